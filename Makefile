@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCE := __init__.py __main__.py errors.py py.typed cli expectations flows infra models \
+	settings simulators tasks
+BENCHMARKS := $(filter-out __init__ measure,$(basename $(notdir $(wildcard benchmarks/*.py))))
+
+.PHONY: install demo test lint test-long benchmarks
+
+install: .venv/installed
+
+# On Linux, torch's CPU build saves several GB. Where its index is out of reach, pip's own serves.
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt --no-deps --retries 0 --timeout 10 \
+		--index-url https://download.pytorch.org/whl/cpu torch 2>/dev/null || true
+	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/wheeltap demo
+
+test: lint
+	$(BIN)/pytest
+
+# mypy wants a folder named after the package, and the repository root may have any name.
+build/typing/wheeltap: Makefile
+	rm -rf $@ && mkdir -p $@
+	for name in $(SOURCE); do ln -s ../../../$$name $@/$$name; done
+
+lint: install build/typing/wheeltap
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-long: install
+	$(BIN)/pytest -m long
+
+benchmarks: $(addprefix benchmark-,$(BENCHMARKS))
+
+benchmark-%: install
+	$(BIN)/python -m benchmarks.$*

@@ -1,0 +1,27 @@
+"""Condition monitoring for trains and industrial machines.
+
+`read` an export, `fit` a model to it, and `replay` its life cycle over history. None of the three
+needs a server or a workspace.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError, WheeltapError
+    from .infra.api import fit, read, replay
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "WheeltapError", "fit", "read", "replay"]
+
+
+def __getattr__(name: str) -> Any:
+    # Late, so that `wheeltap --help` does not wait for pandas.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = ".errors" if name.endswith("Error") else ".infra.api"
+    return getattr(import_module(home, __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The Prefect flows and their schedules. They give the order of the stages and nothing else."""

@@ -1,0 +1,1 @@
+"""One reader for sensor exports, failure logs and event logs."""

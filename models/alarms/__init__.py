@@ -1,0 +1,1 @@
+"""From scores to alarms: failures, costs, thresholds and episodes."""

@@ -1,0 +1,72 @@
+"""Array types, and the operations on runs and windows of rows that several stages share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+
+
+def runs(flags: Flags) -> tuple[Ints, Ints]:
+    """Where each stretch of true values starts, and where it stops (exclusive).
+
+    >>> runs(np.array([True, True, False, True]))
+    (array([0, 3]), array([2, 4]))
+    """
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def cover(length: int, starts: Ints, stops: Ints) -> Flags:
+    """Flags that are true inside any of the given stretches: the inverse of `runs`."""
+    opened = np.bincount(np.clip(starts, 0, length), minlength=length + 1)
+    closed = np.bincount(np.clip(stops, 0, length), minlength=length + 1)
+    return np.cumsum(opened - closed)[:length] > 0
+
+
+def windows(values: Floats, length: int) -> Floats:
+    """For each row, the `length` rows that end in it, oldest first: (rows, length, columns).
+
+    Places before the first row hold NaN. The result is a read-only view of one padded copy.
+    """
+    padded = np.concatenate([np.full((length, values.shape[1]), np.nan), values])
+    view = np.lib.stride_tricks.sliding_window_view(padded, length, axis=0)
+    return view[1:].transpose(0, 2, 1)
+
+
+def trailing_sum(values: Floats, length: int) -> Floats:
+    """The sum of each row and the `length - 1` before it.
+
+    Sums of doubled spans are combined, rather than a running total differenced, so that a row's
+    result is the same to the last bit whatever came before its window.
+    """
+    total = np.zeros_like(values)
+    span, width, done = values, 1, 0
+    while done < min(length, len(values)):
+        if length & width:
+            total[done:] += span[: len(values) - done]
+            done += width
+        if done < length:
+            doubled = span.copy()
+            doubled[width:] += span[:-width]
+            span, width = doubled, 2 * width
+    return total
+
+
+def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation, over its known values.
+
+    A constant column gets a scale so small that any real change in it stands out.
+    """
+    known = ~np.isnan(values)
+    count = np.maximum(known.sum(axis=0), 1)
+    centre = np.sum(values, axis=0, where=known) / count
+    scale = np.sqrt(np.sum((values - centre) ** 2, axis=0, where=known) / count)
+    constant = scale <= 1e-12 * np.abs(centre)
+    return centre, np.where(constant, 1e-3 * np.where(centre == 0, 1, np.abs(centre)), scale)
+
+
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` positions, spread evenly over `count`."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

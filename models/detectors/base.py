@@ -1,0 +1,207 @@
+"""The protocol that every detector follows."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...errors import InputError, TooFewRowsError, listing
+from ..arrays import Flags, Floats
+from ..stored import Stored
+
+Table = pd.DataFrame | ArrayLike
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive rows of features, as a detector sees them.
+
+    `values` is NaN where nothing is known: a long gap, a stopped machine, a dead sensor or, in
+    fitting, a period left out. `observed` is false there, and also where a short gap was filled.
+    A value that was not observed may serve as context, but must not add to a score.
+    """
+
+    values: Floats
+    observed: Flags
+    names: Sequence[str]
+    times: pd.DatetimeIndex | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, part: slice) -> "Rows":
+        times = None if self.times is None else self.times[part]
+        return Rows(self.values[part], self.observed[part], self.names, times)
+
+    def only(self, keep: Flags) -> "Rows":
+        """The same rows with nothing known outside `keep`, so that no window spans a cut."""
+        values = np.where(keep[:, None], self.values, np.nan)
+        return Rows(values, self.observed & keep[:, None], self.names, self.times)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a detector finds in each row."""
+
+    score: Floats
+    """Higher is worse. NaN while the detector lacks the earlier rows that it needs."""
+
+    parts: Floats
+    """Each feature's part in the score. A row's parts add up to it."""
+
+    expected: Floats | None = None
+    """The value that each feature should have had, where the method gives one."""
+
+
+class Detector(Stored, ABC):
+    """Learns what normal rows look like, and scores how far others are from them.
+
+    A detector knows nothing of thresholds, alarms or files. A subclass stores its parameters in
+    `__init__`, keeps what it learns in attributes that end in `_`, and implements `_fit` and
+    `_evaluate`. A row's score may depend on that row and on the `memory` rows before it.
+    """
+
+    standardised: ClassVar[bool] = True
+    """Whether a model standardises the features before it hands them over."""
+
+    cross_fitted: ClassVar[bool] = False
+    """Whether fitting is so quick that a model may repeat it to get more out-of-sample scores."""
+
+    model_defaults: ClassVar[dict[str, Any]] = {}
+    """Parameters whose default inside a model differs from that on given features."""
+
+    @abstractmethod
+    def _fit(self, rows: Rows) -> None: ...
+
+    @abstractmethod
+    def _evaluate(self, rows: Rows) -> Evidence: ...
+
+    def _score(self, rows: Rows) -> Floats:
+        """Override where the score alone is much cheaper than its parts."""
+        return self._evaluate(rows).score
+
+    @property
+    def memory(self) -> int:
+        """How many earlier rows a score can depend on."""
+        return 0
+
+    def fit(self, features: Table | Rows) -> Self:
+        """Learn from normal rows, in time order. NaN stands for an unknown value."""
+        rows = _as_rows(features)
+        if (~np.isnan(rows.values)).any(axis=1).sum() < 2:
+            raise TooFewRowsError("A detector needs at least two rows to learn from.")
+        # Sorted by name, so that not even rounding or a random draw depends on the column order.
+        named = isinstance(features, pd.DataFrame | Rows)
+        self.given_names_ = list(rows.names)
+        self.names_ = sorted(rows.names) if named else list(rows.names)
+        self._fit(_arranged(rows, self.names_))
+        return self
+
+    def anomaly_score(self, features: Table | Rows) -> Floats:
+        """A score for each row. Higher is worse."""
+        return self._score(_arranged(self._checked(features), self.names_))
+
+    def contributions(self, features: Table | Rows) -> pd.DataFrame | Floats:
+        """Each feature's part in each row's score, as a frame if given one."""
+        parts = self.evaluate(features).parts
+        if isinstance(features, pd.DataFrame):
+            return pd.DataFrame(parts, features.index, features.columns)
+        return parts
+
+    def evaluate(self, features: Table | Rows) -> Evidence:
+        """Scores, parts and expected values at once, in the column order of `features`."""
+        rows = self._checked(features)
+        found = self._evaluate(_arranged(rows, self.names_))
+        if list(rows.names) == self.names_:
+            return found
+        order = pd.Index(self.names_).get_indexer(pd.Index(rows.names))
+        expected = None if found.expected is None else found.expected[:, order]
+        return Evidence(found.score, found.parts[:, order], expected)
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return list(inspect.signature(cls).parameters)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, as scikit-learn's `clone` expects them."""
+        return {name: getattr(self, name) for name in self.parameter_names()}
+
+    def fresh(self) -> Self:
+        """An unfitted detector with the same parameters."""
+        return type(self)(**self.get_params())
+
+    def chosen(self) -> dict[str, Any]:
+        """The hyperparameters that fitting settled on, for the record."""
+        return {name: getattr(self, f"{name}_", given) for name, given in self.get_params().items()}
+
+    def notices(self) -> list[str]:
+        """What the user should know about this fit, in whole sentences."""
+        return []
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in self.get_params().items())
+        return f"{type(self).__name__}({given})"
+
+    def _checked(self, features: Table | Rows) -> Rows:
+        if not hasattr(self, "names_"):
+            raise InputError(f"This {type(self).__name__} is not fitted yet: call fit first.")
+        rows = _as_rows(features)
+        if not isinstance(features, pd.DataFrame | Rows):
+            if len(rows.names) != len(self.names_):
+                raise InputError(f"Expected {len(self.names_)} columns, got {len(rows.names)}.")
+            return Rows(rows.values, rows.observed, self.given_names_)
+        fitted, given = set(self.names_), set(rows.names)
+        if fitted != given:
+            raise InputError(
+                f"The columns differ from those fitted. Missing: {listing(sorted(fitted - given))}."
+                f" Unexpected: {listing(sorted(given - fitted))}."
+            )
+        return rows
+
+
+def share(score: Floats, weights: Floats) -> Floats:
+    """Parts that add up to `score` and rank as the non-negative `weights` do.
+
+    >>> share(np.array([8.0]), np.array([[3.0, 1.0]]))
+    array([[6., 2.]])
+    """
+    total = weights.sum(axis=1, keepdims=True)
+    even = np.full_like(weights, 1 / weights.shape[1])
+    fractions = np.divide(weights, total, out=even, where=total > 0)
+    # A negative score is spread evenly: scaling by it would turn the ranking round.
+    below_zero = np.minimum(score, 0)[:, None]
+    return np.abs(score)[:, None] * fractions + 2 * below_zero / weights.shape[1]
+
+
+def _as_rows(features: Table | Rows) -> Rows:
+    if isinstance(features, Rows):
+        return features
+    try:
+        values = np.asarray(features, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Features must be numbers: {error}") from None
+    if values.ndim == 1:
+        values = values[:, None]
+    if values.ndim != 2 or not values.shape[1]:
+        raise InputError(f"Features must be a table of rows and columns, not {values.shape}.")
+    if np.isinf(values).any():
+        raise InputError("Features must be finite. Use NaN for a value that is unknown.")
+    frame = isinstance(features, pd.DataFrame)
+    names = [str(n) for n in (features.columns if frame else range(values.shape[1]))]  # type: ignore[union-attr]
+    if len(set(names)) < len(names):
+        raise InputError("Each feature needs a name of its own.")
+    index = getattr(features, "index", None)
+    times = index if isinstance(index, pd.DatetimeIndex) else None
+    return Rows(values, ~np.isnan(values), names, times)
+
+
+def _arranged(rows: Rows, names: list[str]) -> Rows:
+    if list(rows.names) == names:
+        return rows
+    order = pd.Index(rows.names).get_indexer(pd.Index(names))
+    return Rows(rows.values[:, order], rows.observed[:, order], names, rows.times)

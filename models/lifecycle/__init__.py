@@ -1,0 +1,1 @@
+"""Keeping a model right as the machine ages: drift, retraining, the gate and replay."""

@@ -1,0 +1,45 @@
+"""The strict base of every group of settings."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..errors import InputError, suggest
+
+
+class Strict(BaseModel):
+    """Settings that refuse unknown names. A field's docstring is its help text."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Validate what a user gave, with a message in their words."""
+        for name in given:
+            if name not in cls.model_fields:
+                raise InputError(f"Unknown setting {name!r}. {suggest(name, cls.model_fields)}")
+        try:
+            return cls.model_validate(dict(given))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            reason = problem["msg"].removeprefix("Value error, ").rstrip(".?")
+            end = "?" if problem["msg"].endswith("?") else "."
+            if not problem["loc"]:
+                raise InputError(reason + end) from None
+            name = str(problem["loc"][0])
+            said = f"cannot be {given[name]!r}" if name in given else "is missing"
+            raise InputError(f"Setting {name!r} {said}: {reason}{end}") from None
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were set, as JSON values that `parse` takes back."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    def replace(self, **changes: Any) -> Self:
+        return self.parse(self.given() | changes)
