@@ -8,7 +8,10 @@ from .base import Detector
 
 DETECTORS = {
     "auto": "forecast:Forecast",
+    "autoencoder": "autoencoder:Autoencoder",
     "forecast": "forecast:Forecast",
+    "kde": "kde:KDE",
+    "lstm-autoencoder": "lstm:LSTMAutoencoder",
     "zscore": "zscore:ZScore",
 }
 

@@ -143,6 +143,14 @@ class Detector(Stored, ABC):
         """What the user should know about this fit, in whole sentences."""
         return []
 
+    def own_threshold(self, held_out_scores: Floats) -> tuple[float, str] | None:
+        """A threshold and its reason, where the method prescribes one instead of tuning."""
+        return None
+
+    def warm_start(self, previous: "Detector") -> None:
+        """Offered the detector that this one replaces, before `fit`. Most start afresh."""
+        return
+
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in self.get_params().items())
         return f"{type(self).__name__}({given})"
