@@ -1,10 +1,71 @@
 """How an export is read."""
 
-from datetime import timedelta
-from typing import Annotated, Literal
+import codecs
+import math
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
 
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from ..errors import suggest
 from .base import Strict
-from .values import AS_TEXT, Names, or_word, parse_period
+from .values import AS_TEXT, Names, or_word, parse_names, parse_period
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+
+
+def parse_zone(name: str) -> tzinfo:
+    """A time zone by name, or a fixed offset.
+
+    >>> print(parse_zone("UTC+1"), parse_zone("europe/lisbon"))
+    UTC+01:00 Europe/Lisbon
+    """
+    if offset := re.fullmatch(r"(?i)(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-shift if offset[1] == "-" else shift)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in sorted(available_timezones())}
+    if name.lower() in known:
+        return ZoneInfo(known[name.lower()])
+    raise ValueError(
+        f"write a zone such as Europe/Lisbon or +01:00. {suggest(name, known.values())}"
+    )
+
+
+def _check_zone(name: str) -> str:
+    return str(parse_zone(name.strip()))
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError("write an encoding such as utf-8, cp1252 or utf-16") from None
+    return codecs.lookup(name).name
+
+
+def _parse_separator(text: str) -> str:
+    mark = _SEPARATORS.get(text.lower(), text)
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+        raise ValueError("write one character, or tab or space")
+    return mark
+
+
+def _parse_sentinels(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() in ("auto", "none"):
+        return value.strip().lower()
+    given = [value] if isinstance(value, int | float) else parse_names(value)
+    try:
+        numbers = tuple(float(str(number).replace("−", "-")) for number in given)
+    except (TypeError, ValueError):
+        raise ValueError("write auto, none, or numbers such as -9999,888.8") from None
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError("write finite numbers")
+    return numbers
 
 
 class ReadSettings(Strict):
@@ -18,3 +79,56 @@ class ReadSettings(Strict):
 
     ignore: Names = ()
     """Columns to leave out."""
+
+    keep: Names = ()
+    """Columns that are sensors, though they look like counters or running totals."""
+
+    asset_column: str | None = None
+    """The column that names the asset, where one file holds several."""
+
+    time_column: Names = ()
+    """The column of timestamps, or the date and time columns. "none" numbers the rows by step."""
+
+    time_format: str | None = None
+    """A pattern such as "%d.%m.%Y %H:%M", or what a number counts: s, ms, us, ns or excel."""
+
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
+    """How to read a date like 01/02/03: day, month or year first."""
+
+    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    """The zone of timestamps that name none, such as Europe/Lisbon or +01:00."""
+
+    sentinels: Annotated[
+        tuple[float, ...] | Literal["auto", "none"], BeforeValidator(_parse_sentinels)
+    ] = "auto"
+    """Numbers that stand for no reading, such as -9999,888.8. "none" keeps every number."""
+
+    missing_words: Names = ()
+    """Words that stand for no reading, besides the usual ones such as "Bad Data"."""
+
+    tag_column: str | None = None
+    """The column that names the sensor, in a file with one reading a row. "none" if it has none."""
+
+    value_column: str | None = None
+    """The column of readings, in a file with one reading a row."""
+
+    quality_column: str | None = None
+    """The column that marks readings good or bad. "none" keeps them all."""
+
+    separator: Annotated[str, AfterValidator(_parse_separator)] | None = None
+    """The character between cells, or tab or space."""
+
+    decimal: Literal["auto", ".", ","] = "auto"
+    """The decimal mark."""
+
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    """The text encoding, such as cp1250."""
+
+    header_line: Annotated[int, Field(ge=0)] | None = None
+    """The line that names the columns, counted from 1. 0 if there is none."""
+
+    sheet: str | None = None
+    """The sheet of a workbook to read."""
+
+    query: str | None = None
+    """The SELECT statement or table to read, when the data is a database URL."""
