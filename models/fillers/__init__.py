@@ -1,0 +1,5 @@
+"""Filling short gaps."""
+
+from .filling import Filling
+
+__all__ = ["Filling"]

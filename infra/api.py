@@ -1,0 +1,83 @@
+"""The Python interface. It reads the files that it is pointed to, and leaves the rest to models."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..errors import InputError
+from ..models.contract import Contract
+from ..models.model import Model
+from ..models.training import train
+from ..settings import ReadSettings, Settings
+from .readers import read_export, read_failures
+
+if TYPE_CHECKING:
+    from ..models.lifecycle.replay import Replay
+
+
+def read(path: Any, *, asset: str | None = None, **options: Any) -> pd.DataFrame:
+    """Read an export: a DatetimeIndex, and one column of floats for each sensor.
+
+    What was decided and set aside is in `frame.attrs["notices"]`, and the sensors' units are in
+    `frame.attrs["units"]`. `asset` picks one out of a file that holds several.
+    """
+    export = read_export(path, ReadSettings.parse(options), asset=asset)
+    export.frame.attrs = {"notices": list(export.notices), "units": dict(export.units)}
+    return export.frame
+
+
+def fit(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Model:
+    """Train a model on sensor history, with no server and no workspace.
+
+    `failures` is a table, or the path of one, with the columns `start, end`, or
+    `begin, time, end`, or only `time`. Without any, the false-alarm budget sets the threshold.
+
+    >>> import numpy as np
+    >>> times = pd.date_range("2024-01-01", periods=3000, freq="10min")
+    >>> noise = np.random.default_rng(0).normal(size=(3000, 2))
+    >>> rows = pd.DataFrame(noise + [60, 8], times, ["oil", "pressure"])
+    >>> model = fit(rows[:2900], detector="zscore")
+    >>> rows.loc["2024-01-21 19:50", "oil"] = 75
+    >>> model.predict(rows[2900:]).tail(2)[["alarm", "state", "sensor"]]
+                         alarm  state sensor
+    2024-01-21 19:40:00  False     ok    NaN
+    2024-01-21 19:50:00   True  alarm    oil
+    """
+    chosen = Settings.parse(settings)
+    return train(frame, _log(failures, chosen), chosen, contract=edited_contract(chosen)).model
+
+
+def replay(
+    frame: pd.DataFrame,
+    train_until: Any = None,
+    failures: Any = None,
+    retrain: str = "drift",
+    **settings: Any,
+) -> "Replay":
+    """Train on the rows before `train_until`, then live through the rest as `monitor` would.
+
+    `retrain` is "drift", "never" or a period such as "7d". The result has `scores`, `alarms`
+    and `versions`.
+    """
+    from ..models.lifecycle.replay import replay as live_through
+
+    chosen = Settings.parse(settings | {"retrain": retrain})
+    log, contract = _log(failures, chosen), edited_contract(chosen)
+    return live_through(frame, train_until, log, chosen, contract=contract)
+
+
+def _log(failures: Any, settings: Settings) -> Any:
+    return read_failures(failures, settings) if isinstance(failures, str | PathLike) else failures
+
+
+def edited_contract(settings: Settings) -> Contract | None:
+    """The contract in the file that the settings name, if they name one."""
+    if settings.contract is None:
+        return None
+    try:
+        return Contract.from_json(json.loads(Path(settings.contract).read_bytes()))
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot use the contract {settings.contract}: {error}") from None

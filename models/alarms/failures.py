@@ -1,0 +1,100 @@
+"""Known failures, as windows in which an alarm is wanted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listing
+from ..arrays import Flags, cover, runs
+from ..frames import in_zone, nanoseconds, parse_times, times_of
+from ..stored import Stored
+
+Period = tuple[pd.Timestamp, pd.Timestamp]
+
+
+@dataclass(frozen=True, order=True)
+class Failure(Stored):
+    """An alarm from `begin` to `end` catches it, and in time if it comes before `time`."""
+
+    begin: pd.Timestamp
+    time: pd.Timestamp
+    end: pd.Timestamp
+
+    @property
+    def window(self) -> Period:
+        return self.begin, self.end
+
+
+def failures_from_log(
+    log: Any, zone: tzinfo | None, lead: pd.Timedelta, linger: pd.Timedelta
+) -> list[Failure]:
+    """Read a table of `start, end`, of `begin, time, end`, or of only `time`.
+
+    Without a `begin`, the window opens `lead` early. Without an `end`, it closes after `linger`.
+    """
+    table = _as_table(log)
+    if table.empty:
+        return []
+    struck = next((name for name in ("time", "start", "begin") if name in table), None)
+    if struck is None:
+        raise InputError(
+            "A failure log needs the columns 'start, end', or 'begin, time, end', or 'time'. "
+            f"This one has {listing(table.columns)}."
+        )
+    opens = "begin" if "begin" in table or struck == "start" else "start"
+    columns = [_column(table, name, zone) for name in (opens, struck, "end")]
+    failures = []
+    for row, (begin, time, end) in enumerate(zip(*columns, strict=True), start=1):
+        time = time or begin
+        if time is None:
+            raise InputError(f"Failure {row} of the log has no {struck!r}.")
+        failure = Failure(begin or time - lead, time, end or time + linger)
+        if not failure.begin <= failure.time <= failure.end:
+            raise InputError(
+                f"Failure {row} of the log is out of order: it must begin, strike ({time}) and end "
+                f"({failure.end}) in that order."
+            )
+        failures.append(failure)
+    return sorted(set(failures))
+
+
+def _as_table(log: Any) -> pd.DataFrame:
+    if not isinstance(log, pd.DataFrame):
+        try:
+            log = pd.DataFrame(log)
+        except (ValueError, TypeError):
+            raise InputError("Give the failures as a table, or as the path of a log.") from None
+        layouts = {1: ["time"], 2: ["start", "end"], 3: ["begin", "time", "end"]}
+        if isinstance(log.columns, pd.RangeIndex) and log.shape[1] in layouts:
+            log.columns = layouts[log.shape[1]]
+    table: pd.DataFrame = log.rename(columns=lambda name: str(name).strip().lower())
+    return table
+
+
+def _column(table: pd.DataFrame, name: str, zone: tzinfo | None) -> list[pd.Timestamp | None]:
+    if name not in table:
+        return [None] * len(table)
+    return [None if pd.isna(time) else in_zone(time, zone) for time in parse_times(table[name])]
+
+
+def failures_from_label(label: pd.Series, lead: pd.Timedelta) -> list[Failure]:
+    """One failure for each stretch of rows whose label is above zero."""
+    label = label.dropna()
+    times = times_of(label)
+    starts, stops = runs(label.to_numpy() > 0)
+    return [
+        Failure(times[start] - lead, times[start], times[stop - 1])
+        for start, stop in zip(starts, stops, strict=True)
+    ]
+
+
+def inside(times: pd.DatetimeIndex, periods: Iterable[tuple[datetime, datetime]]) -> Flags:
+    """Which of the sorted `times` lie in any period, its ends included."""
+    edges = [[in_zone(edge, times.tz).value for edge in period] for period in periods]
+    first, last = np.array(edges, np.int64).reshape(-1, 2).T
+    counts = nanoseconds(times)
+    return cover(len(times), counts.searchsorted(first), counts.searchsorted(last, "right"))

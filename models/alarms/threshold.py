@@ -1,0 +1,90 @@
+"""Choosing the threshold, and saying why."""
+
+import math
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ...errors import InputError
+from ...settings import Settings
+from ...settings.values import Rate, roughly
+from ..detectors.base import Detector
+from ..stored import Stored
+from .budget import budget_threshold
+from .cost import Ledger, Stretch, slot_maxima
+
+
+@dataclass
+class Threshold(Stored):
+    value: float
+    reason: str
+    notices: list[str] = field(default_factory=list)
+
+
+def choose_threshold(
+    detector: Detector, ledger: Ledger, healthy: pd.Series, settings: Settings, slot: pd.Timedelta
+) -> Threshold:
+    """From out-of-sample scores: all of them in `ledger`, and those of `healthy` rows."""
+    if settings.threshold is not None:
+        return Threshold(settings.threshold, "It was set by hand.")
+    if isinstance(settings.false_alarms, str):
+        if not ledger.failures:
+            raise InputError(
+                "With false_alarms 'none' the threshold is tuned on known failures, and the tuning "
+                "period has none. Give a budget, such as 1/30d."
+            )
+        return _cheapest(ledger)
+    if own := detector.own_threshold(healthy.to_numpy()):
+        return Threshold(*own)
+    budget = _within_budget(healthy, settings.false_alarms, slot)
+    if not ledger.failures:
+        return budget
+    return _weigh(budget, ledger)
+
+
+def _weigh(budget: Threshold, ledger: Ledger) -> Threshold:
+    """With a few failures the optimum is partly luck, so it has to earn its place."""
+    best, count = ledger.cheapest(), len(ledger.failures)
+    saving = float(ledger.cost(budget.value)) - best.cost
+    if saving > 0 and budget.value < best.low and math.isfinite(best.high):
+        return _cheapest(ledger)
+    if saving > ledger.prices.miss / 2 and budget.value >= best.high and math.isfinite(best.low):
+        tuned = _cheapest(ledger)
+        tuned.reason += f" That may exceed the false-alarm budget, but saves {saving:g}."
+        return tuned
+    verdict = "saves enough to leave that budget" if saving > 0 else "costs less"
+    budget.reason += f" On {_failures(count)}, no other threshold {verdict}."
+    return budget
+
+
+def _cheapest(ledger: Ledger) -> Threshold:
+    best, count = ledger.cheapest(), len(ledger.failures)
+    reason = f"It has the lowest cost ({best.cost:g}) on {_failures(count)}."
+    return Threshold(middle(best, float(ledger.scores.std(ddof=0))), reason)
+
+
+def middle(stretch: Stretch, spread: float) -> float:
+    """A threshold well inside a stretch. Where that has no end, one `spread` from its edge."""
+    low, high, margin = stretch.low, stretch.high, spread or 1.0
+    if math.isinf(low) and math.isinf(high):
+        return margin
+    if math.isinf(low):
+        return high - margin
+    centre = low + margin if math.isinf(high) else (low + high) / 2
+    return centre if centre < high else low
+
+
+def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> Threshold:
+    reason = f"It allows {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
+    threshold = Threshold(budget_threshold(healthy, rate, slot), f"{reason}{roughly(rate.period)}.")
+    seen = len(slot_maxima(healthy, slot)) * slot
+    if rate.within(seen) < 1:
+        threshold.notices.append(
+            f"{roughly(seen)} of healthy tuning data is too short to support a budget of {rate}: "
+            "the threshold is extrapolated, and the real rate may differ."
+        )
+    return threshold
+
+
+def _failures(count: int) -> str:
+    return f"the {count} failures known in tuning" if count > 1 else "the failure known in tuning"

@@ -1,0 +1,157 @@
+"""The data contract: what each sensor can possibly read. Plain data, which a user may edit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, NewerFormatError
+from ..settings.base import Strict
+from ..settings.values import Period, format_duration
+from .arrays import Flags, Floats, Ints
+from .stored import Stored
+
+FORMAT = 1
+
+_LOGGER_CODES = np.array([-999_999, -99_999, -32_768, -9_999, -999, 9_999, 32_767, 65_535, 99_999])
+_NO_MEASUREMENT = 1e30
+# Faults are often tens of times the usual reading, and must reach the detector.
+_BEYOND_ALL_SEEN = 1_000
+_FEWEST_LEVELS_TO_STICK = 6
+_STUCK_FACTOR = 5
+_STUCK_LEAST_READINGS = 30
+
+
+@dataclass
+class Terms(Stored):
+    """What the contract says of one sensor."""
+
+    digital: bool
+    low: float
+    high: float
+    codes: list[float]
+    stuck_after: pd.Timedelta | None
+
+    def impossible(self, values: Floats) -> Flags:
+        return (values < self.low) | (values > self.high) | np.isin(values, self.codes)
+
+    def stuck(self, counts: Ints, values: Floats, off: Flags) -> Flags:
+        """Readings that have not changed for longer than `stuck_after`, from that moment on."""
+        flags = np.zeros(len(values), bool)
+        if self.stuck_after is not None:
+            limit = self.stuck_after.value
+            known, ages = _ages(counts, values, off, limit // _STUCK_FACTOR)
+            flags[known[ages > limit]] = True
+        return flags
+
+
+class _EditedTerms(Strict):
+    digital: bool = False
+    low: float | None = None
+    high: float | None = None
+    codes: tuple[float, ...] = ()
+    stuck_after: Period | None = None
+
+
+@dataclass
+class Contract(Stored):
+    """The sensors that a model needs, by name, and the terms for each."""
+
+    terms: dict[str, Terms]
+
+    @property
+    def sensors(self) -> list[str]:
+        return list(self.terms)
+
+    def to_json(self) -> dict[str, Any]:
+        sensors = {
+            name: {
+                "digital": terms.digital,
+                "low": terms.low if terms.low > -_NO_MEASUREMENT else None,
+                "high": terms.high if terms.high < _NO_MEASUREMENT else None,
+                "codes": terms.codes,
+                "stuck_after": terms.stuck_after and format_duration(terms.stuck_after),
+            }
+            for name, terms in self.terms.items()
+        }
+        return {"format": FORMAT, "sensors": sensors}
+
+    @classmethod
+    def from_json(cls, document: object) -> "Contract":
+        match document:
+            case {"format": int(found)} if found > FORMAT:
+                raise NewerFormatError("The contract", found, FORMAT)
+            case {"sensors": dict(sensors)} if sensors:
+                return cls({name: _edited(name, sensors[name]) for name in sorted(sensors)})
+        raise InputError("A contract needs a table 'sensors' with at least one sensor.")
+
+
+def _edited(name: str, given: object) -> Terms:
+    try:
+        if not isinstance(given, Mapping):
+            raise InputError("Expected a table of terms.")
+        edited = _EditedTerms.parse(given)
+        low = -_NO_MEASUREMENT if edited.low is None else edited.low
+        high = _NO_MEASUREMENT if edited.high is None else edited.high
+        if low > high:
+            raise InputError(f"low ({low:g}) lies above high ({high:g}).")
+    except InputError as error:
+        raise InputError(f"In the contract, sensor {name!r}: {error}") from None
+    stuck_after = pd.Timedelta(edited.stuck_after) if edited.stuck_after else None
+    return Terms(edited.digital, low, high, list(edited.codes), stuck_after)
+
+
+def learn_range(values: Floats) -> Terms:
+    """The terms that healthy readings give, but for sticking, which is judged on the grid."""
+    levels = np.unique(values[np.abs(values) < _NO_MEASUREMENT])
+    levels = _without_wild(levels, values)
+    ordinary = levels[~np.isin(levels, _LOGGER_CODES)]
+    if not len(ordinary):
+        return Terms(False, -_NO_MEASUREMENT, _NO_MEASUREMENT, [], None)
+    low, high = ordinary[0], ordinary[-1]
+    size = max(abs(low), abs(high))
+    far = np.abs(_LOGGER_CODES - np.clip(_LOGGER_CODES, low, high)) > 3 * size
+    reach = float(f"{_BEYOND_ALL_SEEN * size:.1g}") or _NO_MEASUREMENT
+    digital = len(ordinary) <= 2 and bool((ordinary == ordinary.round()).all())
+    return Terms(digital, -reach, reach, _LOGGER_CODES[far].astype(float).tolist(), None)
+
+
+def _without_wild(levels: Floats, values: Floats) -> Floats:
+    """Drop the rare readings that a thousandfold jump parts from all the others."""
+    sizes = np.unique(np.abs(levels[levels != 0]))
+    for jump in np.flatnonzero(sizes[1:] > _BEYOND_ALL_SEEN * sizes[:-1]):
+        if jump >= _FEWEST_LEVELS_TO_STICK and np.mean(np.abs(values) > sizes[jump]) < 0.01:
+            return levels[np.abs(levels) <= sizes[jump]]
+    return levels
+
+
+def learn_stuck_after(counts: Ints, values: Floats, off: Flags) -> pd.Timedelta | None:
+    """Several times the longest ordinary run. A switch or a constant never counts as stuck."""
+    logged = ~np.isnan(values) & ~off
+    if len(pd.unique(values[logged])) < _FEWEST_LEVELS_TO_STICK:
+        return None
+    spacing = int(np.median(np.diff(counts[logged])))
+    least = _STUCK_LEAST_READINGS * spacing
+    known, ages = _ages(counts, values, off, least // _STUCK_FACTOR)
+    ends = np.flatnonzero(np.append(ages[1:] == 0, True))
+    lengths = ages[ends] + spacing
+    # The history may hold a few freezes of its own, far longer than any other run. A rest at
+    # zero is not one of them.
+    top = np.sort(lengths)[::-1][:4]
+    freezes = np.flatnonzero(top[:-1] > np.maximum(least, 4 * _STUCK_FACTOR * top[1:]))
+    longest = top[freezes[-1] + 1] if len(freezes) else top[0]
+    at_rest = lengths[values[known[ends]] == 0].max(initial=0)
+    return pd.Timedelta(max(least, _STUCK_FACTOR * int(max(longest, at_rest)))).ceil("us")
+
+
+def _ages(counts: Ints, values: Floats, off: Flags, longest_pause: int) -> tuple[Ints, Ints]:
+    """The places of the readings, and for how long each has been the same."""
+    known = np.flatnonzero(~np.isnan(values))
+    times, readings = counts[known], values[known]
+    new = np.ones(len(known), bool)
+    # The mean of a bin of equal readings can be off in the last digit.
+    changed = np.abs(np.diff(readings)) > 1e-13 * np.abs(readings[1:])
+    new[1:] = changed | (np.diff(times) > longest_pause) | off[known][1:] | off[known][:-1]
+    return known, times - times[np.maximum.accumulate(np.where(new, np.arange(len(known)), 0))]

@@ -1,0 +1,125 @@
+"""Conditions and formulas over sensors, such as `speed > 0`. Parsed, never run as code."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .arrays import Floats
+from .stored import Stored
+
+_LONGEST = 1_000
+_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_FUNCTIONS: dict[tuple[str, int], Callable[..., Any]] = {
+    ("abs", 1): np.abs,
+    ("min", 2): np.minimum,
+    ("max", 2): np.maximum,
+}
+
+
+class Expression(Stored):
+    """Arithmetic, comparisons, `and`, `or`, `not`, `abs`, `min` and `max` over sensors.
+
+    A sensor's name is written as it is, or in quotes. True is 1 and false is 0; the result is NaN
+    where it depends on a value that is unknown.
+
+    >>> moving = Expression("Line speed > 0 and not door", ["Line speed", "door"])
+    >>> moving({"Line speed": np.array([3.0, 0.0, np.nan]), "door": np.zeros(3)})
+    array([ 1.,  0., nan])
+    """
+
+    def __init__(self, text: str, sensors: Sequence[str]) -> None:
+        if len(text) > _LONGEST:
+            raise InputError(f"An expression may have {_LONGEST} characters, not {len(text)}.")
+        self.text = text
+        self.sensors: list[str] = []
+        self.formula = _names_pattern(sensors).sub(lambda m: self._placeholder(m, sensors), text)
+        try:
+            self({name: np.zeros(1) for name in self.sensors})
+        except KeyError as unknown:
+            name = unknown.args[0]
+            raise InputError(
+                f"{text!r} names no sensor {name!r}. {suggest(name, sensors)}"
+            ) from None
+        except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
+            raise InputError(
+                f"Cannot read {text!r}. Use sensors, numbers, + - * /, > >= < <= == !=, and, or, "
+                "not, abs, min and max, as in: speed > 0"
+            ) from None
+        if not self.sensors:
+            raise InputError(f"{text!r} mentions no sensor.")
+
+    def _placeholder(self, match: re.Match[str], sensors: Sequence[str]) -> str:
+        name = match["bare"] or match["quoted"]
+        if name not in sensors:
+            raise InputError(f"{self.text!r} names no sensor {name!r}. {suggest(name, sensors)}")
+        if name not in self.sensors:
+            self.sensors.append(name)
+        return f"_{self.sensors.index(name)}_"
+
+    def __call__(self, columns: Mapping[str, Floats]) -> Floats:
+        values = {f"_{place}_": columns[name] for place, name in enumerate(self.sensors)}
+        with np.errstate(all="ignore"):
+            result = _value(ast.parse(self.formula.strip(), mode="eval").body, values)
+        return np.where(np.isfinite(result), result, np.nan)
+
+
+def _names_pattern(sensors: Sequence[str]) -> re.Pattern[str]:
+    # A name that reads as a number must be quoted, or it would swallow that number.
+    words = [name for name in sensors if not re.fullmatch(r"[\d.\s]*", name)]
+    bare = "|".join(map(re.escape, sorted(words, key=len, reverse=True))) or "(?!)"
+    return re.compile(rf"(?P<q>[`'\"])(?P<quoted>.+?)(?P=q)|(?<![\w.])(?P<bare>{bare})(?!\w)")
+
+
+def _value(node: ast.expr, values: Mapping[str, Floats]) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return np.float64(number)
+        case ast.Name(id=name):
+            return values[name]
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_value(left, values), _value(right, values))
+        case ast.UnaryOp(ast.Not(), operand):
+            return 1 - _truth(_value(operand, values))
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_value(operand, values))
+        case ast.BoolOp(ast.And(), operands):
+            return reduce(_both, (_truth(_value(item, values)) for item in operands))
+        case ast.BoolOp(ast.Or(), operands):
+            return 1 - reduce(_both, (1 - _truth(_value(item, values)) for item in operands))
+        case ast.Compare(left, ops, rights) if all(type(op) in _OPERATORS for op in ops):
+            sides = [_value(side, values) for side in (left, *rights)]
+            return reduce(_both, map(_compare, ops, sides, sides[1:]))
+        case ast.Call(ast.Name(id=name), arguments, []) if (name, len(arguments)) in _FUNCTIONS:
+            return _FUNCTIONS[name, len(arguments)](*(_value(a, values) for a in arguments))
+    raise SyntaxError
+
+
+def _compare(op: ast.cmpop, left: Floats, right: Floats) -> Floats:
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, _OPERATORS[type(op)](left, right))
+
+
+def _truth(value: Floats) -> Floats:
+    truth: Floats = np.abs(np.sign(value))
+    return truth
+
+
+def _both(left: Floats, right: Floats) -> Floats:
+    return np.where((left == 0) | (right == 0), 0.0, left * right)

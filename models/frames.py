@@ -1,0 +1,122 @@
+"""From rows as a caller has them to the one shape that every stage takes."""
+
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+from .arrays import Ints
+
+_TIME_NAMES = ("timestamp", "time", "datetime", "date", "ts")
+
+
+def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """The rows under a DatetimeIndex: their own, or one made from their column of times."""
+    if isinstance(rows, pd.Series):
+        rows = rows.to_frame(rows.name or "value")
+    if not isinstance(rows, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame, not a {type(rows).__name__}.")
+    rows = rows.rename(columns=str)
+    if rows.columns.has_duplicates:
+        raise InputError(
+            f"Columns appear twice: {listing(rows.columns[rows.columns.duplicated()])}."
+        )
+    if not isinstance(rows.index, pd.DatetimeIndex):
+        column = _time_column(rows)
+        rows = rows.drop(columns=column).set_axis(parse_times(rows[column]))
+    if rows.index.hasnans:
+        raise InputError(
+            f"{rows.index.isna().sum()} rows have no time. Drop them, or give them one."
+        )
+    return rows
+
+
+def _time_column(rows: pd.DataFrame) -> str:
+    typed = [name for name in rows.columns if pd.api.types.is_datetime64_any_dtype(rows[name])]
+    named = [name for name in rows.columns if name.strip().lower() in _TIME_NAMES]
+    text = [name for name in rows.columns[:1] if pd.api.types.is_string_dtype(rows[name])]
+    for name in typed + named + text:
+        if not pd.api.types.is_numeric_dtype(rows[name]):
+            return name
+    raise InputError(
+        "The rows have no times. Give them a DatetimeIndex or a 'timestamp' column, or load the "
+        "file with wheeltap.read."
+    )
+
+
+def parse_times(column: pd.Series) -> pd.DatetimeIndex:
+    """Times, or ISO text. Other spellings are ambiguous, and are the reader's job."""
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return pd.DatetimeIndex(column)
+    try:
+        zoned = column.astype(str).str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d(?::?\d\d)?)$").any()
+        return pd.DatetimeIndex(pd.to_datetime(column, format="ISO8601", utc=bool(zoned)))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"Column {column.name!r} does not hold ISO times such as 2024-03-01 14:30:00. "
+            "wheeltap.read takes other spellings."
+        ) from None
+
+
+def sensor_table(rows: pd.DataFrame, sensors: Sequence[str]) -> pd.DataFrame:
+    """The named columns as floats, in time order. Of rows that share a time, the first counts."""
+    if missing := [name for name in sensors if name not in rows.columns]:
+        others = [name for name in rows.columns if name not in sensors]
+        raise InputError(
+            f"The data lacks the sensors {listing(missing)}."
+            + (f" It has these other columns: {listing(others)}." if others else "")
+            + " Export them too, or train a model without them."
+        )
+    table = rows[list(sensors)]
+    for name in table.columns[table.dtypes != np.float64]:
+        table[name] = _as_numbers(table[name])
+    if not table.index.is_monotonic_increasing:
+        table = table.sort_index(kind="stable")
+    return table if table.index.is_unique else table[~table.index.duplicated()]
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    is_time = column.dtype.kind in "mM"
+    numbers = pd.to_numeric(column, errors="coerce").astype(np.float64)
+    wrong = column[column.notna() & (numbers.isna() | is_time)]
+    if len(wrong):
+        raise InputError(
+            f"Column {column.name!r} holds text where numbers belong: {str(wrong.iloc[0])!r} at "
+            f"{wrong.index[0]}. Correct it, or leave the column out with `ignore`."
+        )
+    return numbers
+
+
+def times_of(rows: pd.DataFrame | pd.Series) -> pd.DatetimeIndex:
+    assert isinstance(rows.index, pd.DatetimeIndex)
+    return rows.index
+
+
+def nanoseconds(times: pd.DatetimeIndex) -> Ints:
+    """Times as counts since 1970: in UTC if they have a zone, and as written if not."""
+    try:
+        return times.as_unit("ns").to_numpy("datetime64[ns]").view(np.int64)
+    except pd.errors.OutOfBoundsDatetime:
+        raise InputError(
+            f"Times must lie between the years 1678 and 2261, not {times.min()} to {times.max()}."
+        ) from None
+
+
+def from_nanoseconds(counts: Ints, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The inverse of `nanoseconds`, in the zone and, where exact, the unit of `like`."""
+    times = pd.DatetimeIndex(counts.view("datetime64[ns]"), name=like.name)
+    if not (counts % pd.Timedelta(1, like.unit).value).any():
+        times = times.as_unit(like.unit)
+    return times if like.tz is None else times.tz_localize("UTC").tz_convert(like.tz)
+
+
+def in_zone(moment: datetime, zone: tzinfo | None) -> pd.Timestamp:
+    """A time that compares with data in `zone`. Where either has none, clock times are matched."""
+    stamp = pd.Timestamp(moment)
+    if zone is None:
+        return stamp.tz_localize(None)
+    if stamp.tzinfo is None:
+        return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return stamp.tz_convert(zone)

@@ -1,0 +1,116 @@
+"""The regular grid of times that rows are binned to."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..settings.values import roughly
+from .arrays import Flags, Floats, Ints
+from .frames import nanoseconds, times_of
+from .stored import Stored
+
+MOST_ROWS = 50_000_000
+MOST_CELLS = 500_000_000
+_SPARSE_ROWS = 1_000_000
+_SPARSEST = 100
+_ROUND_SECONDS = np.concatenate(
+    [
+        np.outer([1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1], [1, 2, 5]).ravel(),
+        np.outer([1, 60], [1, 2, 3, 5, 10, 15, 20, 30]).ravel(),
+        3_600 * np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 168, 720]),
+    ]
+)
+
+
+@dataclass
+class Grid(Stored):
+    """Bins of one `step`, each named by its end, so that no bin holds a later reading.
+
+    Where `regular` is false the rows stay as they come, and `step` is only their usual spacing.
+    """
+
+    step: pd.Timedelta
+    phase: int = 0
+    regular: bool = True
+
+    @classmethod
+    def learn(cls, frame: pd.DataFrame, step: timedelta | str) -> "Grid":
+        counts = nanoseconds(times_of(frame))
+        size = pd.Timedelta(step).value if isinstance(step, timedelta) else _usual_step(frame)
+        if step == "none":
+            return cls(pd.Timedelta(size), regular=False)
+        return cls(pd.Timedelta(size), _phase(counts, size))
+
+    def rows_in(self, duration: timedelta) -> int:
+        return int(pd.Timedelta(duration) // self.step)
+
+    def labels(self, counts: Ints) -> Ints:
+        """The end of the bin that each time falls in."""
+        return counts + (self.phase - counts) % self.step.value if self.regular else counts
+
+    def span(self, counts: Ints, columns: int) -> tuple[Ints, Ints]:
+        """The grid's times from the first to the last of `counts`, and each count's place."""
+        if not self.regular or not len(counts):
+            return counts, np.arange(len(counts))
+        labels = self.labels(counts)
+        places = (labels - labels[0]) // self.step.value
+        self._refuse_too_large(int(places[-1]) + 1, columns, counts)
+        return labels[0] + np.arange(places[-1] + 1) * self.step.value, places
+
+    def _refuse_too_large(self, rows: int, columns: int, counts: Ints) -> None:
+        sparse = rows > max(_SPARSE_ROWS, _SPARSEST * len(counts))
+        if sparse or rows > MOST_ROWS or rows * columns > MOST_CELLS:
+            jump = int(np.diff(counts).argmax())
+            raise InputError(
+                f"{len(counts):,} rows would make a grid of {rows:,} steps of {roughly(self.step)},"
+                f" which is too large. The longest gap runs from {pd.Timestamp(counts[jump])} to "
+                f"{pd.Timestamp(counts[jump + 1])}. Correct a stray time, or set a longer `step`, "
+                "or 'none'."
+            )
+
+
+def binned(values: Floats, places: Ints, length: int, held: Flags) -> Floats:
+    """The mean of each bin's known values, or for `held` columns the last. NaN if there is none."""
+    firsts = np.flatnonzero(np.diff(places, prepend=-1))
+    if len(firsts) == len(places) == length:
+        return values
+    table = np.full((length, values.shape[1]), np.nan, order="F")
+    for place, column in enumerate(values.T):
+        known = np.flatnonzero(~np.isnan(column))
+        bins, readings = places[known], column[known]
+        if held[place]:
+            last = np.diff(bins, append=length) > 0
+            table[bins[last], place] = readings[last]
+        else:
+            count = np.bincount(bins, minlength=length)
+            total = np.bincount(bins, readings, length)
+            np.divide(total, count, out=table[:, place], where=count > 0)
+    return table
+
+
+def _usual_step(frame: pd.DataFrame) -> int:
+    """The spacing of the most often logged sensor: as it is if steady, or else rounded."""
+    counts = nanoseconds(times_of(frame))
+    logged = frame.notna().to_numpy()
+    gaps = np.diff(counts[logged[:, logged.sum(axis=0).argmax()]])
+    median = int(np.quantile(gaps, 0.5, method="lower"))
+    if np.mean(gaps == median) >= 0.5:
+        return median
+    nearest = _ROUND_SECONDS[np.abs(np.log(_ROUND_SECONDS * 1e9 / median)).argmin()]
+    return round(float(nearest) * 1e9)
+
+
+def _phase(counts: Ints, step: int) -> int:
+    """Where bins end: on the logger's beat, or just after it if that jitters."""
+    phases, often = np.unique(counts % step, return_counts=True)
+    if often.max() > 0.8 * len(counts):
+        return int(phases[often.argmax()])
+    free = np.diff(phases, append=phases[0] + step)
+    if free.max() < step / 2:
+        return 0
+    # Of a jittering beat, leave room for a reading later than any seen so far.
+    margin = step // 10 if len(phases) > 2 else 0
+    return int((phases[free.argmax()] + margin) % step)

@@ -1,0 +1,140 @@
+"""The one artifact: everything that it takes to judge raw rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..settings import Settings
+from .arrays import Flags, Floats
+from .detectors.base import Detector, Evidence, Rows
+from .preparation import Preparation, Prepared
+from .stored import Stored
+
+_BLOCK_CELLS = 1_000_000
+
+
+@dataclass
+class Assessment:
+    """All that a model finds in some rows, one row for each time of the grid."""
+
+    prepared: Prepared
+    evidence: Evidence
+    threshold: float
+
+    @property
+    def alarm(self) -> Flags:
+        return self.evidence.score > self.threshold
+
+    def table(self) -> pd.DataFrame:
+        prepared, score, alarm = self.prepared, self.evidence.score, self.alarm
+        blank = np.isnan(prepared.values).all(axis=1)
+        states = np.array(["off", "no_data", "warming_up", "alarm", "ok"], object)
+        state = np.select([prepared.off, blank, np.isnan(score), alarm], range(4), 4)
+        sensor = np.full(len(score), None, object)
+        sensor[alarm] = np.array(prepared.sensors, object)[
+            self.evidence.parts[alarm].argmax(axis=1)
+        ]
+        columns = {
+            "score": score,
+            "threshold": self.threshold,
+            "alarm": alarm,
+            "state": pd.array(states[state], "str"),
+            "sensor": pd.array(sensor, "str"),
+            "filled": prepared.filled.any(axis=1),
+        }
+        return pd.DataFrame(columns, prepared.times)
+
+
+@dataclass(repr=False, eq=False)
+class Model(Stored):
+    """A data contract, a grid, fillers, a detector and its threshold."""
+
+    settings: Settings
+    preparation: Preparation
+    detector: Detector
+    threshold: float
+    regroup: pd.Timedelta
+    lead: pd.Timedelta
+    trained_from: pd.Timestamp
+    trained_until: pd.Timestamp
+
+    @property
+    def sensors(self) -> list[str]:
+        return self.preparation.contract.sensors
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return self.preparation.grid.step
+
+    @property
+    def context(self) -> pd.Timedelta:
+        """How far back the raw rows reach that one score can depend on.
+
+        Without a grid, it can also depend on the last `detector.memory` rows, however old.
+        """
+        return self.preparation.context + self.detector.memory * self.step
+
+    def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Judge raw rows. By time: `score`, `threshold`, `alarm`, `state`, `sensor`, `filled`.
+
+        `state` is ok, alarm, off, no_data or warming_up, and only the first two have a score.
+        `sensor` is the one most at fault in an alarm row.
+        """
+        return self.assess(rows).table()
+
+    def explain(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """By time, each sensor's part in the score. A row's parts add up to it."""
+        found = self.assess(rows)
+        return pd.DataFrame(found.evidence.parts, found.prepared.times, self.sensors, copy=False)
+
+    def assess(self, rows: pd.DataFrame) -> Assessment:
+        return self.assess_prepared(self.preparation(rows))
+
+    def assess_prepared(self, prepared: Prepared) -> Assessment:
+        rows = prepared.rows()
+        evidence = evaluate_in_blocks(self.detector, rows)
+        # Where every value was filled in there is nothing new to judge, so there is no alarm.
+        invented = ~rows.observed.any(axis=1) & (evidence.score > self.threshold)
+        excess = evidence.score[invented] - self.threshold
+        evidence.parts[invented] -= excess[:, None] / len(self.sensors)
+        evidence.score[invented] = self.threshold
+        return Assessment(prepared, evidence, self.threshold)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.settings.detector} on {len(self.sensors)} sensors, "
+            f"threshold {self.threshold:.4g}>"
+        )
+
+
+def blocks(detector: Detector, rows: Rows) -> list[tuple[slice, slice]]:
+    """Parts that bound the memory of scoring: each with its context, and without."""
+    size = max(_BLOCK_CELLS // len(rows.names), 4 * detector.memory, 1)
+    return [
+        (slice(max(start - detector.memory, 0), start + size), slice(start, start + size))
+        for start in range(0, len(rows), size)
+    ]
+
+
+def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
+    """The detector's findings, NaN in rows where nothing is known."""
+    score, parts = np.empty(len(rows)), np.empty(rows.values.shape)
+    expected = None
+    for wide, own in blocks(detector, rows):
+        found, skip = detector.evaluate(rows[wide]), own.start - wide.start
+        score[own], parts[own] = found.score[skip:], found.parts[skip:]
+        if found.expected is not None:
+            expected = np.empty_like(parts) if expected is None else expected
+            expected[own] = found.expected[skip:]
+    score[np.isnan(rows.values).all(axis=1)] = np.nan
+    parts[np.isnan(score)] = np.nan
+    return Evidence(score, parts, expected)
+
+
+def score_in_blocks(detector: Detector, rows: Rows) -> Floats:
+    """The scores alone, NaN in rows where nothing was observed."""
+    score = np.empty(len(rows))
+    for wide, own in blocks(detector, rows):
+        score[own] = detector.anomaly_score(rows[wide])[own.start - wide.start :]
+    return np.where(rows.observed.any(axis=1), score, np.nan)

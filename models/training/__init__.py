@@ -1,0 +1,44 @@
+"""Training, a function for each stage. The flow, `fit` and `replay` all call these."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...settings import Settings
+from ..alarms.failures import Period
+from ..contract import Contract
+from ..model import Model
+from .fitting import Fitted, fit_detector
+from .history import History, study
+from .preparing import Groundwork, learn_preparation
+from .tuning import Training, tune
+
+__all__ = [
+    "Fitted",
+    "Groundwork",
+    "History",
+    "Training",
+    "fit_detector",
+    "learn_preparation",
+    "study",
+    "train",
+    "tune",
+]
+
+
+def train(
+    frame: pd.DataFrame,
+    failures: Any,
+    settings: Settings,
+    *,
+    contract: Contract | None = None,
+    excluded: Sequence[Period] = (),
+    previous: Model | None = None,
+) -> Training:
+    """All the stages in turn. See `study` for the arguments."""
+    history = study(
+        frame, failures, settings, contract=contract, excluded=excluded, previous=previous
+    )
+    groundwork = learn_preparation(history)
+    return tune(groundwork, fit_detector(groundwork))

@@ -1,0 +1,195 @@
+"""What there is to learn from: sensors, failures, and the split in time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, TooFewRowsError, listing, suggest
+from ...settings import Settings
+from ..alarms.failures import Failure, Period, failures_from_label, failures_from_log, inside
+from ..arrays import Flags
+from ..contract import Contract, learn_range
+from ..frames import by_time, in_zone, sensor_table, times_of
+from ..grid import Grid
+from ..model import Model
+
+FEWEST_ROWS = 50
+MOST_SENSORS = 2_000
+_HOLDOUT = 0.2
+_FEWEST_ROWS_TO_HOLD_BACK = 4_000
+_FEWEST_READINGS = 10
+
+
+@dataclass
+class History:
+    """Raw rows and all that is known about them before anything is fitted."""
+
+    frame: pd.DataFrame
+    settings: Settings
+    failures: list[Failure]
+    excluded: Sequence[Period]
+    grid: Grid
+    regroup: pd.Timedelta
+    lead: pd.Timedelta
+    held_out_from: pd.Timestamp | None
+    contract: Contract
+    contract_given: bool
+    previous: Model | None
+    notices: list[str]
+
+    def healthy(self, times: pd.DatetimeIndex) -> Flags:
+        return ~inside(times, [*(failure.window for failure in self.failures), *self.excluded])
+
+    def held_out(self, times: pd.DatetimeIndex) -> Flags:
+        if self.held_out_from is None:
+            return np.zeros(len(times), bool)
+        return times >= self.held_out_from
+
+    def to_learn(self, times: pd.DatetimeIndex) -> Flags:
+        """The times that the contract, the fillers and the detector may learn from."""
+        usable = self.healthy(times) & ~self.held_out(times)
+        if self.settings.fit_until is not None:
+            usable &= times < in_zone(self.settings.fit_until, times.tz)
+        return usable
+
+
+def study(
+    frame: pd.DataFrame,
+    failures: Any,
+    settings: Settings,
+    *,
+    contract: Contract | None = None,
+    excluded: Sequence[Period] = (),
+    previous: Model | None = None,
+) -> History:
+    """Check that the rows can be learnt from, split them, and draw up their contract.
+
+    `failures` is a log, or a list of `Failure`. `excluded` periods are neither learnt from nor
+    costed. A retraining keeps the contract, grid and periods of the `previous` model.
+    """
+    contract = contract or (previous and previous.preparation.contract)
+    frame, label = _sensors_and_label(by_time(frame), settings, contract)
+    grid = previous.preparation.grid if previous else Grid.learn(frame, settings.step)
+    regroup, lead = (previous.regroup, previous.lead) if previous else _periods(frame, grid)
+    regroup = regroup if isinstance(settings.regroup, str) else pd.Timedelta(settings.regroup)
+    lead = lead if isinstance(settings.lead, str) else pd.Timedelta(settings.lead)
+    notices: list[str] = []
+    known = _failures_in(times_of(frame), failures, lead, regroup, notices)
+    if label is not None:
+        known = sorted(known + failures_from_label(label, lead))
+    history = History(
+        frame=frame,
+        settings=settings,
+        failures=known,
+        excluded=excluded,
+        grid=grid,
+        regroup=regroup,
+        lead=lead,
+        held_out_from=_held_out_from(times_of(frame), known, settings),
+        contract=contract or Contract({}),
+        contract_given=contract is not None,
+        previous=previous,
+        notices=notices,
+    )
+    usable = history.to_learn(times_of(frame))
+    require_rows(int(usable.sum()), "are left to learn from, outside failures and later periods")
+    if contract is None:
+        history.contract = _learn_contract(frame, usable, notices)
+    return history
+
+
+def require_rows(count: int, which: str, least: int = FEWEST_ROWS) -> None:
+    if count < least:
+        raise TooFewRowsError(
+            f"Too few rows: {count} {which}, and training needs at least {least}. "
+            "Export a longer period."
+        )
+
+
+def _sensors_and_label(
+    frame: pd.DataFrame, settings: Settings, contract: Contract | None
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    if not len(frame):
+        raise TooFewRowsError("The data has no rows. Export a period in which the machine ran.")
+    label = None
+    if settings.label is not None and settings.label in frame:
+        label = sensor_table(frame, [settings.label])[settings.label]
+    elif settings.label is not None and contract is None:
+        hint = suggest(settings.label, frame.columns)
+        raise InputError(f"The data has no label column {settings.label!r}. {hint}")
+    others = {settings.label, *settings.ignore}
+    sensors = contract.sensors if contract else sorted(set(frame.columns) - others)
+    if not sensors:
+        raise InputError("The data has no sensor: no column of numbers is left beside the time.")
+    if len(sensors) > MOST_SENSORS:
+        raise InputError(
+            f"A model takes up to {MOST_SENSORS:,} sensors, not {len(sensors):,}. Split the asset."
+        )
+    table = sensor_table(frame, sensors)
+    require_rows(int(table.count().max()), "have a value")
+    return table, label
+
+
+def _periods(frame: pd.DataFrame, grid: Grid) -> tuple[pd.Timedelta, pd.Timedelta]:
+    """The default regrouping period and lead, in proportion to the pace and length of the data."""
+    times = times_of(frame)
+    share = min(times[-1] - times[0], 3 * len(times) * grid.step) / 50
+    hour, week = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
+    regroup = max(min(share, hour) // grid.step, 12) * grid.step
+    return regroup, max(min(share, week) // grid.step, 1) * grid.step
+
+
+def _failures_in(
+    times: pd.DatetimeIndex, log: Any, lead: pd.Timedelta, linger: pd.Timedelta, notices: list[str]
+) -> list[Failure]:
+    if log is None:
+        return []
+    if isinstance(log, list) and all(isinstance(item, Failure) for item in log):
+        return sorted(log)
+    failures = failures_from_log(log, times.tz, lead, linger)
+    within = [f for f in failures if f.begin <= times[-1] and f.end >= times[0]]
+    if failures and not within:
+        raise InputError(
+            f"The failure log lies outside the data: its failures run from {failures[0].time} to "
+            f"{failures[-1].end}, and the data from {times[0]} to {times[-1]}. Check the dates and "
+            "the asset, or train without the log."
+        )
+    if outside := len(failures) - len(within):
+        notices.append(f"{outside} of the log's {len(failures)} failures lie outside the data.")
+    return within
+
+
+def _held_out_from(
+    times: pd.DatetimeIndex, failures: list[Failure], settings: Settings
+) -> pd.Timestamp | None:
+    if settings.tune_until is not None:
+        return in_zone(settings.tune_until, times.tz)
+    share = settings.holdout
+    if share is None:
+        share = _HOLDOUT if failures or len(times) >= _FEWEST_ROWS_TO_HOLD_BACK else 0
+    if not (count := int(share * len(times))):
+        return None
+    cut = times[-count]
+    # A failure is tuned on or reported on, never both: the cut moves to its nearer end.
+    for failure in failures:
+        if failure.begin < cut <= failure.end:
+            after = int(times.searchsorted(failure.end, "right"))
+            sooner = cut - failure.begin < failure.end - cut or after == len(times)
+            cut = failure.begin if sooner else times[after]
+    return cut
+
+
+def _learn_contract(frame: pd.DataFrame, usable: Flags, notices: list[str]) -> Contract:
+    terms = {}
+    for name in frame.columns:
+        readings = frame[name].to_numpy()[usable]
+        if np.isfinite(readings).sum() >= _FEWEST_READINGS:
+            terms[name] = learn_range(readings)
+    if not terms:
+        raise TooFewRowsError("Too few rows: no sensor has values in the period to learn from.")
+    if empty := [name for name in frame.columns if name not in terms]:
+        notices.append(f"Left out, with next to no values to learn from: {listing(empty)}.")
+    return Contract(terms)

@@ -1,0 +1,62 @@
+"""Learning how to mask, bin and fill."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Flags
+from ..contract import Contract, learn_stuck_after
+from ..expressions import Expression
+from ..fillers import Filling
+from ..preparation import Binned, Preparation, Prepared, bin_rows, stopped
+from .history import History, require_rows
+
+_WARM_UP_STEPS = 5
+
+
+@dataclass
+class Groundwork:
+    """The history, prepared for a detector."""
+
+    history: History
+    preparation: Preparation
+    prepared: Prepared
+    usable: Flags
+    """The rows that a detector may learn from: healthy, in service, and not held out."""
+
+
+def learn_preparation(history: History) -> Groundwork:
+    preparation = _learn(history)
+    prepared = preparation(history.frame)
+    in_service = ~(prepared.off | prepared.warming)
+    usable = history.to_learn(prepared.times) & in_service
+    count = int((usable & prepared.observed.any(axis=1)).sum())
+    require_rows(count, "steps of the grid are healthy and in service")
+    return Groundwork(history, preparation, prepared, usable)
+
+
+def _learn(history: History) -> Preparation:
+    settings, grid, contract = history.settings, history.grid, history.contract
+    rows = bin_rows(history.frame, contract, grid)
+    usable = history.to_learn(rows.times)
+    digital = np.array([terms.digital for terms in contract.terms.values()])
+    max_gap = None if isinstance(settings.max_gap, str) else grid.rows_in(settings.max_gap)
+    filling = Filling.learn(
+        rows.values, usable, digital, settings.filler, max_gap if grid.regular else 0, settings.seed
+    )
+    running = Expression(settings.running, contract.sensors) if settings.running else None
+    if not history.contract_given:
+        off = stopped(rows, contract.sensors, running, filling)
+        contract = _with_stuck_limits(contract, rows, off | ~usable)
+    warm_up = _WARM_UP_STEPS * grid.step if isinstance(settings.warm_up, str) else settings.warm_up
+    return Preparation(contract, grid, filling, running, pd.Timedelta(warm_up))
+
+
+def _with_stuck_limits(contract: Contract, rows: Binned, unused: Flags) -> Contract:
+    return Contract(
+        {
+            name: replace(terms, stuck_after=learn_stuck_after(rows.counts, column, unused))
+            for (name, terms), column in zip(contract.terms.items(), rows.values.T, strict=True)
+        }
+    )
