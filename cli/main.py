@@ -1,0 +1,103 @@
+"""The `wheeltap` command: finds the subcommand, and maps errors to exit codes."""
+
+import os
+import sys
+import tempfile
+import traceback
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, WheeltapError
+
+# Each lives in the module of its name, which is imported only when it is called.
+COMMANDS = {
+    "demo": "Live through the whole life cycle on a simulated train compressor.",
+    "init": "Write a starter wheeltap.toml.",
+    "inspect": "Say how a file was read and what is wrong with it.",
+    "fill": "Fill gaps, and show each method's error.",
+    "train": "Validate, fill, train, tune and register a model.",
+    "compare": "Set detectors side by side on history.",
+    "score": "Score a file with the champion, storing nothing.",
+    "monitor": "Score new rows, raise alarms, and retrain on drift.",
+    "alarms": "List alarms, look into one, and give verdicts.",
+    "models": "List an asset's models, promote one, or roll back.",
+    "replay": "Set retraining policies side by side on history.",
+    "serve": "Run the schedules, with the Prefect and MLflow UIs.",
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"wheeltap {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Condition monitoring for trains and industrial machines."""
+
+
+def build(called: str | None) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name, summary in COMMANDS.items():
+        if name != called:
+            app.command(name, help=summary)(lambda: None)
+        elif isinstance(
+            found := getattr(import_module(f".{name}", __package__), name), typer.Typer
+        ):
+            app.add_typer(found, name=name, help=summary)
+        else:
+            app.command(name)(found)
+    return app
+
+
+def _command_first(arguments: list[str]) -> list[str]:
+    """Let the flags that every command takes stand before the command's name too."""
+    shared = 0
+    while shared < len(arguments) and arguments[shared].startswith(("--json", "--workspace")):
+        shared += 2 if arguments[shared] == "--workspace" else 1
+    return arguments[shared:] + arguments[:shared]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 1 for our fault, 2 for bad input, 3 when some assets failed."""
+    arguments = _command_first(sys.argv[1:] if arguments is None else arguments)
+    try:
+        build(next((word for word in arguments if word[:1] != "-"), None))(arguments, "wheeltap")
+    except InputError as error:
+        _stop(str(error), 2)
+    except BrokenPipeError:
+        # Whoever reads the output has seen enough, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (WheeltapError, OSError) as error:
+        _stop(str(error), 1)
+    except KeyboardInterrupt:
+        _stop("Interrupted.", 130)
+    except Exception as error:
+        _stop(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap. {_keep_details()}", 1)
+
+
+def _keep_details() -> str:
+    with tempfile.NamedTemporaryFile(
+        "w", prefix="wheeltap-", suffix=".log", delete=False, encoding="utf-8"
+    ) as log:
+        traceback.print_exc(file=log)
+    return f"The details are in {log.name}"
+
+
+def _stop(message: str, code: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,131 @@
+"""Printing: results to standard output, progress to standard error. Users' text stays text."""
+
+import dataclasses
+import io
+import logging
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from ..settings.values import Rate, format_duration
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_MOST_NOTICES = 12
+
+
+def plain(text: object) -> str:
+    """Text from a file must not steer the terminal."""
+    return _CONTROL.sub("?", str(text))
+
+
+def say(*lines: object) -> None:
+    print(*map(plain, lines), sep="\n")
+
+
+def say_facts(facts: Iterable[tuple[str, object]]) -> None:
+    """A label and a statement on each line, with the statements aligned."""
+    _print_table(None, [(label, str(fact)) for label, fact in facts])
+
+
+def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    _print_table(headers, [[cell_text(cell) for cell in row] for row in rows])
+
+
+def say_notices(notices: Sequence[str]) -> None:
+    shown = [("Note", notice) for notice in notices[:_MOST_NOTICES]]
+    if len(notices) > _MOST_NOTICES:
+        shown.append(("", f"--json has {len(notices) - _MOST_NOTICES} more."))
+    if shown:
+        say("")
+        say_facts(shown)
+
+
+def _print_table(headers: Sequence[str] | None, rows: Sequence[Sequence[str]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    # In a pipe or a log nothing is wrapped, so that a line can be searched for.
+    width = None if sys.stdout.isatty() else 100_000
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    table = Table(box=None, pad_edge=False, show_header=headers is not None)
+    for place, header in enumerate(headers or ("", "")):
+        label = headers is None and place == 0
+        table.add_column(
+            plain(header), overflow="fold", style="bold" if label else "", no_wrap=label
+        )
+    for row in rows:
+        table.add_row(*map(plain, row))
+    with console.capture() as captured:
+        console.print(table)
+    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
+
+
+def cell_text(value: object) -> str:
+    match value:
+        case None:
+            return "-"
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return (
+                "-"
+                if math.isnan(value)
+                else f"{value:,.0f}"
+                if abs(value) > 9_999
+                else f"{value:.4g}"
+            )
+        case datetime():
+            return f"{value:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+    return str(value)
+
+
+def counted(count: int, thing: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def json_value(value: Any) -> Any:
+    """Results as JSON: times in ISO form, durations as settings spell them, NaN as null."""
+    if value is None or (isinstance(value, float | datetime) and value != value):
+        return None
+    match value:
+        case float():
+            return float(value) if math.isfinite(value) else None
+        case datetime():
+            return value.isoformat()
+        case timedelta():
+            return format_duration(value)
+        case Path() | Rate():
+            return str(value)
+        case Mapping():
+            return {str(key): json_value(item) for key, item in value.items()}
+        case list() | tuple():
+            return [json_value(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        return {f.name: json_value(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    return json_value(value.tolist()) if hasattr(value, "tolist") else value
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(plain(record.getMessage()), file=sys.stderr, flush=True)
+
+
+def show_progress() -> None:
+    """Print what the `wheeltap` logger is told."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # An old Windows code page may lack a sign in a sensor's name.
+            stream.reconfigure(errors="replace")
+    logger = logging.getLogger("wheeltap")
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    if not any(isinstance(handler, _Progress) for handler in logger.handlers):
+        logger.addHandler(_Progress())
