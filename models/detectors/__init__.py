@@ -10,8 +10,15 @@ DETECTORS = {
     "auto": "forecast:Forecast",
     "autoencoder": "autoencoder:Autoencoder",
     "forecast": "forecast:Forecast",
+    "gmm": "gmm:GMM",
+    "graphical": "graphical:Graphical",
+    "isolation-forest": "isolation:IsolationForest",
     "kde": "kde:KDE",
+    "kde-indexed": "kde_time:IndexedKDE",
+    "kde-time": "kde_time:TimeKDE",
+    "limits": "limits:Limits",
     "lstm-autoencoder": "lstm:LSTMAutoencoder",
+    "rank-sum": "rank_sum:RankSum",
     "zscore": "zscore:ZScore",
 }
 

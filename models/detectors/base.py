@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -154,6 +154,12 @@ class Detector(Stored, ABC):
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in self.get_params().items())
         return f"{type(self).__name__}({given})"
+
+    def _by_sensor(self, features: Table | Rows, compute: Callable[[Rows], Floats]) -> Floats:
+        """A value for each cell, in the column order of `features`."""
+        rows = self._checked(features)
+        order = pd.Index(self.names_).get_indexer(pd.Index(rows.names))
+        return compute(_arranged(rows, self.names_))[:, order]
 
     def _checked(self, features: Table | Rows) -> Rows:
         if not hasattr(self, "names_"):

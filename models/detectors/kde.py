@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import TooFewRowsError
-from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly, runs, trailing_sum, windows
+from ..arrays import Floats, Ints, centre_and_scale, evenly, runs, windows
 from .base import Detector, Evidence, Rows, share
 from .folds import folds
+from .gaps import whole_windows
 from .kernels import Kernels
 from .parameters import positive_number, whole_number
 from .standin import StandIn
@@ -67,7 +68,7 @@ class KDE(Detector):
             if self.window == "auto"
             else whole_number("window", self.window, most=1000)
         )
-        ends = np.flatnonzero(_whole(rows.values, self.window_))
+        ends = np.flatnonzero(whole_windows(rows.values, self.window_))
         if len(ends) < 2:
             raise TooFewRowsError(
                 f"A window of {self.window_} rows needs longer stretches without a gap. "
@@ -113,7 +114,7 @@ class KDE(Detector):
         # Unobserved cells stay in the normalising constant: dropping them could raise the score.
         level = _log_volume(self.bandwidth_, width)
         size = max(_CELLS_AT_ONCE // width, 1)
-        ready = np.flatnonzero(_whole(rows.values, self.window_))
+        ready = np.flatnonzero(whole_windows(rows.values, self.window_))
         for kernels, mine in self._estimators(rows, ready):
             for start in range(0, len(mine), size):
                 at = mine[start : start + size]
@@ -137,27 +138,28 @@ def spread(centres: Floats) -> float:
 
 
 def held_out_likelihood(
-    centres: Floats, positions: Ints, bandwidths: Floats, gap: int, most: int = _JUDGED_A_FOLD
+    centres: Floats,
+    positions: Ints,
+    bandwidths: Floats,
+    gap: int,
+    most: int = _JUDGED_A_FOLD,
+    given: Floats | None = None,
 ) -> Floats:
-    """For each bandwidth, the mean log density of blocks of time that were left out."""
-    found = [
-        Kernels(centres[learn], bandwidths[-1]).log_means(
-            centres[judge], bandwidths / bandwidths[-1]
-        )
-        for learn, judge in folds(positions, gap, most=most)
-    ]
+    """For each bandwidth, the mean log density of blocks of time that were left out.
+
+    The density is conditional on `given`: further coordinates, whose bandwidth is 1.
+    """
+    found = []
+    for learn, judge in folds(positions, gap, most=most):
+        kernels = Kernels(centres[learn], bandwidths[-1])
+        condition = None if given is None else (Kernels(given[learn], 1.0), given[judge])
+        found.append(kernels.log_means(centres[judge], bandwidths / bandwidths[-1], condition))
     likelihood: Floats = np.hstack(found).mean(axis=1) - _log_volume(bandwidths, centres.shape[1])
     return likelihood
 
 
 def _log_volume(bandwidth: float | Floats, width: int) -> Floats:
     return np.asarray(width * np.log(bandwidth * np.sqrt(2 * np.pi)))
-
-
-def _whole(values: Floats, window: int) -> Flags:
-    """Whether something is known in each of the `window` rows that end in a row."""
-    known = ~np.isnan(values).all(axis=1)
-    return np.asarray(trailing_sum(known.astype(np.float64), window) == window)
 
 
 def _thinned(ends: Ints, most: int) -> Ints:

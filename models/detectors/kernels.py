@@ -5,6 +5,7 @@ A block of pairs is one matrix product, which is summed in logs while it is stil
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from ..arrays import Flags, Floats
 
 _POINTS, _CENTRES = 256, 1024
 # A term this far below the largest changes no digit of the sum, and underflow is slow.
-_NEGLIGIBLE = -80.0
+_NEGLIGIBLE = -50.0
 # Beyond this squared spread, in bandwidths, the product's rounding would reach 1e-7.
 _WIDEST_FOR_PRODUCT = 1e9
-_FARTHEST = 1e100
+# With many columns the product is most of the work, and single precision halves it. It is used
+# only up to a squared spread a column that keeps its rounding near 1e-6 of the result.
+_MANY_COLUMNS, _WIDEST_FOR_SINGLE = 64, 500
 
 
 class Kernels:
@@ -26,13 +29,16 @@ class Kernels:
 
     def __init__(self, centres: Floats, bandwidth: float | Floats) -> None:
         self.origin, self.bandwidth = centres.mean(axis=0), bandwidth
-        self.terms = np.empty((len(centres), centres.shape[1] + 1))
-        self.centres = self.terms[:, :-1]
-        np.subtract(centres, self.origin, out=self.centres)
-        self.centres /= bandwidth
-        squares = np.einsum("ij,ij->i", self.centres, self.centres)
-        self.terms[:, -1] = -squares / 2
+        count, width = centres.shape
+        terms = np.empty((count, width + 1))
+        scaled = np.subtract(centres, self.origin, out=terms[:, :-1])
+        scaled /= bandwidth
+        squares = np.einsum("ij,ij->i", scaled, scaled)
+        terms[:, -1] = -squares / 2
         self.by_product = squares.max() < _WIDEST_FOR_PRODUCT
+        self.single = width > _MANY_COLUMNS and squares.max() < _WIDEST_FOR_SINGLE * width
+        self.terms: Floats = terms.astype(np.float32 if self.single else np.float64, copy=False)
+        self.centres = self.terms[:, :-1]
 
     def log_mean(self, points: Floats) -> Floats:
         """The log of the mean kernel at each point."""
@@ -43,22 +49,28 @@ class Kernels:
         log_mean, centre = self._sums(points, weigh=True)
         return log_mean, centre * self.bandwidth + self.origin
 
-    def log_means(self, points: Floats, widenings: Floats) -> Floats:
-        """`log_mean` for several multiples of the bandwidth, from one pass over the distances."""
-        sharpness = 1 / widenings**2
+    def log_means(
+        self, points: Floats, widenings: Floats, given: "tuple[Kernels, Floats] | None" = None
+    ) -> Floats:
+        """`log_mean` for several multiples of the bandwidth, from one pass over the distances.
+
+        `given` holds kernels and points in further coordinates, which weigh the mean.
+        """
         found = np.full((len(widenings), len(points)), -np.inf)
         for part in _slices(len(points), _POINTS // 4):
+            priors = None if given is None else given[0]._blocks(given[1][part])
             for _, block, offset in self._blocks(points[part]):
-                top = block.max(axis=1)
-                block -= top[:, None]
-                scratch = np.empty_like(block)
-                for row, factor in zip(found, sharpness, strict=True):
-                    total = _exp(np.multiply(block, factor, out=scratch)).sum(axis=1)
-                    row[part] = np.logaddexp(row[part], np.log(total) + (top + offset) * factor)
-        found -= np.log(len(self.centres))
+                prior = None if priors is None else next(priors)[1:]
+                sums = _log_sums(block, offset, 1 / widenings**2, prior)
+                found[:, part] = np.logaddexp(found[:, part], sums)
+        found -= np.log(len(self.centres)) + (0 if given is None else given[0].log_mean(given[1]))
         return found
 
     def _sums(self, points: Floats, weigh: bool) -> tuple[Floats, Floats]:
+        count = len(points)
+        if self.single:
+            # Products of one shape round alike, so a score does not depend on its batch.
+            points = np.pad(points, [(0, -count % _POINTS), (0, 0)], mode="edge")
         log_mean = np.empty(len(points))
         centre = np.zeros((len(points), points.shape[1] if weigh else 0))
         for part in _slices(len(points), _POINTS):
@@ -67,22 +79,24 @@ class Kernels:
             for centres, block, offset in self._blocks(points[part]):
                 earlier, top = top, np.maximum(top, block.max(axis=1))
                 kept = np.exp(earlier - top)
-                block -= top[:, None]
+                block -= top[:, None].astype(block.dtype)
                 total = total * kept + _exp(block).sum(axis=1)
                 if weigh:
                     centre[part] = centre[part] * kept[:, None] + block @ centres
                 log_mean[part] = top + offset
             log_mean[part] += np.log(total / len(self.centres))
             centre[part] /= total[:, None]
-        return log_mean, centre
+        return log_mean[:count], centre[:count]
 
     def _blocks(self, points: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Some centres, and −d² / 2 from each point to each as a block plus an offset a point."""
-        scaled = np.clip((points - self.origin) / self.bandwidth, -_FARTHEST, _FARTHEST)
+        farthest = 1e30 if self.single else 1e100
+        reach = farthest * self.bandwidth
+        scaled = np.clip(points - self.origin, -reach, reach) / self.bandwidth
         unknown = np.isnan(scaled)
         scaled[unknown] = 0
         holed = np.flatnonzero(unknown.any(axis=0))
-        terms = np.column_stack([scaled, np.ones(len(scaled))])
+        terms = np.column_stack([scaled, np.ones(len(scaled))]).astype(self.terms.dtype)
         offset = -np.einsum("ij,ij->i", scaled, scaled) / 2
         for part in _slices(len(self.centres), _CENTRES):
             centres = self.centres[part]
@@ -93,6 +107,26 @@ class Kernels:
             if len(holed):
                 block += unknown[:, holed] / 2 @ centres[:, holed].T ** 2
             yield centres, block, offset
+
+
+def _log_sums(
+    block: Floats, offset: Floats, factors: Floats, prior: tuple[Floats, Floats] | None
+) -> Floats:
+    """For each factor, log Σ exp(factor · exponent + prior) along each row."""
+    top = block.max(axis=1)
+    found = np.outer(factors, top + offset)
+    # Choosing among bandwidths needs no more than single precision.
+    below = (block - top[:, None]).clip(min=-1e25).astype(np.float32)
+    weights = None if prior is None else (prior[0] + prior[1][:, None]).astype(np.float32)
+    scratch: Any = np.empty_like(below)
+    for row, factor in zip(found, factors.tolist(), strict=True):
+        np.multiply(below, factor, out=scratch)
+        if weights is not None:
+            scratch += weights
+            row += (shift := scratch.max(axis=1))
+            scratch -= shift[:, None]
+        row += np.log(_exp(scratch).sum(axis=1))
+    return found
 
 
 def _by_differences(points: Floats, known: Flags, centres: Floats) -> Floats:
