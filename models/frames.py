@@ -23,6 +23,8 @@ def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
         raise InputError(
             f"Columns appear twice: {listing(rows.columns[rows.columns.duplicated()])}."
         )
+    if pd.api.types.is_string_dtype(rows.index) and len(rows):
+        rows = rows.set_axis(parse_times(rows.index.to_series(name="index")))
     if not isinstance(rows.index, pd.DatetimeIndex):
         column = _time_column(rows)
         rows = rows.drop(columns=column).set_axis(parse_times(rows[column]))
@@ -120,3 +122,15 @@ def in_zone(moment: datetime, zone: tzinfo | None) -> pd.Timestamp:
     if stamp.tzinfo is None:
         return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
     return stamp.tz_convert(zone)
+
+
+def zoned_like(rows: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
+    """The rows in the zone of `like`. Where only one of them has a zone, clock times are matched."""
+    times, zone = times_of(rows), getattr(like, "tz", None)
+    if times.tz is not None and zone is not None:
+        return rows.set_axis(times.tz_convert(zone))
+    if times.tz is zone:
+        return rows
+    summer = np.ones(len(times), bool)
+    rows = rows.set_axis(times.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward"))
+    return rows[~rows.index.duplicated()].sort_index()

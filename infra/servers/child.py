@@ -1,0 +1,104 @@
+"""A server in a child process that ends with its parent, even if that is killed."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, WheeltapError
+from ..environment import LOOPBACK
+
+_PATIENCE = 300
+_GRACE = 10
+_LARGEST_LOG = 5_000_000
+
+
+class Child:
+    """Runs `python -m module port ...`, which must call `serve`."""
+
+    def __init__(
+        self, name: str, module: str, port: int, log: Path, environment: Mapping[str, str]
+    ) -> None:
+        self.name, self.log = name, log
+        self.port = _free(port, name)
+        self.url = f"http://{LOOPBACK}:{self.port}"
+        fresh = log.exists() and log.stat().st_size > _LARGEST_LOG
+        with log.open("wb" if fresh else "ab") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, str(self.port)],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                env={**os.environ, **environment},
+                # Ctrl-C must not reach it: the parent still has the run's last state to report.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while not listening(self.port):
+            self.check()
+            if time.monotonic() > deadline:
+                raise WheeltapError(f"The {self.name} server does not answer. See {self.log}")
+            time.sleep(0.03)
+
+    def check(self) -> None:
+        if self.process.poll() is not None:
+            lines = self.log.read_text("utf-8", "replace").strip().splitlines() or ["no output"]
+            raise WheeltapError(f"The {self.name} server stopped ({lines[-1]}). See {self.log}")
+
+    def stop(self) -> None:
+        assert self.process.stdin is not None
+        self.process.stdin.close()
+        try:
+            self.process.wait(2 * _GRACE)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+
+def listening(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.settimeout(1)
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+def _free(port: int, name: str) -> int:
+    if port and listening(port):
+        raise InputError(f"Port {port} is in use. Give {name} another under [serve] in the config.")
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return port or int(probe.getsockname()[1])
+
+
+_started = threading.Event()
+
+
+def end_with_parent() -> None:
+    """In the child: the parent holds our standard input, so its end is the parent's."""
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        if _started.is_set():
+            signal.raise_signal(signal.SIGTERM)
+            time.sleep(_GRACE)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def serve(app: Any) -> None:
+    """In the child: serve an ASGI app until the parent lets go."""
+    import uvicorn
+
+    _started.set()
+    uvicorn.run(
+        app, host=LOOPBACK, port=int(sys.argv[1]), log_level="warning", timeout_graceful_shutdown=2
+    )

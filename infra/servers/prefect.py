@@ -1,0 +1,82 @@
+"""The Prefect server that a command's flows report to."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from filelock import Timeout
+
+from .. import environment
+from ..workspace import Workspace
+from .child import Child
+
+_SERVER = {
+    "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+}
+
+
+@dataclass
+class PrefectServer:
+    api_url: str
+    child: Child | None = None
+    """The process, if this command started it."""
+
+
+@contextmanager
+def prefect_server(workspace: Workspace, port: int | None = None) -> Iterator[PrefectServer]:
+    """The user's server, the workspace's running one, or else a new one for this block.
+
+    A new one may still be starting, so that the caller can do its imports meanwhile. With a
+    `port` it is a full server, with schedules and UI, which other commands then share.
+    """
+    environment.settle()
+    if url := os.environ.get("PREFECT_API_URL"):
+        yield PrefectServer(url)
+        return
+    home = workspace.folder("prefect")
+    os.environ["PREFECT_HOME"] = str(home)
+    if port is None and (url := _shared_url(workspace)):
+        yield PrefectServer(url)
+        return
+    settings = _SERVER | {
+        "PREFECT_SERVER_UI_ENABLED": str(port is not None).lower(),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        # By default any web page that the user has open could call the API.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": "http://prefect.invalid",
+    }
+    log = workspace.folder("logs") / "prefect.log"
+    child = Child("Prefect", f"{__package__}.prefect_host", port or 0, log, settings)
+    try:
+        yield PrefectServer(f"{child.url}/api", child)
+    finally:
+        child.stop()
+
+
+@contextmanager
+def sharing(workspace: Workspace, server: PrefectServer) -> Iterator[None]:
+    """Let the workspace's other commands use a server that is ready."""
+    address = workspace.root / "prefect" / "address"
+    address.parent.mkdir(exist_ok=True)
+    address.write_text(server.api_url if server.child else "")
+    try:
+        with workspace.file_lock("shared server"):
+            yield
+    finally:
+        address.unlink(missing_ok=True)
+
+
+def _shared_url(workspace: Workspace) -> str | None:
+    """The address counts only while its lock is held: a killed server leaves the file behind."""
+    address = workspace.root / "prefect" / "address"
+    if not address.exists():
+        return None
+    try:
+        with workspace.file_lock("shared server").acquire(timeout=0.3):
+            return None
+    except Timeout:
+        return address.read_text()

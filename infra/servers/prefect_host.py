@@ -1,0 +1,54 @@
+"""The child process that serves Prefect's API from the workspace's SQLite file."""
+
+import asyncio
+import gc
+import os
+import sqlite3
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock
+
+from ..files import replacing
+from .child import end_with_parent, serve
+
+
+def _migrate(home: Path) -> None:
+    """A kill half-way breaks the database, so each attempt starts from a copy of what was there."""
+    from prefect.server.database import provide_database_interface
+
+    database, before = home / "prefect.db", home / "before-migration.db"
+    if not before.exists():
+        with replacing(before) as scratch:
+            _copy(database, scratch)
+    _copy(before, database)
+    asyncio.run(provide_database_interface().create_db())
+    before.unlink()
+
+
+def _copy(source: Path, target: Path) -> None:
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
+        old.backup(new)
+
+
+def main() -> None:
+    end_with_parent()
+    # Start-up makes millions of objects and frees next to none.
+    gc.disable()
+    home = Path(os.environ["PREFECT_HOME"])
+    marker = home / f"migrated-{version('prefect')}"
+    with FileLock(home / "migration.lock"):
+        if not (marker.exists() and (home / "prefect.db").exists()):
+            _migrate(home)
+            marker.touch()
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=os.environ["PREFECT_SERVER_UI_ENABLED"] == "false", final=True)
+    gc.freeze()
+    gc.enable()
+    serve(app)
+
+
+if __name__ == "__main__":
+    main()

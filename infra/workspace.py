@@ -1,0 +1,96 @@
+"""The folder that holds an installation's history, models, alarms and runs."""
+
+import hashlib
+import json
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError, NewerFormatError, WheeltapError
+from .files import write_json
+
+if TYPE_CHECKING:
+    from .series import Series
+
+FORMAT = 1
+
+log = logging.getLogger(__name__)
+
+
+class Workspace:
+    def __init__(self, root: Path, *, create: bool = False) -> None:
+        self.root = root.resolve()
+        marker = self.root / "workspace.json"
+        if marker.exists():
+            _check_format(marker)
+        elif create:
+            self._create(marker)
+        else:
+            raise InputError(
+                f"There is no workspace in {self.root}. Train a model first (wheeltap train DATA "
+                "--asset NAME), or name another folder with --workspace."
+            )
+
+    def _create(self, marker: Path) -> None:
+        if self.root.is_file():
+            raise InputError(f"The workspace must be a folder, and {self.root} is a file.")
+        self.root.mkdir(parents=True, exist_ok=True)
+        write_json(marker, {"format": FORMAT})
+
+    def folder(self, *names: str) -> Path:
+        path = self.root.joinpath(*names)
+        path.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def asset_folder(self, asset: str) -> Path:
+        return self.root / "assets" / _file_name(asset)
+
+    def history(self, asset: str) -> "Series":
+        """Every raw row that the asset has been given."""
+        from .series import Series
+
+        return Series(self.asset_folder(asset) / "history")
+
+    def scores(self, asset: str) -> "Series":
+        """The scores of monitored rows, as they were first given."""
+        from .series import Series
+
+        return Series(self.asset_folder(asset) / "scores")
+
+    def file_lock(self, name: str) -> FileLock:
+        """A lock that the system frees when its holder dies."""
+        return FileLock(self.folder("locks") / f"{_file_name(name)}.lock", is_singleton=True)
+
+    @contextmanager
+    def locked(self, asset: str) -> Iterator[None]:
+        """Whoever changes an asset's history, alarms or champion holds this."""
+        lock = self.file_lock(f"asset {asset}")
+        try:
+            lock.acquire(timeout=1)
+        except Timeout:
+            log.info("Waiting for another run on %s to finish", asset)
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+
+def _check_format(marker: Path) -> None:
+    try:
+        found = int(json.loads(marker.read_bytes())["format"])
+    except (ValueError, KeyError, TypeError):
+        raise WheeltapError(f"{marker} is damaged. Restore it from a backup.") from None
+    if found > FORMAT:
+        raise NewerFormatError(f"The workspace {marker.parent}", found, FORMAT)
+
+
+def _file_name(name: str) -> str:
+    """Readable, and distinct also where the file system ignores letter case."""
+    digest = hashlib.sha256(name.encode()).hexdigest()[:8]
+    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:40]}-{digest}"

@@ -1,0 +1,78 @@
+"""What makes a function a Prefect task here."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+from uuid import UUID
+
+import httpx
+from prefect import get_client, task
+from prefect.utilities.annotations import opaque
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+
+from ..errors import WheeltapError
+from ..infra.secrets import without_secrets
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_PATIENCE = 30
+# The server stores states in the order they were sent, so the last few runs vouch for all.
+_latest: deque[UUID] = deque(maxlen=50)
+
+
+def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """A task that Prefect records, but whose tables it neither hashes, copies nor stores."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        as_task: Any = task(
+            function,
+            name=name,
+            task_run_name=name,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            on_running=[lambda _task, run, _state: _latest.append(run.id)],
+        )
+
+        @wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> R:
+            result: R = as_task(*map(opaque, args), **{k: opaque(v) for k, v in kwargs.items()})
+            return result
+
+        return call
+
+    return decorate
+
+
+def check_server(api_url: str) -> None:
+    with get_client(sync_client=True) as client:
+        problem = client.api_healthcheck()
+    if problem:
+        raise WheeltapError(
+            without_secrets(f"The Prefect server at {api_url} does not answer ({problem}). ")
+            + "Start it, or unset PREFECT_API_URL to use the embedded one."
+        )
+
+
+def wait_until_recorded(*, temporary: bool) -> None:
+    """Task states travel as events. A server that stopped now would lose the last of them."""
+    APILogWorker.drain_all(timeout=_PATIENCE)
+    EventsWorker.drain_all(timeout=_PATIENCE)
+    deadline, ids = time.monotonic() + _PATIENCE, list(_latest)
+    _latest.clear()
+    if not (temporary and ids):
+        return
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            runs = client.read_task_runs(
+                task_run_filter=TaskRunFilter(id=TaskRunFilterId(any_=ids))
+            )
+            if sum(run.state is not None and run.state.is_final() for run in runs) == len(ids):
+                return
+            time.sleep(0.05)
