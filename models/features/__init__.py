@@ -3,6 +3,7 @@
 from ...settings import Settings
 from ..detectors import detector_class, make_detector
 from ..detectors.base import Detector
+from .cycles import Cycles
 from .standardised import Standardised
 
 
@@ -12,4 +13,6 @@ def detector_for(settings: Settings) -> Detector:
     seed = {"seed": settings.seed} if "seed" in kind.parameter_names() else {}
     parameters = kind.model_defaults | seed | settings.detector_options
     detector = make_detector(settings.detector, **parameters)
-    return Standardised(detector) if kind.standardised else detector
+    if kind.standardised:
+        detector = Standardised(detector)
+    return Cycles(detector, settings.cycle, settings.seed) if settings.cycle else detector

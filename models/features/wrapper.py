@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 from ..arrays import Floats
-from ..detectors.base import Detector
+from ..detectors.base import Detector, Rows
 
 
 class Wrapper(Detector):
@@ -18,6 +18,9 @@ class Wrapper(Detector):
 
     def fresh(self) -> Self:
         return type(self)(**self.get_params() | {"detector": self.detector.fresh()})
+
+    def refits_quickly(self, rows: Rows) -> bool:
+        return refits_quickly(self.detector, rows)
 
     def chosen(self) -> dict[str, Any]:
         return self.detector.chosen()
@@ -35,3 +38,8 @@ class Wrapper(Detector):
 
 def innermost(detector: Detector) -> Detector:
     return innermost(detector.detector) if isinstance(detector, Wrapper) else detector
+
+
+def refits_quickly(detector: Detector, rows: Rows) -> bool:
+    """Whether training may repeat the fit on these rows, to score them all out of sample."""
+    return detector.refits_quickly(rows) if isinstance(detector, Wrapper) else detector.cross_fitted
