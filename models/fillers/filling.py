@@ -1,64 +1,58 @@
-"""Which gaps of which sensor are filled, and how."""
+"""Which gaps of which sensor a model fills, and how."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...errors import InputError, suggest
-from ..arrays import Flags, Floats, Ints, cover, runs
+from ..arrays import Flags, Floats
 from ..stored import Stored
+from .sensor import DEFAULT, HELD, Readings, SensorFilling, check_method
 
-_GAP_STEPS = 5
-_GAP_READINGS = 3
+_SIDES = (8, 3)
+"""Few readings after the gap, because its rows cannot be scored until those have come."""
+_TRIALS = 300
 
 
 @dataclass
 class Filling(Stored):
-    """For each sensor, the method and the longest gap to fill, in rows."""
+    """For each sensor, the method and the longest gap to fill."""
 
-    methods: list[str]
-    max_gaps: Ints
+    sensors: list[SensorFilling]
 
     @classmethod
     def learn(
         cls, values: Floats, use: Flags, digital: Flags, method: str, max_gap: int | None, seed: int
     ) -> "Filling":
-        """Learn from the rows in `use`."""
-        if method not in (known := ("auto", "linear", "forward")):
-            raise InputError(f"Unknown filler {method!r}. {suggest(method, known)}")
-        methods = ["forward" if held or method == "forward" else "linear" for held in digital]
-        gaps = [_usual_limit(column[use]) if max_gap is None else max_gap for column in values.T]
-        return cls(methods, np.array(gaps, np.int64))
+        """Learn from the rows in `use`. On/off signals are held, whatever the method."""
+        check_method(method)
+        return cls(
+            [
+                _choose(Readings(column, use, max_gap, _SIDES), HELD if held else method, seed)
+                for column, held in zip(values.T, digital, strict=True)
+            ]
+        )
+
+    @property
+    def methods(self) -> list[str]:
+        return [sensor.method for sensor in self.sensors]
 
     @property
     def reach(self) -> int:
         """How many rows before or after a row its filled value can depend on."""
-        return int(self.max_gaps.max()) + 1
+        return max(sensor.reach for sensor in self.sensors)
 
     def fill_column(self, place: int, column: Floats) -> Floats:
         """One sensor's values with its short gaps filled. A gap at either end stays open."""
-        starts, stops = runs(np.isnan(column))
-        short = (starts > 0) & (stops < len(column)) & (stops - starts <= self.max_gaps[place])
-        if not short.any():
-            return column
-        gaps = np.flatnonzero(cover(len(column), starts[short], stops[short]))
-        known = np.flatnonzero(~np.isnan(column))
-        filled = column.copy()
-        if self.methods[place] == "forward":
-            filled[gaps] = column[known[np.searchsorted(known, gaps) - 1]]
-        else:
-            filled[gaps] = np.interp(gaps, known, column[known])
-        return filled
+        return self.sensors[place].fill(column)
 
     def settled(self, place: int, missing: Flags) -> int:
         """How many of one sensor's leading rows no later reading can change."""
-        starts, stops = runs(missing)
-        open_ended = len(starts) and stops[-1] == len(missing) and starts[-1] > 0
-        if open_ended and stops[-1] - starts[-1] <= self.max_gaps[place]:
-            return int(starts[-1])
-        return len(missing)
+        return self.sensors[place].settled(missing)
 
 
-def _usual_limit(column: Floats) -> int:
-    spacings = np.diff(np.flatnonzero(~np.isnan(column)))
-    return max(_GAP_STEPS, _GAP_READINGS * int(np.median(spacings)) if len(spacings) else 0)
+def _choose(readings: Readings, method: str, seed: int) -> SensorFilling:
+    if method != "auto":
+        return readings.filling(method)
+    if not len(readings.gap_lengths):
+        return readings.filling(DEFAULT)
+    masked = readings.masked(_TRIALS, seed)
+    fillings, errors = readings.compare(masked)
+    return fillings[masked.best(errors, DEFAULT)]
