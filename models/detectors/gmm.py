@@ -54,7 +54,8 @@ class GMM(Detector):
     def _choose(self, scaled: Floats, positions: Ints) -> tuple[int, float]:
         ridges = _RIDGES if self.ridge == "auto" else (positive_number("ridge", self.ridge),)
         if self.components == "auto":
-            counts = [n for n in _COMPONENTS if n == 1 or 20 * n <= len(scaled)]
+            rows_each = max(20, 4 * scaled.shape[1])
+            counts = [n for n in _COMPONENTS if n == 1 or n * rows_each <= len(scaled)]
         else:
             counts = [whole_number("components", self.components, most=100)]
         parts = list(folds(positions, gap=int(np.ptp(positions)) // 100, count=3))

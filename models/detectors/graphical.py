@@ -20,7 +20,7 @@ Group = str | Sequence[str]
 _DIRECTIONS = (0, 1, 2, 3, 5, 8)
 _PENALTIES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
 _MOST_ROWS = 50_000
-_MOST_IN_A_GROUP = 1000
+_MOST_IN_A_GROUP = 500
 
 
 class Graphical(Detector):

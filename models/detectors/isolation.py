@@ -16,9 +16,9 @@ _PATHS_AT_ONCE = 2**15
 class IsolationForest(Detector):
     """How few random cuts set a row apart, from 0 to 1, as scikit-learn scores it.
 
-    A yardstick that many teams know. Its score levels off at the edge of the training data, so it
-    cannot tell far from very far. No tree can cut a sensor that was constant in training: a change
-    in one scores 1.
+    A yardstick that many teams know. The trees' score levels off at the edge of the training data,
+    and no tree can cut a sensor that was constant. So there is one addition: a value further
+    outside the training range than that range is wide scores above 1.
     """
 
     standardised = False
@@ -33,7 +33,12 @@ class IsolationForest(Detector):
 
         values = rows.values[~np.isnan(rows.values).all(axis=1)]
         self.centre_, self.scale_ = centre_and_scale(values)
-        self.constant_ = np.fmax.reduce(values) == np.fmin.reduce(values)
+        least = np.fmin(np.fmin.reduce(values), self.centre_)
+        most = np.fmax(np.fmax.reduce(values), self.centre_)
+        self.middle_, self.reach_ = (
+            (least + most) / 2,
+            np.maximum(1.5 * (most - least), self.scale_),
+        )
         # Trees compare in single precision, where a large offset would swallow the signal.
         scaled = (values[evenly(len(values), _MOST_ROWS)] - self.centre_) / self.scale_
         self.standin_ = StandIn(scaled)
@@ -66,9 +71,10 @@ class IsolationForest(Detector):
         for start in range(0, len(rows), size):
             part = slice(start, start + size)
             score[part], weights[part] = self._walk(scaled[part])
-        changed = self.constant_ & rows.observed & (np.abs(scaled) > 1)
-        moved = changed.any(axis=1)
-        score[moved], weights[moved] = 1.0, changed[moved]
+        beyond = np.where(rows.observed, np.abs(rows.values - self.middle_) / self.reach_, 0)
+        wild = (beyond > 1).any(axis=1)
+        weights[wild] = np.log(beyond[wild].clip(min=1))
+        score[wild] = 1 + weights[wild].max(axis=1)
         return Evidence(score, share(score, weights * rows.observed))
 
     def _walk(self, scaled: Floats) -> tuple[Floats, Floats]:

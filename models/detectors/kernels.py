@@ -17,7 +17,7 @@ _NEGLIGIBLE = -50.0
 # Beyond this squared spread, in bandwidths, the product's rounding would reach 1e-7.
 _WIDEST_FOR_PRODUCT = 1e9
 # With many columns the product is most of the work, and single precision halves it. It is used
-# only up to a squared spread a column that keeps its rounding near 1e-6 of the result.
+# only up to a squared spread a column that keeps its rounding below 1e-4 of the result.
 _MANY_COLUMNS, _WIDEST_FOR_SINGLE = 64, 500
 
 

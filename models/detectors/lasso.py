@@ -12,6 +12,9 @@ from ..arrays import Floats
 
 _RELAXATION = 1.7
 _CHECK_EVERY = 10
+# Sensors that copy each other blow the last digits up into a large breach of the conditions. After
+# so many steps it is therefore enough that the objective is provably this close to its optimum.
+_PATIENCE, _GAP = 500, 1e-3
 
 
 class Solution(NamedTuple):
@@ -40,23 +43,36 @@ def graphical_lasso(
         dual = np.clip(step * moved, -penalties, penalties)
         before, sparse = sparse, np.sign(moved) * np.maximum(np.abs(moved) - penalties / step, 0)
         if not iteration % _CHECK_EVERY:
-            if violation(covariance, sparse / unit, penalty) <= tolerance:
+            if violation(covariance, sparse / unit, penalty) <= tolerance or (
+                iteration >= _PATIENCE and _duality_gap(scaled, sparse, dual, penalties) <= _GAP
+            ):
                 return Solution(sparse / unit, True, iteration)
             step *= _rebalance(smooth, sparse, step * (sparse - before), dual)
     # Short of the optimum only the smooth iterate is sure to be a precision matrix.
-    usable = np.isfinite(violation(covariance, sparse / unit, penalty))
+    usable = np.isfinite(_log_determinant(sparse))
     return Solution((sparse if usable else smooth) / unit, False, iteration)
 
 
 def violation(covariance: Floats, precision: Floats, penalty: float) -> float:
     """The largest breach of the optimality conditions, as a share of the penalty."""
-    try:
-        np.linalg.cholesky(precision)
-    except np.linalg.LinAlgError:
+    if np.isinf(_log_determinant(precision)):
         return np.inf
     gradient = (np.linalg.inv(precision) - covariance) / penalty
     breach = np.where(precision == 0, np.abs(gradient) - 1, np.abs(gradient - np.sign(precision)))
     return float(breach.max())
+
+
+def _duality_gap(covariance: Floats, precision: Floats, dual: Floats, penalties: Floats) -> float:
+    fit = np.sum(covariance * precision + penalties * np.abs(precision)) - len(precision)
+    return float(fit - _log_determinant(precision) - _log_determinant(covariance + dual))
+
+
+def _log_determinant(matrix: Floats) -> float:
+    """Minus infinity unless the matrix is positive definite."""
+    try:
+        return float(2 * np.log(np.linalg.cholesky(matrix).diagonal()).sum())
+    except np.linalg.LinAlgError:
+        return -np.inf
 
 
 def _smooth_step(target: Floats, step: float) -> Floats:

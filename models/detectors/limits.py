@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, listing, suggest
 from ..arrays import Flags, Floats, centre_and_scale
-from .base import Detector, Evidence, Rows, share
+from .base import Detector, Evidence, Rows, Table, share
 
 Limit = float | Mapping[str, float] | None
 
@@ -58,14 +58,19 @@ class Limits(Detector):
         if np.isinf(low).all() and np.isinf(high).all():
             raise InputError("No sensor has a limit. Give one, or leave out low and high.")
 
-    def _evaluate(self, rows: Rows) -> Evidence:
+    def _reached(self, rows: Rows) -> Floats:
         apart = np.where(rows.observed, rows.values - self.usual_, 0)
-        reached = np.maximum(
-            apart / (self.upper_ - self.usual_), apart / (self.lower_ - self.usual_)
-        )
+        return np.maximum(apart / (self.upper_ - self.usual_), apart / (self.lower_ - self.usual_))
+
+    def sensor_scores(self, features: Table | Rows) -> Floats:
+        """How far each sensor has gone towards its limit, in the column order of `features`."""
+        return self._by_sensor(features, self._reached)
+
+    def _evaluate(self, rows: Rows) -> Evidence:
+        reached = self._reached(rows)
         score = reached.max(axis=1)
-        expected = np.broadcast_to(self.usual_, apart.shape)
-        return Evidence(score, share(score, reached**2), expected)
+        expected = np.broadcast_to(self.usual_, reached.shape)
+        return Evidence(score, share(score, reached.clip(max=1e100) ** 2), expected)
 
     def own_threshold(self, held_out_scores: Floats) -> tuple[float, str] | None:
         return (1.0, "a score above 1 is a value beyond the given limits") if self._given else None

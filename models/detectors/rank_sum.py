@@ -17,6 +17,7 @@ _LEVEL, _NOMINAL = 0.999, 3.29
 _CALIBRATED_ON = 100_000
 _EXAMPLES = 1000
 _FUSED = 9
+_CACHED = 2**14
 
 
 class RankSum(Detector):
@@ -132,13 +133,24 @@ def rank_in(base: Floats, values: Floats) -> Floats:
     >>> rank_in(np.array([1.0, 2.0, 2.0, 5.0]), np.array([0.0, 2.0, 3.0, np.nan]))
     array([ 0.,  2.,  3., nan])
     """
-    # Two edges a level set its ties apart, so one search is enough. NaN sorts after infinity.
+    # Two edges a level set its ties apart, so one search is enough.
     levels, counts = np.unique(base, return_counts=True)
-    edges = np.append(np.column_stack([np.nextafter(levels, -np.inf), levels]), np.inf)
+    edges = np.column_stack([np.nextafter(levels, -np.inf), levels]).ravel()
     below = np.cumsum(counts) - counts
-    ranks = np.append(np.column_stack([below, below + counts / 2]), [len(base), np.nan])
-    found: Floats = ranks[np.searchsorted(edges, values)]
-    return found
+    ranks = np.append(np.column_stack([below, below + counts / 2]), len(base))
+    return np.where(np.isnan(values), np.nan, ranks[_search(edges, values)])
+
+
+def _search(edges: Floats, values: Floats) -> Ints:
+    """`np.searchsorted` without branches, which noise would make the processor mispredict."""
+    bits = len(edges).bit_length()
+    padded = np.pad(edges, (0, 2**bits - len(edges)), constant_values=np.inf)
+    flat, places = values.ravel(), np.zeros(values.size, np.int64)
+    for start in range(0, len(flat), _CACHED):
+        part, place = flat[start : start + _CACHED], places[start : start + _CACHED]
+        for step in 2 ** np.arange(bits)[::-1]:
+            place += (padded[step - 1 :].take(place) < part) * step
+    return places.reshape(values.shape)
 
 
 def _draw(column: Floats, size: int, rng: np.random.Generator) -> Floats:
