@@ -94,7 +94,8 @@ class Config(Strict):
         except NewerFormatError:
             raise
         except (OSError, ValueError, RecursionError) as error:
-            hint = " Put a Windows path in 'single quotes'." if "\\" in str(error) else ""
+            escape = re.match(r"Unescaped|Invalid hex", str(error))
+            hint = ". Put a Windows path in 'single quotes'." if escape else ""
             raise InputError(f"In {path}: {error}{hint}") from None
 
     @classmethod

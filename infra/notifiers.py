@@ -1,0 +1,83 @@
+"""Sending one notification to one destination: a webhook, or any service that Apprise knows."""
+
+import hashlib
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from ..errors import InputError, WheeltapError
+from ..settings.config import Notify
+from .secrets import from_environment
+
+_TIMEOUT = 10
+
+
+class DeliveryError(WheeltapError):
+    """The destination did not take the notification. The message holds no part of its URL."""
+
+
+@dataclass(frozen=True, repr=False)
+class Destination:
+    kind: str
+    url: str
+
+    @property
+    def key(self) -> str:
+        """Stands for the destination in the outbox, because the URL itself is a secret."""
+        return hashlib.sha256(f"{self.kind} {self.url}".encode()).hexdigest()[:16]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.url.partition('://')[0][:12]} ({self.key[:6]})"
+
+    def send(self, message: Mapping[str, Any]) -> None:
+        """`message` has at least `id`, `event`, `title` and `text`."""
+        try:
+            url = from_environment(self.url)
+        except InputError as error:
+            raise DeliveryError(str(error)) from None
+        (_post if self.kind == "webhook" else _apprise)(url, message)
+
+
+def destinations(notify: Notify) -> list[Destination]:
+    webhooks = [Destination("webhook", url) for url in dict.fromkeys(notify.webhooks)]
+    return webhooks + [Destination("apprise", url) for url in dict.fromkeys(notify.apprise)]
+
+
+def _post(url: str, message: Mapping[str, Any]) -> None:
+    import httpx
+
+    # httpx logs each URL that it calls.
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+    try:
+        if urlsplit(url).scheme not in ("http", "https"):
+            raise DeliveryError("a webhook's URL must start with http:// or https://")
+        headers = {"Idempotency-Key": message["id"]}
+        answer = httpx.post(url, json=message, headers=headers, timeout=_TIMEOUT)
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise DeliveryError(f"no answer ({type(error).__name__})") from None
+    if not answer.is_success:
+        raise DeliveryError(f"it answered {answer.status_code} {answer.reason_phrase}")
+
+
+def _apprise(url: str, message: Mapping[str, Any]) -> None:
+    import apprise
+
+    logging.getLogger("apprise").setLevel(logging.CRITICAL)
+    # Without these, chat services are told to fetch Apprise's icons from its own site.
+    sender = apprise.Apprise(
+        asset=apprise.AppriseAsset(app_id="Wheeltap", image_url_mask="", image_url_logo="")
+    )
+    if not sender.add(url):
+        raise DeliveryError("Apprise does not know this kind of URL")
+    warning = message["event"] in ("alarm", "failure")
+    # Declared as plain text, it is escaped for the services that show HTML.
+    delivered = sender.notify(
+        title=" ".join(message["title"].split()),
+        body=message["text"],
+        body_format=apprise.NotifyFormat.TEXT,
+        notify_type=apprise.NotifyType.WARNING if warning else apprise.NotifyType.INFO,
+    )
+    if not delivered:
+        raise DeliveryError("the service did not take it")

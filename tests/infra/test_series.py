@@ -1,0 +1,68 @@
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from wheeltap import WheeltapError
+from wheeltap.infra import series
+from wheeltap.infra.series import Series
+
+TIMES = pd.date_range("1969-12-31", periods=4000, freq="min", name="time", tz="Europe/Lisbon")
+ROWS = pd.DataFrame({"a": np.arange(4000.0), "b [°C]": 1.0}, TIMES)
+stretches = st.tuples(st.integers(0, 3999), st.integers(1, 2500))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _small_files():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(series, "_CELLS_A_FILE", 1)
+        yield
+
+
+@settings(max_examples=20)
+@given(st.lists(stretches, min_size=1, max_size=4), stretches, st.integers(0, 1500))
+def test_any_batches_in_any_order_read_back_as_one_table(batches, asked, before):
+    with tempfile.TemporaryDirectory() as folder:
+        stored, seen = Series(Path(folder)), np.zeros(len(ROWS), bool)
+        for start, length in batches:
+            new = stored.add(ROWS[start : start + length])
+            assert len(new) == (~seen[start : start + length]).sum()
+            seen[start : start + length] = True
+        rows = ROWS[seen]
+        since, until = TIMES[asked[0]], TIMES[min(sum(asked), 3999)]
+        wanted = rows[:until][max((rows.index < since).sum() - before, 0) :]
+        pd.testing.assert_frame_equal(stored.read(since, until, before), wanted, check_freq=False)
+        assert stored.span() == (rows.index[0], rows.index[-1])
+        assert stored.first_after(since) == next(iter(rows.index[rows.index > since]), None)
+
+
+def test_a_stored_value_stays_unless_overwritten(tmp_path):
+    stored = Series(tmp_path)
+    stored.add(ROWS[:3].assign(a=[1, np.nan, 1]))
+    stored.add(ROWS[:3].assign(a=2.0))
+    assert stored.read().a.tolist() == [1, 2, 1]
+    stored.add(ROWS[:1].assign(a=3.0), overwrite=True)
+    assert stored.read().a.tolist() == [3, 2, 1]
+
+
+def test_a_split_cut_short_doubles_nothing(tmp_path):
+    stored = Series(tmp_path)
+    stored.add(ROWS[500:1500])
+    (first,) = tmp_path.iterdir()
+    unsplit = first.read_bytes()
+    stored.add(ROWS[:1500])
+    first.write_bytes(unsplit)
+    assert stored.read().index.equals(TIMES[500:1500])
+    stored.add(ROWS[:1500])
+    assert stored.read().index.equals(TIMES[:1500])
+
+
+def test_a_damaged_file_is_named(tmp_path):
+    Series(tmp_path).add(ROWS[:10])
+    next(tmp_path.iterdir()).write_bytes(b"PAR1")
+    with pytest.raises(WheeltapError, match=r"parquet is damaged"):
+        Series(tmp_path).read()
