@@ -48,7 +48,7 @@ def trailing_sum(values: Floats, length: int) -> Floats:
             total[done:] += span[: len(values) - done]
             done += width
         if done < length:
-            doubled = span.copy()
+            doubled = span.copy(order="K")
             doubled[width:] += span[:-width]
             span, width = doubled, 2 * width
     return total

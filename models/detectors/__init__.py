@@ -7,7 +7,7 @@ from ...errors import InputError, suggest
 from .base import Detector
 
 DETECTORS = {
-    "auto": "forecast:Forecast",
+    "auto": "auto:Auto",
     "autoencoder": "autoencoder:Autoencoder",
     "forecast": "forecast:Forecast",
     "gmm": "gmm:GMM",

@@ -3,15 +3,15 @@
 import numpy as np
 
 from ...errors import TooFewRowsError
-from ..arrays import Floats, centre_and_scale, evenly, trailing_sum, windows
+from ..arrays import Floats, centre_and_scale, evenly, trailing_sum
 from .base import Detector, Evidence, Rows, share
+from .linear import Autoregression, Whitening
 from .parameters import whole_number
 from .standin import StandIn
 
-_MOST_ROWS = 50_000
 _RIDGE = 1e-3
 _SHRINKAGE = 0.05
-_LEAST_ERROR = 1e-2
+_MOST_ROWS = 50_000
 
 
 class Forecast(Detector):
@@ -37,51 +37,33 @@ class Forecast(Detector):
         whole_number("lags", self.lags, most=200)
         whole_number("window", self.window)
         self.centre_, self.scale_ = centre_and_scale(rows.values)
-        scaled = (rows.values - self.centre_) / self.scale_
+        scaled = self._scaled(rows)
         self.standin_ = StandIn(scaled)
-        values = self._completed(scaled)
-        spans = windows(values, self.lags + 1)
-        whole = np.flatnonzero(~np.isnan(spans[:, :, 0]).any(axis=1))
-        if len(whole) < 2:
+        self.regression_ = Autoregression(scaled, self.standin_, self.lags, _RIDGE)
+        if not self.regression_.examples:
             raise TooFewRowsError(f"forecast needs stretches of more than {self.lags} rows.")
-        spans = spans[whole[evenly(len(whole), _MOST_ROWS)]]
-        past, now = spans[:, :-1].reshape(len(spans), -1), spans[:, -1]
-        gram = past.T @ past + _RIDGE * len(past) * np.eye(past.shape[1])
-        self.weights_ = np.linalg.solve(gram, past.T @ now)
-        self.error_whitener_ = _whitener(now - past @ self.weights_)
-        self.level_whitener_ = _whitener(now)
-        views, _ = self._views(rows)
-        self.usual_ = np.array([max(np.nanmean(view.sum(axis=1)), 1.0) for view in views])
+        errors = self.regression_.errors(scaled, rows.observed, self.standin_)
+        sample = evenly(len(rows), _MOST_ROWS)
+        self.errors_ = Whitening(errors[sample], _SHRINKAGE)
+        self.levels_ = Whitening(scaled[sample], _SHRINKAGE)
+        views = self._views(rows, errors)[:, rows.observed.any(axis=1)]
+        self.usual_ = np.maximum(views.sum(axis=2).mean(axis=1), 1.0)
 
     def _evaluate(self, rows: Rows) -> Evidence:
-        views, forecast = self._views(rows)
-        scaled = np.stack(views) / self.usual_[:, None, None]
-        totals = scaled.sum(axis=2)
+        errors = self.regression_.errors(self._scaled(rows), rows.observed, self.standin_)
+        views = self._views(rows, errors) / self.usual_[:, None, None]
+        totals = views.sum(axis=2)
         score = np.sqrt(totals.max(axis=0))
-        weights = scaled[totals.argmax(axis=0), np.arange(len(rows))]
-        return Evidence(score, share(score, weights), forecast * self.scale_ + self.centre_)
+        weights = views[totals.argmax(axis=0), np.arange(len(rows))]
+        expected = np.where(np.isnan(errors), self.centre_, rows.values - errors * self.scale_)
+        return Evidence(score, share(score, weights), expected)
 
-    def _completed(self, scaled: Floats) -> Floats:
-        blank = np.isnan(scaled).all(axis=1, keepdims=True)
-        return np.where(blank, np.nan, self.standin_.complete(scaled))
+    def _scaled(self, rows: Rows) -> Floats:
+        return (rows.values - self.centre_) / self.scale_
 
-    def _views(self, rows: Rows) -> tuple[list[Floats], Floats]:
-        values = self._completed((rows.values - self.centre_) / self.scale_)
-        past = windows(values, self.lags + 1)[:, :-1].reshape(len(rows), len(self.weights_))
-        forecast = past @ self.weights_
-        ready = ~np.isnan(forecast)
-        errors = np.where(rows.observed & ready, values - forecast, 0) @ self.error_whitener_
-        errors *= rows.observed
-        shift = trailing_sum(errors, self.window) ** 2 / self.window
-        energy = trailing_sum(errors**2, self.window) / self.window
-        level = (values @ self.level_whitener_ * rows.observed) ** 2
-        return [np.where(ready, view, np.nan) for view in (shift, energy, level)], forecast
-
-
-def _whitener(errors: Floats) -> Floats:
-    """The symmetric whitening, which keeps each output closest to its own sensor."""
-    spread = np.maximum(errors.std(axis=0), _LEAST_ERROR)
-    scaled = errors / spread
-    sizes, directions = np.linalg.eigh(scaled.T @ scaled / len(scaled))
-    whitener: Floats = directions / np.sqrt(sizes + _SHRINKAGE) @ directions.T / spread[:, None]
-    return whitener
+    def _views(self, rows: Rows, errors: Floats) -> Floats:
+        white = self.errors_(errors)
+        shift = trailing_sum(white, self.window) ** 2 / self.window
+        energy = trailing_sum(white**2, self.window) / self.window
+        level = self.levels_(np.where(rows.observed, self._scaled(rows), np.nan)) ** 2
+        return np.stack([shift, energy, level])

@@ -1,6 +1,6 @@
 """Tuning the threshold, and measuring the result on rows that nothing has learnt from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from ..alarms.failures import inside
 from ..alarms.threshold import Threshold, choose_threshold
 from ..arrays import Flags, cover, runs
 from ..model import Model
+from .comparison import Standing
 from .fitting import Fitted
 from .history import require_rows
 from .preparing import Groundwork
@@ -28,6 +29,8 @@ class Training:
     tuning: Ledger
     held_out: Outcome | None
     notices: list[str]
+    comparison: list[Standing] = field(default_factory=list)
+    """The candidates that `auto` tried, cheapest first. Empty for a retraining."""
 
 
 def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
@@ -68,4 +71,6 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
         + threshold.notices
     )
     outcome = testing.outcome(threshold.value) if len(testing.scores) else None
-    return Training(model, groundwork, threshold, unseen, tuning, outcome, notices)
+    return Training(
+        model, groundwork, threshold, unseen, tuning, outcome, notices, fitted.comparison
+    )

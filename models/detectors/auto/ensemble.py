@@ -1,0 +1,226 @@
+"""Fitting the views, putting them on one scale, and adding them up."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ....errors import InputError, suggest
+from ...arrays import Floats, cover
+from ..base import Detector, Evidence, Rows, Table, _arranged, share
+from .lens import Lens, Sample, Sight
+from .novelty import Novelty
+from .phases import Phases, phases_of, two_levels
+from .residuals import Residuals
+from .sampling import draw
+from .scale import Scale
+from .stillness import Stillness
+
+_GENERAL = {
+    "burst": 1.0,
+    "level": 0.6,
+    "spread": 0.5,
+    "relation": 0.25,
+    "still": 0.8,
+    "overlong": 1.0,
+}
+BLENDS = {
+    "general": _GENERAL,
+    "modes": _GENERAL | {"novel": 1.0},
+    "relations": _GENERAL | {"relation": 0.8, "shift": 0.6},
+    "all": _GENERAL | {"relation": 0.8, "shift": 0.6, "novel": 1.0},
+}
+"""The weight of each view. Every blend has views without memory, so none follows a slow leak."""
+
+_OWN_SCALE = ("still", "overlong")
+_FOLLOWING = ("burst", "shift")
+_NARROW = 3
+_FOLDS = 5
+_BLOCK_CELLS = 100_000
+
+
+class Auto(Detector):
+    """Several views of each row, each on the scale of its own healthy scores, added in squares.
+
+    It finds daily and weekly seasons and on/off sensors by itself. `blend` says which views count
+    and how much: "general", "modes", "relations" or "all". Left at "auto", training compares them.
+    """
+
+    standardised = False
+    cross_fitted = True
+
+    def __init__(self, blend: str = "auto") -> None:
+        self.blend = blend
+
+    @property
+    def memory(self) -> int:
+        return max(lens.memory for lens in self.lenses_)
+
+    def default_blend(self, width: int) -> str:
+        """A few sensors have few relations to break, and their history covers their states."""
+        return "modes" if width <= _NARROW else "general"
+
+    def chosen(self) -> dict[str, Any]:
+        season = self._residuals.season
+        return {
+            "blend": self.blend_,
+            "season": season.calendar if season else "none",
+            "views": ",".join(self.weights_),
+        }
+
+    def narrowed(self, blend: str) -> Self:
+        """This fit with another blend, of views that it has."""
+        other = copy(self)
+        other._blend(blend)
+        return other
+
+    def unseen(self) -> Floats:
+        """For each row just fitted, its score by the views as fitted without its block of time."""
+        return self._added(self._unseen)
+
+    def views(self, features: Table | Rows) -> pd.DataFrame:
+        """Each view's weighted score. Their squares add up to the square of the score."""
+        rows = _arranged(self._checked(features), self.names_)
+        sizes = self._sizes(self.lenses_, rows, 0, len(rows))
+        return pd.DataFrame({v: self._weighed(v, sizes[v]) for v in self.weights_}, rows.times)
+
+    def overlong(self, features: Table | Rows) -> pd.DataFrame:
+        """The on/off sensors that, at the last row, have been in one state for longer than ever.
+
+        By sensor: `state` ("high" or "low"), the `split` between the two in its own units, and in
+        rows how long it has `lasted` (`at_least` if it may be longer), and the `usual` and
+        `longest` in training.
+        """
+        rows = self._standardised(_arranged(self._checked(features), self.names_))
+        found = {}
+        for phase in (p for lens in self.lenses_ if isinstance(lens, Phases) for p in lens.phases):
+            lasted, place = int(phase.lasted(rows.values)[-1:].sum()), phase.column
+            if lasted > phase.longest:
+                split = phase.split * self.scale_[place] + self.centre_[place]
+                at_least = lasted in (phase.reach, len(rows))
+                state = "high" if phase.high else "low"
+                found[self.names_[place]] = (
+                    state,
+                    split,
+                    lasted,
+                    at_least,
+                    phase.usual,
+                    phase.longest,
+                )
+        columns = ["state", "split", "lasted", "at_least", "usual", "longest"]
+        return pd.DataFrame(list(found.values()), list(found), columns)
+
+    @property
+    def _residuals(self) -> Residuals:
+        return next(lens for lens in self.lenses_ if isinstance(lens, Residuals))
+
+    def _fit(self, rows: Rows) -> None:
+        if self.blend not in (known := ["auto", *BLENDS]):
+            raise InputError(f"Unknown blend {self.blend!r}. {suggest(str(self.blend), known)}")
+        blend = self.default_blend(len(rows.names)) if self.blend == "auto" else self.blend
+        sample, self.centre_, self.scale_ = draw(rows)
+        self.lenses_: list[Lens] = [
+            Residuals(sample),
+            Stillness(sample),
+            self._phases(rows, sample),
+        ]
+        if "novel" in BLENDS[blend]:
+            self.lenses_.append(Novelty(sample))
+        self._blend(blend)
+        self._unseen = self._cross_fit(rows, sample)
+        present = rows.observed.any(axis=1)
+        self.scales_ = {
+            view: Scale() if view in _OWN_SCALE else Scale.learn(sizes[present])
+            for view, sizes in self._unseen.items()
+        }
+
+    def _blend(self, blend: str) -> None:
+        self.blend_, wanted = blend, BLENDS[blend]
+        self.lenses_ = [lens for lens in self.lenses_ if wanted.keys() & set(lens.views)]
+        self.weights_ = {v: wanted[v] for lens in self.lenses_ for v in lens.views if v in wanted}
+
+    def _phases(self, rows: Rows, sample: Sample) -> Phases:
+        found = []
+        for place, column in enumerate(sample.scattered.values.T):
+            if levels := two_levels(column):
+                whole = (rows.values[:, place] - self.centre_[place]) / self.scale_[place]
+                found.extend(phases_of(place, whole, *levels))
+        return Phases(found)
+
+    def _cross_fit(self, rows: Rows, sample: Sample) -> dict[str, Floats]:
+        present = np.flatnonzero(rows.observed.any(axis=1))
+        folds = min(_FOLDS, len(present))
+        edges = [0, *present[np.arange(1, folds) * len(present) // folds], len(rows)]
+        found = []
+        for start, stop in pairwise(edges):
+            unseen = cover(len(rows), np.array([start]), np.array([stop]))
+            lenses = [lens.without(sample, unseen) for lens in self.lenses_]
+            found.append(self._sizes(lenses, rows, start, stop))
+        return {view: np.concatenate([sizes[view] for sizes in found]) for view in self.weights_}
+
+    def _score(self, rows: Rows) -> Floats:
+        return self._added(self._sizes(self.lenses_, rows, 0, len(rows)))
+
+    def _evaluate(self, rows: Rows) -> Evidence:
+        score, parts = np.empty(len(rows)), np.empty(rows.values.shape, order="F")
+        expected = np.empty_like(parts)
+        for own, skip, block, sights in self._blocks(self.lenses_, rows, 0, len(rows)):
+            squares = [self._weighed(sight.view, sight.size) ** 2 for sight in sights]
+            score[own] = np.sqrt(sum(squares))[skip:]
+            parts[own] = share(score[own], _blame(sights, squares)[skip:])
+            expected[own] = _expected(sights, squares, self._residuals.usual(block))[skip:]
+        return Evidence(score, parts, expected * self.scale_ + self.centre_)
+
+    def _weighed(self, view: str, sizes: Floats) -> Floats:
+        return self.weights_[view] * self.scales_[view](sizes)
+
+    def _added(self, sizes: dict[str, Floats]) -> Floats:
+        return np.sqrt(np.sum([self._weighed(v, sizes[v]) ** 2 for v in self.weights_], axis=0))
+
+    def _sizes(self, lenses: list[Lens], rows: Rows, start: int, stop: int) -> dict[str, Floats]:
+        sizes = {view: np.empty(stop - start) for view in self.weights_}
+        for own, skip, _, sights in self._blocks(lenses, rows, start, stop):
+            for sight in sights:
+                sizes[sight.view][own.start - start : own.stop - start] = sight.size[skip:]
+        return sizes
+
+    def _blocks(
+        self, lenses: list[Lens], rows: Rows, start: int, stop: int
+    ) -> Iterator[tuple[slice, int, Rows, list[Sight]]]:
+        """Blocks that stay in the cache: their place, their rows of context, and their sights."""
+        memory = self.memory
+        size = max(_BLOCK_CELLS // len(rows.names), 4 * memory)
+        for first in range(start, stop, size):
+            own, skip = slice(first, min(first + size, stop)), min(memory, first)
+            block = self._standardised(rows[first - skip : own.stop])
+            yield own, skip, block, [s for lens in lenses for s in lens.look(block, self.weights_)]
+
+    def _standardised(self, rows: Rows) -> Rows:
+        return replace(rows, values=np.subtract(rows.values, self.centre_, order="F") / self.scale_)
+
+
+def _blame(sights: list[Sight], squares: list[Floats]) -> Floats:
+    """Each view hands its part of the squared score to the sensors that it blames."""
+    total: Any = 0
+    for sight, square in zip(sights, squares, strict=True):
+        blame = sight.blame()
+        total = total + blame * (square / np.maximum(blame.sum(axis=1), 1e-300))[:, None]
+    return np.asarray(total)
+
+
+def _expected(sights: list[Sight], squares: list[Floats], usual: Floats) -> Floats:
+    """What the leading view expected. A forecast follows a lasting fault, so it comes last."""
+    ranks = [
+        np.minimum(square, 1) if sight.view in _FOLLOWING else square * (sight.expected is not None)
+        for sight, square in zip(sights, squares, strict=True)
+    ]
+    leader, expected = np.argmax(ranks, axis=0), usual.copy(order="F")
+    for place, sight in enumerate(sights):
+        if sight.expected is not None and (leads := leader == place).any():
+            values = sight.expected()
+            np.copyto(expected, values, where=leads[:, None] & ~np.isnan(values))
+    return expected

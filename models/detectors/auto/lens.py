@@ -1,0 +1,80 @@
+"""What the parts of `auto` have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...arrays import Flags, Floats
+from ...stored import Stored
+from ..base import Rows
+
+
+class Sight(NamedTuple):
+    """What one view finds in some rows."""
+
+    view: str
+    size: Floats
+    """For each row, how unusual it is."""
+    blame: Callable[[], Floats]
+    """For each cell, a weight of zero or more. Worked out only for an explanation."""
+    expected: Callable[[], Floats] | None = None
+    """For each cell, the standardised value that this view would have found normal."""
+
+
+class Lens(Stored, ABC):
+    """A model of normal standardised rows, which gives one or more views of other rows."""
+
+    @property
+    @abstractmethod
+    def memory(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def views(self) -> list[str]: ...
+
+    @abstractmethod
+    def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]: ...
+
+    def without(self, sample: "Sample", unseen: Flags) -> Self:
+        """This lens as it would be had it never seen the `unseen` rows of its history."""
+        return self
+
+
+class Sample(NamedTuple):
+    """The standardised rows to learn from, each with its place in the whole history."""
+
+    stretches: Rows
+    """Consecutive rows, with a blank one wherever some were skipped."""
+    stretch_places: np.ndarray
+    scattered: Rows
+    """Single rows from all over the history."""
+    scattered_places: np.ndarray
+    step: int
+    """Nanoseconds between rows, or 0 if they have no times."""
+
+
+def fading_mean(values: Floats, length: int, decay: float = 1.0) -> Floats:
+    """The mean of each row and those before it, each weighing `decay` times the next.
+
+    `length` is a power of two. Rows before the first count as zero, so a short past adds nothing.
+    """
+    span = 1
+    while span < length:
+        doubled = np.empty_like(values)
+        doubled[:span] = values[:span]
+        earlier = values[:-span] if decay == 1 else decay**span * values[:-span]
+        np.add(values[span:], earlier, out=doubled[span:])
+        values, span = doubled, 2 * span
+    return values / sum(decay**lag for lag in range(length))
+
+
+def trailing_max(values: Floats, length: int) -> Floats:
+    """The highest of each row and the `length - 1` before it."""
+    span = 1
+    while span < length:
+        shift = min(span, length - span)
+        values = np.concatenate([values[:shift], np.maximum(values[shift:], values[:-shift])])
+        span += shift
+    return values

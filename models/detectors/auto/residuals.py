@@ -1,0 +1,192 @@
+"""Views of what is left once the season, the past and the other sensors are accounted for."""
+
+from collections.abc import Collection, Iterator
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....errors import InputError
+from ...arrays import Flags, Floats
+from ..base import Rows
+from ..linear import LEAST_SPREAD, Autoregression, Whitening
+from ..standin import StandIn
+from .lens import Lens, Sample, Sight, fading_mean, trailing_max
+from .season import Season
+
+_LAGS = 3
+_RIDGE = 0.05
+_SHRINKAGE = 0.02
+_HOLD = 30 * 10**9
+_LONGEST_HOLD = 32
+_ENOUGH_SWINGS = 80
+_TAIL = 0.001
+
+
+class _View(NamedTuple):
+    stream: str
+    energy: bool
+    """Whether it averages squares, which any disturbance raises, or else signed values."""
+    length: int
+    decay: float = 1.0
+    worst: bool = True
+    """Whether the worst sensor counts, or else the mean of all."""
+
+
+_VIEWS = {
+    "burst": _View("errors", True, 16, 2 / 3, worst=False),
+    "shift": _View("white_errors", False, 16),
+    "level": _View("levels", False, 4),
+    "spread": _View("levels", True, 32, 0.9),
+    "relation": _View("white_levels", False, 8),
+}
+
+
+class Residuals(Lens):
+    def __init__(self, sample: Sample) -> None:
+        scattered, rows = sample.scattered, sample.stretches
+        self.season = None
+        if scattered.times is not None and sample.step:
+            self.season = Season.find(scattered.values, scattered.times, sample.step)
+        # A level that hovers at its limit would chatter from one second to the next.
+        self.hold = max(min(_HOLD // sample.step, _LONGEST_HOLD), 1) if sample.step else 1
+        self._relate(rows, None)
+        streams = _Streams(self, rows)
+        known = rows.observed
+        self.units = {n: _unit(_squares(streams, v), known, v) for n, v in _VIEWS.items()}
+        self.trust = {}
+        for name, view in _VIEWS.items():
+            wander = 1 + (_ENOUGH_SWINGS / _swings(getattr(streams, view.stream), known)) ** 2
+            self.trust[name] = 1 / wander
+
+    @property
+    def memory(self) -> int:
+        return _LAGS + max(v.length + self.hold * (not v.energy) for v in _VIEWS.values())
+
+    @property
+    def views(self) -> list[str]:
+        return list(_VIEWS)
+
+    def without(self, sample: Sample, unseen: Flags) -> Self:
+        other = copy(self)
+        scattered = sample.scattered.only(~unseen[sample.scattered_places])
+        if self.season and scattered.times is not None:
+            other.season = self.season.refit(scattered.values, scattered.times)
+        other._relate(sample.stretches.only(~unseen[sample.stretch_places]), self)
+        return other
+
+    def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
+        streams = _Streams(self, rows)
+        return (self._sight(name, streams) for name in _VIEWS if name in views)
+
+    def usual(self, rows: Rows) -> Floats:
+        """The standardised value that is usual for each cell at its time."""
+        if self.season is None:
+            return np.zeros(rows.values.shape, order="F")
+        if rows.times is None:
+            raise InputError("This detector learnt a season: give it rows with a DatetimeIndex.")
+        return self.season(rows.times)
+
+    def _relate(self, rows: Rows, like: "Residuals | None") -> None:
+        values = rows.values - self.usual(rows)
+        self.standin = StandIn(values)
+        self.regression = Autoregression(values, self.standin, _LAGS, _RIDGE)
+        errors = self.regression.errors(values, rows.observed, self.standin)
+        levels = np.where(rows.observed, values, np.nan)
+        self.errors: Whitening = Whitening(errors, _SHRINKAGE, like and like.errors.spread)
+        self.levels: Whitening = Whitening(levels, _SHRINKAGE, like and like.levels.spread)
+
+    def _sight(self, name: str, streams: "_Streams") -> Sight:
+        view = _VIEWS[name]
+        squares = _squares(streams, view)
+        squares *= self.trust[name] / self.units[name]
+        hold = 1 if view.energy else self.hold
+        size = np.sqrt(squares.max(axis=1) if view.worst else squares.mean(axis=1))
+        return Sight(
+            name,
+            trailing_max(size, hold),
+            lambda: trailing_max(squares, hold),
+            lambda: streams.expected(view.stream),
+        )
+
+
+class _Streams:
+    """The residuals of some rows, zero where unknown, each worked out when first asked for."""
+
+    def __init__(self, lens: Residuals, rows: Rows) -> None:
+        self.lens, self.rows, self.usual = lens, rows, lens.usual(rows)
+        self.values = np.subtract(rows.values, self.usual, order="F")
+        self.seen = (
+            self.values if rows.observed.all() else np.where(rows.observed, self.values, np.nan)
+        )
+
+    @cached_property
+    def missed(self) -> Floats:
+        return self.lens.regression.errors(self.values, self.rows.observed, self.lens.standin)
+
+    @cached_property
+    def errors(self) -> Floats:
+        return _known(self.missed / self.lens.errors.spread)
+
+    @cached_property
+    def white_errors(self) -> Floats:
+        return self.lens.errors(self.missed)
+
+    @cached_property
+    def levels(self) -> Floats:
+        return _known(self.seen / self.lens.levels.spread)
+
+    @cached_property
+    def white_levels(self) -> Floats:
+        return self.lens.levels(self.seen)
+
+    def expected(self, stream: str) -> Floats:
+        if stream == "levels":
+            return self.usual
+        if stream != "white_levels":
+            return np.where(np.isnan(self.missed), self.usual, self.rows.values - self.missed)
+        standin = self.lens.standin
+        values = (standin.complete(self.seen) - standin.centre) / standin.scale
+        given_others = values - values @ standin.precision / np.diag(standin.precision)
+        expected: Floats = self.usual + given_others * standin.scale + standin.centre
+        return expected
+
+
+def _known(values: Floats) -> Floats:
+    values[np.isnan(values)] = 0
+    return values
+
+
+def _squares(streams: _Streams, view: _View) -> Floats:
+    values = getattr(streams, view.stream)
+    if view.energy:
+        return fading_mean(values**2, view.length, view.decay)
+    return fading_mean(values, view.length, view.decay) ** 2
+
+
+def _unit(squares: Floats, known: Flags, view: _View) -> Floats:
+    """Each sensor's usual square. Where the worst counts, a spiky one must not drown the rest."""
+    unit = np.sum(squares, axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+    if view.worst and _TAIL:
+        unit = np.maximum(
+            unit, np.quantile(squares, 1 - _TAIL, axis=0) / (5 if view.energy else 14)
+        )
+    return np.maximum(unit, 0.1 if view.energy else 0.1 / view.length)
+
+
+def _swings(values: Floats, known: Flags) -> Floats:
+    """About how many independent values each column holds.
+
+    A sensor that only wandered once or twice in training has not shown its range yet.
+    """
+    count = np.maximum(known.sum(axis=0), 2)
+    centred = np.where(known, values - values.sum(axis=0) / count, 0)
+    power = np.abs(np.fft.rfft(centred, 1 << (2 * len(values)).bit_length() - 1, axis=0)) ** 2
+    covariance = np.fft.irfft(power, axis=0)[: max(len(values) // 2, 2)]
+    correlation = covariance / np.maximum(covariance[0], LEAST_SPREAD)
+    by_sum = 2 * np.sum(correlation * np.cumprod(correlation > 0, axis=0), axis=0) - 1
+    by_first = (1 + correlation[1]) / np.maximum(1 - correlation[1], 1e-9)
+    span = np.maximum(np.minimum(by_sum, by_first), 1)
+    swings: Floats = np.maximum(count, 4 * _ENOUGH_SWINGS) / span
+    return swings

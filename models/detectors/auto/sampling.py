@@ -1,0 +1,49 @@
+"""A bounded share of a history, so that fitting takes no longer on years than on weeks."""
+
+import numpy as np
+
+from ...arrays import Floats, Ints, centre_and_scale, evenly
+from ...frames import nanoseconds
+from ..base import Rows
+from .lens import Sample
+
+_MOST_CELLS = 1_000_000
+_MOST_ROWS, _FEWEST_ROWS = 50_000, 4_000
+_STRETCH = 256
+
+
+def draw(rows: Rows) -> tuple[Sample, Floats, Floats]:
+    """The sample, and the centre and scale that it was standardised with."""
+    present = np.flatnonzero(rows.observed.any(axis=1))
+    most = int(np.clip(_MOST_CELLS // len(rows.names), _FEWEST_ROWS, _MOST_ROWS))
+    scattered = present[_spread_over(len(present), 2 * most)]
+    centre, scale = centre_and_scale(rows.values[scattered])
+
+    def taken(places: Ints) -> Rows:
+        values = np.asfortranarray((rows.values[places] - centre) / scale)
+        times = None if rows.times is None else rows.times[places]
+        return Rows(values, np.asfortranarray(rows.observed[places]), rows.names, times)
+
+    known = np.flatnonzero(~np.isnan(rows.values).all(axis=1))
+    if len(known) > most:
+        firsts = _STRETCH * _spread_over(len(known) // _STRETCH, most // _STRETCH)
+        known = known[(firsts[:, None] + np.arange(_STRETCH)).ravel()]
+    cuts = np.flatnonzero(np.diff(known) > 1) + 1
+    places = np.insert(known, cuts, known[cuts])
+    stretches = taken(places).only(np.insert(np.ones(len(known), bool), cuts, False))
+    return Sample(stretches, places, taken(scattered), scattered, _step(rows)), centre, scale
+
+
+def _spread_over(count: int, most: int) -> Ints:
+    """One position in each equal part, but not in step: that could keep time with a season."""
+    if count <= most:
+        return np.arange(count)
+    golden = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
+    return np.unique(((np.arange(most) + golden) * count / most).astype(np.int64))
+
+
+def _step(rows: Rows) -> int:
+    if rows.times is None or rows.times.hasnans or not rows.times.is_monotonic_increasing:
+        return 0
+    gaps = np.diff(nanoseconds(rows.times))
+    return int(np.median(gaps[evenly(len(gaps), _MOST_ROWS)]))

@@ -1,0 +1,174 @@
+"""Setting detectors side by side on forward folds: fitted on the past, judged on what follows."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ...errors import TooFewRowsError
+from ...settings import Settings
+from ..alarms.budget import budget_threshold
+from ..alarms.cost import Ledger, sustained
+from ..alarms.failures import inside
+from ..arrays import Flags, Floats
+from ..detectors import make_detector
+from ..detectors.auto import BLENDS, Auto
+from ..detectors.base import Detector, Rows
+from ..faults import peaks
+from ..features import detector_for
+from ..model import score_in_blocks
+from .history import FEWEST_ROWS
+from .preparing import Groundwork
+from .unseen import fit_and_score
+
+NEVER = "never alarm"
+_EDGES = (0.5, 0.75)
+_FAULTS, _FAULT_LENGTH = 36, 24
+_MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 400_000, 20_000, 2_000
+_FEWEST_ROWS_TO_CHOOSE = 1_000
+_CLEAR_LEAD = 0.15
+
+Entrants = Callable[[Rows, Flags], Iterator[tuple[str, Detector, Floats]]]
+"""Fits detectors on the flagged rows, and yields each by name with out-of-sample scores."""
+
+
+@dataclass
+class Standing:
+    """How one candidate did, over all folds."""
+
+    candidate: str
+    cost: float = 0.0
+    """That of its false alarms and of the known failures, plus one miss in each fold times the
+    share of injected faults that it missed there."""
+    false_alarms: int = 0
+    failures: int = 0
+    caught: int = 0
+    injected: int = 0
+    injected_caught: int = 0
+    chosen: bool = False
+
+
+def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
+    """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
+    width = len(groundwork.prepared.sensors)
+    blend = Auto().default_blend(width)
+    most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))
+    try:
+        standings = _judge(groundwork, _blends, ~_held_out(groundwork), most)
+    except TooFewRowsError:
+        return blend, []
+    of = {name: standings[f"auto ({name})"] for name in BLENDS}
+    lead = _CLEAR_LEAD * len(_EDGES) * groundwork.history.settings.cost.miss
+    if groundwork.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
+        blend = min(of, key=lambda name: round(of[name].cost - lead * (name == blend), 6))
+    of[blend].chosen = True
+    return blend, _ranked(standings)
+
+
+def compare(groundwork: Groundwork, candidates: Mapping[str, Settings]) -> list[Standing]:
+    """The named detectors and never alarming, cheapest first."""
+
+    def entrants(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
+        for name, settings in candidates.items():
+            detector = detector_for(settings)
+            yield name, detector, fit_and_score(detector, rows, use)
+
+    everything = np.ones(len(groundwork.usable), bool)
+    return _ranked(_judge(groundwork, entrants, everything, len(everything)))
+
+
+def _held_out(groundwork: Groundwork) -> Flags:
+    return groundwork.history.held_out(groundwork.prepared.times)
+
+
+def _blends(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
+    """One fit serves every blend."""
+    whole = Auto("all")
+    scored = np.flatnonzero(use & ~np.isnan(fit_and_score(whole, rows, use)))
+    for name in BLENDS:
+        blend, unseen = whole.narrowed(name), np.full(len(rows), np.nan)
+        unseen[scored] = blend.unseen()[scored - np.argmax(use)]
+        yield f"auto ({name})", blend, unseen
+    limits = make_detector("limits")
+    yield "limits", limits, fit_and_score(limits, rows, use)
+
+
+def _ranked(standings: dict[str, Standing]) -> list[Standing]:
+    return sorted(standings.values(), key=lambda standing: round(standing.cost, 6))
+
+
+def _judge(
+    groundwork: Groundwork, entrants: Entrants, allowed: Flags, most: int
+) -> dict[str, Standing]:
+    """On the latest `most` of the `allowed` rows."""
+    history, times, rows = groundwork.history, groundwork.prepared.times, groundwork.prepared.rows()
+    places = np.flatnonzero(allowed & rows.observed.any(axis=1))[-most:]
+    span = slice(places[0], places[-1] + 1)
+    rows, times, places = rows[span], times[span], places - places[0]
+    healthy = history.healthy(times) & rows.observed.any(axis=1)
+    standings: dict[str, Standing] = {}
+    for start, stop in pairwise(_edges(groundwork, times, places)):
+        use = history.healthy(times[:start])
+        if healthy[:start].sum() < FEWEST_ROWS / 2 or start == stop:
+            continue
+        fold = _Fold(groundwork, rows[:stop], times[start:stop])
+        for name, detector, unseen in entrants(rows[:start], use):
+            threshold = fold.threshold(detector, pd.Series(unseen, times[:start])[use])
+            fold.add(standings.setdefault(name, Standing(name)), detector, threshold)
+        fold.add(standings.setdefault(NEVER, Standing(NEVER)), detector, np.inf)
+    if not standings:
+        raise TooFewRowsError("Too few healthy rows to compare on. Export a longer period.")
+    return standings
+
+
+def _edges(groundwork: Groundwork, times: pd.DatetimeIndex, places: np.ndarray) -> list[int]:
+    """Where the folds meet. A failure is judged whole, in the later fold."""
+    edges = [int(places[int(share * len(places))]) for share in _EDGES]
+    for failure in reversed(groundwork.history.failures):
+        begin = int(times.searchsorted(failure.begin))
+        edges = [begin if failure.begin < times[edge] <= failure.end else edge for edge in edges]
+    return [*edges, len(times)]
+
+
+class _Fold:
+    """The last of some `rows`, at `times`, on which detectors fitted before them are judged."""
+
+    def __init__(self, groundwork: Groundwork, rows: Rows, times: pd.DatetimeIndex) -> None:
+        self.history, self.rows, self.times = groundwork.history, rows, times
+        self.settings = self.history.settings
+        self.start = len(rows) - len(times)
+        own = rows[self.start :].only(self.history.healthy(times))
+        self.healthy = own[-max(_MOST_CELLS // len(rows.names), _FEWEST_ROWS) :]
+        failing = inside(times, [failure.window for failure in self.history.failures])
+        self.costed = failing | ~inside(times, self.history.excluded)
+
+    def threshold(self, detector: Detector, healthy: pd.Series) -> float:
+        """From the budget alone, so that no candidate gains from a lucky failure."""
+        scores = sustained(healthy, self.settings.persistence)
+        if scores.empty:
+            raise TooFewRowsError("Too few healthy rows to compare on. Export a longer period.")
+        if own := detector.own_threshold(scores.to_numpy()):
+            return own[0]
+        rate = self.settings.false_alarms
+        rate = Settings.model_fields["false_alarms"].default if isinstance(rate, str) else rate
+        return budget_threshold(scores, rate, self.history.regroup)
+
+    def add(self, standing: Standing, detector: Detector, threshold: float) -> None:
+        history, prices = self.history, self.settings.cost
+        first = max(self.start - detector.memory, 0)
+        scores = score_in_blocks(detector, self.rows[first:])[self.start - first :]
+        series = sustained(pd.Series(scores, self.times)[self.costed], self.settings.persistence)
+        if len(series):
+            outcome = Ledger(series, history.failures, prices, history.regroup).outcome(threshold)
+            standing.cost += outcome.cost
+            standing.false_alarms += outcome.false_alarms
+            standing.failures += len(outcome.leads)
+            standing.caught += outcome.caught
+        score = partial(score_in_blocks, detector)
+        found = peaks(score, self.healthy, _FAULTS, _FAULT_LENGTH, self.settings.seed) > threshold
+        standing.injected += len(found)
+        standing.injected_caught += int(found.sum())
+        standing.cost += prices.miss * (1 - float(found.mean()) if len(found) else 1)
