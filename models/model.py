@@ -1,6 +1,7 @@
 """The one artifact: everything that it takes to judge raw rows."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ from .arrays import Flags, Floats
 from .detectors.base import Detector, Evidence, Rows
 from .preparation import Preparation, Prepared
 from .stored import Stored
+
+if TYPE_CHECKING:
+    from .lifecycle.baseline import Baseline
+    from .lifecycle.usual import Usual
 
 _BLOCK_CELLS = 1_000_000
 
@@ -58,6 +63,10 @@ class Model(Stored):
     lead: pd.Timedelta
     trained_from: pd.Timestamp
     trained_until: pd.Timestamp
+    baseline: "Baseline | None" = None
+    guarded: bool = False
+    """Whether the baseline counts in the score."""
+    usual: "Usual | None" = None
 
     @property
     def sensors(self) -> list[str]:
@@ -68,12 +77,17 @@ class Model(Stored):
         return self.preparation.grid.step
 
     @property
+    def memory(self) -> int:
+        """How many earlier rows of the grid the detector and the baseline can look at."""
+        return max(self.detector.memory, self.baseline.window if self.baseline else 0)
+
+    @property
     def context(self) -> pd.Timedelta:
         """How far back the raw rows reach that one score can depend on.
 
-        Without a grid, it can also depend on the last `detector.memory` rows, however old.
+        Without a grid, it can also depend on the last `memory` rows, however old.
         """
-        return self.preparation.context + self.detector.memory * self.step
+        return self.preparation.context + self.memory * self.step
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Judge raw rows. By time: `score`, `threshold`, `alarm`, `state`, `sensor`, `filled`.
@@ -94,6 +108,10 @@ class Model(Stored):
     def assess_prepared(self, prepared: Prepared) -> Assessment:
         rows = prepared.rows()
         evidence = evaluate_in_blocks(self.detector, rows)
+        if self.guarded and self.baseline:
+            for wide, own in blocks(self.baseline.window, rows):
+                part = Evidence(evidence.score[own], evidence.parts[own])
+                self.baseline.overrule(part, rows[wide], self.threshold)
         # Where every value was filled in there is nothing new to judge, so there is no alarm.
         invented = ~rows.observed.any(axis=1) & (evidence.score > self.threshold)
         excess = evidence.score[invented] - self.threshold
@@ -108,11 +126,11 @@ class Model(Stored):
         )
 
 
-def blocks(detector: Detector, rows: Rows) -> list[tuple[slice, slice]]:
+def blocks(memory: int, rows: Rows) -> list[tuple[slice, slice]]:
     """Parts that bound the memory of scoring: each with its context, and without."""
-    size = max(_BLOCK_CELLS // len(rows.names), 4 * detector.memory, 1)
+    size = max(_BLOCK_CELLS // len(rows.names), 4 * memory, 1)
     return [
-        (slice(max(start - detector.memory, 0), start + size), slice(start, start + size))
+        (slice(max(start - memory, 0), start + size), slice(start, start + size))
         for start in range(0, len(rows), size)
     ]
 
@@ -121,7 +139,7 @@ def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
     """The detector's findings, NaN in rows where nothing is known."""
     score, parts = np.empty(len(rows)), np.empty(rows.values.shape)
     expected = None
-    for wide, own in blocks(detector, rows):
+    for wide, own in blocks(detector.memory, rows):
         found, skip = detector.evaluate(rows[wide]), own.start - wide.start
         score[own], parts[own] = found.score[skip:], found.parts[skip:]
         if found.expected is not None:
@@ -135,6 +153,6 @@ def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
 def score_in_blocks(detector: Detector, rows: Rows) -> Floats:
     """The scores alone, NaN in rows where nothing was observed."""
     score = np.empty(len(rows))
-    for wide, own in blocks(detector, rows):
+    for wide, own in blocks(detector.memory, rows):
         score[own] = detector.anomaly_score(rows[wide])[own.start - wide.start :]
     return np.where(rows.observed.any(axis=1), score, np.nan)

@@ -1,7 +1,41 @@
 """When a model is retrained, and what may replace it."""
 
+from datetime import timedelta
+from typing import Annotated, Literal
+
 from .base import Strict
+from .values import AS_TEXT, AutoPeriod, Names, Period, or_word, parse_period
+
+
+def _parse_policy(value: object) -> timedelta:
+    try:
+        return parse_period(value)
+    except ValueError:
+        raise ValueError("write drift, never, or a period such as 7d") from None
 
 
 class LifecycleSettings(Strict):
-    pass
+    retrain: Annotated[
+        timedelta | Literal["drift", "never"], or_word(_parse_policy, "drift", "never"), AS_TEXT
+    ] = "drift"
+    """When to train a challenger: on "drift", "never", or every period of data, such as 7d."""
+
+    training_window: AutoPeriod = "auto"
+    """How much history a challenger learns from. As much as the first model, or else 4 weeks."""
+
+    conditions: Names = ()
+    """Sensors of weather, speed or load. Only a change that they explain then passes as drift."""
+
+    accept_after: Period | None = None
+    """Take an alarm that has stayed level this long as the new normal, without a verdict."""
+
+    promotion: Literal["auto", "manual", "always"] = "auto"
+    """Promote a challenger if it passes the gate, only by hand, or whatever the gate says."""
+
+    learn_alarms: bool = False
+    """Retrain on alarmed rows too, with no baseline. A lasting fault then becomes normal."""
+
+    silence: Annotated[
+        timedelta | Literal["auto", "none"], or_word(parse_period, "auto", "none"), AS_TEXT
+    ] = "auto"
+    """How long the feed or a sensor may give no reading before an alarm. "none" for no limit."""

@@ -1,0 +1,128 @@
+"""Alarms about the readings themselves: a dead or frozen sensor, and a silent feed."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...settings import Settings
+from ..arrays import Flags, Ints, runs
+from ..contract import Contract
+from ..frames import nanoseconds
+from ..preparation import Prepared
+from ..stored import Stored
+from .episodes import Alarm, Book, Episodes, Grouping, Kind, alarm_key
+
+_RARE_GAPS = 2
+"""So many of the longest gaps in training are taken for outages, not for the logger's habit."""
+
+
+def _heard(prepared: Prepared) -> Flags:
+    return np.asarray((prepared.observed | prepared.stuck | prepared.impossible).any(axis=1))
+
+
+def _longest_habit(lengths: Ints) -> int:
+    return int(np.sort(lengths)[-1 - _RARE_GAPS]) if len(lengths) > _RARE_GAPS else 0
+
+
+@dataclass
+class Patience(Stored):
+    """How long readings may stay away: twice as long as they used to, or one regrouping period."""
+
+    feed: pd.Timedelta
+    sensors: list[int]
+    """In rows that other sensors filled."""
+
+    @classmethod
+    def learn(cls, prepared: Prepared, step: pd.Timedelta, regroup: pd.Timedelta) -> "Patience":
+        heard = _heard(prepared)
+        pause = pd.Timedelta(_longest_habit(np.diff(nanoseconds(prepared.times[heard]))))
+        gaps = [runs(~column) for column in prepared.observed[heard & ~prepared.off].T]
+        rows = [max(2 * _longest_habit(b - a), regroup // step, 1) for a, b in gaps]
+        return cls(max(2 * pause, regroup), rows)
+
+    def chosen(self, settings: Settings, step: pd.Timedelta) -> "Patience | None":
+        if isinstance(settings.silence, str):
+            return self if settings.silence == "auto" else None
+        limit = max(pd.Timedelta(settings.silence), step)
+        return Patience(limit, [limit // step] * len(self.sensors))
+
+
+@dataclass(frozen=True)
+class Limits:
+    patience: Patience | None
+    contract: Contract
+    step: pd.Timedelta
+    regroup: int
+    version: int
+
+
+@dataclass
+class Outages(Stored):
+    """What is known of missing readings, carried from one batch of rows to the next."""
+
+    heard: pd.Timestamp
+    """The latest row that held a reading."""
+    dead: dict[str, Episodes] = field(default_factory=dict)
+    frozen: dict[str, Episodes] = field(default_factory=dict)
+
+    def feed(self, book: Book, limits: Limits, prepared: Prepared, part: slice) -> None:
+        """Write what the rows in `part` change into `book`."""
+        heard = part.start + np.flatnonzero(_heard(prepared)[part])
+        if len(heard):
+            self._gaps(book, limits, prepared.times[heard])
+            self._sensors(book, limits, prepared, heard[~prepared.off[heard]])
+
+    def expect(self, book: Book, limits: Limits, last: pd.Timestamp, now: pd.Timestamp) -> None:
+        """Raise the alarm that the gap after the `last` reading will show once it has ended."""
+        if limits.patience and now - last > limits.patience.feed:
+            alarm = _silence(last, limits.patience, limits.version)
+            book.setdefault(alarm.key, alarm)
+
+    def forget(self, book: Book, sensors: list[str]) -> None:
+        """Close the alarms of sensors other than these."""
+        for watched in (self.dead, self.frozen):
+            for name in set(watched) - set(sensors):
+                watched.pop(name).close(book)
+
+    def _gaps(self, book: Book, limits: Limits, times: pd.DatetimeIndex) -> None:
+        if limits.patience:
+            gaps = np.diff(nanoseconds(times), prepend=self.heard.value)
+            for place in np.flatnonzero(gaps > limits.patience.feed.value).tolist():
+                self.expect(book, limits, times[place - 1] if place else self.heard, times[place])
+        # Rows that were only delayed end a silence too, though they leave no gap.
+        for alarm in [a for a in book.values() if a.kind == "silence" and a.open]:
+            if alarm.start.value < times[-1].value:
+                end = times[nanoseconds(times).searchsorted(alarm.start.value, "right")]
+                book[alarm.key] = replace(alarm, end=max(end, alarm.raised_at), open=False)
+        self.heard = times[-1]
+
+    def _sensors(self, book: Book, limits: Limits, prepared: Prepared, places: Ints) -> None:
+        times, stuck = prepared.times[places], prepared.stuck[places]
+        missing = ~prepared.observed[places] & ~stuck
+
+        def follow(watched: dict[str, Episodes], rule: Grouping, flags: Flags) -> None:
+            assert rule.sensor is not None
+            if rule.sensor in watched or flags.any():
+                episodes = watched.setdefault(rule.sensor, Episodes())
+                episodes.feed(book, rule, times, flags)
+                if episodes.idle:
+                    del watched[rule.sensor]
+
+        def grouping(kind: Kind, name: str, rows: int, delay: pd.Timedelta | None) -> Grouping:
+            # After a pause in the feed, it takes the whole delay to see that a sensor still sticks.
+            regroup = limits.regroup + (delay // limits.step if delay else 0)
+            return Grouping(kind, limits.version, rows, regroup, name, delay)
+
+        for place, (name, terms) in enumerate(limits.contract.terms.items()):
+            follow(self.frozen, grouping("frozen", name, 1, terms.stuck_after), stuck[:, place])
+            if limits.patience:
+                rule = grouping("dead", name, limits.patience.sensors[place], None)
+                follow(self.dead, rule, missing[:, place])
+            elif name in self.dead:
+                self.dead.pop(name).close(book)
+
+
+def _silence(last: pd.Timestamp, patience: Patience, version: int) -> Alarm:
+    due = last + patience.feed
+    return Alarm(alarm_key("silence", last), "silence", last, due, due, True, version=version)

@@ -1,0 +1,192 @@
+"""The frozen model of a healthy machine, which retraining cannot talk round."""
+
+from copy import copy
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, suggest
+from ..arrays import Flags, Floats, centre_and_scale, evenly
+from ..detectors.base import Evidence, Rows, share
+from ..detectors.standin import StandIn
+from ..stored import Stored
+from .relations import Relations, trailing_mean
+
+_MOST_ROWS = 20_000
+_MOST_CELLS = 2_000_000
+_FOLDS = 4
+_WINDOWS_A_SENSOR = 20
+_SHORTEST_TO_SHARE = pd.Timedelta(days=2)
+"""A shorter history has seen too little weather and load to tell them from a fault."""
+_SIGMAS = 5.0
+_BEYOND_RAREST = 1.4
+_LEAST_LIMIT = 0.05
+_BEND = 0.35
+"""Beyond the range seen, a straight line may be off by this share of the way."""
+
+
+@dataclass
+class Extent(Stored):
+    """Where the sensors' running means lay in some healthy period."""
+
+    centre: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, means: Floats) -> "Extent":
+        low, high = np.quantile(means, [0.005, 0.995], axis=0)
+        return cls(means.mean(axis=0), low, high)
+
+
+@dataclass
+class Means:
+    """The running means of some rows, with a stand-in for each dead sensor."""
+
+    values: Floats
+    trust: Floats
+    """For each row, from 1 for a full window down to 0. Fewer rows make a noisier mean."""
+
+
+@dataclass
+class Baseline(Stored):
+    """The relations between the sensors' means over `window` rows, and how well they held."""
+
+    relations: Relations
+    window: int
+    extent: Extent
+    limits: Floats
+    first: pd.Timestamp
+    last: pd.Timestamp
+    overhaul: str | None = None
+    """The key of the `new-normal` verdict that it was learnt after."""
+    earlier: "Baseline | None" = None
+    """The one that it replaced, in case that verdict is taken back."""
+    excused: dict[str, Floats] = field(default_factory=dict)
+    """For each alarm judged `false`, the lowest and highest errors in it."""
+
+    @classmethod
+    def learn(cls, rows: Rows, window: int, conditions: tuple[str, ...]) -> "Baseline":
+        """Learn from healthy rows. Those left out are NaN."""
+        assert rows.times is not None
+        given = _flags_of(conditions, list(rows.names))
+        known = np.flatnonzero(~np.isnan(rows.values).all(axis=1))
+        first, last = rows.times[known[0]], rows.times[known[-1]]
+        sample = known[evenly(len(known), _sample_size(rows))]
+        standin, scale = StandIn(rows.values[sample]), centre_and_scale(rows.values[sample])[1]
+        # Means hide noise, lags and on/off cycles, but many sensors need many distinct rows.
+        short = int(np.clip(len(known) // (_WINDOWS_A_SENSOR * len(scale)), 1, window))
+        fitting = _means(rows.values, short, standin, sample).values
+        judging = _means(rows.values, window, standin, sample)
+
+        def fit(values: Floats) -> Relations:
+            return Relations(values, scale, given, last - first >= _SHORTEST_TO_SHARE)
+
+        errors = []
+        for fold in np.array_split(np.arange(len(sample)), _FOLDS):
+            other = fit(np.delete(fitting, fold, axis=0))
+            errors.append(other.errors(other.scaled(judging.values[fold])))
+        limits = _limits(np.vstack(errors) * judging.trust[:, None])
+        return cls(fit(fitting), window, Extent.of(judging.values), limits, first, last)
+
+    def renewed(self, rows: Rows, conditions: tuple[str, ...], overhaul: str) -> "Baseline":
+        """The baseline of the overhauled machine in `rows`.
+
+        Most overhauls move levels and keep slopes, which the longer old history knows better.
+        """
+        old = self.earlier if self.overhaul == overhaul and self.earlier else self
+        new = Baseline.learn(rows, self.window, conditions)
+        if np.array_equal(old.relations.conditions, new.relations.conditions):
+            means = old.means(rows.values)
+            known = means.trust > 0
+            errors = old.relations.errors((means.values[known] - new.extent.centre) / old.scale)
+            if (_limits(errors * means.trust[known, None]) <= 1.5 * old.limits).all():
+                new.relations, new.limits = copy(old.relations), old.limits
+                new.relations.centre = new.extent.centre
+            else:
+                units = (old.scale / new.scale)[new.relations.targets]
+                new.limits = np.maximum(new.limits, old.limits * units)
+        oldest = old.earlier and replace(old.earlier, earlier=None)
+        return replace(new, overhaul=overhaul, earlier=replace(old, earlier=oldest))
+
+    @property
+    def scale(self) -> Floats:
+        return self.relations.scale
+
+    def means(self, values: Floats) -> Means:
+        return _means(values, self.window, self.relations, slice(None))
+
+    def strain(self, means: Means, around: Extent | None = None) -> Floats:
+        """How far each sensor is from what the others say. Above 1 is too far.
+
+        `around` judges the move from another period instead of the baseline's own.
+        """
+        errors, limits = self._errors(means, around or self.extent)
+        strain = np.abs(errors) / limits
+        for low, high in self.excused.values():
+            outside = np.maximum(np.maximum(low - errors, errors - high), 0) / (limits / 2)
+            nearer = outside.max(axis=1) < strain.max(axis=1)
+            strain[nearer] = outside[nearer]
+        worst, more = np.split(strain, [len(self.scale)], axis=1)
+        again = self.relations.targets[len(self.scale) :]
+        worst[:, again] = np.maximum(worst[:, again], more)
+        return worst
+
+    def objections(self, rows: Rows) -> Floats:
+        """The strain on each sensor that was read, and 0 on the others."""
+        return self.strain(self.means(rows.values)) * rows.observed
+
+    def excuse(self, means: Means) -> Floats | None:
+        """The errors to let pass from now on, if these harmless rows would be flagged."""
+        flagged = self.strain(means).max(axis=1) > 1
+        if not flagged.any():
+            return None
+        return np.quantile(self._errors(means, self.extent)[0][flagged], [0.02, 0.98], axis=0)
+
+    def overrule(self, evidence: Evidence, rows: Rows, threshold: float) -> None:
+        """Lift the score of each flagged row above the threshold, in place.
+
+        `evidence` is that of the last of `rows`; those before them are context.
+        """
+        strain = self.objections(rows)[-len(evidence.score) :]
+        worst = strain.max(axis=1)
+        score = np.nextafter(threshold + (worst - 1) * (abs(threshold) or 1.0), np.inf)
+        lifted = (worst > 1) & (score > evidence.score)
+        evidence.score[lifted] = score[lifted]
+        evidence.parts[lifted] = share(score[lifted], strain[lifted] ** 2)
+
+    def _errors(self, means: Means, extent: Extent) -> tuple[Floats, Floats]:
+        errors = self.relations.errors((means.values - extent.centre) / self.scale)
+        beyond = np.abs(means.values - np.clip(means.values, extent.low, extent.high)) / self.scale
+        # A sensor has no weight in its own prediction, so it cannot widen its own limit.
+        limits = self.limits + _BEND * beyond @ np.abs(self.relations.weights).T
+        return errors * means.trust[:, None], limits
+
+
+def _sample_size(rows: Rows) -> int:
+    return min(_MOST_ROWS, max(_MOST_CELLS // len(rows.names), 4 * len(rows.names)))
+
+
+def _means(values: Floats, window: int, standin: StandIn, places: np.ndarray | slice) -> Means:
+    # Stand-ins come first: means over different rows for different sensors would not agree.
+    blank = np.isnan(values).all(axis=1, keepdims=True)
+    means, known = trailing_mean(np.where(blank, np.nan, standin.complete(values)), window)
+    trust = np.where(blank[:, 0], 0, np.sqrt(known[:, 0]))
+    return Means(np.where(blank, standin.centre, means)[places], trust[places])
+
+
+def _limits(errors: Floats) -> Floats:
+    usual = _SIGMAS * np.sqrt(np.mean(errors**2, axis=0))
+    rarest = _BEYOND_RAREST * np.quantile(np.abs(errors), 0.999, axis=0)
+    limits: Floats = np.maximum(np.maximum(usual, rarest), _LEAST_LIMIT)
+    return limits
+
+
+def _flags_of(conditions: tuple[str, ...], sensors: list[str]) -> Flags:
+    for name in conditions:
+        if name not in sensors:
+            raise InputError(f"The condition {name!r} is not a sensor. {suggest(name, sensors)}")
+    if set(conditions) == set(sensors):
+        raise InputError("Every sensor is named as a condition. Name only weather, speed and load.")
+    return np.isin(sensors, conditions)

@@ -1,0 +1,61 @@
+"""Retraining policies side by side on one history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ...settings import Settings
+from ..alarms.cost import Ledger, Outcome, sustained
+from ..alarms.failures import inside
+from ..contract import Contract
+from ..frames import times_of
+from .replay import Life, Replay, begin
+
+
+@dataclass
+class Policy:
+    """How one value of `retrain` did."""
+
+    retrain: str
+    run: Replay
+    outcome: Outcome | None
+    """Failures caught, their leads, false call-outs and cost. None if no row could be scored."""
+    false_time: pd.Timedelta
+    """The time in alarm outside all failures."""
+    retrainings: int
+    promotions: int
+
+
+def compare_policies(
+    frame: pd.DataFrame,
+    train_until: Any,
+    failures: Any,
+    settings: Settings,
+    policies: Sequence[str] = ("never", "7d", "drift"),
+    *,
+    contract: Contract | None = None,
+) -> list[Policy]:
+    """Replay the history once for each policy, from one and the same first model."""
+    chosen = [settings.replace(retrain=policy) for policy in policies]
+    start, rows = begin(frame, train_until, failures, settings, contract)
+    results = []
+    for policy, its_settings in zip(policies, chosen, strict=True):
+        life = Life(start.champion, start.failures, its_settings)
+        life.monitor(rows)
+        results.append(_measured(policy, life))
+    return results
+
+
+def _measured(policy: str, life: Life) -> Policy:
+    run, model = life.result(), life.champion
+    # Each version has its own threshold, so what is costed is the excess over it.
+    excess = sustained(run.scores["score"] - run.scores["threshold"], model.settings.persistence)
+    outcome = None
+    if len(excess):
+        outcome = Ledger(excess, life.failures, life.settings.cost, model.regroup).outcome(0.0)
+    healthy = ~inside(times_of(excess), [failure.window for failure in life.failures])
+    false_time = int((excess[healthy] > 0).sum()) * model.step
+    later = run.versions["promoted"].iloc[1:]
+    return Policy(policy, run, outcome, false_time, len(later), int(later.sum()))

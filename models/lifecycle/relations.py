@@ -1,0 +1,73 @@
+"""What each sensor should read, given the others."""
+
+import numpy as np
+
+from ..arrays import Flags, Floats, trailing_sum
+from ..detectors.standin import StandIn
+
+_SHARED = 2.0
+"""A direction is shared if sensors move along it this much more than their own noise explains."""
+_FREE = 1e4
+_RIDGE = 1e-4
+
+
+def trailing_mean(values: Floats, window: int) -> tuple[Floats, Floats]:
+    """Each row's mean with the known values before it, and the share of the window that is."""
+    known = ~np.isnan(values)
+    counts = trailing_sum(known.astype(np.float64), window)
+    total = trailing_sum(np.where(known, values, 0), window)
+    return np.where(known, total / np.maximum(counts, 1), np.nan), counts / window
+
+
+class Relations(StandIn):
+    """Linear relations that hold however far weather and load move the sensors together.
+
+    Plain regression shrinks towards the mean, so a hot summer would break it. Here the variance
+    of every shared direction is taken as boundless. With `conditions`, only their effect is.
+
+    Each row of `weights` predicts the sensor named by `targets` from the others, in units of
+    `scale`. The first rows are one for each sensor; with conditions, more follow.
+    """
+
+    def __init__(self, values: Floats, scale: Floats, conditions: Flags, shared: bool) -> None:
+        self.centre, self.scale, self.conditions = values.mean(axis=0), scale, conditions
+        scaled = self.scaled(values)
+        covariance = scaled.T @ scaled / len(scaled) + _RIDGE * np.eye(len(scale))
+        self.targets = np.arange(len(scale))
+        if conditions.any():
+            self._given_conditions(covariance)
+        else:
+            self.precision = _freed(covariance) if shared else np.linalg.inv(covariance)
+            self.weights = _from_the_others(self.precision)
+
+    def scaled(self, values: Floats) -> Floats:
+        return (values - self.centre) / self.scale
+
+    def errors(self, scaled: Floats) -> Floats:
+        return scaled[:, self.targets] - scaled @ self.weights.T
+
+    def _given_conditions(self, covariance: Floats) -> None:
+        given, others = np.flatnonzero(self.conditions), np.flatnonzero(~self.conditions)
+        among = covariance[np.ix_(given, given)]
+        # A condition predicts itself, so that it is never at fault.
+        effect = np.diag(self.conditions.astype(np.float64))
+        effect[np.ix_(others, given)] = np.linalg.solve(among, covariance[np.ix_(given, others)]).T
+        rest = (np.eye(len(effect)) - effect)[others]
+        self.precision = rest.T @ np.linalg.inv(rest @ covariance @ rest.T) @ rest
+        self.precision[np.ix_(given, given)] += np.linalg.inv(among) / _FREE
+        self.weights = np.vstack([effect, _from_the_others(self.precision)[others]])
+        self.targets = np.concatenate([self.targets, others])
+
+
+def _freed(covariance: Floats) -> Floats:
+    """The precision matrix, without the directions that several sensors share."""
+    sharpness = np.sqrt(np.diag(np.linalg.inv(covariance)))
+    sizes, directions = np.linalg.eigh(covariance * np.outer(sharpness, sharpness))
+    directions *= sharpness[:, None]
+    precision: Floats = directions / np.where(sizes > _SHARED, _FREE * sizes, sizes) @ directions.T
+    return precision
+
+
+def _from_the_others(precision: Floats) -> Floats:
+    weights: Floats = np.eye(len(precision)) - precision / np.diag(precision)[:, None]
+    return weights

@@ -1,0 +1,178 @@
+"""The whole life cycle over history, in memory: the loop of `monitor`, without the storage."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, TooFewRowsError
+from ...settings import Settings
+from ...settings.values import parse_moment
+from ..alarms.episodes import Alarm, Book, alarm_table
+from ..alarms.failures import Failure, failures_from_label, failures_from_log
+from ..contract import Contract
+from ..frames import by_time, in_zone, sensor_table, times_of
+from ..model import Model
+from ..training import study, train
+from .drift import Drift
+from .gate import gate
+from .retraining import challenger_model, first_model, plan_retraining
+from .step import advance
+from .timing import after_retraining
+from .watch import Request, Watch
+
+_TRAINING_SHARE = 0.25
+
+
+@dataclass(repr=False)
+class Replay:
+    """What monitoring would have shown."""
+
+    scores: pd.DataFrame
+    """As `predict` gives them, with the `version` that scored each row."""
+    alarms: pd.DataFrame
+    """An episode a row: `kind`, `start`, `raised_at`, `end`, `sensor`, `verdict` and more."""
+    versions: pd.DataFrame
+    """A model a row: `version`, `trained_at`, `reason`, `promoted` and the gate's `decision`."""
+    drifts: pd.DataFrame
+    """A change a row: found `at`, going on `since`, and the `sensors` that moved."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Replay of {len(self.scores):,} rows: {len(self.alarms)} alarms, "
+            f"{len(self.versions)} versions>"
+        )
+
+
+class Life:
+    """One asset's models, alarms and state, held in memory."""
+
+    def __init__(self, first: Model, failures: list[Failure], settings: Settings) -> None:
+        self.failures, self.settings = failures, settings
+        self.models, self.version = {1: first}, 1
+        self.watch = Watch.start(first, 1)
+        self.alarms: Book = {}
+        self.drifts: list[Drift] = []
+        self._scores: list[pd.DataFrame] = []
+        self._versions = [(1, first.trained_until, "first", True, "It is the first model.")]
+
+    @property
+    def champion(self) -> Model:
+        return self.models[self.version]
+
+    def record(self, alarm: Alarm) -> None:
+        self.alarms[alarm.key] = alarm
+
+    def monitor(self, rows: pd.DataFrame, now: datetime | None = None) -> None:
+        """One monitoring run. `rows` are all that have come so far, in time order."""
+        while True:
+            alarms = self.alarms.values()
+            step = advance(
+                self.watch, self.champion, self.version, rows, alarms, self.settings, now
+            )
+            self.watch = step.watch
+            self.alarms.update({alarm.key: alarm for alarm in step.alarms})
+            self.drifts += step.drifts
+            if len(step.scores) or not self._scores:
+                self._scores.append(step.scores.assign(version=self.version))
+            if step.request:
+                self._retrain(step.request, rows)
+            if not step.more:
+                return
+
+    def _retrain(self, request: Request, rows: pd.DataFrame) -> None:
+        def read(since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+            return rows.loc[since:until]
+
+        champion, alarms, settings = self.champion, list(self.alarms.values()), self.settings
+        # A failure enters the log when it strikes, not when its warning signs begin.
+        failures = [failure for failure in self.failures if failure.time <= request.at]
+        try:
+            plan = plan_retraining(request, champion, read, alarms, failures, settings)
+            training = train(
+                plan.rows, plan.failures, plan.settings, excluded=plan.excluded, previous=champion
+            )
+        except TooFewRowsError:
+            self.watch = after_retraining(self.watch, champion, None)
+            return
+        version = len(self.models) + 1
+        self.models[version] = challenger = challenger_model(training, plan)
+        decision = gate(champion, challenger, training, read, alarms, failures, settings, request)
+        self._versions.append(
+            (version, request.at, request.reason, decision.promote, decision.reason)
+        )
+        self.watch = after_retraining(self.watch, champion, decision, version)
+        if decision.promote:
+            self.version = version
+
+    def result(self) -> Replay:
+        scores = pd.concat([part for part in self._scores if len(part)] or self._scores)
+        columns = ["version", "trained_at", "reason", "promoted", "decision"]
+        return Replay(
+            scores,
+            alarm_table(self.alarms.values()),
+            pd.DataFrame(self._versions, columns=columns),
+            pd.DataFrame([vars(d) for d in self.drifts], columns=["at", "since", "sensors"]),
+        )
+
+
+def replay(
+    frame: pd.DataFrame,
+    train_until: Any,
+    failures: Any,
+    settings: Settings,
+    *,
+    contract: Contract | None = None,
+) -> Replay:
+    """Train on the rows before `train_until`, or on the first quarter, and monitor the rest."""
+    life, rows = begin(frame, train_until, failures, settings, contract)
+    life.monitor(rows)
+    return life.result()
+
+
+def begin(
+    frame: pd.DataFrame,
+    train_until: Any,
+    failures: Any,
+    settings: Settings,
+    contract: Contract | None = None,
+) -> tuple[Life, pd.DataFrame]:
+    """The asset after its first training, and all its rows in order."""
+    frame = by_time(frame).sort_index(kind="stable")
+    frame = frame[~frame.index.duplicated()]
+    past = frame.iloc[: _training_rows(times_of(frame), train_until)]
+    history = study(past, None, settings, contract=contract)
+    known = []
+    if failures is not None:
+        known = failures_from_log(failures, times_of(frame).tz, history.lead, history.regroup)
+        _require_overlap(known, times_of(frame))
+    earlier = [failure for failure in known if failure.time <= past.index[-1]]
+    first = first_model(train(past, earlier, settings, contract=contract))
+    if settings.label in frame:
+        label = sensor_table(frame, [settings.label])[settings.label]
+        known = sorted(known + failures_from_label(label, history.lead))
+    return Life(first, known, settings), sensor_table(frame, first.sensors)
+
+
+def _training_rows(times: pd.DatetimeIndex, train_until: Any) -> int:
+    if train_until is None or not len(times):
+        return int(_TRAINING_SHARE * len(times))
+    try:
+        moment = in_zone(parse_moment(train_until), times.tz)
+    except ValueError as error:
+        raise InputError(f"train_until cannot be {train_until!r}: {error}.") from None
+    if not times[0] < moment <= times[-1]:
+        raise InputError(
+            f"train_until ({moment}) must lie within the data, which runs from {times[0]} to "
+            f"{times[-1]}, so that there are rows both to train on and to replay."
+        )
+    return int((times < moment).sum())
+
+
+def _require_overlap(failures: list[Failure], times: pd.DatetimeIndex) -> None:
+    if failures and not any(f.begin <= times[-1] and f.end >= times[0] for f in failures):
+        raise InputError(
+            f"No failure of the log lies within the data, which runs from {times[0]} to "
+            f"{times[-1]}. Check the dates and the asset, or replay without the log."
+        )

@@ -1,0 +1,107 @@
+"""The bounded stretch of rows that one step judges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..frames import by_time, from_nanoseconds, in_zone, nanoseconds, sensor_table, times_of
+from ..model import Assessment, Model
+from .watch import Watch, equipment
+
+LONGEST_LISTED_GAP = 100_000
+"""In steps. The rest of a longer gap is skipped, where `predict` would list it as `no_data`."""
+_MOST_CELLS = 2_000_000
+_MOST_ROWS = 100_000
+_FEWEST_ROWS = 2_000
+_BLOCKS = 56
+_SPARSEST = 50
+
+
+@dataclass(frozen=True)
+class Need:
+    """Raw rows from `since` to `until`, ends included, the `before` ahead of them and one after."""
+
+    since: pd.Timestamp
+    until: pd.Timestamp
+    before: int
+
+
+def _look_ahead(champion: Model) -> pd.Timedelta:
+    return (champion.preparation.filling.reach + 2) * champion.step
+
+
+def rows_needed(watch: Watch, champion: Model) -> Need:
+    """The raw rows that the next step needs. More do no harm."""
+    rows = max(_BLOCKS * equipment(champion)[1].pace.block // champion.step, _FEWEST_ROWS)
+    rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors))
+    cursor = in_zone(watch.cursor, champion.trained_until.tz)
+    until = cursor + rows * champion.step + _look_ahead(champion)
+    before = 0 if champion.preparation.grid.regular else champion.memory + 1
+    return Need(cursor - champion.context - champion.step, until, before)
+
+
+@dataclass
+class Stretch:
+    found: Assessment | None
+    new: slice
+    """The rows of `found` that are settled and lie after the cursor."""
+    reached: pd.Timestamp | None
+    """Where the cursor may go once they are judged, if later rows are waiting."""
+    last_reading: pd.Timestamp | None
+
+
+def assess_stretch(watch: Watch, champion: Model, rows: pd.DataFrame) -> Stretch:
+    need, grid = rows_needed(watch, champion), champion.preparation.grid
+    if not len(rows):
+        return Stretch(None, slice(0, 0), None, None)
+    table = sensor_table(by_time(rows), champion.sensors)
+    times = times_of(table)
+    if times.tz != need.since.tz:
+        zoned = times.tz is not None and need.since.tz is not None
+        times = times.tz_convert(need.since.tz) if zoned else _relabelled(times, need.since)
+        table = table.set_axis(times)
+    counts = nanoseconds(times)
+    first = max(int(counts.searchsorted(need.since.value)) - need.before, 0)
+    stop = int(counts.searchsorted(need.until.value, "right"))
+    table, waiting = table.iloc[first:stop], stop < len(counts)
+    read = counts[first:stop][table.notna().any(axis=1).to_numpy()]
+    last = from_nanoseconds(grid.labels(read[-1:]), times)[0] if len(read) else None
+    unheard = not (counts[first:stop] > watch.cursor.value).any()
+    unlisted = watch.cursor - watch.outages.heard >= LONGEST_LISTED_GAP * champion.step
+    if unheard and (not waiting or unlisted or not grid.regular):
+        next_row = from_nanoseconds(grid.labels(counts[stop : stop + 1]), times)
+        reached = next_row[0] - pd.Timedelta(1, "us") if waiting else None
+        return Stretch(None, slice(0, 0), reached, last)
+    if grid.regular:
+        table = _padded(table, watch.cursor, need.until if waiting else None, champion.step)
+    found = champion.assess(table)
+    labels = nanoseconds(found.prepared.times)
+    start, settled = int(labels.searchsorted(watch.cursor.value, "right")), found.prepared.settled
+    if waiting and grid.regular:
+        settled = int(labels.searchsorted((need.until - _look_ahead(champion)).value, "right"))
+    reached = found.prepared.times[settled - 1] if waiting else None
+    return Stretch(found, slice(start, max(start, settled)), reached, last)
+
+
+def _relabelled(times: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex:
+    """Where only one side has a zone, clock times are matched."""
+    return times.tz_localize(
+        like.tz, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
+    )
+
+
+def _padded(
+    table: pd.DataFrame, cursor: pd.Timestamp, until: pd.Timestamp | None, step: pd.Timedelta
+) -> pd.DataFrame:
+    """With blank rows that make the grid span the stretch, and keep a gap from being refused."""
+    counts = nanoseconds(times_of(table))
+    first = min([cursor.value, *counts[:1]])
+    last = counts[-1] if until is None else until.value
+    marks = np.array([first, last])
+    if len(counts) * _SPARSEST * step.value < last - first:
+        marks = np.append(np.arange(first, last, _SPARSEST * step.value), last)
+    if np.isin(marks, counts[[0, -1]] if len(counts) else []).all():
+        return table
+    blank = from_nanoseconds(marks, times_of(table))
+    return table.reindex(times_of(table).union(blank))

@@ -1,0 +1,101 @@
+"""What a model's training rows were like, kept with it to tell when the data has changed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...settings import Settings
+from ..alarms.outages import Patience
+from ..arrays import Floats, Ints, centre_and_scale, evenly
+from ..detectors.base import Rows
+from ..frames import nanoseconds
+from ..stored import Stored
+from .baseline import Extent
+from .drift import Levels, block_means
+from .relations import trailing_mean
+
+_MONTH = pd.Timedelta(weeks=4)
+_BLOCKS_A_MONTH = 112
+_BLOCK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360)
+_FEWEST_ROWS_A_BLOCK = 4
+_FEWEST_ROWS_TO_RELEARN = 120
+_MOST_ROWS = 20_000
+
+
+@dataclass
+class Pace(Stored):
+    """The time scales of an asset's life, in proportion to its first history."""
+
+    history: pd.Timedelta
+    block: pd.Timedelta
+    """Drift is looked for, and decisions are taken, at the end of each block."""
+    relearn: pd.Timedelta
+    """The least time after a change from which a model can be trained."""
+
+    @classmethod
+    def of(cls, history: pd.Timedelta, step: pd.Timedelta, sensors: int) -> "Pace":
+        month = min(history, _MONTH)
+        wanted = max(month / _BLOCKS_A_MONTH, _FEWEST_ROWS_A_BLOCK * step)
+        round_ones = [pd.Timedelta(minutes=minutes) for minutes in _BLOCK_MINUTES]
+        block = wanted // step * step
+        if round_ones[0] <= wanted <= round_ones[-1]:
+            block = next(length for length in round_ones if length >= 0.9 * wanted)
+        rows = max(_FEWEST_ROWS_TO_RELEARN, min(4 * sensors, month // step // 2))
+        return cls(history, block, max(month / 8, rows * step).ceil("us"))
+
+    @property
+    def month(self) -> pd.Timedelta:
+        """Four weeks, or less for an asset that started on less."""
+        return min(self.history, _MONTH)
+
+    def window(self, settings: Settings) -> pd.Timedelta:
+        if isinstance(settings.training_window, str):
+            return max(self.history, _MONTH)
+        return pd.Timedelta(settings.training_window)
+
+    def numbers(self, times: pd.DatetimeIndex) -> Ints:
+        return nanoseconds(times) // self.block.value
+
+
+@dataclass
+class Usual(Stored):
+    pace: Pace
+    patience: Patience
+    levels: Levels
+    extent: Extent
+    scale: Floats
+    roughness: Floats
+    """The lowest and highest mean change from row to row, for each sensor."""
+    sensitivity: float = 0.0
+    """The share of injected faults that the model caught when it was new."""
+    era: pd.Timestamp | None = None
+    """The latest abrupt change. Rows before it show another machine."""
+    lessons: list[str] = field(default_factory=list)
+    """The keys of the alarms that the model learnt from, because they were judged harmless."""
+
+
+def learn_levels(rows: Rows, scores: Floats, pace: Pace, step: pd.Timedelta) -> Levels:
+    assert rows.times is not None
+    numbers, firsts = np.unique(pace.numbers(rows.times), return_index=True)
+    table = np.column_stack([rows.values, scores])
+    known = ~np.isnan(table)
+    sums = np.add.reduceat(np.where(known, table, 0), firsts)
+    means = block_means(sums, np.add.reduceat(known, firsts, dtype=float), pace.block // step)
+    some = ~np.isnan(means).all(axis=1)
+    return Levels.learn(numbers[some], means[some], pace.block, centre_and_scale(table)[1])
+
+
+def roughness(values: Floats, window: int) -> Floats:
+    """The mean change from row to row over the window. NaN unless most of it is known."""
+    changes, known = trailing_mean(np.abs(np.diff(values, axis=0, prepend=np.nan)), window)
+    return np.where(known > 0.5, changes, np.nan)
+
+
+def learn_roughness(values: Floats, window: int) -> Floats:
+    bounds = np.full((2, values.shape[1]), np.nan)
+    for place in range(values.shape[1]):
+        seen = roughness(values[:, [place]], window)
+        if len(seen := seen[~np.isnan(seen)]):
+            bounds[:, place] = np.quantile(seen[evenly(len(seen), _MOST_ROWS)], [0.005, 0.995])
+    return bounds
