@@ -106,6 +106,9 @@ class ReadSettings(Strict):
     missing_words: Names = ()
     """Words that stand for no reading, besides the usual ones such as "Bad Data"."""
 
+    repeats: Literal["auto", "first", "last", "mean"] = "auto"
+    """Which reading to keep when a time comes twice. "auto" keeps the first, if that is rare."""
+
     tag_column: str | None = None
     """The column that names the sensor, in a file with one reading a row. "none" if it has none."""
 

@@ -1,17 +1,21 @@
-"""One reader for sensor exports, failure logs and event logs."""
+"""One reader for sensor exports, failure logs and event logs.
 
-from .plain import (
-    Export,
-    describe_source,
-    read_assets,
-    read_export,
-    read_failures,
-    read_table,
-    write_table,
-)
+    loading      sources, decoding, delimited, workbooks, databases, layout -> cells
+    exports      shapes, timeline, sensors -> one frame for each asset
+    failures     a failure log; tables, any other table
+
+Each step writes what it decided to an `Account`.
+"""
+
+from .exports import Export, read_assets, read_export
+from .failures import read_failures
+from .sources import Source, describe_source
+from .tables import read_table
+from .writing import write_table
 
 __all__ = [
     "Export",
+    "Source",
     "describe_source",
     "read_assets",
     "read_export",

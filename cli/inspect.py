@@ -1,0 +1,132 @@
+"""wheeltap inspect"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..settings import ReadSettings
+from ..settings.values import roughly
+from .options import Call, Data, command
+from .terminal import cell_text, counted, say, say_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..infra.readers import Export
+    from ..infra.readers.health import Health
+
+
+@command(ReadSettings)
+def inspect(
+    call: Call,
+    data: Data,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the data as it was read: CSV, xlsx or Parquet."),
+    ] = None,
+    asset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One machine out of a file with several.")
+    ] = None,
+) -> None:
+    """Say how a file was read and why, and what state each sensor is in.
+
+    Each guess names the flag that overrides it.
+    """
+    from ..infra.readers import describe_source, read_assets, read_export, write_table
+
+    if out and out.is_file() and Path(data).is_file() and out.samefile(data):
+        raise InputError(f"--out would overwrite the data in {data}. Name another file.")
+    settings = call.settings(ReadSettings, asset)
+    if settings.asset_column and asset is None:
+        exports = read_assets(data, settings)
+        assets = {name: _findings(export, settings) for name, export in exports.items()}
+        result, table = _together(assets), _stacked(exports, settings.asset_column) if out else None
+    else:
+        export = read_export(data, settings, asset=asset)
+        result, table = _findings(export, settings), export.frame
+    if out and table is not None:
+        write_table(table, out)
+    result = {"source": describe_source(data), **result, "out": out}
+    call.show(result, lambda: _say(result))
+
+
+def _findings(export: "Export", settings: ReadSettings) -> dict[str, Any]:
+    from ..infra.readers.health import health_of
+
+    frame = export.frame
+    return {
+        "rows": len(frame),
+        "start": frame.index[0],
+        "end": frame.index[-1],
+        "step": frame.index.to_series().diff().median() if len(frame) > 1 else None,
+        "sensors": {
+            name: health_of(frame[name], export.units.get(name))
+            for name in frame.columns
+            if name != settings.label
+        },
+        "notices": export.notices,
+    }
+
+
+def _together(assets: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    sensors: dict[str, dict[str, int]] = {}
+    for found in assets.values():
+        for name, health in found["sensors"].items():
+            sensors.setdefault(name, {"missing": 0})["missing"] += health.missing
+    each = [found["notices"] for found in assets.values()]
+    shared = [notice for notice in each[0] if all(notice in notices for notices in each)]
+    own = [
+        f"{name}: {n}"
+        for name, found in assets.items()
+        for n in found["notices"]
+        if n not in shared
+    ]
+    return {
+        "rows": sum(found["rows"] for found in assets.values()),
+        "start": min(found["start"] for found in assets.values()),
+        "end": max(found["end"] for found in assets.values()),
+        "sensors": sensors,
+        "notices": shared + own,
+        "assets": assets,
+    }
+
+
+def _stacked(exports: "dict[str, Export]", column: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    frames = {name: export.frame for name, export in exports.items()}
+    return pd.concat(frames, names=[column]).reset_index(column)
+
+
+def _say(result: dict[str, Any]) -> None:
+    parts = {f"{result['source']}, asset {n}": f for n, f in result.get("assets", {}).items()}
+    for title, found in (parts or {result["source"]: result}).items():
+        step = f", usually {roughly(found['step'])} apart" if found["step"] else ""
+        say(
+            f"{title}: {counted(len(found['sensors']), 'sensor')}, {counted(found['rows'], 'row')} "
+            f"from {cell_text(found['start'])} to {cell_text(found['end'])}{step}.",
+            "",
+        )
+        say_table(
+            ["Sensor", "Unit", "Usable", "Missing", "Gaps", "Stuck", "Range"],
+            [_line(name, health) for name, health in found["sensors"].items()],
+        )
+        say("")
+    say("How it was read:", *(f"- {notice}" for notice in result["notices"]))
+    if result["out"]:
+        say("", f"Wrote {result['out']}.")
+
+
+def _line(name: str, health: "Health") -> list[object]:
+    usable = cell_text(health.usable) + (f", {health.remark}" if health.remark else "")
+    gaps = stuck = None
+    if gap := health.longest_gap:
+        gaps = f"{health.gaps:,}, up to {roughly(gap.end - gap.start)}"
+    if health.stuck:
+        worst = max(health.stuck, key=lambda stretch: stretch.end - stretch.start)
+        length = roughly(worst.end - worst.start)
+        stuck = f"{len(health.stuck)}, up to {length} from {cell_text(worst.start)}"
+    span = f"{cell_text(health.min)} to {cell_text(health.max)}" if health.readings else None
+    return [name, health.unit, usable, f"{health.missing:,}", gaps, stuck, span]

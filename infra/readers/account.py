@@ -1,0 +1,49 @@
+"""The account of one reading: what was asked for, what was decided, and what the user is told."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...errors import NewerFormatError
+from ...settings import ReadSettings
+
+FORMAT = 1
+
+
+@dataclass
+class Account:
+    settings: ReadSettings
+    like: Mapping[str, Any] = field(default_factory=dict)
+    """The dialect of the asset's first file, if this is a later one."""
+
+    log: bool = False
+    """A log's rows are typed by people and each one counts, so none is given up as damaged."""
+
+    dialect: dict[str, Any] = field(default_factory=lambda: {"format": FORMAT})
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.like.get("format", FORMAT) > FORMAT:
+            raise NewerFormatError("The stored dialect", self.like["format"], FORMAT)
+
+    def tell(self, sentence: str) -> None:
+        if sentence not in self.notices:
+            self.notices.append(sentence)
+
+    def fork(self, like: Mapping[str, Any]) -> "Account":
+        """The account so far, to be continued for one asset of several."""
+        return Account(self.settings, like, self.log, dict(self.dialect), list(self.notices))
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(1, "row"), count(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quote(cell: object) -> str:
+    """A cell for a message, cut short."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,166 @@
+"""A table as its source gave it, before anything is made of the cells."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .limits import check_shape
+from .words import match_name
+
+Column: TypeAlias = Any
+"""An Arrow array of text, numbers or timestamps."""
+Integers: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass
+class Cells:
+    columns: dict[str, Column]
+    lines: Integers
+    """For each row, its line in its file."""
+
+    files: list[tuple[int, str]]
+    """The first row of each file, and its name."""
+
+    units: dict[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def name(self) -> str:
+        others = len(self.files) - 1
+        return self.files[0][1] + (f" (with {others} more)" if others else "")
+
+    def file_of(self, row: int) -> str:
+        return self.files[bisect_right(self.files, row, key=lambda file: file[0]) - 1][1]
+
+    def where(self, row: int) -> str:
+        return f"line {self.lines[row]} of {self.file_of(row)}"
+
+    def text(self, row: int, name: str) -> str:
+        return str(as_text(self.columns[name].slice(row, 1))[0].as_py())
+
+    def filled(self, rows: Integers) -> Mask:
+        """Which of these rows hold anything at all."""
+        found = np.zeros(len(rows), dtype=bool)
+        for column in self.columns.values():
+            found |= has_text(column.take(rows))
+        return found
+
+
+def is_text(column: Column) -> bool:
+    return bool(pa.types.is_string(column.type))
+
+
+def as_text(column: Column) -> Column:
+    """A column as trimmed text, with empty text for nothing."""
+    return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+
+
+def has_text(column: Column) -> Mask:
+    if is_text(column):
+        return as_mask(pc.match_substring_regex(column, r"[^\s,;\x00\x1a]"))
+    return as_mask(column.is_valid())
+
+
+def as_mask(flags: Column) -> Mask:
+    return np.array(flags.fill_null(False), dtype=bool)
+
+
+def distinct(column: Column) -> tuple[list[str], Integers]:
+    """The different texts in order of appearance, and for each row the position of its text."""
+    texts = as_text(column)
+    values = pc.unique(texts)
+    return values.to_pylist(), np.asarray(pc.index_in(texts, values), dtype=np.int64)
+
+
+def sample(column: Column, most: int = 200) -> list[str]:
+    """Cells that hold something, from all along the column."""
+    if len(column) > most:
+        rows = np.linspace(0, len(column) - 1, most).astype(np.int64)
+        picked = [column[row].as_py() for row in rows.tolist()]
+        if len(texts := _texts(pa.array(picked, column.type))) >= most // 4:
+            return texts
+        column = column.filter(has_text(column))
+        column = column.take(np.arange(0, len(column), len(column) // most + 1))
+    return _texts(column)
+
+
+def _texts(column: Column) -> list[str]:
+    return list(as_text(column.filter(has_text(column))).to_pylist())
+
+
+def is_unnamed(name: str) -> bool:
+    return bool(re.fullmatch(r"column \d+|Unnamed: \d+(?:\.\d+)?|__index_level_\d+__", name))
+
+
+def from_arrow(table: Any, names: Sequence[str], source: str) -> Cells:
+    """Typed columns, as Parquet and databases give them."""
+    check_shape(table.num_rows, table.num_columns, source)
+    columns = {name: _plain(column) for name, column in zip(names, table.columns, strict=True)}
+    return Cells(columns, np.arange(1, table.num_rows + 1), [(0, source)])
+
+
+def _plain(column: Column) -> Column:
+    types, kind = pa.types, column.type
+    if types.is_timestamp(kind) or types.is_integer(kind):
+        return column
+    if types.is_floating(kind) or types.is_boolean(kind) or types.is_null(kind):
+        return column.cast(pa.float64())
+    if not types.is_duration(kind):
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowException:
+            pass
+    return pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
+
+
+def join(parts: Sequence[Cells]) -> Cells:
+    """The rows of several files, with their columns matched by name."""
+    if len(parts) == 1:
+        return parts[0]
+    pieces: dict[str, dict[int, Column]] = {}
+    files: list[tuple[int, str]] = []
+    units: dict[str, str] = {}
+    rows = 0
+    for number, part in enumerate(parts):
+        free = [name for name in pieces if name not in part.columns]
+        for name, column in part.columns.items():
+            known = name if name in pieces else match_name(name, free) or name
+            free = [other for other in free if other != known]
+            pieces.setdefault(known, {})[number] = column
+            if name in part.units:
+                units.setdefault(known, part.units[name])
+        files.append((rows, part.name))
+        rows += len(part)
+        check_shape(rows, len(pieces), "The set of files")
+    columns = {name: _stack(found, parts) for name, found in pieces.items()}
+    return Cells(columns, np.concatenate([part.lines for part in parts]), files, units)
+
+
+def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
+    types = {column.type for column in found.values() if len(column)}
+    kind = types.pop() if len(types) == 1 else pa.string()
+    chunks = []
+    for number, part in enumerate(parts):
+        column = found[number] if number in found and len(part) else pa.nulls(len(part), kind)
+        column = spell_out(column) if column.type != kind else column
+        chunks += getattr(column, "chunks", [column])
+    return pa.chunked_array(chunks, kind)
+
+
+def spell_out(column: Column) -> Column:
+    """Typed cells as text in which 1.234 cannot be taken for a thousand and more."""
+    text = column.cast(pa.string())
+    if pa.types.is_floating(column.type):
+        return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")
+    return text

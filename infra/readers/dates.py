@@ -1,0 +1,135 @@
+"""Settles whether 01/02/03 begins with the day, the month or the year."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from .account import Account, count
+from .cells import Integers
+from .limits import few
+from .spelling import ORDERS
+from .times import DAY, NEVER, Stamps, moment
+
+_FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
+
+
+def possible_orders(columns: Sequence[Stamps]) -> list[str]:
+    """The orders that make the most dates valid, or none if no date depends on the order."""
+    failures = _failures(columns)
+    if failures is None:
+        return []
+    return [order for order in ORDERS if failures[order] == min(failures.values())]
+
+
+def _failures(columns: Sequence[Stamps]) -> dict[str, int] | None:
+    total, depends = np.zeros(3, dtype=np.int64), False
+    for stamps in columns:
+        if stamps.days is not None and stamps.codes is not None:
+            open_ = (stamps.days != stamps.days[:, :1]).any(axis=1)
+            rows = np.bincount(stamps.codes, minlength=len(open_)) * open_
+            total += rows @ (stamps.days == NEVER)
+            depends |= bool(open_.any())
+    return dict(zip(ORDERS, total.tolist(), strict=True)) if depends else None
+
+
+def agree(columns: Sequence[Stamps], orders: Sequence[str]) -> bool:
+    return all(
+        np.array_equal(stamps.days[:, ORDERS.index(order)], stamps.days[:, ORDERS.index(orders[0])])
+        for stamps in columns
+        if stamps.days is not None
+        for order in orders
+    )
+
+
+def choose(order: str, reason: str, account: Account) -> str:
+    account.dialect["date_order"] = order
+    account.tell(f"Dates are read {_FIRST[order]} first: {reason} (--date-order).")
+    return order
+
+
+def by_custom(columns: Sequence[Stamps], orders: Sequence[str], account: Account) -> str:
+    """The last resort, when nothing in the dates themselves tells."""
+    orders = [order for order in orders if order != "ymd"] or orders
+    if len(orders) == 1:
+        return choose(orders[0], "the year seldom comes first in two digits", account)
+    dates = [date for stamps in columns for date in stamps.dates if date]
+    if agree(columns, orders):
+        account.tell("Day and month are alike in every date, so their order is still open.")
+        return orders[0]
+    if all(date.count(".") >= 2 for date in dates[:20]):
+        return choose("dmy", "dates with dots are written so", account)
+    if account.dialect.get("decimal") == ",":
+        return choose("dmy", "that is the custom where numbers have a decimal comma", account)
+    stamps = next(stamps for stamps in columns if not agree([stamps], orders))
+    assert stamps.days is not None
+    at = int(np.argmax(stamps.days[:, 0] != stamps.days[:, 1]))
+    one, other = (f"{moment(day * DAY):%d %B %Y}".lstrip("0") for day in stamps.days[at, :2])
+    raise InputError(
+        f"The date {stamps.dates[at]!r} can be {one} or {other}, and the other dates do not "
+        "settle it. Set --date-order to dmy or mdy, or write dates as 2024-03-01."
+    )
+
+
+def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
+    """The order for sensor data, whose rows follow one another."""
+    failures, orders = _failures(columns), possible_orders(columns)
+    asked, before = account.settings.date_order, account.like.get("date_order")
+    if failures is None:
+        if asked != "auto" or before:
+            account.dialect["date_order"] = before if asked == "auto" else asked
+        return None
+    if asked != "auto":
+        return choose(asked, "as set", account)
+    rows = sum(len(stamps.micros) for stamps in columns)
+    if before:
+        if failures[before] - failures[orders[0]] > min(few(rows), rows // 10):
+            raise InputError(
+                f"The first file had the {_FIRST[before]} first, but this one has the "
+                f"{_FIRST[orders[0]]} first in {count(failures[before], 'row')} at least. Export "
+                f"it as before, or set --date-order {orders[0]}."
+            )
+        return choose(before, "as in the first file", account)
+    if len(orders) == 1:
+        return choose(orders[0], "no other order makes them valid", account)
+    days = {order: _days(columns, order) for order in orders}
+    roughness = {order: _roughness(days[order], rows) for order in orders}
+    orders = [order for order in orders if roughness[order] < min(roughness.values()) + 1]
+    if len(orders) == 1:
+        return choose(orders[0], "only then are the rows continuous", account)
+    return by_custom(columns, orders, account)
+
+
+def _days(columns: Sequence[Stamps], order: str) -> Integers:
+    found = [s.days[:, ORDERS.index(order)] for s in columns if s.days is not None]
+    days = np.unique(np.concatenate(found))
+    return days[days != NEVER]
+
+
+def _roughness(days: Integers, rows: int) -> float:
+    """Zero for days that follow one another. With one row a day, only the whole span tells."""
+    if rows < 2 * len(days):
+        return float(np.log1p(days[-1] - days[0]))
+    return float(np.log(np.diff(days)).sum()) if len(days) else 0.0
+
+
+def undo_swap(stamps: Stamps, order: str | None, account: Account) -> None:
+    """A spreadsheet set to the other order converts the dates it can, and keeps the rest."""
+    if stamps.days is None or order is None:
+        return
+    converted = [n for n, date in enumerate(stamps.dates) if len(date) == 10 and date[4] == "-"]
+    converted = [n for n in converted if stamps.days[n, 0] != NEVER]
+    dates = [moment(stamps.days[n, 0] * DAY) for n in converted]
+    if not dates or any(date.day > 12 for date in dates):
+        return
+    before = stamps.days.copy()
+    roughness = _roughness(_days([stamps], order), 2 * len(before))
+    for number, date in zip(converted, dates, strict=True):
+        stamps.days[number] += (date.replace(month=date.day, day=date.month) - date).days
+    if _roughness(_days([stamps], order), 2 * len(before)) > roughness - 1:
+        stamps.days = before
+    else:
+        account.tell(
+            f"A spreadsheet had swapped day and month in {count(len(dates), 'date')}. They are "
+            "swapped back, which makes the rows continuous."
+        )

@@ -1,0 +1,180 @@
+"""Reads sensor data: cells, then their shape, their times and their sensors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listing, suggest
+from ...settings import ReadSettings
+from .account import Account, count
+from .cells import Cells, Mask, distinct
+from .loading import load_cells
+from .sensors import Sensors
+from .shapes import channels, check_one_asset, find_shape
+from .sources import Source, describe_source, is_url, parts_of
+from .timeline import read_times
+from .times import NEVER
+from .values import settle_decimal
+from .words import match_name
+from .zones import as_index
+
+
+@dataclass(frozen=True)
+class Export:
+    frame: pd.DataFrame
+    """One row for each time, in order, and one float column for each sensor."""
+
+    units: dict[str, str]
+
+    notices: list[str]
+    """Each decision, and everything that was set aside, in whole sentences."""
+
+    dialect: dict[str, Any]
+    """What was decided, as JSON data. Given back as `like`, it reads later files the same way."""
+
+
+def read_export(
+    source: Source,
+    settings: ReadSettings,
+    *,
+    like: Mapping[str, Any] | None = None,
+    since: pd.Timestamp | None = None,
+    asset: str | None = None,
+) -> Export:
+    """One asset's sensor data. `since` leaves the earlier rows of a database where they are."""
+    reading = _Reading(source, Account(settings, like or {}), since)
+    if reading.assets is None:
+        return reading.export(None, like or {})
+    names = list(reading.assets)
+    if asset is None and len(names) > 1:
+        raise InputError(
+            f"{describe_source(source)} holds the assets {listing(names)}. Pick one with --asset."
+        )
+    found = next(iter(names), None) if asset is None else match_asset(asset, names)
+    if found is None and not like:
+        hint = suggest(str(asset), names)
+        raise InputError(f"{describe_source(source)} has no rows for asset {asset!r}. {hint}")
+    return reading.export(found, like or {})
+
+
+def read_assets(
+    source: Source,
+    settings: ReadSettings,
+    *,
+    like: Mapping[str, Any] | None = None,
+    since: pd.Timestamp | None = None,
+) -> dict[str, Export]:
+    """Each asset in `asset_column`. `like` is one dialect for them all, or a dialect by asset."""
+    like = like or {}
+    by_asset = bool(like) and not isinstance(like.get("format"), int)
+    shared = next(iter(like.values())) if by_asset else like
+    if not settings.asset_column and not shared.get("asset_column"):
+        raise InputError("Name the column that tells the assets apart, with --asset-column.")
+    reading = _Reading(source, Account(settings, shared), since)
+    # An asset that is new to the file has sensors of its own.
+    fresh = {**shared, "sensors": {}} if by_asset else shared
+    likes = like if by_asset else {}
+    names = dict.fromkeys([*(reading.assets or ()), *likes])
+    return {name: reading.export(name, likes.get(name, fresh)) for name in names}
+
+
+def match_asset(asset: str, names: list[str]) -> str | None:
+    """Signs tell assets apart, as in 1-11 and 11-1, so only case may differ."""
+    same = [name for name in names if name.casefold() == str(asset).strip().casefold()]
+    return asset if asset in names else same[0] if len(same) == 1 else None
+
+
+def asset_names(cells: Cells, column: str) -> tuple[list[str], np.ndarray]:
+    """The different assets, and each row's. A spreadsheet may have made 7 into 7.0."""
+    texts, codes = distinct(cells.columns[column])
+    whole = [text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text for text in texts]
+    names = {name: code for code, name in enumerate(dict.fromkeys(whole))}
+    return list(names), np.array([names[name] for name in whole], dtype=np.int64)[codes]
+
+
+class _Reading:
+    """What the assets of one source share."""
+
+    def __init__(self, source: Source, account: Account, since: pd.Timestamp | None) -> None:
+        self.account, self.name = account, describe_source(source)
+        self.assets: dict[str, int] | None = None
+        since = since if any(map(is_url, parts_of(source))) else None
+        self.cells = cells = load_cells(source, account, since)
+        if cells is None or not len(cells):
+            self.cells = None
+            if not account.like:
+                what = "is empty" if cells is None else "has a header but no rows"
+                raise InputError(f"{self.name} {what}. Export it again, or check --separator.")
+            return
+        self.shape = find_shape(cells, account)
+        numeric = [self.shape.value] if self.shape.value else self.shape.sensors
+        settle_decimal((cells.columns[name] for name in numeric), account)
+        self.times = read_times(self.shape.time_groups, cells, self.shape.series(cells), account)
+        if since is not None:
+            self._drop_before(since)
+        check_one_asset(self.shape, cells, self.times[0], account)
+        if self.shape.asset:
+            self._find_assets(cells, self.shape.asset)
+
+    def _drop_before(self, since: pd.Timestamp) -> None:
+        for times in self.times:
+            index = as_index(times, self.account.dialect["zone"])
+            if since.tz is None or index.tz is None:
+                index, since = index.tz_localize(None), since.tz_localize(None)
+            times[np.asarray(index < since)] = NEVER
+
+    def _find_assets(self, cells: Cells, column: str) -> None:
+        names, self.codes = asset_names(cells, column)
+        counts = np.bincount(self.codes[self.times[0] != NEVER], minlength=len(names))
+        self.assets = {name: code for code, name in enumerate(names) if counts[code]}
+        if (blank := self.assets.pop("", None)) is not None:
+            first = cells.where(int(np.argmax(self.codes == blank)))
+            rows = count(int(counts[blank]), "row")
+            self.account.tell(f"Set aside {rows} with nothing in {column!r}, from {first}.")
+
+    def export(self, asset: str | None, like: Mapping[str, Any]) -> Export:
+        account = self.account.fork(like)
+        rows: Mask | None = None
+        if self.cells is None or (self.assets is not None and asset not in self.assets):
+            return _nothing_new(account)
+        if self.assets is not None and asset is not None:
+            rows = self.codes == self.assets[asset]
+        sensors = Sensors(
+            channels(self.shape, self.cells, self.times, rows, account), self.cells, account
+        )
+        frame = sensors.frame()
+        if not like.get("sensors"):
+            self._check_usable(frame, account)
+            account.dialect["span"] = sensors.rows.times[[0, -1]].tolist()
+        dialect = _inherit(like, account.dialect) if like.get("sensors") else account.dialect
+        return Export(frame, _units(dialect), account.notices, dialect)
+
+    def _check_usable(self, frame: pd.DataFrame, account: Account) -> None:
+        label = match_name(account.settings.label or "", frame.columns)
+        if not len(frame) or not frame.columns.difference([label or ""]).size:
+            raise InputError(
+                f"{self.name} has no sensor readings. {' '.join(account.notices)} Check that it "
+                "is sensor data, with a column of numbers beside the times."
+            )
+
+
+def _inherit(like: Mapping[str, Any], found: Mapping[str, Any]) -> dict[str, Any]:
+    """The first file's decisions stand. A later one only settles what was still open."""
+    return {**found, **like}
+
+
+def _units(dialect: Mapping[str, Any]) -> dict[str, str]:
+    sensors = dialect.get("sensors") or {}
+    return {name: sensor["unit"] for name, sensor in sensors.items() if sensor["unit"]}
+
+
+def _nothing_new(account: Account) -> Export:
+    like = account.like
+    account.tell("There are no rows.")
+    index = as_index(np.empty(0, dtype=np.int64), account.settings.timezone or like.get("zone"))
+    columns = pd.Index(list(like.get("sensors") or ()), dtype=str)
+    frame = pd.DataFrame(np.empty((0, len(columns))), index, columns)
+    return Export(frame, _units(like), account.notices, dict(like))

@@ -1,0 +1,271 @@
+"""Reads a failure log: when each failure began, struck and ended."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listing
+from ...settings import ReadSettings
+from .account import Account, count, quote
+from .cells import Cells, Mask, has_text, is_unnamed, sample
+from .exports import asset_names, match_asset
+from .loading import require_cells
+from .logs import Span, read_log_times, refuse_time
+from .sources import Source
+from .spelling import kind_of
+from .timecolumns import time_kind
+from .words import (
+    TIME,
+    fold,
+    is_state,
+    match_name,
+    names_asset,
+    names_time,
+    vocabulary,
+    words_in,
+)
+
+_START = vocabulary("""
+    start started starts begin began begins beginning from since onset opened down beginn anfang von
+    début de du inicio desde inizio dal van
+""")
+_END = vocabulary("""
+    end ended ends finish finished stop until to till resolved repaired restored fixed closed
+    cleared recovered reset up off ende bis fin fim hasta até fine einde eind tot
+""")
+_FAILURE = vocabulary("failure failed fault event occurred breakdown ausfall panne fallo falha")
+_CLERICAL = vocabulary("created updated modified entered logged reported exported due")
+_ONGOING = vocabulary("ongoing open now present current active pending offen encours tbd")
+_FOOTER = re.compile(
+    r"(?i)[#*]|(grand )?total|sum|count|gesamt|end of|export|generated|printed|page|source|note|"
+    r"\(?\d+ (rows|records)"
+)
+_DURATION = re.compile(r"duration|downtime|dauer|duree|duracion|duracao")
+
+
+def read_failures(
+    source: Source,
+    settings: ReadSettings,
+    *,
+    asset: str | None = None,
+    like: Mapping[str, Any] | None = None,
+    span: Span | None = None,
+) -> pd.DataFrame:
+    """The failures, as `start, end`, or `begin, time, end`, or `time`.
+
+    `like` and `span` are the sensor data's dialect and its first and last time, which settle the
+    zone and whether the day comes first. The notices are in the frame's `attrs`.
+    """
+    # The other settings describe the sensor data, and a log is seldom written the same way.
+    shared = {"date_order", "timezone", "asset_column"}
+    own = ReadSettings.parse({k: v for k, v in settings.given().items() if k in shared})
+    hints = {k: v for k, v in (like or {}).items() if k in ("date_order", "zone", "local_zone")}
+    account = Account(own, hints, log=True)
+    cells = require_cells(source, account)
+    groups = _time_groups(cells, account)
+    times = read_log_times(groups, cells, account, span)
+    rows = _failure_rows(times, groups, cells, account) & _of_asset(asset, cells, account)
+    frame = pd.DataFrame({key: index[rows] for key, index in times.items()})
+    frame.index = pd.Index(np.flatnonzero(rows))
+    frame = _complete(frame, groups, cells, span, account)
+    if "time" not in frame or "end" not in frame:
+        frame = frame.rename(columns={"start": "start" if "end" in frame else "time"})
+    else:
+        frame = frame.rename(columns={"start": "begin"})
+    frame = frame.sort_values(list(frame.columns)).reset_index(drop=True)
+    frame.attrs["notices"] = account.notices
+    return frame
+
+
+def _role(name: str) -> str | None:
+    words = set(words_in(name))
+    words |= {re.sub(r"(time|date|zeit|datum|ts)+$|^(time|date)", "", word) for word in words}
+    if words & _END:
+        return "end"
+    return "start" if words & (_START - {"de", "du"}) or words <= {"de", "du", ""} else None
+
+
+def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
+    """The columns for "start", "time" and "end": one each, or a date and a time of day."""
+    kinds = {name: _kind(name, cells) for name in cells.columns}
+    dated = [name for name, kind in kinds.items() if kind in ("stamp", "date")]
+    groups: dict[str, list[str]] = {}
+    for name in dated:
+        if role := _role(name):
+            groups.setdefault(role, [name])
+    plain = [name for name in dated if not _role(name)]
+    plain.sort(key=lambda name: (bool(_CLERICAL & set(words_in(name))), not _names_moment(name)))
+    if not groups and plain and all(map(is_unnamed, plain)) and len(plain) <= 3:
+        roles = [["time"], ["start", "end"], ["start", "time", "end"]][len(plain) - 1]
+        groups = {role: [name] for role, name in zip(roles, plain, strict=True)}
+    elif plain and "start" not in groups:
+        groups["start"] = plain[:1]
+    elif (plain and _names_moment(plain[0]) and kinds[plain[0]] != "date") or "time" in map(
+        fold, plain
+    ):
+        groups["time"] = plain[:1]
+    if not groups.keys() - {"end"}:
+        raise InputError(
+            f"{cells.name} has no column that says when a failure began; its columns are "
+            f"{listing(cells.columns)}. Give it start and end, or time, as 2024-03-01 14:30."
+        )
+    _add_clocks(groups, kinds)
+    groups = {role: groups[role] for role in ("start", "time", "end") if role in groups}
+    used = [name for names in groups.values() for name in names]
+    unused = f", and not from {listing(rest)}" if (rest := set(dated) - set(used)) else ""
+    account.tell(f"Failures are read from {listing(used)}{unused}.")
+    return groups
+
+
+def _names_moment(name: str) -> bool:
+    return set(words_in(name)) <= TIME | _FAILURE | {"of", "at"}
+
+
+def _kind(name: str, cells: Cells) -> str | None:
+    column = cells.columns[name]
+    plainly = set(words_in(name)) <= TIME | _START | _END | {"at"} and bool(fold(name))
+    kind = time_kind("time" if _role(name) or is_unnamed(name) else name, column)
+    if kind or _DURATION.search(fold(name)):
+        return None if _DURATION.search(fold(name)) else kind
+    # Under such a name, cells that are no times are an error and not some other column.
+    texts = sample(column)
+    numeric = texts and all(kind_of(text) == "number" for text in texts)
+    if plainly and (_role(name) or (names_time(name) and not len(column))):
+        return "clock" if numeric and names_time(name) else "stamp"
+    return "clock" if plainly and numeric and all(_is_time_of_day(t) for t in texts) else None
+
+
+def _is_time_of_day(text: str) -> bool:
+    return bool(re.fullmatch(r"0[.,]\d+|\d\d?\.\d\d|0", text))
+
+
+def _add_clocks(groups: dict[str, list[str]], kinds: Mapping[str, str | None]) -> None:
+    names = list(kinds)
+    for clock in (name for name in names if kinds[name] == "clock"):
+        role, left = _role(clock), names[max(names.index(clock) - 1, 0)]
+        role = role or next((key for key, group in groups.items() if group == [left]), None)
+        first = next(iter(groups.get("start") or groups["time"]))
+        if role == "end" and role not in groups:
+            groups[role] = [first, clock]
+        elif role in groups and len(groups[role]) == 1 and kinds[groups[role][0]] == "date":
+            groups[role].append(clock)
+
+
+def _failure_rows(
+    times: Mapping[str, pd.DatetimeIndex],
+    groups: Mapping[str, Sequence[str]],
+    cells: Cells,
+    account: Account,
+) -> Mask:
+    """The rows that hold a failure. One whose time is garbled stops the reading."""
+    timed = np.logical_or.reduce([index.notna() for index in times.values()])
+    filled = cells.filled(np.arange(len(cells)))
+    last = max(np.flatnonzero(timed), default=-1)
+    first = next(iter(groups))
+    for row in np.flatnonzero(filled & ~timed).tolist():
+        texts = [cells.text(row, name) for name in cells.columns]
+        text = cells.text(row, groups[first][0])
+        apart = sum(map(bool, texts)) == 1 and not filled[last:row].all()
+        footer = kind_of(text) != "date" and (apart or _FOOTER.match(" ".join(texts).strip()))
+        if fold(text) != fold(groups[first][0]) and not (row > last >= 0 and footer):
+            raise refuse_time(row, groups[first], cells)
+        account.tell(f"Skipped {cells.where(row)}, {quote(' '.join(texts).strip())}.")
+    for role, index in times.items():
+        for row in np.flatnonzero(timed & index.isna()).tolist():
+            text = cells.text(row, groups[role][0])
+            needed = role == "start" and "time" not in times
+            if needed or not (is_state(text) or fold(text) in _ONGOING):
+                raise refuse_time(row, groups[role], cells)
+    return np.asarray(timed)
+
+
+def _of_asset(asset: str | None, cells: Cells, account: Account) -> Mask:
+    names = list(cells.columns)
+    column = match_name(account.settings.asset_column or "asset", names) or match_name(
+        "asset", names
+    )
+    sure = column is not None
+    column = column or next((name for name in names if names_asset(name)), None)
+    everything = np.ones(len(cells), dtype=bool)
+    if column is None or not has_text(cells.columns[column]).any():
+        return everything
+    assets, codes = asset_names(cells, column)
+    named = [name for name in assets if name]
+    alike = [name for name in named if asset and _pieces(name) == _pieces(asset)]
+    found = asset and (match_asset(asset, named) or (alike[0] if len(alike) == 1 else None))
+    if asset is None or (not found and not sure and len(named) == 1):
+        if len(named) > 1:
+            account.tell(f"The failures of every asset in {column!r} are used: {listing(named)}.")
+        return everything
+    if not found and not sure:
+        raise InputError(
+            f"{column!r} in {cells.name} names {listing(named)}, but not the asset {asset!r}. "
+            "Use the same name in both, or call the column 'asset' if this one has not failed."
+        )
+    own = np.array([name in (found, "") for name in assets])[codes]
+    if not own.all():
+        others = listing(name for name in named if name != found)
+        account.tell(f"Left out {count(int((~own).sum()), 'failure')} of {others}, not {asset!r}.")
+    return np.asarray(own)
+
+
+def _pieces(name: str) -> list[str]:
+    """What "Pump 1", "pump_1" and "PUMP1" have in common."""
+    return re.findall(r"\d+|[^\W\d_]+", name.casefold())
+
+
+def _complete(
+    frame: pd.DataFrame,
+    groups: Mapping[str, Sequence[str]],
+    cells: Cells,
+    span: Span | None,
+    account: Account,
+) -> pd.DataFrame:
+    """Fills in the times that were left blank, and checks their order."""
+    if "time" in frame and "start" in frame:
+        frame["start"] = frame["start"].fillna(frame["time"])
+        frame["time"] = frame["time"].fillna(frame["start"])
+        frame["end"] = frame.get("end", frame["time"])
+    if "end" not in frame:
+        return frame
+    latest = frame["time" if "time" in frame else "start"]
+    if (blank := frame["end"].isna()).any():
+        frame["end"] = frame["end"].fillna(latest)
+        for row in frame.index[blank]:
+            if span and fold(cells.text(row, groups["end"][0])) in _ONGOING:
+                last = span[1].tz_localize(None) if latest.dt.tz is None else span[1]
+                last = last.tz_localize(latest.dt.tz) if last.tz is None else last
+                frame.loc[row, "end"] = max(latest[row], last.floor("us"))
+        account.tell(
+            f"No end is given for {count(int(blank.sum()), 'failure')}. Each ends as it strikes, "
+            'or with the data if it says "ongoing".'
+        )
+    if "end" in groups and groups["end"][0] == groups["start"][0]:
+        frame.loc[frame["end"] < frame["start"], "end"] += pd.Timedelta(days=1)
+    elif "end" in groups:
+        _whole_last_day(frame, groups["end"], cells, account)
+    for early, late in zip(frame.columns, frame.columns[1:], strict=False):
+        for row in frame.index[~(frame[early] <= frame[late])]:
+            raise InputError(
+                f"The failure on {cells.where(row)} has its {late} ({frame[late][row]}) before its "
+                f"{early} ({frame[early][row]}). Correct it, or set --date-order."
+            )
+    return frame
+
+
+def _whole_last_day(
+    frame: pd.DataFrame, names: Sequence[str], cells: Cells, account: Account
+) -> None:
+    """A failure that ends on the day it began, with no time of day, lasts out that day."""
+    same_day = frame["end"].dt.normalize() == frame["start"].dt.normalize()
+    rows = [
+        row
+        for row in frame.index[same_day & (frame["end"] == frame["end"].dt.normalize())]
+        if len(names) == 1 and (text := cells.text(row, names[0])) and ":" not in text
+    ]
+    if rows:
+        frame.loc[rows, "end"] += pd.Timedelta(days=1) - pd.Timedelta(seconds=1)
+        account.tell(f"The end of {count(len(rows), 'failure')} is the end of the day it names.")

@@ -1,0 +1,78 @@
+"""Turns any source into cells, judging each file by its content and not by its suffix."""
+
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import InputError, listing
+from .account import Account, count
+from .cells import Cells, from_arrow, has_text, is_unnamed, join
+from .delimited import check_commas, read_delimited
+from .layout import unique_names
+from .limits import check_shape
+from .sources import File, Source, describe_source, is_url, open_files, parts_of
+from .workbooks import MAGIC, read_workbook
+
+
+def load_cells(source: Source, account: Account, since: pd.Timestamp | None = None) -> Cells | None:
+    """All the rows of a source, or None if it has not even a header."""
+    parts = parts_of(source)
+    if any(map(is_url, parts)):
+        if len(parts) > 1:
+            raise InputError(f"Give a database URL alone, not {describe_source(source)}.")
+        from .databases import read_database
+
+        return read_database(parts[0], account, since)
+    found, empty = [], []
+    for file in open_files(parts, account):
+        if (cells := _read_file(file, account)) is None:
+            empty.append(file.name)
+        else:
+            found.append(_without_blank_columns(cells, account))
+    if empty:
+        account.tell(f"Nothing is in {listing(empty)}.")
+    if len(found) > 1:
+        account.tell(f"Joined {count(len(found), 'file')}.")
+    return join(found) if found else None
+
+
+def require_cells(source: Source, account: Account) -> Cells:
+    if (cells := load_cells(source, account)) is None:
+        raise InputError(f"{describe_source(source)} is empty. Export it again.")
+    return cells
+
+
+def _read_file(file: File, account: Account) -> Cells | None:
+    if file.content.startswith(b"PAR1"):
+        return _read_parquet(file, account)
+    if file.content.startswith(MAGIC):
+        return read_workbook(file, account)
+    if file.content.startswith(b"SQLite format 3"):
+        raise InputError(f"{file.name} is a database. Give it as sqlite:///PATH, with --query.")
+    cells = read_delimited(file, account)
+    if cells is not None and not account.log:
+        check_commas(cells, account)
+    return cells
+
+
+def _read_parquet(file: File, account: Account) -> Cells:
+    from pyarrow import parquet
+
+    try:
+        stored = parquet.ParquetFile(pa.BufferReader(file.content))
+        check_shape(stored.metadata.num_rows, stored.metadata.num_columns, file.name)
+        table = stored.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{file.name} is damaged or still being written ({error}). Export it again."
+        ) from None
+    names = unique_names([name.strip() for name in table.column_names], account)
+    return from_arrow(table, names, file.name)
+
+
+def _without_blank_columns(cells: Cells, account: Account) -> Cells:
+    """Drops the columns that have neither a name nor anything in them."""
+    blank = [n for n, c in cells.columns.items() if is_unnamed(n) and not has_text(c).any()]
+    if blank and len(blank) < len(cells.columns):
+        cells.columns = {name: c for name, c in cells.columns.items() if name not in blank}
+        account.tell(f"Dropped {count(len(blank), 'empty column')} without a name.")
+    return cells

@@ -1,0 +1,251 @@
+"""Decides which of an asset's columns are sensors, and puts their readings in one frame."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listing
+from .account import Account, count, quote
+from .cells import Cells, Floats, as_text, distinct, is_text, sample
+from .counters import why_not_a_sensor
+from .limits import few
+from .rows import Rows
+from .sentinels import find_sentinels, later_sentinels
+from .shapes import Channel
+from .timecolumns import time_kind
+from .values import Values, is_wordy, read_values
+from .words import find_column, fold, match_name, vocabulary
+from .zones import as_index
+
+_HEALTHY = vocabulary("normal ok good healthy nominal none no false 0 nofailure nofault")
+_LABELS = vocabulary("label anomaly isanomaly fault failure attack changepoint")
+
+
+class Sensors:
+    """Reads one asset's channels. Findings are gathered by kind, to be told once for them all."""
+
+    def __init__(self, channels: Sequence[Channel], cells: Cells, account: Account) -> None:
+        self.cells, self.account, self.settings = cells, account, account.settings
+        self.known: Mapping[str, Any] | None = account.like.get("sensors") or None
+        self.learnt: dict[str, dict[str, Any]] = {}
+        self.aside: dict[str, list[str]] = defaultdict(list)
+        self.missing: dict[str, Counter[str]] = defaultdict(Counter)
+        self.digital: list[str] = []
+        self.label: str | None = None
+        self.channels = self._wanted(channels)
+        self.rows = Rows(self.channels, cells, account)
+
+    def frame(self) -> pd.DataFrame:
+        names = self._names()
+        block = self.rows.empty_block(len(names))
+        slots = {name: slot for slot, name in enumerate(names)}
+        filled = {c.name for c in self.channels if self._read(c, block[slots[c.name]])}
+        if self.known is None:
+            names = self._without_counters([name for name in names if name in filled], block, slots)
+        else:
+            self._fill_absent([name for name in names if name not in filled], block, slots)
+        for slot, name in enumerate(names):
+            if slots[name] != slot:
+                block[slot] = block[slots[name]]
+        self.rows.tell(names)
+        self._tell(names)
+        self.account.dialect["sensors"] = dict(self.known or {n: self.learnt[n] for n in names})
+        index = as_index(self.rows.times, self.account.dialect.get("zone"))
+        return pd.DataFrame(block[: len(names)].T, index, pd.Index(names, dtype=str), copy=False)
+
+    def _wanted(self, channels: Sequence[Channel]) -> list[Channel]:
+        """The channels that are not ignored, under the names that the caller knows them by."""
+        named = {channel.name: channel for channel in channels}
+        ignored = self._resolve(self.settings.ignore, [*named, *self.cells.columns], "--ignore")
+        self.kept = self._resolve(self.settings.keep, list(named), "--keep")
+        if dropped := [name for name in named if name in ignored]:
+            self.account.tell(f"Left out {listing(dropped)} (--ignore).")
+        if label := self.settings.label:
+            self.label = label
+            for name in self._resolve([label], list(named), "--label"):
+                named[name].name = label
+                ignored.discard(name)
+        wanted = {channel.name: channel for name, channel in named.items() if name not in ignored}
+        if self.known is None:
+            return list(wanted.values())
+        spare = [name for name in wanted if name not in self.known]
+        for name in self.known:
+            if name not in wanted and (found := match_name(name, spare)):
+                wanted[found].name = name
+                spare.remove(found)
+        spare = [name for name in spare if name != self.label]
+        if new := [name for name in spare if name not in self.account.like.get("aside", ())]:
+            self.account.tell(f"Left out {listing(new)}, which the first file did not have.")
+        return [channel for name, channel in wanted.items() if name not in spare]
+
+    def _resolve(self, asked: Sequence[str], names: Sequence[str], flag: str) -> set[str]:
+        names = list(dict.fromkeys(names))
+        if asked and (whole := match_name(",".join(asked), names)):
+            return {whole}  # The name has a comma in it.
+        if self.account.like:
+            return {found for name in asked if (found := match_name(name, names))}
+        return {find_column(name, names, flag) for name in asked}
+
+    def _names(self) -> list[str]:
+        given = [channel.name for channel in self.channels]
+        if self.known is None:
+            return given
+        ignored = self._resolve(self.settings.ignore, list(self.known), "--ignore")
+        return list(dict.fromkeys([*(name for name in self.known if name not in ignored), *given]))
+
+    def _read(self, channel: Channel, out: Floats) -> bool:
+        """Writes a channel's readings at their times, unless it turns out not to be a sensor."""
+        name, column = channel.name, channel.column
+        optional = self.known is None and name != self.label and name not in self.kept
+        if optional and time_kind(name, column):
+            return self._set_aside(name, "a time")
+        if optional and is_wordy(column) and not self.settings.missing_words:
+            return self._set_aside(name, "text")
+        values = read_values(column, name, self.account) if is_text(column) else None
+        if values and name == self.label and values.unknown:
+            values = self._label_words(channel, values)
+        if values and not self._account_for_text(channel, values, optional):
+            return self._set_aside(name, "text")
+        if values is None and not self.rows.in_order(channel):
+            values = read_values(column, name, self.account)
+        numbers = self.rows.copy(channel, values.numbers if values else None, out)
+        if channel.bad is not None and (marked := channel.bad & ~np.isnan(numbers)).any():
+            self.missing["Readings of bad quality (--quality-column)"][name] = int(marked.sum())
+            numbers[marked] = np.nan
+        self._mask_sentinels(name, numbers)
+        self.learnt[name]["unit"] = unit = channel.unit or (values.unit if values else "")
+        before = (self.known or {}).get(name, {}).get("unit")
+        if before and unit and fold(unit) != fold(before):
+            self.account.tell(f"{name!r} is now in {unit}, but was in {before} in the first file.")
+        self.rows.place(channel, numbers, out)
+        return True
+
+    def _set_aside(self, name: str, what: str) -> bool:
+        self.aside[what].append(name)
+        return False
+
+    def _label_words(self, channel: Channel, values: Values) -> Values:
+        words, codes = distinct(channel.column)
+        healthy = [word for word in words if fold(word) in _HEALTHY]
+        if not (healthy or self.known) or any(fold(w).isdigit() for w in words if w not in healthy):
+            return values
+        self.account.tell(f"Any word in {channel.name!r} but {listing(healthy)} marks a failure.")
+        return Values(np.array([word not in healthy if word else np.nan for word in words])[codes])
+
+    def _account_for_text(self, channel: Channel, values: Values, optional: bool) -> bool:
+        name, unknown = channel.name, values.unknown
+        if unknown:
+            numbers = int(np.isfinite(values.numbers).sum()) - values.digital
+            words = set(sample(channel.column.take(unknown)))
+            many = len(unknown) > few(len(channel.rows))
+            numeric = numbers >= len(unknown) or (numbers > len(unknown) / 10 and len(words) <= 3)
+            if optional and not numeric and (many or values.digital <= len(unknown)):
+                return False
+            word = quote(as_text(channel.column.slice(unknown[0], 1))[0].as_py())
+            first = f"first {word} on {self.cells.where(channel.rows[unknown[0]])}"
+            # A column that was empty in the first file may have been meant for remarks.
+            blank = self.known is not None and self.known.get(name, {}).get("range") is None
+            if many and not blank:
+                raise InputError(
+                    f"{name!r} has text where numbers belong in {count(len(unknown), 'cell')}, "
+                    f"{first}. If it means no reading, add it to --missing-words; if the column "
+                    "is no sensor, --ignore it."
+                )
+            self.account.tell(
+                f"{name!r} has text, taken as missing, in {count(len(unknown), 'cell')}, {first}."
+            )
+        for word, times in values.states.items():
+            self.missing[f"Cells that say {quote(word)}"][name] = times
+        if values.digital:
+            self.digital.append(name)
+        return True
+
+    def _mask_sentinels(self, name: str, numbers: Floats) -> None:
+        low, high = _extremes(numbers)
+        if np.isinf(low) or np.isinf(high):
+            self.missing["Infinite values"][name] = int(np.isinf(numbers).sum())
+            numbers[np.isinf(numbers)] = np.nan
+            low, high = _extremes(numbers)
+        codes = self._sentinels(name, numbers, low, high)
+        for code in codes:
+            # A code kept in single precision is off in its eighth digit.
+            if (found := (numbers == code) | (numbers == float(_single(code)))).any():
+                self.missing[f"Values of {code:.10g} (--sentinels)"][name] += int(found.sum())
+                numbers[found] = np.nan
+        low, high = _extremes(numbers) if codes else (low, high)
+        self.learnt[name] = {"sentinels": codes, "range": None if np.isnan(low) else [low, high]}
+
+    def _sentinels(self, name: str, numbers: Floats, low: float, high: float) -> list[float]:
+        asked = self.settings.sentinels
+        if asked == "auto":
+            asked = self.account.like.get("sentinels", asked)
+        self.account.dialect["sentinels"] = asked if isinstance(asked, str) else list(asked)
+        if asked == "none" or name == self.label:
+            return []
+        if not isinstance(asked, str):
+            return list(asked)
+        if self.known is None:
+            return find_sentinels(numbers, low, high)
+        own = self.known[name]
+        seen = {code for sensor in self.known.values() for code in sensor["sentinels"]}
+        rest = None if own["range"] is None else (own["range"][0], own["range"][1])
+        return sorted({*own["sentinels"], *later_sentinels(numbers, rest, seen)})
+
+    def _without_counters(
+        self, names: list[str], block: Floats, slots: Mapping[str, int]
+    ) -> list[str]:
+        reasons = {
+            name: reason
+            for name in names
+            if name not in (self.label, *self.kept)
+            and (reason := why_not_a_sensor(name, self.learnt[name]["unit"], block[slots[name]]))
+        }
+        if all(name in reasons or name == self.label for name in names):
+            return names  # There is nothing else to watch.
+        for name, reason in reasons.items():
+            self._set_aside(name, reason)
+        return [name for name in names if name not in reasons]
+
+    def _fill_absent(self, absent: list[str], block: Floats, slots: Mapping[str, int]) -> None:
+        for name in absent:
+            block[slots[name]] = np.nan
+        absent = [name for name in absent if name != self.label]
+        wide = not self.account.dialect.get("tag_column")
+        if wide and absent and all(channel.name == self.label for channel in self.channels):
+            raise InputError(
+                f"{self.cells.name} has none of the sensors {listing(absent)}; its columns are "
+                f"{listing(self.cells.columns)}. Check that it belongs to this asset."
+            )
+        if absent and len(self.rows.times):
+            self.account.tell(f"In the first file but not here, and so missing: {listing(absent)}.")
+
+    def _tell(self, names: Sequence[str]) -> None:
+        for what, found in self.aside.items():
+            flag = "" if what in ("text", "a time") else " (--keep)"
+            self.account.tell(f"Not a sensor but {what}: {listing(found, most=30)}{flag}.")
+        self.account.dialect["aside"] = [name for found in self.aside.values() for name in found]
+        if self.digital:
+            self.account.tell(f"On and off words are read as 1 and 0 in {listing(self.digital)}.")
+        for what, counts in self.missing.items():
+            parts = [f"{times:,} in {name!r}" for name, times in list(counts.items())[:20]]
+            more = f" and others, {counts.total():,} in all" if len(counts) > 20 else ""
+            self.account.tell(f"{what} are taken as missing: {', '.join(parts)}{more}.")
+        labels = [name for name in names if fold(name) in _LABELS and name != self.label]
+        if labels and self.known is None:
+            self.account.tell(
+                f"Read as a sensor: {listing(labels)}. A column that marks failures belongs in "
+                "--label or --ignore."
+            )
+
+
+def _extremes(numbers: Floats) -> tuple[float, float]:
+    if not len(numbers):
+        return np.nan, np.nan
+    return float(np.fmin.reduce(numbers)), float(np.fmax.reduce(numbers))
+
+
+def _single(code: float) -> float:
+    return float(np.float32(code)) if abs(code) < 1e6 else code

@@ -1,0 +1,69 @@
+"""Finds what separates the cells of a text file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from .account import Account
+from .spelling import kind_of
+
+NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+NONE = "\x1f"
+"""Stands in as the separator of a file with one column."""
+
+_BETWEEN_SPACES = re.compile(r'"[^"]*"|\S+')
+
+
+def split_rows(text: str, separator: str, most: int) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each starts, with one more for the line after."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows, lines = [], [1]
+    try:
+        for row in islice(reader, most):
+            rows.append(row)
+            lines.append(reader.line_num + 1)
+    except csv.Error:
+        pass  # A quote that is never closed is reported when the whole file is read.
+    return rows, lines
+
+
+def spaces_to_tabs(text: str) -> str:
+    return "\n".join("\t".join(_BETWEEN_SPACES.findall(line)) for line in text.split("\n"))
+
+
+def find_separator(head: str, account: Account) -> str:
+    """The one that cuts the most text into numbers and times, in rows of one width."""
+    if account.settings.separator:
+        return account.settings.separator
+    if declared := re.match(r'(?i)"?sep=([\t -/:-@|^~])"?[,;\t]*\r?\n', head):
+        return declared[1]
+    lines = [line for line in head.split("\n") if line.strip()]
+    few = max(3, min(30, 20_000 * len(lines) // max(len(head), 1)))
+    late = "\n".join(line[:5000] for line in lines[-few:])
+    before = account.like.get("separator")
+    marks = [mark for mark in dict.fromkeys([before, *NAMES]) if mark in NAMES and mark in late]
+    merits = {mark: _merit(late, mark) for mark in marks if mark != " "}
+    best = max(merits, key=merits.__getitem__, default=NONE)
+    alone = _merit(late, NONE)
+    # One column of decimal commas also looks like two columns, but for its header.
+    headed = any(kind_of(line) == "text" and best in line for line in lines[:50])
+    if best == NONE or not merits[best] or (alone >= merits[best] and alone > 0.5 and not headed):
+        best, merits[NONE] = NONE, alone
+    everywhere = best in ";|" and all(best in line for line in lines[-3:])
+    if " " in marks and not everywhere and _merit(spaces_to_tabs(late), "\t") > merits[best] + 0.25:
+        return " "
+    return best
+
+
+def _merit(text: str, separator: str) -> float:
+    rows, _ = split_rows(text, separator, 100)
+    widths = Counter(len(row) for row in rows if len(row) > 1 or separator == NONE)
+    if not widths:
+        return 0.0
+    width, even = widths.most_common(1)[0]
+    cells = [cell for row in rows for cell in row if cell.strip()]
+    typed = sum(len(cell) for cell in cells if kind_of(cell) != "text")
+    share = typed / max(sum(map(len, cells)), 1)
+    return share + 0.1 * even / len(rows) + 0.001 * min(width - 1, 5)

@@ -1,0 +1,194 @@
+"""Finds the files that a source names, and unpacks them."""
+
+import bz2
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import time
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeAlias
+
+from ...errors import InputError, listing, suggest
+from .account import Account, count
+from .limits import MOST_FILES, MOST_PACKING, check_bytes
+
+Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_SUFFIXES = re.compile(
+    r"(?i).*\.(csv|tsv|tab|txt|dat|log|asc|prn|xls[xmb]?|ods|parquet|pq|zip|gz|tgz|bz2|xz)"
+)
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_SECRET_KEY = r"(?i)((?:password|passwd|pwd|secret|token|key|odbc_connect)\w*=)([^&]*)"
+# A logger may leave half a line in a file for as long as it buffers.
+_QUIET_SECONDS = 24 * 3600
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes
+    growing: bool = False
+    """Whether a logger may still be writing to it."""
+
+
+def parts_of(source: Source) -> list[str]:
+    parts = [source] if isinstance(source, str | os.PathLike) else source
+    if not isinstance(parts, Sequence) or not all(isinstance(p, str | os.PathLike) for p in parts):
+        kind = type(source).__name__
+        raise InputError(f"The data must be a path, a list of paths or a database URL, not {kind}.")
+    return [os.fspath(part) for part in parts]
+
+
+def is_url(part: str) -> bool:
+    # Made into a path, a URL loses one of its slashes.
+    return bool(re.match(r"\s*[A-Za-z][\w+.-]+:[/\\]", part))
+
+
+def secrets_in(url: str) -> list[str]:
+    """The password and the like. One with a bare @ in it runs to the last @."""
+    keyed = [found[2] for found in re.finditer(_SECRET_KEY, url)]
+    login = re.match(r"[^:]*:[/\\]+[^:/]*:(.*)@", url, re.DOTALL)
+    return [secret for secret in [*(login.groups() if login else ()), *keyed] if secret]
+
+
+def describe_source(source: Source) -> str:
+    """A source as it may be shown and logged.
+
+    >>> describe_source("postgresql://ana:s3cret@db/plant")
+    'postgresql://ana:***@db/plant'
+    """
+
+    def hide(url: str) -> str:
+        url = re.sub(r"(?s)^([^:]*:[/\\]+[^:/]*:).*@", r"\1***@", url)
+        return re.sub(_SECRET_KEY, r"\1***", url)
+
+    return ", ".join(hide(part) if is_url(part) else part for part in parts_of(source))
+
+
+def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
+    paths = list(dict.fromkeys(path for part in parts for path in _find(part, account)))
+    if not paths:
+        raise InputError("No data was named. Give a file, a folder, a pattern or a database URL.")
+    if len(paths) > MOST_FILES:
+        raise InputError(f"There are more than {MOST_FILES:,} files. Name fewer with a pattern.")
+    total = 0
+    try:
+        stats = [path.stat() for path in paths]
+        check_bytes(sum(stat.st_size for stat in stats), describe_source(parts))
+        for path, stat in zip(paths, stats, strict=True):
+            name = path.name if len(paths) == 1 else str(path)
+            growing = time.time() - stat.st_mtime < _QUIET_SECONDS
+            for file in _unpack(File(name, path.read_bytes(), growing), account):
+                total += len(file.content)
+                check_bytes(total, describe_source(parts))
+                yield file
+    except OSError as error:
+        raise InputError(
+            f"Cannot open {error.filename}: {error.strerror}. Check its permissions, and close "
+            "it in any program that locks it."
+        ) from None
+
+
+def _find(part: str, account: Account) -> list[Path]:
+    if not part.strip() or "\0" in part:
+        return []
+    path = Path(os.path.expanduser(part))  # noqa: PTH111 - Path.expanduser raises on "~$book"
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+        files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+        names = _data_files([file.relative_to(path).as_posix() for file in files], part, account)
+        return [path / name for name in names]
+    if os.path.exists(path):  # noqa: PTH110
+        return [path]
+    matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+    if files := [file for file in matches if file.is_file() and not file.name.startswith("~$")]:
+        return files
+    if re.search(r"[*?]", part):
+        raise InputError(f"No file matches {part}. Check the folder and the pattern.")
+    beside = glob.glob("*", root_dir=path.parent)  # noqa: PTH207
+    hint = suggest(path.name, sorted(beside)) if beside else "Check the path."
+    raise InputError(f"There is no file {part}. {hint}")
+
+
+def _data_files(names: Sequence[str], holder: str, account: Account) -> list[str]:
+    shown = [name for name in names if not re.search(r"(^|/)(\.[^/]|~\$|__MACOSX)", name)]
+    wanted = [
+        name
+        for name in shown
+        if _SUFFIXES.fullmatch(name)
+        and not PurePosixPath(name).name.lower().startswith(("readme", "license", "licence"))
+    ]
+    if not wanted:
+        raise InputError(f"{holder} holds no CSV, text, spreadsheet or Parquet file.")
+    if others := sorted(set(shown) - set(wanted)):
+        account.tell(f"Passed over {count(len(others), 'file')} in {holder}: {listing(others)}.")
+    return wanted
+
+
+def _unpack(file: File, account: Account, depth: int = 0) -> Iterator[File]:
+    if depth > 3:
+        raise InputError(f"{file.name} is packed too many times over. Unpack it first.")
+    try:
+        inner = _members(file, account)
+        if inner is None:
+            yield file
+        for member in inner or ():
+            yield from _unpack(member, account, depth + 1)
+    except (*_DAMAGE, RuntimeError) as error:
+        raise InputError(
+            f"{file.name} cannot be unpacked ({error}). It may be damaged, locked with a "
+            "password, or still being copied."
+        ) from None
+
+
+def _members(file: File, account: Account) -> Iterator[File] | None:
+    stream = io.BytesIO(file.content)
+    for magic, opener in _PACKINGS.items():
+        if file.content.startswith(magic):
+            return iter([replace(file, content=_inflate(opener(stream), file), growing=False)])
+    if file.content[257:262] == b"ustar":
+        return _tar_members(file, account)
+    if not file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    archive = zipfile.ZipFile(stream)
+    check_bytes(sum(member.file_size for member in archive.infolist()), file.name)
+    names = sorted(name for name in archive.namelist() if not name.endswith("/"))
+    if {"[Content_Types].xml", "content.xml"} & set(names):
+        return None
+    names = names if len(names) == 1 else _data_files(names, file.name, account)
+    return (File(f"{file.name}/{name}", _inflate(archive.open(name), file)) for name in names)
+
+
+def _tar_members(file: File, account: Account) -> Iterator[File]:
+    with tarfile.open(fileobj=io.BytesIO(file.content)) as archive:
+        names = sorted(member.name for member in archive if member.isfile())
+        for name in _data_files(names, file.name, account):
+            yield File(f"{file.name}/{name}", _inflate(archive.extractfile(name), file))
+
+
+def _inflate(stream: Any, packed: File) -> bytes:
+    unpacked = io.BytesIO()
+    with stream:
+        while block := stream.read(2**24):
+            unpacked.write(block)
+            check_bytes(unpacked.tell(), packed.name)
+            if unpacked.tell() > 2**27 and _packing(stream, unpacked.tell(), packed) > MOST_PACKING:
+                raise InputError(
+                    f"{packed.name} unpacks to more than {MOST_PACKING} times its size, which is "
+                    "the limit. If it is a real export, unpack it first."
+                )
+    return unpacked.getvalue()
+
+
+def _packing(stream: Any, unpacked: int, packed: File) -> float:
+    # gzip tells how far it has read, which shows a bomb long before its end.
+    taken = stream.fileobj.tell() if isinstance(stream, gzip.GzipFile) and stream.fileobj else 0
+    return unpacked / (taken or len(packed.content))

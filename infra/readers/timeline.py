@@ -1,0 +1,208 @@
+"""Gives each row of sensor data its time, and accounts for the rows that have none."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listing
+from ...settings.values import format_duration
+from .account import Account, count, quote
+from .cells import Cells, Integers, Mask, as_text
+from .dates import settle_order, undo_swap
+from .limits import few
+from .spelling import kind_of
+from .timecolumns import ORIGIN, read_columns, refuse_missing_times
+from .times import DAY, NEVER, Stamps, moment
+from .words import fold
+from .zones import place, zone_in_name
+
+_YEAR = 366 * DAY
+_COUNTED = {
+    "excel": "spreadsheet day numbers",
+    "filetime": "Windows file times",
+    **{unit: f"{unit} since 1970 in UTC" for unit in ("s", "ms", "us", "ns")},
+}
+
+
+def read_times(
+    groups: Sequence[Sequence[str]], cells: Cells, series: Integers | None, account: Account
+) -> list[Integers]:
+    """For each group of time columns, the time of each row, or NEVER if it is set aside."""
+    account.dialect["time_columns"] = list(groups[0])
+    if not groups[0]:
+        return [_number_rows(cells, series, account)]
+    columns = [read_columns(names, cells, account) for names in groups]
+    account.dialect["time_storage"] = storage = columns[0].storage
+    spelling = f", as {_COUNTED[storage]}" if storage in _COUNTED else ""
+    named = listing([name for names in groups for name in names], most=6)
+    account.tell(f"Times are taken from {named}{spelling} (--time-column, --time-format).")
+    order = settle_order(columns, account)
+    return [
+        _row_times(stamps, order, names, cells, series, account, alone=len(groups) == 1)
+        for stamps, names in zip(columns, groups, strict=True)
+    ]
+
+
+def _row_times(
+    stamps: Stamps,
+    order: str | None,
+    names: Sequence[str],
+    cells: Cells,
+    series: Integers | None,
+    account: Account,
+    alone: bool,
+) -> Integers:
+    undo_swap(stamps, order, account)
+    wall = stamps.read(order)
+    if (wall == NEVER).any():
+        # Beside another sensor's times, a shorter list of them simply ends.
+        at = list(cells.columns).index(names[0])
+        own = cells.columns if alone else dict(list(cells.columns.items())[at : at + 2])
+        _account_for_timeless(wall, names, Cells(own, cells.lines, cells.files), account, alone)
+    wall = _without_strays(wall, cells, account)
+    return place(wall, stamps, zone_in_name(names), series, account)
+
+
+def _account_for_timeless(
+    wall: Integers, names: Sequence[str], cells: Cells, account: Account, alone: bool
+) -> None:
+    rows = np.flatnonzero(wall == NEVER)
+    filled = cells.filled(rows)
+    if alone and not filled.all():
+        account.tell(f"Skipped {count(int((~filled).sum()), 'empty row')}.")
+    rows = rows[filled]
+    texts = as_text(cells.columns[names[0]].take(rows)).to_pylist()
+    headers = np.array([fold(text) == fold(names[0]) for text in texts], dtype=bool)
+    for row in rows[headers][:100]:
+        _check_header(int(row), cells)
+    if headers.any():
+        account.tell(f"Skipped {count(int(headers.sum()), 'repeat')} of the header.")
+    rows = rows[~headers]
+    below = _below_data(rows, wall, names[0], cells)
+    if below.any():
+        first = int(rows[below][0])
+        account.tell(
+            f"Skipped {count(int(below.sum()), 'line')} below the data or a repeated header, "
+            f"from {cells.where(first)}, {_show(first, list(cells.columns)[:3], cells)}."
+        )
+    if len(rows := rows[~below]):
+        first, readable = int(rows[0]), int((wall != NEVER).sum())
+        what = f"{_show(first, names, cells)} in {names[0]!r} on {cells.where(first)}"
+        if len(rows) > few(len(wall)) or (len(rows) > readable and not account.like):
+            raise InputError(
+                f"The time cannot be read in {count(len(rows), 'row')}, first {what}. Correct "
+                "them, or set --time-column, --time-format or --date-order."
+            )
+        account.tell(f"Set aside {count(len(rows), 'row')} with no readable time, first {what}.")
+
+
+def _show(row: int, names: Sequence[str], cells: Cells) -> str:
+    return quote(" ".join(cells.text(row, name) for name in names).strip())
+
+
+def _check_header(row: int, cells: Cells) -> None:
+    known = set(map(fold, cells.columns))
+    for name in cells.columns:
+        if fold(text := cells.text(row, name)) in known - {fold(name), ""}:
+            raise InputError(
+                f"A second header on {cells.where(row)} has {text!r} where the first has "
+                f"{name!r}. Split the file there, and give both parts."
+            )
+
+
+def _below_data(rows: Integers, wall: Integers, name: str, cells: Cells) -> Mask:
+    """Totals and sign-offs after a file's last time, and the units under a repeated header."""
+    below = np.zeros(len(rows), dtype=bool)
+    timed = np.flatnonzero(wall != NEVER)
+    starts = np.array([start for start, _ in cells.files] + [len(wall)])
+    for number, row in enumerate(rows[: 50 * len(cells.files) + few(len(wall))].tolist()):
+        file = np.searchsorted(starts, row, side="right")
+        following = np.searchsorted(timed, row)
+        last = following == len(timed) or timed[following] >= starts[file]
+        after = following > 0 and timed[following - 1] >= starts[file - 1]
+        kinds = [kind_of(cells.text(row, column)) for column in list(cells.columns)[:8]]
+        if kind_of(cells.text(row, name)) not in ("date", "number"):
+            near = after and row - timed[following - 1] <= 30
+            below[number] = near and (last or not {"number", "date"} & set(kinds))
+    return below
+
+
+def _without_strays(wall: Integers, cells: Cells, account: Account) -> Integers:
+    """A clock that was reset or garbled leaves a few rows years from all the others."""
+    valid = wall[wall != NEVER]
+    if not len(valid):
+        return wall
+    low, high = int(valid.min()), int(valid.max())
+    if high - low > _YEAR:
+        low, high = _main_span(np.sort(valid))
+    if span := account.like.get("span"):
+        now = pd.Timestamp.now().value // 1000
+        low, high = min(low, span[0]), min(max(high, span[1]), max(now, span[1]) + 5 * _YEAR)
+        low = max(low, min(span[0] - 20 * _YEAR, ORIGIN) if span[0] > ORIGIN else low)
+    stray = (wall != NEVER) & ((wall < low) | (wall > high))
+    if not stray.any():
+        return wall
+    first = int(np.argmax(stray))
+    account.tell(
+        f"Set aside {count(int(stray.sum()), 'row')} dated years from the rest, first "
+        f"{moment(wall[first])} on {cells.where(first)}. Check the logger's clock."
+    )
+    return np.where(stray, NEVER, wall)
+
+
+def _main_span(times: Integers) -> tuple[int, int]:
+    runs = np.split(times, np.flatnonzero(np.diff(times) > _YEAR) + 1)
+    main = max(runs, key=len)
+    reach = max(_YEAR, min(5 * (main[-1] - main[0]), 10 * _YEAR))
+    kept = [
+        run
+        for run in runs
+        if (len(run) > max(2, len(times) // 20) and not 0 <= run[0] < _YEAR)
+        or 2 * len(run) > len(main)
+        or max(run[0] - main[-1], main[0] - run[-1]) < reach
+    ]
+    return int(kept[0][0]), int(kept[-1][-1])
+
+
+def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Integers:
+    step, like = account.settings.step, account.like
+    if not isinstance(step, timedelta):
+        if step == "auto" and "step" not in like:
+            raise refuse_missing_times(cells, account)
+        step = timedelta(microseconds=like.get("step", 10**6))
+    micros = step // timedelta(microseconds=1)
+    # A file that begins as the first did is that file, grown. Any other follows it.
+    opening = [cells.text(row, name) for name in cells.columns for row in range(min(len(cells), 3))]
+    mark = hashlib.sha256(repr(opening).encode()).hexdigest()[:16]
+    follows = like.get("span") and like.get("opening") != mark
+    start = like["span"][1] + micros if follows else ORIGIN
+    if start + micros * len(cells) > 9e15:
+        raise InputError(f"{count(len(cells), 'row')} at this --step run for centuries. Lower it.")
+    rows = np.arange(len(cells))
+    kept = _holds_readings(cells)
+    if not kept.all():
+        account.tell(f"Skipped {count(int((~kept).sum()), 'row')} with no readings, at the end.")
+    if series is not None:
+        rows = pd.Series(series).groupby(series).cumcount().to_numpy()
+    account.dialect.update(step=micros, opening=mark)
+    account.tell(
+        f"There are no timestamps, so rows are put {format_duration(step)} apart from "
+        f"{moment(start)} (--step, --time-column)."
+    )
+    stamps = Stamps(np.where(kept, start + rows * micros, NEVER), "s")
+    return place(stamps.micros, stamps, None, None, account)
+
+
+def _holds_readings(cells: Cells) -> Mask:
+    """All rows but the blank ones and the totals at the end. A blank row within is a gap."""
+    kept = np.ones(len(cells), dtype=bool)
+    for row in range(len(cells) - 1, max(len(cells) - 1000, -1), -1):
+        kinds = [kind_of(cells.text(row, name)) for name in list(cells.columns)[:20]]
+        above = kind_of(cells.text(0, next(iter(cells.columns))))
+        if {"number", "state"} & set(kinds) and (kinds[0] != "text" or above == "text"):
+            break
+        kept[row] = False
+    return kept

@@ -1,0 +1,82 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def export(tmp_path):
+    times = pd.date_range("2024-03-15", periods=400, freq="min", name="Zeit")
+    oil = np.random.default_rng(0).normal(60, 2, 400).round(3)
+    oil[100:110], oil[250:] = -9999, 61.5
+    frame = pd.DataFrame({"Öl [°C]": oil, "=switch": 1, "dead": "Scan Off", "y": 0}, times)
+    frame.to_csv(tmp_path / "in.csv", sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+    return tmp_path / "in.csv"
+
+
+def test_json(cli, export):
+    found = cli("inspect", export, "--json", "--label", "y").json
+    assert [found[key] for key in ("rows", "start", "end", "step")] == [
+        400,
+        "2024-03-15T00:00:00",
+        "2024-03-15T06:39:00",
+        "1min",
+    ]
+    oil, switch, dead = found["sensors"].values()
+    assert (oil["missing"], oil["gaps"], oil["unit"], oil["usable"]) == (10, 1, "°C", True)
+    assert oil["longest_gap"] == {"start": "2024-03-15T01:39:00", "end": "2024-03-15T01:50:00"}
+    assert oil["stuck"] == [{"start": "2024-03-15T04:10:00", "end": "2024-03-15T06:39:00"}]
+    assert (switch["usable"], switch["stuck"], dead["usable"], dead["missing"]) == (1, [], 0, 400)
+
+
+def test_text_has_a_line_a_sensor_and_the_flag_of_each_guess(cli, export):
+    out = cli("inspect", export).out
+    assert "no, no readings" in next(line for line in out.splitlines() if line.startswith("dead"))
+    for flag in ("--separator", "--decimal", "--date-order", "--sentinels", "--time-column"):
+        assert flag in out
+
+
+def test_a_guess_is_overridden_by_flag_or_config(cli, export, tmp_path):
+    def missing(*flags):
+        return cli("inspect", export, "--json", *flags).json["sensors"]["Öl [°C]"]["missing"]
+
+    assert missing("--sentinels", "none") == 0
+    assert missing("--sentinels=-9999,61.5") == 160
+    (tmp_path / "wheeltap.toml").write_text("sentinels = [61.5]\n")
+    assert missing() == 150
+
+
+def test_the_clean_copy_reads_the_same(cli, export):
+    before = cli("inspect", export, "--json", "--out", "clean.csv").json
+    assert cli("inspect", "clean.csv", "--json").json["sensors"] == before["sensors"]
+    assert "would overwrite" in cli("inspect", export, "--out", export).err
+
+
+def test_several_assets(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "time,asset,oil\n2024-03-15,p,1\n2024-03-15,q,\n2024-03-16,q,2\n"
+    )
+    refused = cli("inspect", "a.csv")
+    assert (refused.code, "--asset-column" in refused.err) == (2, True)
+    found = cli("inspect", "a.csv", "--asset-column", "asset", "--json", "--out", "b.csv").json
+    assert (found["rows"], found["assets"]["q"]["rows"], found["sensors"]["oil"]["missing"]) == (
+        3,
+        2,
+        1,
+    )
+    assert "asset q: 1 sensor, 2 rows" in cli("inspect", "b.csv", "--asset-column", "asset").out
+
+
+def test_a_real_frozen_sensor(cli, data):
+    found = cli("inspect", data / "metropt" / "frozen_sensor.csv", "--json").json
+    assert found["sensors"]["TP3"]["stuck"][0]["start"] == "2020-04-17T09:20:33"
+
+
+def test_nothing_heavy_is_imported(export):
+    command = [sys.executable, "-X", "importtime", "-m", "wheeltap", "inspect", export]
+    imports = subprocess.run(command, capture_output=True, check=True, text=True).stderr
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in imports.splitlines()}
+    assert "pandas" in loaded
+    assert not loaded & {"sklearn", "scipy", "torch", "prefect", "mlflow", "sqlalchemy", "openpyxl"}

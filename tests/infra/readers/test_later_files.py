@@ -1,0 +1,134 @@
+"""An asset's later files are read as its first was."""
+
+import json
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wheeltap.errors import InputError, NewerFormatError
+from wheeltap.infra.readers import read_assets
+from wheeltap.settings import ReadSettings
+
+HEADER = "Zeit;Öl [°C];Luft;Nr\n"
+FIRST = HEADER + "".join(
+    f"{13 + n // 4}/03/2024 {n % 4:02}:00;{20 + n % 3},5;{[-200, 5, 7, 9][n % 4]};{n}\n"
+    for n in range(12)
+)
+
+
+@pytest.fixture
+def later(read):
+    like = json.loads(json.dumps(read(FIRST).dialect))
+    return lambda text, **settings: read(text, like=like, **settings)
+
+
+def said(export):
+    return " ".join(export.notices)
+
+
+def test_one_row_is_read_with_the_first_decisions(later):
+    frame = later(HEADER + "01/04/2024 10:00;1,234;-200;99\n").frame
+    assert (list(frame.index), list(frame)) == (
+        [pd.Timestamp("2024-04-01 10:00")],
+        ["Öl [°C]", "Luft"],
+    )
+    np.testing.assert_array_equal(frame, [[1.234, np.nan]])
+
+
+@pytest.mark.parametrize("text", ["", HEADER, HEADER + ";;;\n", "Zeit;Ö", HEADER + "01/04/20"])
+def test_no_rows_is_an_empty_frame(later, text):
+    frame = later(text).frame
+    assert (len(frame), list(frame)) == (0, ["Öl [°C]", "Luft"])
+    assert isinstance(frame.index, pd.DatetimeIndex)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "LUFT ,timestamp,öl\n6,2024-04-01 10:00,21.5\n",
+        "01/04/2024 10:00;21,5;6;99\n",
+        "Zeit;Öl [°C];Luft;new\n01/04/2024 10:00;21,5;6;1\n",
+    ],
+)
+def test_the_columns_are_the_first_files(later, text):
+    assert later(text).frame.iloc[0].to_dict() == {"Öl [°C]": 21.5, "Luft": 6}
+
+
+def test_an_absent_sensor_is_missing_and_another_machine_refused(later):
+    export = later("Zeit;Luft\n01/04/2024 10:00;6\n")
+    assert export.frame["Öl [°C]"].isna().all()
+    assert "not here, and so missing: 'Öl [°C]'" in said(export)
+    with pytest.raises(InputError, match="none of the sensors"):
+        later("Zeit;speed\n01/04/2024 10:00;6\n")
+
+
+def test_a_sensor_that_turns_to_text(later):
+    rows = [f"01/04/2024 1{n}:00;21,5;kaputt;1\n" for n in range(9)]
+    assert "'Luft' has text, taken as missing" in said(later(HEADER + rows[0]))
+    with pytest.raises(InputError, match=r"'Luft' has text .* 'kaputt' on line 2"):
+        later(HEADER + "".join(rows))
+
+
+def test_a_rising_or_extreme_reading_is_not_reinterpreted(later):
+    rows = [f"01/04/2024 10:{n:02};{n};{-99 if n else 5};1\n" for n in range(60)]
+    frame = later(HEADER + "".join(rows)).frame
+    assert frame.iloc[-1].tolist() == [59, -99]
+
+
+def test_a_new_sentinel_is_caught(later):
+    assert later(HEADER + "01/04/2024 10:00;-9999;5;1\n").frame.iloc[0].isna().tolist() == [1, 0]
+
+
+def test_a_changed_date_order_is_refused(later):
+    with pytest.raises(InputError, match="--date-order mdy"):
+        later(HEADER + "04/12/2024 10:00;1;5;1\n04/13/2024 10:00;1;5;2\n")
+
+
+def test_a_time_far_ahead_cannot_hide_the_rows_after_it(later):
+    assert later(HEADER + "01/04/2099 10:00;21,5;6;99\n").frame.empty
+
+
+def test_a_line_cut_anywhere_is_never_misread(read):
+    rows = [f"2024-03-15 10:0{n}:30,{n}1.25,{n + 1}34.{'5' * (n + 1)}\n" for n in range(5)]
+    text = "time,a,b °C\n" + "".join(rows)
+    whole, content = read(text), text.encode()
+    for cut in range(len(content)):
+        frame = read(content[:cut], like=whole.dialect).frame
+        assert frame.equals(whole.frame[: max(content[:cut].count(b"\n") - 1, 0)]), content[:cut]
+
+
+def test_a_finished_file_needs_no_last_line_end(read, write, later):
+    path = write(HEADER + "01/04/2024 10:00;21,5;6;99")
+    assert "still being written" in said(later(path))
+    assert len(read(path, like=read(FIRST.rstrip()).dialect).frame) == 1
+    os.utime(path, (0, 0))
+    assert len(later(path).frame) == 1
+
+
+def test_the_zone_is_the_first_files(read):
+    first = read("time,a\n2024-03-15 10:00+01:00,1\n")
+    frame = read("time,a\n2024-03-15 11:00,2\n", like=first.dialect).frame
+    assert frame.index[0] - first.frame.index[0] == pd.Timedelta("1h")
+
+
+def test_rows_without_times_follow_on(read):
+    text = "a\n1.5\n0.5\n2.5\n"
+    like = read(text, step="1h").dialect
+    assert list(read(text + "7\n", like=like).frame.index.hour) == [0, 1, 2, 3]
+    assert list(read("a\n7\n", like=like).frame.index.hour) == [3]
+
+
+def test_each_asset_has_its_own_first_file(write):
+    settings, header = ReadSettings(asset_column="asset"), "time,asset,tag,value\n"
+    first = read_assets(write(header + "2024-03-15,p,a,1\n2024-03-15,q,b,2\n"), settings)
+    likes = {name: export.dialect for name, export in first.items()}
+    path = write(header + "2024-03-16,q,b,3\n2024-03-16,r,c,4\n")
+    found = {n: e.frame.to_dict("list") for n, e in read_assets(path, settings, like=likes).items()}
+    assert found == {"p": {"a": []}, "q": {"b": [3]}, "r": {"c": [4]}}
+
+
+def test_a_dialect_from_a_later_release_is_refused(read):
+    with pytest.raises(NewerFormatError):
+        read(FIRST, like={"format": 99})
