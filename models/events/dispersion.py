@@ -1,0 +1,37 @@
+"""How bursty a code is: its variance over its mean, learnt from few cells without overconfidence."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+_PRIOR_CELLS = 4.0
+_WELL_MEASURED = 10
+
+
+def typical(measured: Floats, evidence: Floats, otherwise: float = 1.0) -> float:
+    """The median over the codes that enough cells speak for, or else over all that were seen."""
+    for enough in (_WELL_MEASURED, 2):
+        if (evidence >= enough).any():
+            return float(np.median(measured[evidence >= enough]))
+    return otherwise
+
+
+def cautious(measured: Floats, prior: Floats | float, cells: Floats, busy: Floats) -> Floats:
+    """The dispersion to score with, when `cells` were measured and `busy` of them held events.
+
+    A code that has seldom been seen is taken to be like the others. The estimate is then widened
+    by its own uncertainty, as Student's t widens the normal: at one in a million, a variance s² in
+    the estimate's logarithm costs about a factor of 1 + 7 s².
+    """
+    shrunk = np.maximum((_PRIOR_CELLS * prior + busy * measured) / (_PRIOR_CELLS + busy), 1)
+    # Bursts of uneven size add to the kurtosis, and so to the error of a measured variance.
+    uncertainty = 2 / (cells + 2 * _PRIOR_CELLS) + 2 * (1 - 1 / shrunk) / (busy + 2 * _PRIOR_CELLS)
+    widened: Floats = shrunk * (1 + 7 * uncertainty)
+    return widened
+
+
+def share(part: Floats, whole: Floats) -> Floats:
+    """part / whole, and 0 where there is no whole."""
+    shape = np.broadcast_shapes(np.shape(part), np.shape(whole))
+    result: Floats = np.divide(part, whole, out=np.zeros(shape), where=whole > 0)
+    return result

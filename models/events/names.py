@@ -1,0 +1,44 @@
+"""The names of units and codes, from whatever a log holds."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+_NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|(?:(?<!\d)[-+−])?\d+(?:[.,]\d+)*")
+
+
+def code_of(message: str) -> str:
+    """A message without its numbers, nor the spaces that pad them.
+
+    >>> code_of("Pitch: -1.5° Power:   26 kW"), code_of("Pitch:12.0° Power: 1200 kW")
+    ('Pitch: #° Power: # kW', 'Pitch: #° Power: # kW')
+    """
+    if not re.search(r"\s|:|=", message):
+        # A single word such as E104 is a code already.
+        return message
+    spaced = re.sub(r"(?<![\s(\[])#", " #", _NUMBER.sub("#", message))
+    return " ".join(re.sub(r"(?<=[(\[])\s+", "", spaced).split())
+
+
+def names(column: pd.Series, change: Callable[[str], str] = str) -> "pd.Categorical[str]":
+    """A column as text, changed once for each distinct value. Blanks are missing."""
+    places, values = pd.factorize(column)
+    texts = [_text(value) for value in values]
+    changed = pd.Categorical([(text and change(text)) or None for text in texts])
+    return pd.Categorical.from_codes(np.append(changed.codes, -1)[places], dtype=changed.dtype)
+
+
+def _text(value: object) -> str:
+    # One blank cell makes a column of whole numbers a column of floats.
+    whole = isinstance(value, float) and value.is_integer()
+    return f"{value:.0f}" if whole else str(value).strip()
+
+
+def in_order(given: "set[str]") -> list[str]:
+    """
+    >>> in_order({"T10", "T9", "A"})
+    ['A', 'T9', 'T10']
+    """
+    return sorted(given, key=lambda name: (re.sub(r"\d+", lambda m: m[0].zfill(20), name), name))

@@ -1,0 +1,214 @@
+"""From a table as it was exported to an `EventLog`."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listing
+from ...settings.events import SurveySettings
+from ...settings.reading import parse_zone
+from .columns import Columns
+from .log import EventLog, Measure, summed
+from .names import code_of, names
+from .principal import MOST_EVENTS
+
+ParseTimes = Callable[[pd.DataFrame, str], pd.Series]
+"""Gives the named column of a table as datetimes, with NaT where a cell is none."""
+
+
+def iso_times(table: pd.DataFrame, name: str) -> pd.Series:
+    if table[name].dtype.kind == "M":
+        return table[name]
+    text = table[name].astype("str")
+    zoned = bool(text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any())
+    return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=zoned)
+
+
+def event_log(
+    table: pd.DataFrame, settings: SurveySettings, times: ParseTimes = iso_times, alone: bool = True
+) -> EventLog:
+    """Read a log. Unless it is `alone`, types and exposure may be left to a table of their own."""
+    return _Table(table, settings, times, "The log").log(alone)
+
+
+def with_exposure(
+    log: EventLog, table: pd.DataFrame, settings: SurveySettings, times: ParseTimes = iso_times
+) -> EventLog:
+    """The log, with the exposure and the unit types of a table of their own."""
+    given = _Table(table, settings, times, "The exposure table")
+    unit = given.units(insist=False)
+    types = given.types(unit, insist=given.columns.named("type") is not None and not log.types)
+    measure, service = given.service(unit, None, insist=log.measure == "clock")
+    if measure == "clock" and not types:
+        raise InputError(
+            "The exposure table needs a column named exposure, odometer or type, or two named "
+            f"start and end. It has {listing(table.columns)}."
+        )
+    if measure != "clock":
+        log = replace(log, measure=measure, service=service)
+    return replace(log, types=log.types | types, notices=log.notices + given.notices)
+
+
+class _Table:
+    def __init__(
+        self, table: pd.DataFrame, settings: SurveySettings, parse: ParseTimes, what: str
+    ) -> None:
+        if table.empty:
+            raise InputError(f"{what} has no rows.")
+        if table.columns.has_duplicates:
+            twice = table.columns[table.columns.duplicated()]
+            raise InputError(f"{what} has several columns named {listing(twice)}. Rename them.")
+        timed = isinstance(table.index, pd.DatetimeIndex) and "time" not in table
+        self.table = (table.rename_axis("time") if timed else table).reset_index(drop=not timed)
+        self.columns = Columns(self.table, settings, what)
+        self.settings, self.parse, self.what = settings, parse, what
+        self.zone: str | None = getattr(settings, "timezone", None)
+        self.notices: list[str] = []
+
+    def log(self, alone: bool) -> EventLog:
+        time, unit = self.times(self.columns.require("time")), self.units()
+        code, count = self.codes(), self.columns.find("count", _counts_events)
+        counts = self.numbers(count) if count else 1
+        rows = pd.DataFrame({"time": time, "unit": unit, "code": code, "count": counts})
+        types, (measure, service) = self.types(unit, alone), self.service(unit, time, alone)
+        if measure in ("intervals", "rows", "odometer"):
+            # Such a row tells of service in which nothing happened.
+            rows = rows[rows["code"].notna()]
+        events = summed(self.complete(rows))
+        if (
+            wrong := events["count"][(events["count"] % 1 > 0) | (events["count"] > MOST_EVENTS)]
+        ).size:
+            raise InputError(
+                f"Column {count!r} must hold whole numbers of events, up to {MOST_EVENTS:,}, but "
+                f"it holds {wrong.iloc[0]:g}. Name another with --count-column, or none."
+            )
+        read_as = [f"{name!r} as the {r}" for r, name in self.columns.taken.items() if name != r]
+        notices = [f"Read {', '.join(read_as)}."] * bool(read_as) + self.notices
+        events = events.astype({"count": np.int64})
+        return EventLog(events, service, measure, bool(count), types, self.zone, notices)
+
+    def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
+        for role in rows:
+            blank, name = rows[role].isna(), self.columns.taken.get(role)
+            if blank.all():
+                raise InputError(
+                    f"{self.what} has no row with a {role} in {name or self.columns.taken['text']!r}"
+                    f". Name the right column with --{role}-column."
+                )
+            if blank.any():
+                self.notices.append(
+                    f"Left out {blank.sum():,} of the rows, which have no readable {role} "
+                    f"(the first is row {blank.idxmax() + 1})."  # type: ignore[operator]
+                )
+            rows = rows[~blank]
+        return rows
+
+    def times(self, name: str) -> pd.Series:
+        times = self.parse(self.table, name)
+        if times.dt.tz is not None:
+            self.zone = self.zone or "UTC"
+            times = times.dt.tz_convert(parse_zone(self.zone)).dt.tz_localize(None)
+        return times.dt.as_unit("us")
+
+    def units(self, insist: bool = True) -> "pd.Categorical[str]":
+        column = self.table[self.columns.require("unit", insist=insist)]
+        if not (pattern := self.settings.unit_pattern):
+            return names(column)
+        search = re.compile(pattern).search
+        # An exposure table may give the names themselves.
+        found = names(column, lambda text: m[1] if (m := search(text)) else text * (not insist))
+        if found.isna().all():
+            raise InputError(f"The unit pattern matches no unit, such as {column.iloc[0]!r}.")
+        return found
+
+    def codes(self) -> "pd.Categorical[str]":
+        if not self.settings.text_column and (name := self.columns.find("code")):
+            column = self.table[name]
+            plain = self.settings.code_column or "code" in str(name).lower() or not _prose(column)
+            return names(column, str if plain else code_of)
+        if name := self.columns.find("text"):
+            return names(self.table[name], code_of)
+        raise self.columns.lacks("code")
+
+    def numbers(self, name: str) -> pd.Series:
+        column = self.table[name]
+        values = pd.to_numeric(column, errors="coerce").astype(float)
+        wrong = (values < 0) | np.isinf(values)
+        unread = values.isna() & column.notna()
+        wrong |= unread & column.where(unread).astype("str").str.strip().ne("")
+        if wrong.any():
+            raise InputError(
+                f"{self.what} has {str(column[wrong].iloc[0])!r} in row {wrong.argmax() + 1} of "
+                f"{name!r}, where a number of at least 0 belongs. Correct it, or leave it blank."
+            )
+        return values
+
+    def types(self, unit: "pd.Categorical[str]", insist: bool) -> dict[str, str]:
+        def pairs(column: pd.Series) -> pd.DataFrame:
+            return pd.DataFrame({"unit": unit, "type": names(column)}).dropna().drop_duplicates()
+
+        # A column of types that changes within a unit is about the event.
+        name = self.columns.find("type", lambda c: pairs(c)["unit"].is_unique, insist=insist)
+        if name is None:
+            return {}
+        found = pairs(self.table[name])
+        if len(twice := found["unit"][found["unit"].duplicated()]):
+            raise InputError(
+                f"Unit {twice.iloc[0]!r} has more than one type in {name!r}. Give each unit one "
+                "type, and a rebuilt unit a new name."
+            )
+        return dict(zip(found["unit"], found["type"], strict=True))
+
+    def service(
+        self, unit: "pd.Categorical[str]", time: pd.Series | None, insist: bool
+    ) -> tuple[Measure, pd.DataFrame]:
+        """What the table says of exposure. `time` is given where the table is the log."""
+        find, never = self.columns.find, pd.Series(pd.NaT, self.table.index, "datetime64[us]")
+        odometer = (
+            None
+            if self.columns.named("exposure") in self.table
+            else find("odometer", insist=insist)
+        )
+        amount = odometer or find("exposure", insist=insist)
+        # In a log, a start and an end are the event's own, unless the settings say otherwise.
+        bounded = time is None or self.columns.named("start") or self.columns.named("end")
+        last = find("end", insist=insist) if bounded and not odometer else None
+        measure: Measure
+        if last:
+            measure, end = "intervals", self.times(last)
+            start = self.times(self.columns.require("start", insist=insist))
+        elif not amount:
+            measure, start, end = "clock", never, never
+        elif time is not None:
+            measure, start, end = "odometer" if odometer else "rows", time, never
+        elif odometer or find("time", insist=False):
+            name = self.columns.taken.get("time") or self.columns.require("time", insist=False)
+            measure, start, end = "odometer" if odometer else "stretches", self.times(name), never
+        else:
+            measure, start, end = "total", never.fillna(pd.Timestamp(0)), never
+        if (backwards := end < start).any():
+            raise InputError(
+                f"In row {backwards.argmax() + 1}, service ends before it starts. Correct it."
+            )
+        amounts = self.numbers(amount) if amount else np.nan
+        rows = pd.DataFrame({"unit": unit, "start": start, "end": end, "amount": amounts})
+        rows = rows.dropna(subset=["unit", "start", *["amount"] * bool(amount)])
+        if measure in ("rows", "odometer"):
+            # Each code's row repeats it.
+            rows = rows.sort_values("amount").drop_duplicates(["unit", "start"], keep="last")
+        rows = rows.astype({"unit": "str"}).sort_values(["unit", "start"], ignore_index=True)
+        return measure, rows
+
+
+def _counts_events(column: pd.Series) -> bool:
+    return str(column.name).lower() == "count" or column.dtype.kind in "iuf"
+
+
+def _prose(column: pd.Series) -> bool:
+    """Whether the values are messages that carry readings, not names that happen to have digits."""
+    values = [str(value) for value in column.dropna().unique()[:2_000]]
+    wordy = [value for value in values if len(value.split()) > 2]
+    return len(wordy) > len(values) / 2 and len(values) > 3 * len(set(map(code_of, values)))

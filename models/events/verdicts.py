@@ -1,0 +1,43 @@
+"""What people's verdicts on earlier alarms mean for the cells that those alarms covered."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from .counts import Counts
+
+
+class Episode(NamedTuple):
+    """A unit's code that was odd from `start` until `end`, which is exclusive."""
+
+    unit: str
+    code: str
+    start: datetime
+    end: datetime
+    direction: str
+    whole_range: bool
+    verdict: str | None = None
+
+
+class Judged:
+    """Flags by code, unit and period."""
+
+    def __init__(self, counts: Counts, episodes: Iterable[Episode] = ()) -> None:
+        self.harmless, self.faulty, self.restarts = np.zeros((3, *counts.events.shape), bool)
+        self.accepted = np.zeros_like(self.harmless)
+        """From a new normal on, a unit may differ from its peers in that code."""
+        codes, units = ({n: i for i, n in enumerate(ns)} for ns in (counts.codes, counts.units))
+        for one in episodes:
+            if not (one.verdict and one.code in codes and one.unit in units):
+                continue
+            code, unit = codes[one.code], units[one.unit]
+            covered = (counts.ends > one.start) & (counts.starts < one.end)
+            if one.verdict == "fault":
+                self.faulty[code, unit] |= covered
+            elif one.verdict == "new-normal":
+                self.restarts[code, unit, np.flatnonzero(covered)[:1]] = True
+                self.accepted[code, unit] |= counts.ends > one.start
+            else:
+                self.harmless[code, unit] |= covered
