@@ -47,9 +47,16 @@ class LSTMAutoencoder(Network):
         return self.window_ + self.smoothing - 2
 
     def own_threshold(self, held_out_scores: Floats) -> tuple[float, str]:
-        lower, upper = np.nanquantile(held_out_scores, [0.25, 0.75])
+        """The fence of the errors as they were before the filter.
+
+        The scores come after it, and it has narrowed their spread by about the root of the number
+        of separate windows that it spans. That is undone first.
+        """
+        lower, middle, upper = np.nanquantile(held_out_scores, [0.25, 0.5, 0.75])
+        narrowed = np.sqrt(1 + (self.smoothing - 1) / self.window_)
+        fence = middle + narrowed * (upper + 3 * (upper - lower) - middle)
         # Errors that never vary must not alarm on a rounding error.
-        fence = upper + 3 * (upper - lower) + 1e-6 * max(upper, 1)
+        fence += 1e-6 * max(upper, 1)
         return float(fence), "It is the boxplot's far fence (Q3 + 3 IQR) of held-out errors."
 
     def _fit(self, rows: Rows) -> None:

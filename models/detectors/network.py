@@ -97,7 +97,7 @@ class Network(Detector):
         steps = whole_number("steps", self.steps)
         self.weights_: Weights
         self.weights_, self.steps_ = _descend(
-            self._forward(), start, samples[learn], samples[judge], steps, rng
+            self._forward(), start, self.warm_started_, samples[learn], samples[judge], steps, rng
         )
 
 
@@ -131,12 +131,16 @@ def _split(positions: Ints, gap: int) -> tuple[Ints, Ints]:
 def _descend(
     forward: Forward,
     start: Weights,
+    trained: bool,
     learn: Floats,
     judge: Floats,
     steps: int,
     rng: np.random.Generator,
 ) -> tuple[Weights, int]:
-    """Adam on the squared error. Returns the weights that did best on `judge`, and their step."""
+    """Adam on the squared error. Returns the weights that did best on `judge`, and their step.
+
+    The `start` competes with the later ones if it was `trained` before.
+    """
     import torch
 
     def loss(batch: "Tensor") -> Any:
@@ -153,8 +157,8 @@ def _descend(
         for name, array in start.items()
     }
     optimiser = torch.optim.Adam(weights.values(), _RATE, fused=True)
-    with _one_thread(), torch.enable_grad():  # type: ignore[no-untyped-call]
-        best, best_step, least, stalled = start, 0, judged(), 0
+    with _one_thread(), torch.enable_grad():
+        best, best_step, least, stalled = start, 0, judged() if trained else np.inf, 0
         for step in range(1, steps + 1):
             optimiser.zero_grad()
             loss(samples[rng.integers(len(samples), size=_BATCH)]).backward()

@@ -174,7 +174,7 @@ class Cycles(Wrapper):
         counts = nanoseconds(_times(rows))
         jumps = np.diff(counts, prepend=counts[:1]) > _JUMP_STEPS * step
         working = Expression(self.cycle, rows.names)(columns)
-        return Phases.find(working, np.isnan(rows.values).all(axis=1), jumps)
+        return Phases.find(working, np.asarray(np.isnan(rows.values).all(axis=1)), jumps)
 
     def _measured(self, rows: Rows) -> tuple[Moments, Floats]:
         counts, step = nanoseconds(_times(rows)), self.rhythm_.step

@@ -42,7 +42,8 @@ class Phases:
     @property
     def whole(self) -> Flags:
         """Whether both its start and its end were seen."""
-        return self.begun & np.append(self.begun, False)[1:]
+        whole: Flags = self.begun & np.append(self.begun, False)[1:]
+        return whole
 
     @property
     def cycles(self) -> int:

@@ -44,7 +44,7 @@ class Neighbours:
 
     @property
     def present(self) -> Flags:
-        return self.offsets != 0
+        return np.not_equal(self.offsets, 0)
 
     def nearest(self, count: int) -> "Neighbours":
         """Only the `count` on each side."""

@@ -8,10 +8,12 @@ import numpy as np
 from ..arrays import Floats, Ints, evenly
 from .base import Filler, kriging, weighted
 from .gaps import Neighbours, distinct, usual_spacing
+from .interpolation import Linear
 
 _SMOOTHNESS = (0.5, 2.5)
 _LENGTHS = (1, 2, 4, 8, 16, 64, 256)
 _NOISES = (1e-8, 1e-5, 1e-3, 1e-2, 0.05, 0.2, 0.6, 2, 10)
+_LEEWAY = 3
 _STRETCH = 16
 _MOST_STRETCHES, _ENOUGH_STRETCHES, _MOST_PATTERNS = 1_000, 100, 24
 
@@ -45,7 +47,24 @@ class GaussianProcess(Filler):
         return self
 
     def __call__(self, around: Neighbours) -> Floats:
-        return self.predict(around)[0]
+        """The mean, kept as near to the straight line as the process itself says it should be.
+
+        Beside a step, such as the start of a fault, the process does not hold. Its mean would
+        smear the step, where the line does not.
+        """
+        mean, deviation = self.predict(around)
+        line = Linear()(around)
+        room = _LEEWAY * np.sqrt((self._variance_of_line(around) - deviation**2).clip(0))
+        return mean.clip(line - room, line + room)
+
+    def _variance_of_line(self, around: Neighbours) -> Floats:
+        """The mean squared error of linear interpolation on this process."""
+        back, ahead = np.abs(around.nearest(1).offsets.T)
+        lags = np.array([back, ahead, back + ahead])
+        unlike = 1 + self.noise_ - _covariance(lags, self.smoothness_, self.length_, self.noise_)
+        on = back / (back + ahead)
+        mixed: Floats = (1 - on) * unlike[0] + on * unlike[1] - on * (1 - on) * unlike[2]
+        return 2 * self.variance_ * mixed
 
     def predict(self, around: Neighbours) -> tuple[Floats, Floats]:
         """The mean and standard deviation of the reading that was not taken."""

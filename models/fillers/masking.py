@@ -44,7 +44,7 @@ class Masked:
 
     def best(self, errors: dict[str, Floats], default: str) -> str:
         """The method with the least squared error, of those that beat `default` beyond luck."""
-        totals = {name: np.bincount(self.trials, error**2) for name, error in errors.items()}
+        totals = {name: np.bincount(self.trials, e**2).astype(float) for name, e in errors.items()}
         usual = totals[default]
         if len(usual) < _FEWEST_TRIALS:
             return default

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,8 @@ def fill_table(
     contract = Contract({name: learn_range(frame[name].to_numpy()) for name in frame.columns})
     rows = bin_rows(frame, contract, grid)
     longest = None if isinstance(max_gap, str) else grid.rows_in(max_gap)
-    values, marks, reports, notices = {}, {}, {}, []
+    values, reports, notices = {}, {}, []
+    marks: dict[str, Any] = {}
     for place, (name, terms) in enumerate(contract.terms.items()):
         column = rows.values[:, place]
         readings = Readings(column, np.ones(len(column), bool), longest, _SIDES)
