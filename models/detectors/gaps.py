@@ -9,8 +9,8 @@ from ..arrays import Flags, Floats, Ints, trailing_sum
 
 def whole_windows(values: Floats, window: int) -> Flags:
     """Whether something is known in each of the `window` rows that end in a row."""
-    known = ~np.isnan(values).all(axis=1)
-    return np.asarray(trailing_sum(known.astype(np.float64), window) == window)
+    known = np.where(np.isnan(values).all(axis=1), 0.0, 1.0)
+    return np.asarray(trailing_sum(known, window) == window)
 
 
 def patterns(lost: Flags) -> Iterator[tuple[Ints, Flags]]:

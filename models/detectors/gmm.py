@@ -105,7 +105,7 @@ class Mixture(Stored):
     def likelihood(self, values: Floats, ridge: float) -> float:
         """The total log density, had the covariances been given another ridge."""
         change = (ridge - self.ridge) * np.eye(values.shape[1])
-        precisions = np.linalg.inv(np.linalg.inv(self.precisions) + change)
+        precisions: Floats = np.linalg.inv(np.linalg.inv(self.precisions) + change).astype(float)
         apart = values - self.means[:, None]
         distance = (apart @ precisions * apart).sum(axis=2)
         logs = _peaks(self.weights, precisions)[:, None] - distance / 2

@@ -172,7 +172,7 @@ def _thinned(ends: Ints, most: int) -> Ints:
 
 def _auto_window(values: Floats) -> int:
     """The first lag at which the typical sensor's autocorrelation has faded."""
-    starts, stops = runs(~np.isnan(values).all(axis=1))
+    starts, stops = runs(whole_windows(values, 1))
     lengths = stops - starts
     longest = min(_LONGEST_AUTO_WINDOW, _WIDEST_AUTO_WINDOW // values.shape[1], lengths.sum() // 20)
     centre, scale = centre_and_scale(values)

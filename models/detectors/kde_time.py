@@ -111,7 +111,8 @@ class TimeKDE(_Periodic):
     def _clock(self, rows: Rows, at: Ints, period: timedelta, blur: timedelta) -> Floats:
         """Points on a circle that is one period round, measured in time bandwidths."""
         angle = 2 * np.pi * self._phases(rows, at, period)
-        return np.column_stack([np.cos(angle), np.sin(angle)]) * (period / blur / (2 * np.pi))
+        radius = period / blur / (2 * np.pi)
+        return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
 
     def _likelihood(self, rows: Rows, ends: Ints, period: timedelta, blur: timedelta) -> Floats:
         some = evenly(len(ends), _SEARCHED_ROWS)

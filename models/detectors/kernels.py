@@ -95,7 +95,8 @@ class Kernels:
         scaled = np.clip(points - self.origin, -reach, reach) / self.bandwidth
         unknown = np.isnan(scaled)
         scaled[unknown] = 0
-        holed = np.flatnonzero(unknown.any(axis=0))
+        holed, columns = np.flatnonzero(unknown.any(axis=1)), np.flatnonzero(unknown.any(axis=0))
+        halves = unknown[np.ix_(holed, columns)] / 2
         terms = np.column_stack([scaled, np.ones(len(scaled))]).astype(self.terms.dtype)
         offset = -np.einsum("ij,ij->i", scaled, scaled) / 2
         for part in _slices(len(self.centres), _CENTRES):
@@ -105,7 +106,7 @@ class Kernels:
                 continue
             block = terms @ self.terms[part].T
             if len(holed):
-                block += unknown[:, holed] / 2 @ centres[:, holed].T ** 2
+                block[holed] += halves @ centres[:, columns].T ** 2
             yield centres, block, offset
 
 

@@ -180,4 +180,4 @@ def _sides(alternative: object, names: list[str]) -> Ints:
             )
         if str(side) not in _SIDES:
             raise InputError(f"alternative cannot be {side!r}. {suggest(str(side), _SIDES)}")
-    return np.array([_SIDES[table.get(name, "two-sided")] for name in names])
+    return np.array([_SIDES[str(table.get(name, "two-sided"))] for name in names])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from wheeltap import InputError
+from wheeltap import InputError, fit
 from wheeltap.models import make_detector
 from wheeltap.models.detectors import DETECTORS, detector_class
 from wheeltap.models.detectors.base import Rows
@@ -142,3 +142,15 @@ def test_names_missing_and_unexpected_columns(fitted):
 def test_says_when_it_is_not_fitted(name):
     with pytest.raises(InputError, match="not fitted"):
         make(name).anomaly_score(TEST)
+
+
+def test_works_inside_a_model_on_rows_with_holes(name):
+    history, rows = TRAIN.drop(TRAIN.index[400:440]), faulty()
+    rows.iloc[::7, 0] = np.nan
+    rows.iloc[FAULT, 1] += 10
+    model = fit(history, detector=name)
+    json.dumps(model.detector.chosen())
+    found = model.predict(rows)
+    assert found["alarm"].iloc[100:195].mean() < 0.1
+    assert (found["sensor"].iloc[225:260] == "current").mean() > 0.9
+    pd.testing.assert_frame_equal(model.predict(rows[:230])[:-2], found[:228])
