@@ -114,6 +114,8 @@ class Cycles(Wrapper):
         self.rhythm_ = Rhythm.learn(phases, step)
         self.measures_ = measures_for(rows)
         moments, actual = self._measured(rows)
+        # An overlong phase is only known to be harmless once it is over: it may be a new leak.
+        actual[moments.overlong & phases.unresolved(moments.rows)] = np.nan
         self.usual_ = pd.DataFrame(actual).quantile([0.01, 0.5, 0.99]).to_numpy()
         features, _ = self._sequence(rows, moments, self._blurred(actual, rows), learning=True)
         try:

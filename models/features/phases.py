@@ -40,10 +40,19 @@ class Phases:
         return self.stops - self.starts
 
     @property
+    def ended(self) -> Flags:
+        """Whether the opposite phase follows straight on it."""
+        return np.append(self.begun, False)[1:]
+
+    @property
     def whole(self) -> Flags:
         """Whether both its start and its end were seen."""
-        whole: Flags = self.begun & np.append(self.begun, False)[1:]
-        return whole
+        return self.begun & self.ended
+
+    def unresolved(self, rows: Ints) -> Flags:
+        """Which of the rows lie in a run that was not seen to end, or in the very last phase."""
+        stretch = np.searchsorted(self.starts, rows, "right") - 1
+        return ((self.kinds == RUNNING) & ~self.ended | (self.stops == self.stops[-1]))[stretch]
 
     @property
     def cycles(self) -> int:

@@ -12,6 +12,7 @@ from wheeltap import InputError
 from wheeltap.models.detectors.base import Rows
 from wheeltap.models.features import detector_for
 from wheeltap.models.stored import pack, unpack
+from wheeltap.models.training import train
 from wheeltap.settings import Settings
 
 CYCLE = "motor > 1"
@@ -133,6 +134,23 @@ def test_rests_that_are_usual_are_learnt_and_delay_nothing():
     found = rested.predict(compressor([*cycles(9, 20), ("idle", 300), *cycles(9), ("run", 30)], 1))
     assert not found["alarm"][:-30].any()
     assert found["alarm"].iloc[-1]
+
+
+def test_a_run_that_has_not_ended_is_not_learnt_as_normal():
+    leaking = compressor([*cycles(60), ("run", 600)])
+    detector = detector_for(Settings.parse({"detector": "kde", "cycle": CYCLE})).fit(leaking)
+    score = detector.anomaly_score(leaking)
+    assert score[-500:].min() > 2 * np.nanmax(score[:-600])
+
+
+def test_a_retraining_starts_from_the_champion(model):
+    settings = Settings.parse(
+        {"detector": "autoencoder", "cycle": CYCLE, "fit_until": "2024-01-02"}
+    )
+    first = train(HISTORY, None, settings).model
+    for previous, warm in ((first, True), (model, False)):
+        again = train(HISTORY, None, settings, previous=previous).model
+        assert again.detector.chosen()["warm_started"] == warm
 
 
 @pytest.mark.parametrize(("sensor", "change"), [("pressure", -1), ("warning", 1)])
