@@ -43,8 +43,8 @@ class SurveySettings(Strict):
     """Compare a unit with its peers of the same type, with its own past, or both."""
 
     method: Literal["bursty", "bayes", "point"] = "bursty"
-    """The score: "bursty" learns how much each code scatters. "bayes" is the Bayesian principal anomaly of
-    Poisson counts, and "point" is that with the rate taken as known."""
+    """The score: "bursty" learns how much each code scatters. "bayes" is the Bayesian principal
+    anomaly of Poisson counts, and "point" is that with the rate taken as known."""
 
     epsilon: Annotated[float, Field(ge=1e-300, le=0.05)] = 1e-6
     """A count is a finding when the chance of one so odd is below this."""

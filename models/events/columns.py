@@ -76,10 +76,15 @@ class Columns:
     def _likely(self, role: str) -> Iterator[str]:
         used = {*self.taken.values(), *map(self.named, _WORDS)}
         free = {name: _words(str(name)) for name in self.table.columns if name not in used}
+        if role == "time":
+            # A column called week or period may just number them.
+            free = {n: w for n, w in free.items() if self.table[n].dtype.kind not in "iuf"}
         for word in _WORDS[role].split():
             yield from (name for name, words in free.items() if "".join(words) == word)
         for word in _LOOSE.get(role, "").split():
             yield from (n for n, words in free.items() if word in words and "type" not in words)
+        if role == "time":
+            yield from (name for name in free if self.table[name].dtype.kind == "M")
 
 
 def _words(header: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""How bursty a code is: its variance over its mean, learnt from few cells without overconfidence."""
+"""How bursty a code is: its variance over its mean, learnt with due doubt from few cells."""
 
 import numpy as np
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..arrays import Floats
 from .principal import point_anomaly, principal_anomaly
-from .tails import log_chance, log_nearer_tail
+from .tails import log_both_tails, log_chance
 
 Method = Literal["bursty", "bayes", "point"]
 
@@ -58,7 +58,7 @@ class Expectation:
         scores, known = np.full(counts.shape, np.nan), self.ratio > 0
         z, own = counts[known], self[known]
         if method == "bursty":
-            scores[known] = np.maximum(-log_nearer_tail(z, *own.predictive()) - np.log(2), 0)
+            scores[known] = 0 - log_both_tails(z, *own.predictive())
         else:
             anomaly = principal_anomaly if method == "bayes" else point_anomaly
             scores[known] = anomaly(z, 1, own.events, own.ratio)

@@ -25,6 +25,8 @@ class EventLog:
     types: dict[str, str]
     zone: str | None
     notices: list[str] = field(default_factory=list)
+    as_read: pd.DataFrame | None = None
+    """One export's rows of time, unit, code and count, the incomplete ones too, for validation."""
 
     def form(self) -> dict[str, Any]:
         """What must be alike for two exports to be parts of one log."""
@@ -35,9 +37,12 @@ class EventLog:
         return int(self.events["count"].sum())
 
 
-def summed(events: pd.DataFrame) -> pd.DataFrame:
-    """One row for each time, unit and code, in that order."""
-    return _grouped(events).sum().reset_index()
+def summed(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for each time, unit and code. Rows of different `file`s overlap as in `merged`."""
+    if rows["file"].nunique() > 1:
+        rows = rows.groupby(["file", *KEY], observed=True)["count"].sum().reset_index()
+        return pd.DataFrame(_grouped(rows).max().reset_index())
+    return pd.DataFrame(_grouped(rows).sum().reset_index())
 
 
 def merged(old: EventLog, new: EventLog) -> EventLog:
@@ -62,10 +67,7 @@ def merged(old: EventLog, new: EventLog) -> EventLog:
     events = _grouped(pd.concat([old.events, new.events])).max().reset_index()
     was_at, is_at = (pd.MultiIndex.from_frame(log.service[["unit", "start"]]) for log in (old, new))
     service = pd.concat([old.service[~was_at.isin(is_at)], new.service], ignore_index=True)
-    notices = list(dict.fromkeys(old.notices + new.notices))
-    return replace(
-        new, events=events, service=service, types=old.types | new.types, notices=notices
-    )
+    return replace(new, events=events, service=service, types=old.types | new.types)
 
 
 def contradicts(old: EventLog, new: EventLog) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing, suggest
+from ...errors import InputError, TooFewRowsError, listing, suggest
 from ...settings.events import EventSettings, SurveySettings
 from ..arrays import Flags, Floats, Ints
 from .comparisons import Comparisons, compare, expect_of_peers
@@ -114,7 +114,7 @@ def _expectations(
 def _by_period(
     counts: Counts, settings: SurveySettings, found: Comparisons, cells: tuple[Ints, ...]
 ) -> pd.DataFrame:
-    """Each flagged cell once. Peers are the wider reference, so they speak first if both flag it."""
+    """Each flagged cell once. If both flag it, the figures are the peers', who know more."""
     of_peers = found.peer_scores[cells] > 0
     of_past = found.past.scores[cells] > 0 if found.past else np.zeros_like(of_peers)
     parts = []
@@ -189,7 +189,7 @@ def _notices(counts: Counts, settings: SurveySettings) -> list[str]:
     no_peers = len(alone) == ran.sum() or settings.against == "past"
     no_past = len(counts.starts) <= LEAST_PERIODS or settings.against == "peers"
     if no_peers and no_past:
-        raise InputError(
+        raise TooFewRowsError(
             f"There is nothing to compare (against {settings.against}). That takes two units of "
             f"one type, or over {LEAST_PERIODS} periods; the log has {ran.sum()} and "
             f"{len(counts.starts)}. Give a longer log, or a shorter --period."

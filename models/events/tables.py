@@ -1,7 +1,6 @@
 """From a table as it was exported to an `EventLog`."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,30 +14,15 @@ from .log import EventLog, Measure, summed
 from .names import code_of, names
 from .principal import MOST_EVENTS
 
-ParseTimes = Callable[[pd.DataFrame, str], pd.Series]
-"""Gives the named column of a table as datetimes, with NaT where a cell is none."""
 
-
-def iso_times(table: pd.DataFrame, name: str) -> pd.Series:
-    if table[name].dtype.kind == "M":
-        return table[name]
-    text = table[name].astype("str")
-    zoned = bool(text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any())
-    return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=zoned)
-
-
-def event_log(
-    table: pd.DataFrame, settings: SurveySettings, times: ParseTimes = iso_times, alone: bool = True
-) -> EventLog:
+def event_log(table: pd.DataFrame, settings: SurveySettings, alone: bool = True) -> EventLog:
     """Read a log. Unless it is `alone`, types and exposure may be left to a table of their own."""
-    return _Table(table, settings, times, "The log").log(alone)
+    return _Table(table, settings, "The log").log(alone)
 
 
-def with_exposure(
-    log: EventLog, table: pd.DataFrame, settings: SurveySettings, times: ParseTimes = iso_times
-) -> EventLog:
+def with_exposure(log: EventLog, table: pd.DataFrame, settings: SurveySettings) -> EventLog:
     """The log, with the exposure and the unit types of a table of their own."""
-    given = _Table(table, settings, times, "The exposure table")
+    given = _Table(table, settings, "The exposure table")
     unit = given.units(insist=False)
     types = given.types(unit, insist=given.columns.named("type") is not None and not log.types)
     measure, service = given.service(unit, None, insist=log.measure == "clock")
@@ -53,9 +37,7 @@ def with_exposure(
 
 
 class _Table:
-    def __init__(
-        self, table: pd.DataFrame, settings: SurveySettings, parse: ParseTimes, what: str
-    ) -> None:
+    def __init__(self, table: pd.DataFrame, settings: SurveySettings, what: str) -> None:
         if table.empty:
             raise InputError(f"{what} has no rows.")
         if table.columns.has_duplicates:
@@ -64,9 +46,12 @@ class _Table:
         timed = isinstance(table.index, pd.DatetimeIndex) and "time" not in table
         self.table = (table.rename_axis("time") if timed else table).reset_index(drop=not timed)
         self.columns = Columns(self.table, settings, what)
-        self.settings, self.parse, self.what = settings, parse, what
+        self.settings, self.what = settings, what
+        # Where several exports were joined, the reader says at which row each starts.
+        self.file = np.searchsorted(table.attrs.get("files", [0]), np.arange(len(table)), "right")
         self.zone: str | None = getattr(settings, "timezone", None)
-        self.notices: list[str] = []
+        self.notices: list[str] = list(table.attrs.get("notices", []))
+        self.table.attrs = {}
 
     def log(self, alone: bool) -> EventLog:
         time, unit = self.times(self.columns.require("time")), self.units()
@@ -77,7 +62,7 @@ class _Table:
         if measure in ("intervals", "rows", "odometer"):
             # Such a row tells of service in which nothing happened.
             rows = rows[rows["code"].notna()]
-        events = summed(self.complete(rows))
+        events = summed(self.complete(rows.assign(file=pd.Series(self.file))))
         if (
             wrong := events["count"][(events["count"] % 1 > 0) | (events["count"] > MOST_EVENTS)]
         ).size:
@@ -88,15 +73,15 @@ class _Table:
         read_as = [f"{name!r} as the {r}" for r, name in self.columns.taken.items() if name != r]
         notices = [f"Read {', '.join(read_as)}."] * bool(read_as) + self.notices
         events = events.astype({"count": np.int64})
-        return EventLog(events, service, measure, bool(count), types, self.zone, notices)
+        return EventLog(events, service, measure, bool(count), types, self.zone, notices, rows)
 
     def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for role in rows:
-            blank, name = rows[role].isna(), self.columns.taken.get(role)
-            if blank.all():
+        for role in ("time", "unit", "code", "count"):
+            if (blank := rows[role].isna()).all():
+                name = self.columns.taken.get(role) or self.columns.taken["text"]
                 raise InputError(
-                    f"{self.what} has no row with a {role} in {name or self.columns.taken['text']!r}"
-                    f". Name the right column with --{role}-column."
+                    f"{self.what} has no row with a readable {role} in {name!r}. Name the right "
+                    f"column with --{role}-column."
                 )
             if blank.any():
                 self.notices.append(
@@ -107,7 +92,7 @@ class _Table:
         return rows
 
     def times(self, name: str) -> pd.Series:
-        times = self.parse(self.table, name)
+        times = _as_times(self.table[name])
         if times.dt.tz is not None:
             self.zone = self.zone or "UTC"
             times = times.dt.tz_convert(parse_zone(self.zone)).dt.tz_localize(None)
@@ -195,12 +180,24 @@ class _Table:
             )
         amounts = self.numbers(amount) if amount else np.nan
         rows = pd.DataFrame({"unit": unit, "start": start, "end": end, "amount": amounts})
-        rows = rows.dropna(subset=["unit", "start", *["amount"] * bool(amount)])
+        rows = rows.assign(file=self.file).dropna(subset=["unit", "start"])
+        rows = rows.dropna(subset="amount") if amount else rows
+        latest = rows.groupby(["unit", "start"], observed=True)["file"].transform("max")
+        rows = rows[rows["file"] == latest].drop(columns="file")
         if measure in ("rows", "odometer"):
             # Each code's row repeats it.
             rows = rows.sort_values("amount").drop_duplicates(["unit", "start"], keep="last")
         rows = rows.astype({"unit": "str"}).sort_values(["unit", "start"], ignore_index=True)
         return measure, rows
+
+
+def _as_times(column: pd.Series) -> pd.Series:
+    """A file's times come parsed. A frame may hold them as ISO text."""
+    if column.dtype.kind == "M":
+        return column
+    text = column.astype("str")
+    zoned = bool(text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any())
+    return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=zoned)
 
 
 def _counts_events(column: pd.Series) -> bool:

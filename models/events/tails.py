@@ -41,14 +41,17 @@ def log_gamma_above(shape: Floats, x: Floats) -> Floats:
 
 
 def log_chance(count: Floats, size: Floats, excess: Floats) -> Floats:
-    """ln of the negative binomial's mass, with mean size × excess and variance mean × (1 + excess)."""
+    """ln of a negative binomial's mass. Its mean is size × excess, its dispersion 1 + excess."""
     ways = -special.betaln(size, count + 1) - np.log(size + count)
     logs: Floats = ways - size * np.log1p(excess) - count * np.log1p(1 / excess)
     return logs
 
 
-def log_nearer_tail(count: Floats, size: Floats, excess: Floats) -> Floats:
-    """ln of the smaller of that distribution's two tails, each of which includes `count`."""
+def log_both_tails(count: Floats, size: Floats, excess: Floats) -> Floats:
+    """ln of the chance of a count as far into either of that distribution's tails as `count`.
+
+    That is twice the nearer tail, unless even no events at all are likelier than that tail.
+    """
     odds = excess / (1 + excess)
     above = np.where(count > 0, special.betainc(np.maximum(count, 1), size, odds), 1.0)
     plain, high = above.copy(), above < 0.5
@@ -60,4 +63,5 @@ def log_nearer_tail(count: Floats, size: Floats, excess: Floats) -> Floats:
     z, r, q, up = count[far], size[far], odds[far], high[far]
     ratio = np.where(up, q * (z + r) / (z + 1), z / (q * (np.maximum(z, 1) + r - 1)))
     logs[far] = log_chance(z, r, excess[far]) - np.log1p(-ratio)
-    return logs
+    one_sided = high & (logs < -size * np.log1p(excess))
+    return np.where(one_sided, logs, np.minimum(logs + np.log(2), 0))

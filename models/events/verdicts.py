@@ -8,6 +8,9 @@ import numpy as np
 
 from .counts import Counts
 
+WHOLE_FLEET = ""
+"""In place of a unit's name, for a change that most units share."""
+
 
 class Episode(NamedTuple):
     """A unit's code that was odd from `start` until `end`, which is exclusive."""
@@ -29,15 +32,16 @@ class Judged:
         self.accepted = np.zeros_like(self.harmless)
         """From a new normal on, a unit may differ from its peers in that code."""
         codes, units = ({n: i for i, n in enumerate(ns)} for ns in (counts.codes, counts.units))
+        rows: dict[str, int | slice] = {**units, WHOLE_FLEET: slice(None)}
         for one in episodes:
-            if not (one.verdict and one.code in codes and one.unit in units):
+            if not (one.verdict and one.code in codes and one.unit in rows):
                 continue
-            code, unit = codes[one.code], units[one.unit]
+            code, unit = codes[one.code], rows[one.unit]
             covered = (counts.ends > one.start) & (counts.starts < one.end)
             if one.verdict == "fault":
                 self.faulty[code, unit] |= covered
             elif one.verdict == "new-normal":
                 self.restarts[code, unit, np.flatnonzero(covered)[:1]] = True
-                self.accepted[code, unit] |= counts.ends > one.start
+                self.accepted[code, unit] |= (counts.ends > one.start) & (one.unit != WHOLE_FLEET)
             else:
                 self.harmless[code, unit] |= covered
