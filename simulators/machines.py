@@ -50,7 +50,7 @@ def plant(story: Story, step: str = "30min", seed: int = 0, sensors: int = 30) -
     """Any number of sensors, wired by the seed to the weather, the load and two hidden causes.
 
     Every fifth follows nothing. Each has slow noise of its own, and a leak moves the last one or
-    two by twelve times that noise.
+    two by twelve times that noise. For a lone sensor, all that moves it is noise.
     """
     story.require(("leak",))
     rng, (times, days) = np.random.default_rng(seed), story.clock(step)
@@ -64,6 +64,8 @@ def plant(story: Story, step: str = "30min", seed: int = 0, sensors: int = 30) -
     slow = np.column_stack([wander(days, rng.uniform(1, 8) * _HOUR, rng) for _ in size])
     values = causes @ wiring + size * (0.7 * slow + 0.7 * rng.standard_normal(slow.shape))
     leaking = slice(-2, None) if sensors > 8 else slice(-1, None)
+    if sensors == 1:
+        size = np.hypot(size, np.linalg.norm(wiring))
     values[:, leaking] += 12 * np.outer(story.severity("leak", days), size[leaking])
     values[:, len(conditions) :: 3] -= 10 * np.outer(
         days >= story.overhaul, size[len(conditions) :: 3]

@@ -22,6 +22,7 @@ _SHORTEST_TO_SHARE = pd.Timedelta(days=2)
 _SIGMAS = 5.0
 _BEYOND_RAREST = 1.4
 _LEAST_LIMIT = 0.05
+_SHORTER_HISTORY = 1.25
 _BEND = 0.35
 """Beyond the range seen, a straight line may be off by this share of the way."""
 
@@ -65,6 +66,8 @@ class Baseline(Stored):
     """The one that it replaced, in case that verdict is taken back."""
     excused: dict[str, Floats] = field(default_factory=dict)
     """For each alarm judged `false`, the lowest and highest errors in it."""
+    local: "Baseline | None" = None
+    """A second one, as frozen, for the level that the load has jumped to. This one is dull there."""
 
     @classmethod
     def learn(cls, rows: Rows, window: int, conditions: tuple[str, ...]) -> "Baseline":
@@ -105,10 +108,19 @@ class Baseline(Stored):
                 new.relations, new.limits = copy(old.relations), old.limits
                 new.relations.centre = new.extent.centre
             else:
-                units = (old.scale / new.scale)[new.relations.targets]
-                new.limits = np.maximum(new.limits, old.limits * units)
+                new.limits = np.maximum(new.limits, old._limits_for(new))
         oldest = old.earlier and replace(old.earlier, earlier=None)
         return replace(new, overhaul=overhaul, earlier=replace(old, earlier=oldest))
+
+    def with_local(self, rows: Rows) -> "Baseline":
+        """The same, and no laxer, with a close watch on the new level of load in `rows`."""
+        conditions = tuple(np.array(rows.names)[self.relations.conditions].tolist())
+        local = Baseline.learn(rows, self.window, conditions)
+        local.limits = _SHORTER_HISTORY * np.maximum(local.limits, self._limits_for(local))
+        return replace(self, local=local)
+
+    def _limits_for(self, other: "Baseline") -> Floats:
+        return self.limits * (self.scale / other.scale)[other.relations.targets]
 
     @property
     def scale(self) -> Floats:
@@ -123,11 +135,21 @@ class Baseline(Stored):
         `around` judges the move from another period instead of the baseline's own.
         """
         errors, limits = self._errors(means, around or self.extent)
-        strain = np.abs(errors) / limits
+        strain = self._by_sensor(np.abs(errors) / limits)
+        if self.local:
+            there = self._distance(means, self.local.extent) < self._distance(means, self.extent)
+            closer = self.local.strain(means, around)
+            strain[there] = (closer if around else np.maximum(strain, closer))[there]
         for low, high in self.excused.values():
             outside = np.maximum(np.maximum(low - errors, errors - high), 0) / (limits / 2)
             nearer = outside.max(axis=1) < strain.max(axis=1)
-            strain[nearer] = outside[nearer]
+            strain[nearer] = self._by_sensor(outside[nearer])
+        return strain
+
+    def _distance(self, means: Means, extent: Extent) -> Floats:
+        return np.asarray((((means.values - extent.centre) / self.scale) ** 2).sum(axis=1))
+
+    def _by_sensor(self, strain: Floats) -> Floats:
         worst, more = np.split(strain, [len(self.scale)], axis=1)
         again = self.relations.targets[len(self.scale) :]
         worst[:, again] = np.maximum(worst[:, again], more)

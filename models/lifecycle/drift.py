@@ -44,7 +44,7 @@ class Blocks(Stored):
     missed: Floats
     """The share that the baseline flags and the champion does not."""
     drifted: Flags
-    """Whether it has rows of an alarm that is judged `drift`."""
+    """Whether it has alarm rows that are judged harmless, or are about to be."""
     current: int | None = None
     totals: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -58,7 +58,7 @@ class Blocks(Stored):
         """Take rows with a column for each signal, and two of 0 or 1: alarmed, and missed."""
         known = ~np.isnan(table)
         self.current = number
-        self.totals = self.totals + [np.sum(table, axis=0, where=known), known.sum(axis=0)]
+        self.totals += np.stack([np.sum(table, axis=0, where=known), known.sum(axis=0)])
 
     def close(self, rows_a_block: int) -> bool:
         """End the current block. It is dropped, with False, if next to nothing is known of it."""

@@ -20,6 +20,7 @@ from .sensitivity import sensitivity
 from .watch import Request, equipment
 
 _MOST_LOST = 0.05
+_SHARE_TO_RELIEVE = 0.75
 _MOST_FAILURES = 20
 _OFTEN_MISSED = 0.05
 
@@ -97,10 +98,12 @@ class _Trial:
             if lost:
                 return False, f"It misses the failure at {lost.time}, which the champion catches."
             said += ["still catches the known failures"] if kept else []
-        caught, before = self._sensitivities()
-        if caught < before - _MOST_LOST - 1e-9:
-            return False, f"It catches {caught:.0%} of injected faults, the champion {before:.0%}."
-        last = f"catches {caught:.0%} of injected faults (champion: {before:.0%})"
+        caught, before, swamped = self._sensitivities()
+        when = " when it was new" if swamped else ""
+        last = f"catches {caught:.0%} of injected faults (champion: {before:.0%}{when})"
+        # A champion that alarms throughout catches nothing now, but a blind challenger is no help.
+        if caught < (_SHARE_TO_RELIEVE * before if swamped else before - _MOST_LOST) - 1e-9:
+            return False, f"It only {last}."
         return True, f"It {', '.join(said)}{' and ' * bool(said)}{last}."
 
     def _lessons(self) -> set[str]:
@@ -160,18 +163,19 @@ class _Trial:
                 kept += 1
         return None, kept
 
-    def _sensitivities(self) -> tuple[float, float]:
-        """The challenger's, and the champion's: on the same rows, unless it is at a loss there."""
+    def _sensitivities(self) -> tuple[float, float, bool]:
+        """The challenger's, the champion's, and whether that alarms too often here to measure."""
         old, new = equipment(self.champion)[1], equipment(self.challenger)[1]
         use, old_use = self._healthy(self.new), self._healthy(self.old)
         if not use.any() or not old_use.any():
-            return new.sensitivity, old.sensitivity
+            return new.sensitivity, old.sensitivity, False
         scale = new.scale.copy()
         shared = pd.Index(self.challenger.sensors).get_indexer(pd.Index(self.champion.sensors))
         before, spoilt = sensitivity(self.champion, self.old.prepared, old_use, old.scale)
-        scale[shared] = old.scale if spoilt < 0.5 else np.maximum(old.scale, new.scale[shared])
+        swamped = spoilt >= 0.5
+        scale[shared] = np.maximum(old.scale, new.scale[shared]) if swamped else old.scale
         caught = sensitivity(self.challenger, self.new.prepared, use, scale)[0]
-        return caught, min(before, old.sensitivity) if spoilt < 0.5 else old.sensitivity
+        return caught, old.sensitivity if swamped else min(before, old.sensitivity), swamped
 
 
 def _catches(model: Model, rows: pd.DataFrame, failure: Failure) -> bool | None:

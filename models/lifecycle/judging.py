@@ -71,7 +71,7 @@ class Cases(Stored):
     def decide(self, book: Book, together: bool) -> tuple[bool, bool]:
         """Give the `drift` verdicts that are due.
 
-        Returns whether the block had rows of drift, and whether the open alarm should end here
+        Returns whether the block had harmless alarm rows, and whether the open alarm should end here
         because it began as something else and has been drift for a while.
         """
         drifted = parted = False
@@ -87,7 +87,8 @@ class Cases(Stored):
                     book[key] = replace(alarm, verdict="drift", judged_by="auto")
                 else:
                     parted |= alarm.open and case.streak >= _BLOCKS_TO_PART
-            drifted |= bool(fresh and alarm and book[key].verdict == "drift")
+            if fresh and alarm:
+                drifted |= book[key].harmless or (alarm.judged_by is None and case.streak > 0)
             if not (alarm and alarm.open):
                 del self.pending[key]
         return drifted, parted

@@ -136,7 +136,7 @@ def _reach_back(
 
 
 def _with_excuses(baseline: Baseline, champion: Model, read: Read, alarms: list[Alarm]) -> Baseline:
-    """The baseline that lets pass what a user has judged harmless, and no longer what they undid."""
+    """The baseline that lets pass just what a user now holds harmless."""
     cleared = [
         alarm
         for alarm in sorted(alarms, key=lambda alarm: alarm.start)
@@ -180,11 +180,15 @@ def challenger_model(training: Training, plan: Plan) -> Model:
     """The model that `plan` was trained to, under the baseline that it inherits."""
     groundwork, baseline = training.groundwork, plan.baseline
     healthy = groundwork.history.healthy(groundwork.prepared.times)
+    rows, old = groundwork.prepared.rows().only(groundwork.usable), equipment(plan.champion)[1]
     if plan.overhaul:
-        rows = groundwork.prepared.rows().only(groundwork.usable)
         baseline = baseline.renewed(rows, plan.settings.conditions, plan.overhaul)
+    elif plan.era is None or plan.era <= baseline.first:
+        baseline = replace(baseline, local=None)
+    elif baseline.local is None or baseline.local.first < plan.era:
+        mature = training.model.trained_until - plan.era >= old.pace.month / 2
+        baseline = baseline.with_local(rows) if mature else baseline
     model = replace(training.model, baseline=baseline, guarded=not plan.settings.learn_alarms)
-    old = equipment(plan.champion)[1]
     model = _with_usual(model, training, healthy, old.pace, old.patience)
     usual = equipment(model)[1]
     usual.era, usual.lessons = plan.era, plan.lessons

@@ -78,8 +78,10 @@ def _wish_from_verdicts(watch: Watch, book: Book, champion: Model) -> Wish | Non
         lasting = alarm.open or alarm.end - alarm.start >= usual.pace.block
         excused = alarm.verdict in ("false", "drift") and alarm.judged_by == "user"
         if alarm.kind == "anomaly" and excused and unlearnt and lasting:
-            due = alarm.start + usual.pace.relearn if alarm.open else watch.cursor
-            return Wish("verdict", due, alarm.start)
+            recent = watch.blocks.alarmed[-_DAY_OF_BLOCKS:]
+            if alarm.open and len(recent) and recent.mean() > 0.5:
+                return Wish("verdict", alarm.start + usual.pace.relearn, alarm.start, abrupt=True)
+            return Wish("verdict", watch.cursor, alarm.start)
     return None
 
 
@@ -135,8 +137,9 @@ def ask_if_due(watch: Watch, champion: Model, settings: Settings) -> None:
     if not isinstance(settings.retrain, str):
         if watch.cursor >= watch.trained_at + settings.retrain and watch.news:
             watch.ask("schedule", since, abrupt)
-    elif wish and wish.reason == "drift" and watch.cursor >= wish.due:
-        if not wish.tries or watch.news >= _DAY_OF_BLOCKS:
+    elif wish and wish.reason == "drift":
+        fresh = not wish.tries or watch.news >= _DAY_OF_BLOCKS
+        if fresh and watch.cursor >= wish.due:
             watch.ask("drift", since, abrupt)
 
 
