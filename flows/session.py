@@ -24,9 +24,8 @@ def flow_session(workspace: Workspace) -> Iterator[None]:
 def _load_meanwhile(workspace: Workspace) -> None:
     """The libraries take about as long to load as the server takes to start."""
     from ..expectations import validation  # noqa: F401
-    from ..infra.registry import Registry
 
-    Registry(workspace)
+    workspace.registry  # noqa: B018
 
 
 @contextmanager

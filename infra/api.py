@@ -1,7 +1,8 @@
 """The Python interface. It reads the files that it is pointed to, and leaves the rest to models."""
 
 import json
-from os import PathLike
+import warnings
+from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..models.contract import Contract
+from ..models.frames import by_time
 from ..models.model import Model
 from ..models.training import train
 from ..settings import ReadSettings, Settings
-from .readers import read_export, read_failures
+from .readers import Export, read_export, read_failures
 
 if TYPE_CHECKING:
     from ..models.lifecycle.replay import Replay
@@ -34,6 +36,7 @@ def fit(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Model:
 
     `failures` is a table, or the path of one, with the columns `start, end`, or
     `begin, time, end`, or only `time`. Without any, the false-alarm budget sets the threshold.
+    What you should know about the fit comes as warnings.
 
     >>> import numpy as np
     >>> times = pd.date_range("2024-01-01", periods=3000, freq="10min")
@@ -47,7 +50,10 @@ def fit(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Model:
     2024-01-21 19:50:00   True  alarm    oil
     """
     chosen = Settings.parse(settings)
-    return train(frame, _log(failures, chosen), chosen, contract=edited_contract(chosen)).model
+    training = train(frame, _log(failures, frame, chosen), chosen, contract=edited_contract(chosen))
+    for notice in training.notices:
+        warnings.warn(notice, stacklevel=2)
+    return training.model
 
 
 def replay(
@@ -65,12 +71,24 @@ def replay(
     from ..models.lifecycle.replay import replay as live_through
 
     chosen = Settings.parse(settings | {"retrain": retrain})
-    log, contract = _log(failures, chosen), edited_contract(chosen)
+    log, contract = _log(failures, frame, chosen), edited_contract(chosen)
     return live_through(frame, train_until, log, chosen, contract=contract)
 
 
-def _log(failures: Any, settings: Settings) -> Any:
-    return read_failures(failures, settings) if isinstance(failures, str | PathLike) else failures
+def read_history(
+    data: str, failures: str | None, settings: Settings, asset: str | None
+) -> tuple[Export, Any]:
+    """An export and its failure log, for the commands that need no workspace."""
+    export = read_export(data, settings, asset=asset if settings.asset_column else None)
+    return export, _log(failures, export.frame, settings, asset=asset, like=export.dialect)
+
+
+def _log(failures: Any, frame: pd.DataFrame, settings: Settings, **hints: Any) -> Any:
+    if not isinstance(failures, str | PathLike):
+        return failures
+    times = by_time(frame).index
+    span = (times.min(), times.max()) if len(times) else None
+    return read_failures(fspath(failures), settings, span=span, **hints)
 
 
 def edited_contract(settings: Settings) -> Contract | None:

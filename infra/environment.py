@@ -35,7 +35,7 @@ def settle() -> None:
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
     # A company proxy cannot reach this machine's own servers.
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")  # noqa: SIM112
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
     if LOOPBACK not in direct and direct != "*":
         for name in ("no_proxy", "NO_PROXY"):
             os.environ[name] = ",".join(filter(None, [direct, LOOPBACK]))

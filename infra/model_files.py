@@ -15,6 +15,10 @@ from ..models.stored import pack, unpack
 FORMAT = 1
 
 
+class DamagedModelError(WheeltapError):
+    """A model's files are not as they were written."""
+
+
 def save_model(model: Model, folder: Path) -> None:
     document, arrays = pack(model)
     tensors = safetensors.numpy.save(arrays)
@@ -34,7 +38,7 @@ def load_model(folder: Path) -> Model:
     except (FileNotFoundError, UnicodeDecodeError, json.JSONDecodeError, KeyError, TypeError):
         intact = False
     if not intact:
-        raise WheeltapError(
+        raise DamagedModelError(
             f"The model's files in {folder} are damaged or missing. Restore them from a backup, "
             "go back with `wheeltap models rollback`, or train again."
         )

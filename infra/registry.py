@@ -7,9 +7,8 @@ import sqlite3
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -20,6 +19,7 @@ from ..errors import InputError, WheeltapError
 from ..models.model import Model
 from . import environment, model_files
 from .files import replacing
+from .run_record import RunRecord
 from .secrets import without_secrets
 from .workspace import Workspace
 
@@ -29,7 +29,6 @@ import mlflow  # noqa: E402
 from mlflow.entities import Metric, Param  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
-CHAMPION, CHALLENGER = "champion", "challenger"
 _KEY_TAG = "wheeltap.key"
 _PATH_COLUMNS = {
     "experiments": "artifact_location",
@@ -40,19 +39,6 @@ _PATH_COLUMNS = {
 
 logging.getLogger("mlflow").setLevel(logging.ERROR)
 logging.getLogger("alembic").setLevel(logging.ERROR)
-
-
-@dataclass
-class RunRecord:
-    """What is logged of one training, or of one candidate in it."""
-
-    name: str
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    metrics: Mapping[str, float] = field(default_factory=dict)
-    tags: Mapping[str, str] = field(default_factory=dict)
-    files: Mapping[str, str] = field(default_factory=dict)
-    """Text by file name."""
-    children: Sequence["RunRecord"] = ()
 
 
 class Registry:

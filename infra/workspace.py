@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,9 @@ from ..errors import InputError, NewerFormatError, WheeltapError
 from .files import write_json
 
 if TYPE_CHECKING:
+    from .registry import Registry
     from .series import Series
+    from .store import Store
 
 FORMAT = 1
 
@@ -41,6 +44,24 @@ class Workspace:
             raise InputError(f"The workspace must be a folder, and {self.root} is a file.")
         self.root.mkdir(parents=True, exist_ok=True)
         write_json(marker, {"format": FORMAT})
+
+    @cached_property
+    def store(self) -> "Store":
+        from .store import Store
+
+        return Store(self)
+
+    @cached_property
+    def registry(self) -> "Registry":
+        from .registry import Registry
+
+        return Registry(self)
+
+    def trained_assets(self) -> list[str]:
+        from .store import assets
+
+        with self.store.reading() as connection:
+            return [record.name for record in assets.trained(connection)]
 
     def folder(self, *names: str) -> Path:
         path = self.root.joinpath(*names)

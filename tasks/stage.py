@@ -10,11 +10,11 @@ from uuid import UUID
 
 import httpx
 from prefect import get_client, task
-from prefect.utilities.annotations import opaque
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
+from prefect.utilities.annotations import opaque
 
 from ..errors import WheeltapError
 from ..infra.secrets import without_secrets

@@ -1,12 +1,18 @@
 import json
 import os
+import shutil
+import threading
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import hypothesis
 import pytest
 
 from wheeltap.cli.main import main
+from wheeltap.infra import environment
+from wheeltap.infra.servers.prefect import prefect_server
+from wheeltap.infra.workspace import Workspace
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None
@@ -14,6 +20,10 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent
+
+environment.settle()
+for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "WHEELTAP_DATABASE_URL", "WHEELTAP_WORKSPACE"):
+    os.environ.pop(name, None)
 
 
 @pytest.fixture(scope="session")
@@ -47,7 +57,6 @@ class Ran:
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a `wheeltap` command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("WHEELTAP_WORKSPACE", raising=False)
 
     def run(*arguments):
         capsys.readouterr()
@@ -56,3 +65,50 @@ def cli(tmp_path, monkeypatch, capsys):
         return Ran(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """The URL of one real Prefect server, shared by all tests."""
+    with prefect_server(Workspace(tmp_path_factory.mktemp("prefect"), create=True)) as server:
+        server.child.wait_until_ready()
+        yield server.api_url
+
+
+@pytest.fixture(scope="session")
+def empty_workspace(tmp_path_factory):
+    """Creating MLflow's store takes seconds, so tests start from copies of this one."""
+    workspace = Workspace(tmp_path_factory.mktemp("template"), create=True)
+    assert not workspace.trained_assets()
+    assert not workspace.registry.aliases("none")
+    return workspace.root
+
+
+@pytest.fixture
+def workspace(cli, tmp_path, monkeypatch, prefect_api, empty_workspace):
+    """Readies `cli`, and commands in other processes, to run flows in ./.wheeltap."""
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+    return Workspace(shutil.copytree(empty_workspace, tmp_path / ".wheeltap"))
+
+
+@pytest.fixture
+def webhook():
+    """A server on loopback. It keeps what it takes in `received`, and answers with `status`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.received.append(body)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.status = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/s3cret"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.shutdown()

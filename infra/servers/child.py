@@ -7,9 +7,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ...errors import InputError, WheeltapError
 from ..environment import LOOPBACK
@@ -62,6 +65,17 @@ class Child:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+
+
+def end_descendants(spare: Iterable[Child | None]) -> None:
+    """End every other process that this one started, such as a flow run in progress."""
+    spared = {child.process.pid for child in spare if child}
+    others = [one for one in psutil.Process().children(recursive=True) if one.pid not in spared]
+    for end in (psutil.Process.terminate, psutil.Process.kill):
+        for process in others:
+            with suppress(psutil.NoSuchProcess):
+                end(process)
+        _, others = psutil.wait_procs(others, timeout=3)
 
 
 def listening(port: int) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from filelock import Timeout
 
+from ...errors import InputError
 from .. import environment
 from ..workspace import Workspace
 from .child import Child
@@ -55,6 +56,17 @@ def prefect_server(workspace: Workspace, port: int | None = None) -> Iterator[Pr
         yield PrefectServer(f"{child.url}/api", child)
     finally:
         child.stop()
+
+
+@contextmanager
+def serving(workspace: Workspace) -> Iterator[None]:
+    """Be the workspace's only `serve`."""
+    try:
+        held = workspace.file_lock("serve").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"`wheeltap serve` is running on {workspace.root} already.") from None
+    with held:
+        yield
 
 
 @contextmanager

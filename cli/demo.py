@@ -1,0 +1,76 @@
+"""`wheeltap demo`."""
+
+from datetime import timedelta
+from itertools import count
+
+from ..settings.config import Config
+from ..settings.job import Job
+from .monitor import say_monitored
+from .options import Call, command
+from .terminal import say, say_facts
+from .train import say_trainings
+
+_TRAINING = timedelta(weeks=4)
+
+
+@command(None)
+def demo(call: Call) -> None:
+    """Live through the whole life cycle on a simulated train air compressor.
+
+    It is trained on four weeks of winter. Summer comes, and it is retrained and promoted. Then an
+    air leak raises an alarm, which no retraining is allowed to learn away.
+    """
+    from ..flows.session import flow_session
+    from ..infra.readers import write_table
+    from ..infra.workspace import Workspace
+    from ..simulators.compressor import compressor
+
+    def tell(text: str) -> None:
+        if not call.as_json:
+            say("", f"== {text}")
+
+    workspace = Workspace(call.workspace, create=True)
+    asset = _unused_name(workspace.trained_assets())
+    simulated, exports = compressor(), workspace.folder("demo", asset)
+    rows = simulated.rows.rename_axis("time")
+    spring, leak = rows.index[0] + _TRAINING, simulated.failures["begin"].min()
+
+    def job(name: str, start: object, end: object) -> Job:
+        write_table(rows[(rows.index >= start) & (rows.index < end)], exports / f"{name}.csv")
+        return Job.of(asset, workspace.root, Config(), data=str(exports / f"{name}.csv"))
+
+    with flow_session(workspace):
+        from ..flows.monitor import monitor_flow
+        from ..flows.train import train_flow
+
+        tell("Training on four weeks of winter (all data is simulated)")
+        trained = train_flow(job("winter", rows.index[0], spring))
+        if not call.as_json:
+            say_trainings([trained])
+        runs = []
+        for story, period in (
+            (
+                "Summer comes: the readings drift, but the machine is healthy",
+                ("summer", spring, leak),
+            ),
+            (
+                f"An air leak starts on {leak:%Y-%m-%d}, and grows",
+                ("leak", leak, rows.index[-1] + _TRAINING),
+            ),
+        ):
+            tell(story)
+            runs.append(monitor_flow(job(*period)))
+            if not call.as_json:
+                say_monitored(runs[-1:])
+
+    def as_text() -> None:
+        tell("Look around")
+        hints = [("The alarms", "wheeltap alarms list"), ("The versions", "wheeltap models list")]
+        say_facts([*hints, ("The exports", exports)])
+
+    call.show({"asset": asset, "trained": trained, "monitored": runs, "exports": exports}, as_text)
+
+
+def _unused_name(taken: list[str]) -> str:
+    names = (f"demo-compressor{f'-{number}' * (number > 1)}" for number in count(1))
+    return next(name for name in names if name not in taken)

@@ -1,0 +1,83 @@
+"""`wheeltap monitor`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .alarms import say_alarms
+from .jobs import jobs_for
+from .options import Asset, Call, Failures, OptionalData, command, the_asset
+from .terminal import cell_text, counted, say, say_facts, say_notices
+from .train import fate
+
+if TYPE_CHECKING:
+    from ..tasks.summary import Monitored
+
+
+@command()
+def monitor(
+    call: Call,
+    data: OptionalData = None,
+    asset: Asset = None,
+    failures: Failures = None,
+    retrain_now: Annotated[
+        bool, typer.Option("--retrain-now", help="Train a challenger even without drift.")
+    ] = False,
+) -> None:
+    """Score the rows not seen yet, raise alarms, and retrain on drift.
+
+    DATA may be a growing file, a folder of new files, or an export that overlaps earlier ones.
+    Without arguments, every asset in wheeltap.toml is monitored.
+    """
+    from ..flows.fleet import for_each
+    from ..flows.session import flow_session
+    from ..infra.workspace import Workspace
+
+    workspace = Workspace(call.workspace)
+    known = workspace.trained_assets()
+    jobs = jobs_for(call, data, asset, failures, known)
+    if len(jobs) == 1:
+        the_asset(jobs[0].asset, known)
+    with flow_session(workspace):
+        from ..flows.monitor import monitor_flow
+
+        fleet = for_each(jobs, lambda job: monitor_flow(job, retrain_now))
+    call.show(fleet, lambda: say_monitored(fleet.assets))
+    if fleet.failed:
+        raise typer.Exit(3)
+
+
+def say_monitored(results: Sequence["Monitored"]) -> None:
+    for result in results:
+        scored = counted(result.rows_scored, "new row")
+        alarms = counted(len(result.alarms), "alarm") if result.alarms else "no alarm"
+        say(
+            "", f"{result.asset}: {scored} scored, {alarms}. Version {result.champion} is champion."
+        )
+        if facts := _facts(result):
+            say("")
+            say_facts(facts)
+        if result.alarms:
+            say("")
+            say_alarms(result.alarms)
+        say_notices(result.notices)
+
+
+def _facts(result: "Monitored") -> list[tuple[str, str]]:
+    events = [
+        (
+            drift.at,
+            "Drift",
+            f"{', '.join(drift.sensors) or 'the score'} moved, from {cell_text(drift.since)}",
+        )
+        for drift in result.drifts
+    ]
+    events += [(trained.end, "Retrained", fate(trained)) for trained in result.versions]
+    in_order = sorted(events, key=lambda event: event[0])
+    facts = [(label, f"{cell_text(time)}  {text}") for time, label, text in in_order]
+    if result.late_rows:
+        facts.append(("Late", f"{counted(result.late_rows, 'row')}: kept for training, not scored"))
+    if result.undelivered:
+        facts.append(("Outbox", f"{counted(result.undelivered, 'notification')} not delivered yet"))
+    return facts

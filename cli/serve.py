@@ -1,0 +1,81 @@
+"""`wheeltap serve`."""
+
+import logging
+import signal
+import sys
+from contextlib import ExitStack, suppress
+
+from ..errors import InputError
+from .options import Call, command
+from .terminal import json_value, say, say_facts
+
+log = logging.getLogger(__name__)
+
+
+@command(None)
+def serve(call: Call) -> None:
+    """Run the schedules of wheeltap.toml, with the Prefect and MLflow UIs. Ctrl-C stops it all.
+
+    An asset that has no model yet is trained on its data first.
+    """
+    if not call.config.assets:
+        raise InputError("serve needs a wheeltap.toml with an asset in it. Run: wheeltap init")
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        _serve(call)
+    log.info("Stopped")
+
+
+def _serve(call: Call) -> None:
+    from ..flows.fleet import for_each
+    from ..flows.session import connected
+    from ..infra.servers.child import end_descendants
+    from ..infra.servers.mlflow import mlflow_ui
+    from ..infra.servers.prefect import prefect_server, serving, sharing
+    from ..infra.workspace import Workspace
+
+    workspace, config = Workspace(call.workspace, create=True), call.config
+    with ExitStack() as stack:
+        stack.enter_context(serving(workspace))
+        log.info("Starting Prefect and MLflow")
+        server = stack.enter_context(prefect_server(workspace, config.serve.prefect_port))
+        mlflow = stack.enter_context(mlflow_ui(workspace, config.serve.mlflow_port))
+        stack.callback(end_descendants, spare=[server.child, mlflow])
+        stack.enter_context(connected(server))
+        stack.enter_context(sharing(workspace, server))
+        from ..flows.schedules import deployments, run_deployments
+        from ..flows.train import train_flow
+
+        planned = deployments(config, workspace.root)
+        untrained = [name for name in config.assets if name not in workspace.trained_assets()]
+        for_each([call.job(name) for name in untrained], train_flow)
+        if mlflow:
+            mlflow.wait_until_ready()
+        _announce(call, server.api_url.removesuffix("/api"), mlflow.url if mlflow else None)
+        run_deployments(planned)
+
+
+def _announce(call: Call, prefect: str, mlflow: str | None) -> None:
+    schedule = call.config.schedule
+    facts = {
+        "prefect": prefect,
+        "mlflow": mlflow,
+        "monitor": json_value(schedule.monitor),
+        "retrain": json_value(schedule.retrain),
+        "assets": list(call.config.assets),
+    }
+
+    def as_text() -> None:
+        say(f"Watching {', '.join(call.config.assets)}. Ctrl-C stops.", "")
+        say_facts(
+            [
+                ("Monitoring", facts["monitor"]),
+                ("Scheduled retraining", facts["retrain"]),
+                ("Prefect", prefect),
+                ("MLflow", mlflow or "your own, at MLFLOW_TRACKING_URI"),
+            ]
+        )
+
+    call.show(facts, as_text)
+    sys.stdout.flush()

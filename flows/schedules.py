@@ -1,0 +1,96 @@
+"""The deployments that `serve` runs. Each run reads the config file afresh."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_client
+from prefect.client.schemas import filters
+from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.runner import Runner
+from prefect.runtime import deployment
+from prefect.schedules import Cron, Interval, Schedule
+
+from ..errors import InputError, WheeltapError
+from ..settings.config import Config
+from ..settings.job import Job
+from .fleet import for_each
+from .monitor import monitor_flow
+from .options import FLOW
+
+
+@flow(name="scheduled monitoring", **FLOW)
+def scheduled_monitoring(config: str, workspace: str) -> None:
+    _monitor_all(config, workspace, retrain=False)
+
+
+@flow(name="scheduled retraining", **FLOW)
+def scheduled_retraining(config: str, workspace: str) -> None:
+    _monitor_all(config, workspace, retrain=True)
+
+
+def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
+    config = Config.load(Path(config_path))
+    jobs = [Job.of(asset, Path(workspace), config) for asset in config.assets]
+    try:
+        fleet = for_each(jobs, lambda job: monitor_flow(job, retrain))
+    finally:
+        _skip_overdue()
+    if fleet.failed:
+        raise WheeltapError("; ".join(f"{one.asset}: {one.error}" for one in fleet.failed))
+
+
+def _skip_overdue() -> None:
+    """Runs that fell due during this one would find nothing new, and would pile up."""
+    if deployment.id is None:
+        return
+    waiting = filters.FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment.id]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+    )
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=waiting):
+            if run.auto_scheduled:
+                client.delete_flow_run(run.id)
+
+
+def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
+    """One that is never scheduled can still be started from Prefect's UI."""
+    plans: list[tuple[Any, timedelta | str]] = [
+        (scheduled_monitoring, config.schedule.monitor),
+        (scheduled_retraining, config.schedule.retrain),
+    ]
+    return [
+        scheduled.to_deployment(
+            name=f"wheeltap {workspace.parent.name}".replace("%", "").replace("&", ""),
+            schedules=_schedules(when, config.schedule.timezone),
+            parameters={"config": str(config.path), "workspace": str(workspace)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        for scheduled, when in plans
+    ]
+
+
+def _schedules(when: timedelta | str, zone: str) -> list[Schedule]:
+    if when == "never":
+        return []
+    try:
+        return [Interval(when) if isinstance(when, timedelta) else Cron(when, timezone=zone)]
+    except ValueError as error:
+        raise InputError(f"Cannot schedule {when!r}: {error}") from None
+
+
+def run_deployments(planned: list[RunnerDeployment]) -> None:
+    """Run them one at a time, each in a process of its own, until interrupted."""
+
+    async def serve() -> None:
+        runner = Runner(name="wheeltap", query_seconds=1, prefetch_seconds=0, limit=1)
+        for one in planned:
+            await runner.aadd_deployment(one)
+        await runner.start()
+
+    asyncio.run(serve())

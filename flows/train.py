@@ -1,0 +1,33 @@
+"""The training flow."""
+
+from prefect import flow
+
+from ..infra.asset import Asset
+from ..settings.job import Job
+from ..tasks.notifying import failure_reported, notify
+from ..tasks.registering import gate, register
+from ..tasks.summary import Trained, summarise
+from ..tasks.training import Material, fill, read_file, read_history, train, tune, validate_history
+from .options import FLOW
+
+
+@flow(name="train", flow_run_name="train {job.asset}", **FLOW)
+def train_flow(job: Job, on_request: bool = False) -> Trained | None:
+    """Train on the job's data or, `on_request` of monitoring, on the healthy stored history."""
+    asset = Asset(job)
+    if on_request:
+        material = read_history(asset)
+        return _train(asset, material) if material else None
+    with failure_reported(asset, "training"), asset.workspace.locked(asset.name):
+        trained = _train(asset, read_file(asset))
+    notify(asset)
+    return trained
+
+
+def _train(asset: Asset, material: Material) -> Trained:
+    history, validation = validate_history(asset, material)
+    groundwork = fill(history)
+    training = tune(groundwork, train(groundwork))
+    registered = register(asset, material, training, validation)
+    version = gate(asset, material, training, registered)
+    return summarise(asset, material, training, version)

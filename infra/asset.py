@@ -1,0 +1,142 @@
+"""One asset in a workspace, as a run sees it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError
+from ..models.alarms.episodes import Alarm
+from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
+from ..models.frames import zoned_like
+from ..models.lifecycle import Watch
+from ..models.model import Model
+from ..settings import Settings
+from ..settings.job import Job
+from . import champions, messages
+from .model_files import DamagedModelError
+from .readers import Export, read_export, read_failures
+from .secrets import from_environment, without_secrets
+from .store import alarms, assets, outbox, versions
+from .workspace import Workspace
+
+# These say how one training went about its file, and no later run should take them over.
+_NOT_INHERITED = ("contract", "fit_until", "tune_until")
+
+
+@dataclass
+class Champion:
+    version: int
+    model: Model
+    settings: Settings
+    """The job's settings, on top of those that the model was trained with."""
+    reading: dict[str, Any]
+
+
+class Asset:
+    def __init__(self, job: Job, workspace: Workspace | None = None) -> None:
+        self.job, self.name, self.notify = job, job.asset, job.config.notify
+        self.workspace = workspace or Workspace(job.workspace)
+        self.store = self.workspace.store
+        self.history = self.workspace.history(self.name)
+
+    def champion(self) -> Champion:
+        """Call it under the asset's lock."""
+        version = champions.current(self.workspace, self.name, self.notify)
+        return self._as_champion(version)
+
+    def readable_champion(self) -> Champion | None:
+        """None also if its files are damaged: training again must be able to replace it."""
+        if (version := champions.current(self.workspace, self.name, self.notify)) is None:
+            return None
+        try:
+            return self._as_champion(version)
+        except DamagedModelError:
+            return None
+
+    def champion_now(self) -> Champion:
+        """The champion by MLflow's alias, without waiting for a run or changing anything."""
+        return self._as_champion(self.workspace.registry.aliases(self.name).get("champion"))
+
+    def _as_champion(self, version: int | None) -> Champion:
+        if version is None:
+            raise InputError(
+                f"{self.name} has no model yet. Start with: wheeltap train DATA --asset {self.name}"
+            )
+        model = self.workspace.registry.load(self.name, version)
+        with self.store.reading() as connection:
+            record = versions.of(connection, self.name).get(version)
+        inherited = {k: v for k, v in model.settings.given().items() if k not in _NOT_INHERITED}
+        return Champion(
+            version, model, self.job.settings(inherited), record.reading if record else {}
+        )
+
+    def contract_file(self, version: int) -> Path:
+        """A copy of a version's contract, for the user to edit."""
+        return self.workspace.asset_folder(self.name) / f"contract-{version}.json"
+
+    def record(self) -> assets.AssetRecord | None:
+        with self.store.reading() as connection:
+            return assets.get(connection, self.name)
+
+    def watch(self) -> Watch | None:
+        with self.store.reading() as connection:
+            found: Watch | None = assets.load_watch(connection, self.name)
+        return found
+
+    def alarms(self) -> list[Alarm]:
+        with self.store.reading() as connection:
+            return [record.alarm() for record in alarms.find(connection, asset=self.name)]
+
+    def failures(self, champion: Champion, until: pd.Timestamp | None = None) -> list[Failure]:
+        """Those of the stored log and of the label column that had struck by `until`."""
+        model, record = champion.model, self.record()
+        log = pd.DataFrame(record.failures if record else [])
+        known = failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
+        if (label := champion.settings.label) and label in (rows := self.history.read(None, until)):
+            known += failures_from_label(rows[label], model.lead)
+        return sorted(failure for failure in known if until is None or failure.time <= until)
+
+    def in_its_zone(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows in the time zone of the asset's history."""
+        span = self.history.span()
+        return zoned_like(rows, pd.DatetimeIndex([span[0]])) if span else rows
+
+    def read_data(
+        self, settings: Settings, reading: dict[str, Any], since: pd.Timestamp | None = None
+    ) -> Export:
+        if self.job.data is None:
+            raise InputError(
+                f"Where is the data of {self.name}? Name it on the command line, or as `data` "
+                "under its name in wheeltap.toml."
+            )
+        asset = self.name if settings.asset_column else None
+        source = from_environment(self.job.data)
+        return read_export(source, settings, like=reading.get("dialect"), since=since, asset=asset)
+
+    def read_log(self, settings: Settings, export: Export) -> pd.DataFrame | None:
+        """The job's failure log, if it has one."""
+        if self.job.failures is None:
+            return None
+        times = self.in_its_zone(export.frame).index
+        ends = [*times[:1], *times[-1:], *(self.history.span() or ())]
+        span = (min(ends), max(ends)) if ends else None
+        source = from_environment(self.job.failures)
+        return read_failures(source, settings, asset=self.name, like=export.dialect, span=span)
+
+    def note_failure(self, flow: str, error: Exception) -> None:
+        """Notify of a failed run, but once only while runs keep failing the same way."""
+        text = without_secrets(str(error) or type(error).__name__)
+        with self.store.writing() as connection:
+            record = assets.get(connection, self.name)
+            if record is None or record.error != text:
+                assets.update(connection, self.name, error=text)
+                outbox.queue(connection, self.notify, messages.run_failed(self.name, flow, text))
+
+
+def log_as_json(log: pd.DataFrame) -> list[dict[str, str | None]]:
+    return [
+        {str(name): None if pd.isna(time) else time.isoformat() for name, time in row.items()}
+        for row in log.to_dict("records")
+    ]

@@ -1,0 +1,111 @@
+"""Opening the store, bringing its schema up to date, and transactions."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from ...errors import InputError, NewerFormatError, WheeltapError
+from ...settings.reading import parse_zone
+from ..secrets import without_secrets
+
+if TYPE_CHECKING:
+    from ..workspace import Workspace
+
+REVISION = "0001"
+VERSION_TABLE = "wheeltap_schema"
+
+
+class Store:
+    """SQLite in the workspace, or the database that WHEELTAP_DATABASE_URL names."""
+
+    def __init__(self, workspace: "Workspace") -> None:
+        embedded = sa.URL.create("sqlite", database=str(workspace.root / "wheeltap.db"))
+        self.engine = _engine(os.environ.get("WHEELTAP_DATABASE_URL") or embedded)
+        with self.reading() as connection:
+            found = _revision(connection)
+        if found is not None and found > REVISION:
+            raise NewerFormatError("The alarm store", found, REVISION)
+        if found != REVISION:
+            with workspace.file_lock("store"), self.writing() as connection:
+                _upgrade(connection)
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self._explained(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """One transaction: all that is done in the block is stored, or none of it."""
+        with self._explained(), self.engine.begin() as connection:
+            if connection.dialect.name == "sqlite":
+                # Wait for other writers now: a reader that turns writer fails instead of waiting.
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DatabaseError as error:
+            if isinstance(error, sa.exc.IntegrityError | sa.exc.ProgrammingError):
+                raise
+            cause = " ".join(str(error.orig).split())
+            message = f"The alarm store at {self.engine.url} failed: {cause}"
+            raise WheeltapError(without_secrets(message)) from None
+
+
+def _engine(url: sa.URL | str) -> sa.Engine:
+    try:
+        parsed = sa.make_url(url)
+        if parsed.drivername in ("postgres", "postgresql"):
+            parsed = parsed.set(drivername="postgresql+psycopg")
+        sqlite = parsed.get_backend_name() == "sqlite"
+        options = {"timeout": 60, "isolation_level": None} if sqlite else {"connect_timeout": 10}
+        # A connection a transaction: none is left to go stale, or to keep a file open.
+        return sa.create_engine(parsed, connect_args=options, poolclass=sa.NullPool)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("WHEELTAP_DATABASE_URL is not an SQLite or PostgreSQL URL.") from None
+    except ImportError:
+        raise InputError("PostgreSQL needs Wheeltap's extra: pip install '.[postgres]'") from None
+
+
+def _revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table(VERSION_TABLE):
+        return None
+    found: str | None = connection.scalar(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))
+    return found
+
+
+def _upgrade(connection: sa.Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection, "version_table": VERSION_TABLE})
+    folder = str(Path(__file__).with_name("migrations"))
+    config.set_main_option("script_location", folder.replace("%", "%%"))
+    command.upgrade(config, REVISION)
+
+
+def wall_clock() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def to_column(time: Any) -> Any:
+    """A time as the tables hold it. Anything else passes."""
+    if not isinstance(time, datetime):
+        return time
+    utc = time.astimezone(UTC) if time.tzinfo else time
+    return datetime.combine(utc.date(), utc.time().replace(fold=0))
+
+
+def from_column(time: Any, zone: str | None) -> Any:
+    """The inverse of `to_column`, in the asset's zone."""
+    if not isinstance(time, datetime) or zone is None:
+        return time
+    return time.replace(tzinfo=UTC).astimezone(parse_zone(zone))

@@ -1,0 +1,61 @@
+"""Notifications are queued in the transaction that causes them, and delivered afterwards."""
+
+import logging
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from ...settings.config import Notify
+from ..notifiers import DeliveryError, Destination, destinations
+from .database import wall_clock
+from .tables import outbox
+
+if TYPE_CHECKING:
+    from ..workspace import Workspace
+
+_MOST_FAILURES = 2
+
+log = logging.getLogger(__name__)
+
+
+def queue(connection: sa.Connection, notify: Notify, message: Mapping[str, Any]) -> None:
+    for destination in destinations(notify):
+        values = {"destination": destination.key, "message": message, "queued_at": wall_clock()}
+        connection.execute(sa.insert(outbox).values(values))
+
+
+def deliver(workspace: "Workspace", notify: Notify) -> int:
+    """Send what is due, and return how many notifications still wait for the next run.
+
+    A kill between sending and noting it sends that one again, under the same `id`.
+    """
+    if not (targets := destinations(notify)):
+        return 0
+    with workspace.locked("the outbox"):
+        return sum(_deliver_to(workspace, destination) for destination in targets)
+
+
+def _deliver_to(workspace: "Workspace", destination: Destination) -> int:
+    due = outbox.c.delivered_at.is_(None), outbox.c.destination == destination.key
+    with workspace.store.reading() as connection:
+        rows = connection.execute(sa.select(outbox).where(*due).order_by(outbox.c.id)).all()
+    # One that is refused again and again must not hold up the rest.
+    rows = sorted(rows, key=lambda row: row.attempts >= 10)
+    delivered = failures = 0
+    for row in rows:
+        outcome: dict[str, Any] = {"attempts": row.attempts + 1}
+        try:
+            destination.send(row.message)
+            outcome["delivered_at"], delivered = wall_clock(), delivered + 1
+        except DeliveryError as error:
+            outcome["error"], failures = str(error), failures + 1
+        with workspace.store.writing() as connection:
+            connection.execute(sa.update(outbox).where(outbox.c.id == row.id).values(outcome))
+        if "error" in outcome and failures == 1:
+            log.warning(
+                "Could not notify %s: %s. The next run tries again.", destination, outcome["error"]
+            )
+        if failures == _MOST_FAILURES:
+            break
+    return len(rows) - delivered

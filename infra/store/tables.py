@@ -1,0 +1,116 @@
+"""The schema. A change needs a migration in `migrations/versions`, and a test compares the two.
+
+A time from an asset's data is stored in UTC if the asset has a zone, and as written if it has
+none. Times by the wall clock are in UTC.
+"""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+# The prefix lets the store share a database with Prefect's or MLflow's tables.
+metadata = MetaData()
+
+assets = Table(
+    "wheeltap_assets",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("zone", Text),
+    Column("champion", Integer),
+    Column("challenger", Integer),
+    Column("aliases_behind", Boolean, nullable=False, default=False),
+    Column("failures", JSON, nullable=False, default=list),
+    Column("watch", JSON(none_as_null=True)),
+    Column("watch_arrays", LargeBinary),
+    Column("last_data", DateTime),
+    Column("delays", JSON, nullable=False, default=list),
+    Column("late_rows", Integer, nullable=False, default=0),
+    Column("monitored_at", DateTime),
+    Column("error", Text),
+)
+
+versions = Table(
+    "wheeltap_versions",
+    metadata,
+    Column("asset", Text, primary_key=True),
+    Column("version", Integer, primary_key=True, autoincrement=False),
+    Column("reason", Text, nullable=False),
+    Column("trained_at", DateTime, nullable=False),
+    Column("registered_at", DateTime, nullable=False),
+    Column("detector", Text, nullable=False),
+    Column("threshold", Double, nullable=False),
+    Column("run_id", Text, nullable=False),
+    Column("promoted", Boolean, nullable=False),
+    Column("decision", Text, nullable=False),
+    Column("reading", JSON, nullable=False),
+)
+
+alarms = Table(
+    "wheeltap_alarms",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("asset", Text, nullable=False),
+    Column("key", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("start", DateTime, nullable=False),
+    Column("raised_at", DateTime, nullable=False),
+    Column("end", DateTime, nullable=False),
+    Column("open", Boolean, nullable=False),
+    Column("peak", Double),
+    Column("sensor", Text),
+    Column("version", Integer),
+    Column("verdict", Text),
+    Column("judged_by", Text),
+    Column("note", Text),
+    Column("details", JSON, nullable=False, default=dict),
+    UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
+)
+
+drifts = Table(
+    "wheeltap_drifts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("asset", Text, nullable=False),
+    Column("at", DateTime, nullable=False),
+    Column("since", DateTime, nullable=False),
+    Column("sensors", JSON, nullable=False),
+    Index("wheeltap_drifts_asset", "asset"),
+)
+
+audit = Table(
+    "wheeltap_audit",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("asset", Text, nullable=False),
+    Column("at", DateTime, nullable=False),
+    Column("by", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("version", Integer),
+    Column("alarm", Integer),
+    Column("reason", Text, nullable=False),
+    Index("wheeltap_audit_asset", "asset"),
+)
+
+outbox = Table(
+    "wheeltap_outbox",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("destination", Text, nullable=False),
+    Column("message", JSON, nullable=False),
+    Column("queued_at", DateTime, nullable=False),
+    Column("attempts", Integer, nullable=False, default=0),
+    Column("error", Text),
+    Column("delivered_at", DateTime),
+    Index("wheeltap_outbox_due", "delivered_at"),
+)

@@ -1,0 +1,29 @@
+"""Telling people, of failed runs too."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from ..errors import WheeltapError
+from ..infra.asset import Asset
+from ..infra.store import assets, outbox
+from .stage import stage
+
+
+@stage("notify")
+def notify(asset: Asset) -> int:
+    """Deliver what is in the outbox. Returns how many notifications still wait."""
+    return outbox.deliver(asset.workspace, asset.notify)
+
+
+@contextmanager
+def failure_reported(asset: Asset, flow: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        # The store may be what failed, and the first error is the one to show.
+        with suppress(WheeltapError, OSError):
+            asset.note_failure(flow, error)
+            notify(asset)
+        raise
+    with asset.store.writing() as connection:
+        assets.update(connection, asset.name, error=None)

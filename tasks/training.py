@@ -1,0 +1,131 @@
+"""The stages of training."""
+
+import logging
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, TooFewRowsError
+from ..expectations.validation import Validation, validate
+from ..infra.api import edited_contract
+from ..infra.asset import Asset, Champion
+from ..infra.readers import describe_source
+from ..models import training as stages
+from ..models.alarms.failures import Period
+from ..models.alarms.verdicts import suspect_periods
+from ..models.lifecycle import Plan, Request, plan_retraining
+from ..models.training import Fitted, Groundwork, History, Training
+from ..settings import Settings
+from .stage import stage
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Material:
+    """What one training starts from: a user's file, or the stored history that a request needs."""
+
+    rows: pd.DataFrame
+    settings: Settings
+    source: str
+    reading: dict[str, Any]
+    champion: Champion | None
+    failures: Any = None
+    excluded: list[Period] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    request: Request | None = None
+    plan: Plan | None = None
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """The same when a killed run is repeated, so that its version is not registered twice."""
+
+    @property
+    def reason(self) -> str:
+        return self.request.reason if self.request else "by hand" if self.champion else "first"
+
+
+@stage("read")
+def read_file(asset: Asset) -> Material:
+    settings, source = asset.job.settings(), describe_source(asset.job.data or "")
+    log.info("Reading %s", source)
+    champion = asset.readable_champion()
+    try:
+        export = asset.read_data(settings, {})
+    except InputError:
+        if champion is None:
+            raise
+        # What this file leaves open, such as day against month, the asset's first may settle.
+        export = asset.read_data(settings, champion.reading)
+    failures = asset.read_log(settings, export)
+    return Material(
+        rows=asset.in_its_zone(export.frame),
+        settings=settings,
+        source=source,
+        reading={"dialect": export.dialect, "units": export.units},
+        champion=champion,
+        failures=failures,
+        excluded=suspect_periods(asset.alarms(), champion.model.lead) if champion else [],
+        notices=[*export.notices, *(() if failures is None else failures.attrs.get("notices", ()))],
+    )
+
+
+@stage("read")
+def read_history(asset: Asset) -> Material | None:
+    """The healthy history for the pending request. None if there is too little of it yet."""
+    champion, watch = asset.champion(), asset.watch()
+    if watch is None or watch.request is None:
+        return None
+    request, failures = watch.request, asset.failures(champion, watch.request.at)
+    try:
+        plan = plan_retraining(
+            request, champion.model, asset.history.read, asset.alarms(), failures, champion.settings
+        )
+    except TooFewRowsError:
+        log.info("Too little healthy history to retrain %s yet", asset.name)
+        return None
+    return Material(
+        rows=plan.rows,
+        settings=plan.settings,
+        source="stored history",
+        reading=champion.reading,
+        champion=champion,
+        failures=plan.failures,
+        excluded=plan.excluded,
+        request=request,
+        plan=plan,
+        key=f"{request.key} after {champion.version}",
+    )
+
+
+@stage("validate")
+def validate_history(asset: Asset, material: Material) -> tuple[History, Validation]:
+    log.info("Validating %s rows", f"{len(material.rows):,}")
+    previous = material.plan and material.plan.champion
+    history = stages.study(
+        material.rows,
+        material.failures,
+        material.settings,
+        contract=None if previous else edited_contract(material.settings),
+        excluded=material.excluded,
+        previous=previous,
+    )
+    return history, validate(history.frame, history.contract, asset.name)
+
+
+@stage("fill")
+def fill(history: History) -> Groundwork:
+    log.info("Filling gaps")
+    return stages.learn_preparation(history)
+
+
+@stage("train")
+def train(groundwork: Groundwork) -> Fitted:
+    log.info("Training %s", groundwork.history.settings.detector)
+    return stages.fit_detector(groundwork)
+
+
+@stage("tune")
+def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
+    log.info("Tuning the threshold")
+    return stages.tune(groundwork, fitted)
