@@ -83,6 +83,7 @@ def test_hpc_kde_costs_263_and_265_at_the_course_s_threshold(hpc):
         assert [hpc_cost(score[part] > threshold, faulty[part]) for part in (TUNE, TEST)] == costs
 
 
+@pytest.mark.filterwarnings("ignore:.*was stuck")
 @pytest.mark.parametrize("detector", ["kde", "gmm", "autoencoder"])
 def test_hpc_costs_at_most_275_on_test(hpc, detector):
     rows, faulty = hpc

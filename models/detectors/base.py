@@ -159,7 +159,8 @@ class Detector(Stored, ABC):
         """A value for each cell, in the column order of `features`."""
         rows = self._checked(features)
         order = pd.Index(self.names_).get_indexer(pd.Index(rows.names))
-        return np.take(compute(_arranged(rows, self.names_)), order, axis=1)
+        found: Floats = compute(_arranged(rows, self.names_))[:, order]
+        return found
 
     def _checked(self, features: Table | Rows) -> Rows:
         if not hasattr(self, "names_"):

@@ -78,7 +78,7 @@ class Limits(Detector):
     def notices(self) -> list[str]:
         found = []
         if unwatched := _named(self.names_, np.isinf(self.lower_) & np.isinf(self.upper_)):
-            found.append(f"No limit was given for {listing(unwatched)}, so they raise no alarm.")
+            found.append(f"No limit was given for {listing(unwatched)}, where no value will alarm.")
         if self.crossed_:
             found.append(f"The training rows already cross the limits of {listing(self.crossed_)}.")
         return found

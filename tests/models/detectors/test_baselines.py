@@ -26,12 +26,12 @@ def test_a_score_above_one_is_a_crossed_limit_wherever_the_training_rows_lay(low
 @pytest.mark.parametrize("failures", [None, [(TIMES[300], TIMES[310])]])
 def test_crossing_a_given_limit_is_what_alarms(failures):
     limits = {"high": {"oil": 140}, "low": {"pressure": 6}}
-    model = wheeltap.fit(ROWS, failures, detector="limits", detector_options=limits)
+    with pytest.warns(UserWarning, match="No limit was given for 'tilt'"):
+        model = wheeltap.fit(ROWS, failures, detector="limits", detector_options=limits)
     rows = pd.DataFrame(
         [[140, 6, 50], [140.1, 8, 0], [60, 5.9, 0], [-20, 20, 0]], TIMES[:4], ROWS.columns
     )
     assert model.predict(rows)["sensor"].fillna("").tolist() == ["", "oil", "pressure", ""]
-    assert "No limit was given for 'tilt'" in model.detector.notices()[0]
 
 
 def test_says_when_training_already_crosses_a_limit():
