@@ -73,7 +73,7 @@ class Limits(Detector):
         return Evidence(score, share(score, reached.clip(max=1e100) ** 2), expected)
 
     def own_threshold(self, held_out_scores: Floats) -> tuple[float, str] | None:
-        return (1.0, "a score above 1 is a value beyond the given limits") if self._given else None
+        return (1.0, "A higher score has crossed a given limit.") if self._given else None
 
     def notices(self) -> list[str]:
         found = []
