@@ -80,8 +80,8 @@ def show(call: Call, number: Id) -> None:
             ("End", f"{end}, after {roughly(alarm.end - alarm.start)}"),
         ]
         if alarm.peak is not None:
-            against = f"against a threshold of {cell_text(threshold)} (version {alarm.version})"
-            facts.append(("Peak", f"{cell_text(alarm.peak)}, {against}"))
+            against = f", against a threshold of {cell_text(threshold)}" if version else ""
+            facts.append(("Peak", f"{cell_text(alarm.peak)}{against} (version {alarm.version})"))
         waiting = f"none yet. Give one: wheeltap alarms verdict {alarm.id} fault|false|new-normal"
         say_facts([*facts, ("Verdict", _verdict(alarm) or waiting)])
         if trail:

@@ -24,6 +24,7 @@ data = {data}  # a growing file, a folder, a glob or a database URL
 [schedule]
 monitor = "5min"
 retrain = "never"  # besides on drift; "0 3 * * 0" is every Sunday at 03:00
+events = "1h"  # for each [fleets.NAME] table, whose `log` is a fleet's event log
 timezone = "UTC"
 
 # Who hears of alarms, promotions and failed runs. ${{NAME}} is taken from the environment.

@@ -43,6 +43,10 @@ def _check_early(job: Job) -> None:
     from ..models.features import detector_for
 
     detector_for(job.settings())
-    for source in filter(None, (job.data, job.failures)):
+    check_sources(job.data, job.failures)
+
+
+def check_sources(*sources: str | None) -> None:
+    for source in filter(None, sources):
         if "://" not in source and not set("*?[$") & set(source) and not Path(source).exists():
             raise InputError(f"There is no file or folder {source}")

@@ -25,6 +25,7 @@ COMMANDS = {
     "alarms": "List alarms, look into one, and give verdicts.",
     "models": "List an asset's models, promote one, or roll back.",
     "replay": "Set retraining policies side by side on history.",
+    "events": "Find the odd unit in a fleet's event logs.",
     "serve": "Run the schedules, with the Prefect and MLflow UIs.",
 }
 

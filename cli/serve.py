@@ -18,7 +18,7 @@ def serve(call: Call) -> None:
 
     An asset that has no model yet is trained on its data first.
     """
-    if not call.config.assets:
+    if not (call.config.assets or call.config.fleets):
         raise InputError("serve needs a wheeltap.toml with an asset in it. Run: wheeltap init")
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
@@ -63,15 +63,18 @@ def _announce(call: Call, prefect: str, mlflow: str | None) -> None:
         "mlflow": mlflow,
         "monitor": json_value(schedule.monitor),
         "retrain": json_value(schedule.retrain),
+        "events": json_value(schedule.events) if call.config.fleets else "never",
         "assets": list(call.config.assets),
+        "fleets": list(call.config.fleets),
     }
 
     def as_text() -> None:
-        say(f"Watching {', '.join(call.config.assets)}. Ctrl-C stops.", "")
+        say(f"Watching {', '.join([*call.config.assets, *call.config.fleets])}. Ctrl-C stops.", "")
         say_facts(
             [
                 ("Monitoring", facts["monitor"]),
                 ("Scheduled retraining", facts["retrain"]),
+                ("Event logs", facts["events"]),
                 ("Prefect", prefect),
                 ("MLflow", mlflow or "your own, at MLFLOW_TRACKING_URI"),
             ]

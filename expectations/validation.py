@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,17 +31,24 @@ class Validation:
     result: dict[str, Any]
 
 
-def validate(rows: pd.DataFrame, contract: Contract, asset: str) -> Validation:
-    """Raise `InputError` if the structure is broken: no rows, a missing sensor, or text."""
+def run_suite(build: Callable[[], gx.ExpectationSuite], rows: pd.DataFrame) -> tuple[Any, Any]:
+    """The suite, which can be built only once there is a context, and its result on the rows."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # One context a call: threads that share one get each other's verdicts.
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        suite = _suite(contract, asset, list(rows.columns))
+        suite = build()
         source = context.data_sources.add_pandas("export").add_dataframe_asset("rows")
         batch = source.add_batch_definition_whole_dataframe("batch")
-        result = batch.get_batch({"dataframe": _telling_rows(rows, contract)}).validate(suite)
+        return suite, batch.get_batch({"dataframe": rows}).validate(suite)
+
+
+def validate(rows: pd.DataFrame, contract: Contract, asset: str) -> Validation:
+    """Raise `InputError` if the structure is broken: no rows, a missing sensor, or text."""
+    suite, result = run_suite(
+        lambda: _suite(contract, asset, list(rows.columns)), _telling_rows(rows, contract)
+    )
     failed = [one.expectation_config for one in result.results if not one.success]
     broken = [config for config in failed if config and config.meta["breaks"]]
     if broken:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from ..infra.secrets import without_secrets
+from ..settings.event_job import EventJob
 from ..settings.job import Job
 
 Result = TypeVar("Result")
+AnyJob = TypeVar("AnyJob", Job, EventJob)
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +27,7 @@ class FleetRun(Generic[Result]):
     failed: list[Failed] = field(default_factory=list)
 
 
-def for_each(jobs: Sequence[Job], run: Callable[[Job], Result]) -> FleetRun[Result]:
+def for_each(jobs: Sequence[AnyJob], run: Callable[[AnyJob], Result]) -> FleetRun[Result]:
     """The error of a single job is raised, as there is nothing else to finish."""
     fleet = FleetRun[Result]()
     for job in jobs:

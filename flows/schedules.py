@@ -1,6 +1,7 @@
 """The deployments that `serve` runs. Each run reads the config file afresh."""
 
 import asyncio
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,10 @@ from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
 from ..settings.config import Config
+from ..settings.event_job import EventJob
 from ..settings.job import Job
-from .fleet import for_each
+from .events import events_flow
+from .fleet import FleetRun, for_each
 from .monitor import monitor_flow
 from .options import FLOW
 
@@ -30,11 +33,22 @@ def scheduled_retraining(config: str, workspace: str) -> None:
     _monitor_all(config, workspace, retrain=True)
 
 
+@flow(name="scheduled events", **FLOW)
+def scheduled_events(config: str, workspace: str) -> None:
+    loaded = Config.load(Path(config))
+    jobs = [EventJob.of(fleet, Path(workspace), loaded) for fleet in loaded.fleets]
+    _run_due(lambda: for_each(jobs, events_flow))
+
+
 def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
     config = Config.load(Path(config_path))
     jobs = [Job.of(asset, Path(workspace), config) for asset in config.assets]
+    _run_due(lambda: for_each(jobs, lambda job: monitor_flow(job, retrain)))
+
+
+def _run_due(run: Callable[[], FleetRun[Any]]) -> None:
     try:
-        fleet = for_each(jobs, lambda job: monitor_flow(job, retrain))
+        fleet = run()
     finally:
         _skip_overdue()
     if fleet.failed:
@@ -63,7 +77,9 @@ def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
     plans: list[tuple[Any, timedelta | str]] = [
         (scheduled_monitoring, config.schedule.monitor),
         (scheduled_retraining, config.schedule.retrain),
-    ]
+    ] * bool(config.assets)
+    if config.fleets:
+        plans.append((scheduled_events, config.schedule.events))
     return [
         scheduled.to_deployment(
             name=f"wheeltap {workspace.parent.name}".replace("%", "").replace("&", ""),

@@ -10,6 +10,7 @@ from pyarrow import parquet
 
 from ..errors import NewerFormatError, WheeltapError
 from ..models.events.log import EventLog
+from ..settings.event_job import asset_of
 from ..settings.events import EventSettings
 from .files import replacing
 from .workspace import Workspace
@@ -23,7 +24,7 @@ class EventHistory:
 
     def __init__(self, workspace: Workspace, fleet: str) -> None:
         self.fleet = fleet
-        self.path = workspace.asset_folder(fleet) / _FILE
+        self.path = workspace.asset_folder(asset_of(fleet)) / _FILE
 
     def load(self) -> tuple[EventLog, EventSettings] | None:
         """The log, and the settings of the last run."""

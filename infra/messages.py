@@ -14,11 +14,12 @@ _HEADLINES = {
     "frozen": "{sensor} is frozen at one value",
     "silence": "the feed is silent",
     "overhaul": "overhauled",
+    "events": "{sensor}, {count:,} events where {expected:,.1f} were expected",
 }
 
 
 def headline(alarm: AlarmRecord) -> str:
-    return _HEADLINES.get(alarm.kind, "{sensor}").format(sensor=alarm.sensor)
+    return _HEADLINES.get(alarm.kind, "{sensor}").format_map({**alarm.details, "sensor": alarm.sensor})
 
 
 def _message(event: str, asset: str, key: object, title: str, text: str, **facts: Any) -> Message:
@@ -42,6 +43,12 @@ def alarm_raised(alarm: AlarmRecord) -> Message:
     text += f" To look into it: wheeltap alarms show {alarm.id}"
     facts = {k: v.isoformat() if isinstance(v, datetime) else v for k, v in vars(alarm).items()}
     return _message("alarm", alarm.asset, alarm.key, headline(alarm), text, alarm=facts)
+
+
+def more_alarms(rest: list[AlarmRecord]) -> Message:
+    asset, title = rest[0].asset, f"{len(rest):,} more alarms"
+    text = f"The same run raised {title}. To see them: wheeltap alarms list --asset {asset}"
+    return _message("alarms", asset, rest[0].key, title, text, alarms=[one.id for one in rest])
 
 
 def champion_changed(asset: str, version: int, reason: str) -> Message:

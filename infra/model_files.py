@@ -10,7 +10,7 @@ import safetensors.numpy
 
 from ..errors import NewerFormatError, WheeltapError
 from ..models.model import Model
-from ..models.stored import pack, unpack
+from ..models.stored import Stored, pack, unpack
 
 FORMAT = 1
 
@@ -19,7 +19,7 @@ class DamagedModelError(WheeltapError):
     """A model's files are not as they were written."""
 
 
-def save_model(model: Model, folder: Path) -> None:
+def save_model(model: Stored, folder: Path) -> None:
     document, arrays = pack(model)
     tensors = safetensors.numpy.save(arrays)
     whole = {"format": FORMAT, "sha256": _checksum(document, tensors), "model": document}
@@ -56,7 +56,8 @@ class _Served:
 
     def predict(self, rows: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         scores = self.model.predict(rows)
-        if isinstance(rows.index, pd.DatetimeIndex):
+        # A fleet's event reference answers row for row, with no times.
+        if isinstance(rows.index, pd.DatetimeIndex) or not isinstance(self.model, Model):
             return scores
         # MLflow's server drops the index from its answer, so the times go in a column as well.
         return scores.rename_axis(None).assign(time=scores.index)

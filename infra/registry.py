@@ -17,6 +17,7 @@ from urllib.request import url2pathname
 from .. import __version__
 from ..errors import InputError, WheeltapError
 from ..models.model import Model
+from ..models.stored import Stored
 from . import environment, model_files
 from .files import replacing
 from .run_record import RunRecord
@@ -54,7 +55,7 @@ class Registry:
         with self._explained():
             self._client = mlflow.MlflowClient(self.uri, self.uri)
 
-    def register(self, asset: str, key: str, model: Model, record: RunRecord) -> tuple[int, str]:
+    def register(self, asset: str, key: str, model: Stored, record: RunRecord) -> tuple[int, str]:
         """Log the run and register the model. Returns the version and the run's id."""
         with self._explained(), self._current(), tempfile.TemporaryDirectory() as scratch:
             experiment = self._experiment(asset)
@@ -74,7 +75,8 @@ class Registry:
             version = self._client.create_model_version(
                 asset, logged.model_uri, run_id, {_KEY_TAG: key}, model_id=logged.model_id
             )
-        self._models[asset, int(version.version)] = model
+        if isinstance(model, Model):
+            self._models[asset, int(version.version)] = model
         return int(version.version), run_id
 
     def find(self, asset: str, key: str) -> tuple[int, str] | None:

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from ..errors import InputError, NewerFormatError, suggest
 from . import Settings
 from .base import Strict
+from .events import EventSettings
 from .reading import parse_zone
 from .values import AS_TEXT, or_word, parse_period
 
@@ -50,6 +51,9 @@ class Schedule(Strict):
     retrain: When = "never"
     """How often `serve` retrains, besides on drift: an interval, a cron line, or "never"."""
 
+    events: When = timedelta(hours=1)
+    """How often `serve` reads the fleets' event logs: an interval, a cron line, or "never"."""
+
     timezone: Annotated[str, AfterValidator(lambda name: str(parse_zone(name)))] = "UTC"
     """The time zone of the cron lines."""
 
@@ -79,6 +83,7 @@ class Config(Strict):
     path: Path | None = None
     defaults: dict[str, Any] = Field(default_factory=dict)
     assets: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    fleets: dict[str, dict[str, Any]] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
     notify: Notify = Field(default_factory=Notify)
     serve: Serve = Field(default_factory=Serve)
@@ -108,9 +113,14 @@ class Config(Strict):
             for name, kind in _SECTIONS.items()
         }
         listed = _table(document.pop("assets", {}), "assets")
+        fleets = {
+            check_asset_name(name): _fleet(name, table, path.parent)
+            for name, table in _table(document.pop("fleets", {}), "fleets").items()
+        }
         for name, value in document.items():
             if isinstance(value, dict) and name not in Settings.model_fields:
-                raise InputError(f"Unknown table [{name}]. {suggest(name, ['assets', *_SECTIONS])}")
+                known = ["assets", "fleets", *_SECTIONS]
+                raise InputError(f"Unknown table [{name}]. {suggest(name, known)}")
         defaults = _checked(document, path.parent)
         assets = {}
         for name, table in listed.items():
@@ -120,7 +130,8 @@ class Config(Strict):
                 )
             except InputError as error:
                 raise InputError(f"asset {name!r}: {error}") from None
-        return cls.model_validate({"path": path, "defaults": defaults, "assets": assets} | sections)
+        tables = {"defaults": defaults, "assets": assets, "fleets": fleets}
+        return cls.model_validate({"path": path} | tables | sections)
 
     def of(self, asset: str | None) -> dict[str, Any]:
         """What the file says of one asset: its settings, and its `data` and `failures`."""
@@ -144,6 +155,19 @@ def _checked(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         if not isinstance(table.get(key, ""), str):
             raise InputError(f"{key!r} must be a path in quotes.")
     paths = {key: table[key] for key in _PATH_SETTINGS if key in table}
+    return table | {key: locate(source, folder) for key, source in paths.items()}
+
+
+def _fleet(name: str, value: object, folder: Path) -> dict[str, Any]:
+    """A fleet's `log`, `exposure` and event settings. The settings for all assets do not apply."""
+    table = dict(_table(value, f"fleets.{name}"))
+    paths = {key: table.pop(key) for key in ("log", "exposure") if key in table}
+    try:
+        if not all(isinstance(source, str) for source in paths.values()):
+            raise InputError("'log' and 'exposure' must be paths in quotes.")
+        EventSettings.parse(table)
+    except InputError as error:
+        raise InputError(f"fleet {name!r}: {error}") from None
     return table | {key: locate(source, folder) for key, source in paths.items()}
 
 

@@ -93,5 +93,7 @@ _TableSettings: Any = create_model("TableSettings", __base__=Strict, **_shared)
 class EventSettings(_TableSettings, SurveySettings):  # type: ignore[misc]
     """Everything that can be set for one fleet."""
 
-    def reading(self) -> ReadSettings:
-        return ReadSettings.parse({k: v for k, v in self.given().items() if k in _OF_ANY_TABLE})
+    def reading(self, log: bool = True) -> ReadSettings:
+        """How to read the log, or else the exposure table, which has a layout of its own."""
+        wanted = _OF_ANY_TABLE if log else ("date_order", "timezone")
+        return ReadSettings.parse({k: v for k, v in self.given().items() if k in wanted})

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Flags, Floats, runs
 from ..stored import Stored
 
-Kind = Literal["anomaly", "dead", "frozen", "silence", "overhaul"]
+Kind = Literal["anomaly", "dead", "frozen", "silence", "overhaul", "events"]
 Verdict = Literal["fault", "false", "drift", "new-normal"]
 
 

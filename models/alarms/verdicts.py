@@ -21,7 +21,7 @@ def with_verdict(alarm: Alarm, verdict: str | None) -> Alarm:
         raise InputError(f"Unknown verdict {verdict!r}. {suggest(verdict, VERDICTS)}")
     if alarm.kind == "overhaul" and verdict not in (None, "new-normal"):
         raise InputError(f"An overhaul cannot be judged {verdict!r}. It can only be taken back.")
-    if alarm.kind not in ("anomaly", "overhaul") and verdict in ("drift", "new-normal"):
+    if alarm.kind not in ("anomaly", "overhaul", "events") and verdict in ("drift", "new-normal"):
         raise InputError(
             f"This alarm is about missing readings, from which no {verdict!r} can be learnt. "
             "Judge it 'fault' or 'false'."
@@ -38,6 +38,22 @@ def overhaul(at: pd.Timestamp) -> Alarm:
 def latest_overhaul(alarms: Iterable[Alarm]) -> Alarm | None:
     renewals = [alarm for alarm in alarms if alarm.verdict == "new-normal"]
     return max(renewals, key=lambda alarm: alarm.start.value, default=None)
+
+
+def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm]:
+    """Without the unjudged alarms that an overhaul accounts for.
+
+    Until the machine is relearnt, the old champion alarms because it is out of date.
+    """
+    alarms = list(alarms)
+    renewals = [alarm.start for alarm in alarms if alarm.verdict == "new-normal"]
+    return [
+        alarm
+        for alarm in alarms
+        if alarm.kind != "anomaly"
+        or alarm.verdict
+        or not any(at <= alarm.end and alarm.start < at + relearn for at in renewals)
+    ]
 
 
 def confirmed_failures(alarms: Iterable[Alarm]) -> list[Failure]:

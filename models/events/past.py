@@ -54,8 +54,7 @@ def compare_with_past(
         now = np.s_[:, :, period]
         z, t = counts[now].astype(float), exposure[:, period]
         sums[:, :, restarts[now]] = 0
-        enough = 2 * sums[:, 0] >= sums[0, 0]
-        cells, events, before = np.where(enough[2], sums[2], np.where(enough[1], sums[1], sums[0]))
+        cells, events, before = _reference(sums, z, t)
         ratio = share(before, t)
         dispersion = scatter.dispersion() if method == "bursty" else np.ones_like(z)
         expected = Expectation(events, ratio * (sums[0, 0] >= LEAST_PERIODS), dispersion)
@@ -70,6 +69,17 @@ def compare_with_past(
         if method == "bursty":
             scatter.add(z, events, ratio, normal & (cells > 0) & (t > 0))
     return past
+
+
+def _reference(sums: Floats, z: Floats, t: Floats) -> Floats:
+    """The cleanest past that is at least half of it, unless the count is back at the old level."""
+    everything, unflagged, clean = sums
+    lasting = np.where(2 * unflagged[0] >= everything[0], unflagged, everything)
+    off_clean, off_lasting = (
+        np.abs(np.sqrt(z) - np.sqrt(share(past[1], past[2]) * t)) for past in (clean, lasting)
+    )
+    repaired = (clean[0] > 0) & (off_clean < off_lasting)
+    return np.where((2 * clean[0] >= everything[0]) | repaired, clean, lasting)
 
 
 class _Scatter:

@@ -54,9 +54,26 @@ class Survey:
         own = (self.findings["unit"] == str(unit)) & (self.findings["code"] == str(code))
         return rows.assign(finding=rows["period"].isin(self.findings["period"][own]))
 
+    def about(self, unit: str | None, code: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The findings and the table, of one unit or one code or both."""
+        findings, table = self.findings, self.table
+        for what, name, known in (
+            ("unit", unit, self.counts.units),
+            ("code", code, self.counts.codes),
+        ):
+            if name is not None:
+                name = known[_place(what, name, known)]
+                findings, table = findings[findings[what] == name], table[table[what] == name]
+        return findings, table
+
     def reference(self) -> Reference:
         counts = self.counts
         return Reference(counts.codes, counts.units, self.comparisons.peers, self.settings.method)
+
+    @property
+    def threshold(self) -> float:
+        """A score above this is a finding."""
+        return float(-np.log(self.settings.epsilon))
 
     @property
     def cells(self) -> int:

@@ -1,0 +1,177 @@
+"""A survey of a fleet's events, as plain records and on the terminal."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from .terminal import cell_text, counted, say, say_notices, say_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..models.events.survey import Survey
+
+Record = dict[Any, Any]
+
+_GRID_CODES = 6
+_AGAINST = {"peers": "peers", "past": "own past", "both": "peers and past"}
+
+
+def records(rows: "pd.DataFrame") -> list[Record]:
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+
+
+def summary(found: "Survey") -> Record:
+    counts = found.counts
+    return {
+        "start": counts.starts[0],
+        "end": counts.ends[-1],
+        "periods": len(counts.starts),
+        "units": len(counts.units),
+        "codes": len(counts.codes),
+        "events": int(counts.events.sum()),
+        "cells": found.cells,
+        "method": found.settings.method,
+        "threshold": found.threshold,
+    }
+
+
+def say_survey(result: Record, table: "pd.DataFrame", top: int) -> None:
+    events, codes, units, periods = (
+        counted(result[f"{thing}s"], thing) for thing in ("event", "code", "unit", "period")
+    )
+    say(
+        f"{result['fleet']}: {events} of {codes} from {units}, in {periods} from {_day(result['start'])}."
+    )
+    if "history" in result:
+        _say_history(result["history"])
+    else:
+        _say_findings(result["findings"], top)
+        if "table" in result:
+            _say_totals(result["table"], top)
+        else:
+            _say_grid(table, result["threshold"], top)
+    if "alarms" in result:
+        _say_run(result)
+    say_notices(result["notices"])
+
+
+def _say_findings(findings: list[Record], top: int) -> None:
+    if not findings:
+        say("", "No findings: every count is within what its reference allows.")
+    overall = [one for one in findings if one["period"] is None]
+    by_period = [one for one in findings if one["period"] is not None and not one["fleet_wide"]]
+    _say_top(
+        "Over the whole range, against peers",
+        ["Unit", "Code", "Count", "Expected", "Usual", "Score"],
+        [[one["unit"], one["code"], *_figures(one)] for one in overall],
+        top,
+    )
+    _say_top(
+        "By period",
+        ["Unit", "Code", "Period", "Count", "Expected", "Usual", "Score", "Against"],
+        [
+            [
+                one["unit"],
+                one["code"],
+                _day(one["period"]),
+                *_figures(one),
+                _AGAINST[one["against"]],
+            ]
+            for one in by_period
+        ],
+        top,
+    )
+    shared: dict[str, list[Record]] = {}
+    for one in findings:
+        if one["fleet_wide"]:
+            shared.setdefault(one["code"], []).append(one)
+    _say_top(
+        "Changes that most units share, with the worst period",
+        ["Code", "Since", "Units", "Count", "Expected", "Usual", "Score"],
+        [
+            [
+                code,
+                _day(min(f["period"] for f in of)),
+                len({f["unit"] for f in of}),
+                *_figures(of[0]),
+            ]
+            for code, of in shared.items()
+        ],
+        top,
+    )
+
+
+def _say_top(title: str, headers: list[str], rows: list[list[Any]], top: int) -> None:
+    if rows:
+        say("", title + (f" (top {top} of {len(rows):,})" if len(rows) > top else ""))
+        say_table(headers, rows[:top])
+
+
+def _say_totals(table: list[Record], top: int) -> None:
+    ranked = sorted(table, key=lambda row: -max(row["score"] or 0, row["top_period_score"]))
+    rows = [
+        [r["unit"], r["code"], r["count"], _number(r["expected"]), _number(r["score"])]
+        + [r["periods_flagged"]]
+        for r in ranked
+    ]
+    _say_top("Totals", ["Unit", "Code", "Count", "Expected", "Score", "Odd periods"], rows, top)
+
+
+def _say_grid(table: "pd.DataFrame", threshold: float, top: int) -> None:
+    worst = table.assign(worst=table[["score", "top_period_score"]].max(axis=1))
+    odd = worst[worst["worst"] > threshold].sort_values("worst", ascending=False)
+    codes = list(odd["code"].unique()[:_GRID_CODES])
+    scores = odd[odd["code"].isin(codes)].set_index(["unit", "code"])["worst"].to_dict()
+    rows = [
+        [unit, *(_number(scores.get((unit, code))) for code in codes)]
+        for unit in dict.fromkeys(unit for unit, _ in scores)  # type: ignore[misc]
+    ]
+    headers = [code if len(code) <= 16 else code[:15] + "…" for code in codes]
+    _say_top(
+        "Top scores by unit and code", ["Unit", *headers], rows if len(scores) > 1 else [], top
+    )
+
+
+def _say_history(history: list[Record]) -> None:
+    sides = [side for side in ("peers", "past") if f"{side}_score" in history[0]]
+    headers = [name for side in sides for name in (side.title(), "Usual", "Score")]
+    rows = [
+        [_day(row["period"]), _number(row["exposure"]), row["count"]]
+        + [figure for side in sides for figure in _figures(row, f"{side}_")[1:]]
+        + ["finding" * row["finding"]]
+        for row in history
+    ]
+    say("")
+    say_table(["Period", "Exposure", "Count", *headers, ""], rows)
+
+
+def _say_run(result: Record) -> None:
+    alarms = counted(len(result["alarms"]), "new alarm") if result["alarms"] else "no new alarm"
+    new = counted(result["new_events"], "new event")
+    say("", f"{new}, {alarms}. The reference is version {result['version']}.")
+    if result["undelivered"]:
+        say(f"{counted(result['undelivered'], 'notification')} not delivered yet.")
+    if result["findings"] and "history" not in result:
+        fleet, asset = (_quoted(result[name]) for name in ("fleet", "asset"))
+        say(
+            f"Period by period: wheeltap events --fleet {fleet} --unit UNIT --code CODE",
+            f"To give verdicts: wheeltap alarms list --asset {asset}",
+        )
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"' if " " in name else name
+
+
+def _figures(row: Record, side: str = "") -> list[Any]:
+    low, high = row[side + "low"], row[side + "high"]
+    usual = None if low is None else f"{low:.0f} to {high:.0f}"
+    return [row["count"], _number(row[side + "expected"]), usual, _number(row[side + "score"])]
+
+
+def _number(value: float | None) -> str | None:
+    return None if value is None else f"{value:,.{0 if value >= 100 else 1}f}"
+
+
+def _day(time: datetime) -> str:
+    return cell_text(time).removesuffix(" 00:00")

@@ -1,0 +1,132 @@
+"""`wheeltap events`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError, listing, suggest
+from ..settings.event_job import EventJob
+from ..settings.events import EventSettings
+from .event_views import records, say_survey, summary
+from .options import Call, command
+from .terminal import json_value
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..models.events.survey import Survey
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+@command(EventSettings)
+def events(
+    call: Call,
+    log: Annotated[
+        str | None, typer.Argument(help="A file, a folder, a glob or a database URL.")
+    ] = None,
+    fleet: Annotated[
+        str | None, _option("NAME", "Exports of one name add up. Default: the file's name.")
+    ] = None,
+    exposure: Annotated[
+        str | None, _option("FILE", "Distances, hours, odometer readings, service or unit types.")
+    ] = None,
+    unit: Annotated[str | None, _option("NAME", "Show only this unit.")] = None,
+    code: Annotated[
+        str | None, _option("NAME", "Show only this code; with --unit, period by period.")
+    ] = None,
+    top: Annotated[int, typer.Option(min=1, metavar="N", help="Findings to print.")] = 10,
+    out: Annotated[
+        Path | None, _option("FILE", "Write the findings, or one unit's code by period.")
+    ] = None,
+    table: Annotated[Path | None, _option("FILE", "Write the unit × code table.")] = None,
+) -> None:
+    """Find the units in a fleet that log an event code too often or too seldom.
+
+    LOG has a row for each event (time, unit, code), or a column of counts as well. Findings become
+    alarms. Without LOG, the fleet's log in wheeltap.toml is read; if it has none, or with --unit
+    or --code, what was read before is shown again. Files may be .csv, .json, .xlsx or .parquet.
+    """
+    if log is None:
+        fleet = _the_fleet(call, fleet)
+    if log or (fleet in call.config.fleets and unit is None and code is None):
+        job = EventJob.of(
+            fleet, call.workspace, call.config, log=log, exposure=exposure, **call.flags
+        )
+        found, facts = _run(job)
+    elif exposure:
+        raise InputError("--exposure goes with a log. Name the log as well.")
+    else:
+        found, facts = _recall(call, str(fleet))
+    findings, rows = found.about(unit, code)
+    history = found.history(unit, code) if unit is not None and code is not None else None
+    _write(findings if history is None else history, out)
+    _write(rows, table)
+    result = {"fleet": facts["fleet"]} | summary(found) | facts | {"findings": records(findings)}
+    if unit is not None or code is not None:
+        result["table"] = records(rows)
+    if history is not None:
+        result["history"] = records(history)
+    call.show(result, lambda: say_survey(result, rows, top))
+
+
+def _the_fleet(call: Call, given: str | None) -> str:
+    from ..infra.event_history import stored_fleets
+    from ..infra.workspace import Workspace
+
+    stored = stored_fleets(Workspace(call.workspace)) if call.workspace.is_dir() else []
+    known = list(dict.fromkeys([*call.config.fleets, *stored]))
+    if not known:
+        raise InputError("Name the log: wheeltap events LOG. It has columns time, unit and code.")
+    if given is None and len(candidates := list(call.config.fleets) or known) > 1:
+        raise InputError(f"Name the fleet with --fleet: {listing(candidates)}.")
+    if given is not None and given not in known:
+        raise InputError(f"There is no fleet {given!r}. {suggest(given, known)}")
+    return given or known[0]
+
+
+def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
+    from ..flows.session import flow_session
+    from ..infra.secrets import without_secrets
+    from ..infra.workspace import Workspace
+    from .jobs import check_sources
+
+    check_sources(job.log, job.exposure)
+    workspace = Workspace(job.workspace, create=True)
+    with flow_session(workspace):
+        from ..flows.events import events_flow
+
+        run = events_flow(job)
+    return run.survey, {
+        "fleet": job.fleet,
+        "asset": job.asset,
+        "new_events": run.new_events,
+        "version": run.version,
+        "tracking_uri": without_secrets(workspace.registry.uri),
+        "model_uri": f"models:/{job.asset}/{run.version}",
+        "alarms": run.alarms,
+        "undelivered": run.undelivered,
+        "notices": run.survey.notices + run.notices,
+    }
+
+
+def _recall(call: Call, fleet: str) -> "tuple[Survey, dict[str, Any]]":
+    from ..infra.event_alarms import stored_survey
+    from ..infra.workspace import Workspace
+
+    found = stored_survey(Workspace(call.workspace), fleet, **call.flags)
+    return found, {"fleet": fleet, "notices": found.notices}
+
+
+def _write(rows: "pd.DataFrame", path: Path | None) -> None:
+    from ..infra.files import write_json
+    from ..infra.readers import write_table
+
+    if path and path.suffix.lower() == ".json":
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_json(path, json_value(records(rows)))
+    elif path:
+        write_table(rows, path)

@@ -1,0 +1,51 @@
+"""The event flow."""
+
+from dataclasses import dataclass
+
+from prefect import flow
+
+from ..infra.asset import Asset
+from ..infra.event_history import EventHistory
+from ..infra.store.alarms import AlarmRecord
+from ..models.events.survey import Survey
+from ..settings.event_job import EventJob
+from ..tasks.events import (
+    count_and_store,
+    raise_alarms,
+    read_log,
+    register_reference,
+    score_counts,
+    validate_log,
+)
+from ..tasks.notifying import failure_reported, notify
+from .options import FLOW
+
+
+@dataclass
+class EventRun:
+    survey: Survey
+    new_events: int
+    version: int
+    alarms: list[AlarmRecord]
+    """Those that this run raised."""
+    notices: list[str]
+    undelivered: int
+
+
+@flow(name="events", flow_run_name="events {job.fleet}", **FLOW)
+def events_flow(job: EventJob) -> EventRun:
+    """Add an export to the fleet's log, and raise alarms for what is newly odd in it.
+
+    Every stage can be repeated without effect, so the next run completes one that was killed.
+    """
+    asset = Asset(job.as_asset())
+    history = EventHistory(asset.workspace, job.fleet)
+    with failure_reported(asset, "event log"), asset.workspace.locked(asset.name):
+        batch = read_log(job, history)
+        validation, notices = validate_log(job, batch)
+        log, counts = count_and_store(job, batch, history)
+        survey = score_counts(job, asset, counts)
+        version = register_reference(job, asset, survey, validation)
+        alarms = raise_alarms(asset, log, survey, version)
+    new_events = log.total - (batch.known.total if batch.known else 0)
+    return EventRun(survey, new_events, version, alarms, notices, notify(asset))
