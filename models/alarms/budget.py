@@ -4,21 +4,77 @@ import numpy as np
 import pandas as pd
 
 from ...settings.values import Rate
+from ..arrays import Floats, cover, runs
+from ..frames import nanoseconds, times_of
 from .cost import slot_maxima
 
-_FURTHEST = 100
+_FURTHEST = 60
 """A tail is followed to events this many times rarer than the history can show, and no further."""
+
+_TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.2, 10, 200
+_SHAPE, _SHAPE_DOUBT = 0.1, 0.1
+_WIDTH, _WIDTH_DOUBT = 1.0, 0.5
+_MOST_INCIDENTS, _FEWEST_EVENTS, _FAR_BEYOND = 2, 10, 3
 
 
 def budget_threshold(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> float:
     """The level that healthy, out-of-sample scores pass in only `rate` of their slots."""
-    maxima = np.sort(slot_maxima(healthy, slot))[::-1]
-    allowed = max(rate.within(slot) * len(maxima), 1 / _FURTHEST)
-    tail = min(max(len(maxima) // 10, 10), 100, len(maxima) - 1)
-    if allowed >= tail > 0:
-        level = maxima[min(int(allowed), len(maxima) - 1)]
-    else:
-        excess = np.mean(maxima[:tail] - maxima[tail]) if tail >= 5 else healthy.std(ddof=0)
-        level = maxima[tail] + excess * np.log(max(tail, 1) / allowed)
+    return budget_and_incidents(healthy, rate, slot)[0]
+
+
+def budget_and_incidents(
+    healthy: pd.Series, rate: Rate, slot: pd.Timedelta
+) -> tuple[float, list[pd.Timestamp]]:
+    """That level, and when the scores peaked so far beyond it that they were left out of it.
+
+    Few failure logs are complete, and one fault taken for healthy would hide all its like.
+    """
+    scores, maxima = healthy.to_numpy(np.float64), slot_maxima(healthy, slot)
+    slots = np.unique(nanoseconds(times_of(healthy)) // slot.value, return_inverse=True)[1]
+    starts, stops = runs(maxima > np.quantile(maxima, 1 - _TAIL_SHARE))
+    peaks = np.maximum.reduceat(maxima, starts) if len(starts) else np.empty(0)
+    worst, usual = np.argsort(-peaks, kind="stable"), np.median(scores)
+    for count in range(_MOST_INCIDENTS * (len(peaks) >= _FEWEST_EVENTS), -1, -1):
+        aside = worst[:count]
+        kept = ~cover(len(maxima), starts[aside], stops[aside])
+        level = _level(maxima[kept], rate.within(slot) * kept.sum(), scores[kept[slots]].std())
+        if (peaks[aside] - usual > _FAR_BEYOND * (level - usual)).all():
+            break
+    incidents = [healthy.index[np.argmax(scores == peak)] for peak in peaks[aside]]
     # Scores that never vary must not alarm on a rounding error.
-    return float(level + 1e-6 * max(abs(level), 1))
+    return level + 1e-6 * max(abs(level), 1), sorted(incidents)
+
+
+def _level(maxima: Floats, allowed: float, spread: float) -> float:
+    ordered = np.sort(maxima)[::-1]
+    count = int(np.clip(_TAIL_SHARE * len(maxima), _FEWEST_IN_TAIL, _MOST_IN_TAIL))
+    count = min(count, len(maxima) // 2)
+    if allowed >= max(count / 2, 1) or not spread:
+        return float(ordered[min(int(allowed), len(maxima) - 1)])
+    base = ordered[count]
+    events = len(runs(maxima > base)[0])
+    share = max(allowed, 1 / _FURTHEST) / max(count, 1)
+    return float(base) + spread * _excess((ordered[:count] - base) / spread, events, share)
+
+
+def _excess(seen: Floats, events: int, share: float) -> float:
+    """The excess that only `share` of future ones will pass, in standard deviations of the score.
+
+    The `seen` ones are taken to be generalised Pareto. The best-fitting tail would be passed too
+    often, so the answer averages over all plausible ones, and is further out the less is known.
+    Neighbouring slots are one event, and are evidence only once.
+    """
+    shapes = _SHAPE + _SHAPE_DOUBT * np.linspace(-2.5, 3.5, 12)[:, None, None]
+    widths = np.geomspace(0.05, 20, 60)[:, None]
+
+    def log_beyond(excess: Floats) -> Floats:
+        logs: Floats = -np.log(np.maximum(1 + shapes * excess / widths, 1e-12)) / shapes
+        return logs
+
+    fit = np.sum((1 + shapes) * log_beyond(seen) - np.log(widths), axis=2, keepdims=True)
+    belief = fit * events / max(len(seen), 1) - ((shapes - _SHAPE) / _SHAPE_DOUBT) ** 2 / 2
+    belief -= (np.log(widths / _WIDTH) / _WIDTH_DOUBT) ** 2 / 2
+    weights = np.exp(belief - belief.max())
+    tried = np.geomspace(0.01, 1_000, 60)
+    beyond = np.sum(weights * np.exp(log_beyond(tried)), axis=(0, 1)) / weights.sum()
+    return float(np.interp(-np.log(share), -np.log(beyond + 1e-300), tried))

@@ -10,7 +10,7 @@ from ...settings import Settings
 from ...settings.values import Rate, roughly
 from ..detectors.base import Detector
 from ..stored import Stored
-from .budget import budget_threshold
+from .budget import budget_and_incidents
 from .cost import Ledger, Stretch, slot_maxima
 
 
@@ -76,7 +76,13 @@ def middle(stretch: Stretch, spread: float) -> float:
 
 def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> Threshold:
     reason = f"It allows {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
-    threshold = Threshold(budget_threshold(healthy, rate, slot), f"{reason}{roughly(rate.period)}.")
+    level, incidents = budget_and_incidents(healthy, rate, slot)
+    threshold = Threshold(level, f"{reason}{roughly(rate.period)}.")
+    threshold.notices += [
+        f"The rows around {time} look like a failure that is not in the log, and the threshold "
+        "leaves them out. If it was one, add it to the log, so that the detector does too."
+        for time in incidents
+    ]
     seen = len(slot_maxima(healthy, slot)) * slot
     if rate.within(seen) < 1:
         threshold.notices.append(

@@ -1,6 +1,6 @@
 """Fitting the views, putting them on one scale, and adding them up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
@@ -22,9 +22,10 @@ from .stillness import Stillness
 
 _GENERAL = {
     "burst": 1.0,
-    "level": 0.6,
-    "spread": 0.5,
+    "level": 0.4,
+    "spread": 0.35,
     "relation": 0.25,
+    "offset": 0.4,
     "still": 0.8,
     "overlong": 1.0,
 }
@@ -80,7 +81,7 @@ class Auto(Detector):
 
     def unseen(self) -> Floats:
         """For each row just fitted, its score by the views as fitted without its block of time."""
-        return self._added(self._unseen)
+        return _added(weight * self._unseen[view] for view, weight in self.weights_.items())
 
     def views(self, features: Table | Rows) -> pd.DataFrame:
         """Each view's weighted score. Their squares add up to the square of the score."""
@@ -131,12 +132,7 @@ class Auto(Detector):
         if "novel" in BLENDS[blend]:
             self.lenses_.append(Novelty(sample))
         self._blend(blend)
-        self._unseen = self._cross_fit(rows, sample)
-        present = rows.observed.any(axis=1)
-        self.scales_ = {
-            view: Scale() if view in _OWN_SCALE else Scale.learn(sizes[present])
-            for view, sizes in self._unseen.items()
-        }
+        self._cross_fit(rows, sample)
 
     def _blend(self, blend: str) -> None:
         self.blend_, wanted = blend, BLENDS[blend]
@@ -151,19 +147,28 @@ class Auto(Detector):
                 found.extend(phases_of(place, whole, *levels))
         return Phases(found)
 
-    def _cross_fit(self, rows: Rows, sample: Sample) -> dict[str, Floats]:
-        present = np.flatnonzero(rows.observed.any(axis=1))
-        folds = min(_FOLDS, len(present))
-        edges = [0, *present[np.arange(1, folds) * len(present) // folds], len(rows)]
-        found = []
-        for start, stop in pairwise(edges):
-            unseen = cover(len(rows), np.array([start]), np.array([stop]))
-            lenses = [lens.without(sample, unseen) for lens in self.lenses_]
-            found.append(self._sizes(lenses, rows, start, stop))
-        return {view: np.concatenate([sizes[view] for sizes in found]) for view in self.weights_}
+    def _cross_fit(self, rows: Rows, sample: Sample) -> None:
+        """Learn each view's scale from blocks of time that it has not seen."""
+        present = rows.observed.any(axis=1)
+        places, count = np.flatnonzero(present), min(_FOLDS, present.sum())
+        edges = list(pairwise([0, *places[np.arange(1, count) * len(places) // count], len(rows)]))
+        folds = [cover(len(rows), np.array([start]), np.array([stop])) for start, stop in edges]
+        found = [
+            self._sizes([lens.without(sample, fold) for lens in self.lenses_], rows, *edge)
+            for fold, edge in zip(folds, edges, strict=True)
+        ]
+        self.scales_, self._unseen = {}, {}
+        for view in self.weights_:
+            sizes = np.concatenate([part[view] for part in found])
+            self.scales_[view] = Scale() if view in _OWN_SCALE else Scale.learn(sizes[present])
+            self._unseen[view] = self.scales_[view](sizes)
+            if view not in _OWN_SCALE and not sample.short:
+                for fold in folds:
+                    self._unseen[view][fold] = Scale.learn(sizes[present & ~fold])(sizes[fold])
 
     def _score(self, rows: Rows) -> Floats:
-        return self._added(self._sizes(self.lenses_, rows, 0, len(rows)))
+        sizes = self._sizes(self.lenses_, rows, 0, len(rows))
+        return _added(self._weighed(view, sizes[view]) for view in self.weights_)
 
     def _evaluate(self, rows: Rows) -> Evidence:
         score, parts = np.empty(len(rows)), np.empty(rows.values.shape, order="F")
@@ -171,15 +176,13 @@ class Auto(Detector):
         for own, skip, block, sights in self._blocks(self.lenses_, rows, 0, len(rows)):
             squares = [self._weighed(sight.view, sight.size) ** 2 for sight in sights]
             score[own] = np.sqrt(sum(squares))[skip:]
-            parts[own] = share(score[own], _blame(sights, squares)[skip:])
+            blame = self._residuals.sharpened(_blame(sights, squares), block)
+            parts[own] = share(score[own], blame[skip:])
             expected[own] = _expected(sights, squares, self._residuals.usual(block))[skip:]
         return Evidence(score, parts, expected * self.scale_ + self.centre_)
 
     def _weighed(self, view: str, sizes: Floats) -> Floats:
         return self.weights_[view] * self.scales_[view](sizes)
-
-    def _added(self, sizes: dict[str, Floats]) -> Floats:
-        return np.sqrt(np.sum([self._weighed(v, sizes[v]) ** 2 for v in self.weights_], axis=0))
 
     def _sizes(self, lenses: list[Lens], rows: Rows, start: int, stop: int) -> dict[str, Floats]:
         sizes = {view: np.empty(stop - start) for view in self.weights_}
@@ -203,13 +206,17 @@ class Auto(Detector):
         return replace(rows, values=np.subtract(rows.values, self.centre_, order="F") / self.scale_)
 
 
+def _added(views: Iterable[Floats]) -> Floats:
+    return np.asarray(np.sqrt(sum(view**2 for view in views)))
+
+
 def _blame(sights: list[Sight], squares: list[Floats]) -> Floats:
     """Each view hands its part of the squared score to the sensors that it blames."""
     total: Any = 0
     for sight, square in zip(sights, squares, strict=True):
-        blame = sight.blame()
+        blame = sight.blame() ** 2
         total = total + blame * (square / np.maximum(blame.sum(axis=1), 1e-300))[:, None]
-    return np.asarray(total)
+    return np.asarray(np.sqrt(total))
 
 
 def _expected(sights: list[Sight], squares: list[Floats], usual: Floats) -> Floats:

@@ -10,6 +10,8 @@ from ...arrays import Flags, Floats
 from ...stored import Stored
 from ..base import Rows
 
+_FEWEST_TO_SPARE = 600
+
 
 class Sight(NamedTuple):
     """What one view finds in some rows."""
@@ -53,6 +55,11 @@ class Sample(NamedTuple):
     scattered_places: np.ndarray
     step: int
     """Nanoseconds between rows, or 0 if they have no times."""
+
+    @property
+    def short(self) -> bool:
+        """Whether a fold is too few rows to tell a usual range. Folds then share that of all."""
+        return len(self.stretches) < _FEWEST_TO_SPARE
 
 
 def fading_mean(values: Floats, length: int, decay: float = 1.0) -> Floats:

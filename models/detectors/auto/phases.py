@@ -59,9 +59,10 @@ class Phases(Lens):
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
         excess = np.zeros(rows.values.shape, order="F")
         for phase in self.phases:
-            over = 1 + (phase.lasted(rows.values) - phase.longest) / phase.unit
-            over[~rows.observed[:, phase.column] | (over < 1)] = 0
-            excess[:, phase.column] += over
+            over = (phase.lasted(rows.values) - phase.longest) / phase.unit
+            # The count ends at its reach, and by then the score has to pass any threshold.
+            size = 1 + over + np.maximum(over - 2, 0) ** 2
+            excess[:, phase.column] += size * (rows.observed[:, phase.column] & (over > 0))
 
         def expected() -> Floats:
             values = np.full_like(excess, np.nan)

@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ....errors import InputError
-from ...arrays import Flags, Floats
+from ...arrays import Flags, Floats, centre_and_scale
 from ..base import Rows
-from ..linear import LEAST_SPREAD, Autoregression, Whitening
+from ..linear import LEAST_SPREAD, Autoregression, Whitening, times
 from ..standin import StandIn
 from .lens import Lens, Sample, Sight, fading_mean, trailing_max
 from .season import Season
@@ -20,7 +20,9 @@ _RIDGE = 0.05
 _SHRINKAGE = 0.02
 _HOLD = 30 * 10**9
 _LONGEST_HOLD = 32
-_ENOUGH_SWINGS = 80
+_ENOUGH_SWINGS = 120
+_CALM = 0.3
+_TAME = 4.0
 _TAIL = 0.001
 
 
@@ -34,12 +36,14 @@ class _View(NamedTuple):
     """Whether the worst sensor counts, or else the mean of all."""
 
 
+_BURST = _View("errors", True, 16, 2 / 3, worst=False)
 _VIEWS = {
-    "burst": _View("errors", True, 16, 2 / 3, worst=False),
+    "burst": _BURST,
     "shift": _View("white_errors", False, 16),
     "level": _View("levels", False, 4),
     "spread": _View("levels", True, 32, 0.9),
     "relation": _View("white_levels", False, 8),
+    "offset": _View("tamed_levels", False, 32, worst=False),
 }
 
 
@@ -52,13 +56,14 @@ class Residuals(Lens):
         # A level that hovers at its limit would chatter from one second to the next.
         self.hold = max(min(_HOLD // sample.step, _LONGEST_HOLD), 1) if sample.step else 1
         self._relate(rows, None)
-        streams = _Streams(self, rows)
-        known = rows.observed
-        self.units = {n: _unit(_squares(streams, v), known, v) for n, v in _VIEWS.items()}
-        self.trust = {}
-        for name, view in _VIEWS.items():
-            wander = 1 + (_ENOUGH_SWINGS / _swings(getattr(streams, view.stream), known)) ** 2
-            self.trust[name] = 1 / wander
+        streams, known = _Streams(self, rows), rows.observed
+        self._squares = {name: _squares(streams, view) for name, view in _VIEWS.items()}
+        self.units = self._units(known)
+        doubt = {
+            stream: 1 + (_ENOUGH_SWINGS / _swings(getattr(streams, stream), known)) ** 2
+            for stream in {view.stream for view in _VIEWS.values()}
+        }
+        self.doubt = {name: doubt[view.stream] for name, view in _VIEWS.items()}
 
     @property
     def memory(self) -> int:
@@ -73,7 +78,12 @@ class Residuals(Lens):
         scattered = sample.scattered.only(~unseen[sample.scattered_places])
         if self.season and scattered.times is not None:
             other.season = self.season.refit(scattered.values, scattered.times)
-        other._relate(sample.stretches.only(~unseen[sample.stretch_places]), self)
+        rows = sample.stretches.only(~unseen[sample.stretch_places])
+        other._relate(rows, self)
+        if sample.short:
+            other.mean = self.mean
+        else:
+            other.units = self._units(rows.observed)
         return other
 
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
@@ -83,12 +93,26 @@ class Residuals(Lens):
     def usual(self, rows: Rows) -> Floats:
         """The standardised value that is usual for each cell at its time."""
         if self.season is None:
-            return np.zeros(rows.values.shape, order="F")
+            return np.broadcast_to(self.mean, rows.values.shape)
         if rows.times is None:
             raise InputError("This detector learnt a season: give it rows with a DatetimeIndex.")
         return self.season(rows.times)
 
+    def sharpened(self, blame: Floats, rows: Rows) -> Floats:
+        """More blame for sensors that were just jolted, and those whose kin are blamed as well.
+
+        When a group of sensors moves, one that stays behind breaks its relations the most, and
+        would otherwise rank above all of them.
+        """
+        errors = _Streams(self, rows).errors
+        jolts = np.diff(errors, axis=0, prepend=0) ** 2 / 2
+        blame = blame * (_CALM + fading_mean(jolts, _BURST.length, _BURST.decay))
+        kinship = np.linalg.inv(self.levels.standin.precision) ** 2
+        np.fill_diagonal(kinship, 0)
+        return blame + np.minimum(times(blame, kinship) / 4, blame) / 2
+
     def _relate(self, rows: Rows, like: "Residuals | None") -> None:
+        self.mean = centre_and_scale(rows.values)[0]
         values = rows.values - self.usual(rows)
         self.standin = StandIn(values)
         self.regression = Autoregression(values, self.standin, _LAGS, _RIDGE)
@@ -97,10 +121,13 @@ class Residuals(Lens):
         self.errors: Whitening = Whitening(errors, _SHRINKAGE, like and like.errors.spread)
         self.levels: Whitening = Whitening(levels, _SHRINKAGE, like and like.levels.spread)
 
+    def _units(self, known: Flags) -> dict[str, Floats]:
+        return {name: _unit(self._squares[name], known, view) for name, view in _VIEWS.items()}
+
     def _sight(self, name: str, streams: "_Streams") -> Sight:
         view = _VIEWS[name]
         squares = _squares(streams, view)
-        squares *= self.trust[name] / self.units[name]
+        squares *= 1 / (self.doubt[name] * self.units[name])
         hold = 1 if view.energy else self.hold
         size = np.sqrt(squares.max(axis=1) if view.worst else squares.mean(axis=1))
         return Sight(
@@ -141,10 +168,15 @@ class _Streams:
     def white_levels(self) -> Floats:
         return self.lens.levels(self.seen)
 
+    @cached_property
+    def tamed_levels(self) -> Floats:
+        """For long means, in which one spike would otherwise echo to the end."""
+        return np.clip(self.white_levels, -_TAME, _TAME)
+
     def expected(self, stream: str) -> Floats:
         if stream == "levels":
             return self.usual
-        if stream != "white_levels":
+        if stream.endswith("errors"):
             return np.where(np.isnan(self.missed), self.usual, self.rows.values - self.missed)
         standin = self.lens.standin
         values = (standin.complete(self.seen) - standin.centre) / standin.scale
@@ -167,10 +199,12 @@ def _squares(streams: _Streams, view: _View) -> Floats:
 
 def _unit(squares: Floats, known: Flags, view: _View) -> Floats:
     """Each sensor's usual square. Where the worst counts, a spiky one must not drown the rest."""
-    unit = np.sum(squares, axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+    squares = squares * known
+    unit = squares.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     if view.worst and _TAIL:
+        rank = -1 - int(_TAIL * known.sum(axis=0).max())
         unit = np.maximum(
-            unit, np.quantile(squares, 1 - _TAIL, axis=0) / (5 if view.energy else 14)
+            unit, np.partition(squares, rank, axis=0)[rank] / (5 if view.energy else 14)
         )
     return np.maximum(unit, 0.1 if view.energy else 0.1 / view.length)
 

@@ -10,7 +10,7 @@ from ...stored import Stored
 _HIGH = 0.99
 _LEAST_WIDTH = 0.1
 _EVENT = 32
-_FAR = 1.5
+_FAR = 3
 
 
 @dataclass
