@@ -39,9 +39,8 @@ def say_survey(result: Record, table: "pd.DataFrame", top: int) -> None:
     events, codes, units, periods = (
         counted(result[f"{thing}s"], thing) for thing in ("event", "code", "unit", "period")
     )
-    say(
-        f"{result['fleet']}: {events} of {codes} from {units}, in {periods} from {_day(result['start'])}."
-    )
+    start = _day(result["start"])
+    say(f"{result['fleet']}: {events} of {codes} from {units}, in {periods} from {start}.")
     if "history" in result:
         _say_history(result["history"])
     else:
@@ -110,9 +109,12 @@ def _say_top(title: str, headers: list[str], rows: list[list[Any]], top: int) ->
 def _say_totals(table: list[Record], top: int) -> None:
     ranked = sorted(table, key=lambda row: -max(row["score"] or 0, row["top_period_score"]))
     rows = [
-        [r["unit"], r["code"], r["count"], _number(r["expected"]), _number(r["score"])]
-        + [r["periods_flagged"]]
-        for r in ranked
+        [
+            *(row[name] for name in ("unit", "code", "count")),
+            *(_number(row[name]) for name in ("expected", "score")),
+            row["periods_flagged"],
+        ]
+        for row in ranked
     ]
     _say_top("Totals", ["Unit", "Code", "Count", "Expected", "Score", "Odd periods"], rows, top)
 

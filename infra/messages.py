@@ -19,7 +19,9 @@ _HEADLINES = {
 
 
 def headline(alarm: AlarmRecord) -> str:
-    return _HEADLINES.get(alarm.kind, "{sensor}").format_map({**alarm.details, "sensor": alarm.sensor})
+    return _HEADLINES.get(alarm.kind, "{sensor}").format_map(
+        {**alarm.details, "sensor": alarm.sensor}
+    )
 
 
 def _message(event: str, asset: str, key: object, title: str, text: str, **facts: Any) -> Message:

@@ -28,14 +28,18 @@ def log_poisson_tail(count, mean, most):
     return special.logsumexp(logs[logs <= logs[count] + 1e-9])
 
 
-def by_quadrature(count, reference, ratio, most, points):
+def by_quadrature(count, reference, ratio, most, points=5_000):
     """The paper's Eq. 5. The posterior times the chance of `count` says where the mass lies."""
-    means = stats.gamma.ppf((np.arange(points) + 0.5) / points, reference + count + 0.5) / (
-        ratio + 1
-    )
-    gains = [log_poisson_tail(count, m, most) - stats.poisson.logpmf(count, m) for m in means]
+    shares = (np.arange(points) + 0.5) / points
+    means = stats.gamma.ppf(shares, reference + count + 0.5)[:, None] / (ratio + 1)
+
+    def against_count(x, means):
+        return (x - count) * np.log(means) - special.gammaln(x + 1) + special.gammaln(count + 1)
+
+    ends = against_count(np.arange(most), means[[0, -1]])
+    logs = against_count(np.flatnonzero((ends.max(axis=0) > -30) & (ends.min(axis=0) <= 0)), means)
     chance = stats.nbinom.logpmf(count, reference + 0.5, ratio / (ratio + 1))
-    return -(chance + special.logsumexp(gains) - np.log(points))
+    return -(chance + np.log(np.exp(logs[logs <= 0]).sum() / points))
 
 
 def test_known_scores():
@@ -53,7 +57,7 @@ def test_known_scores():
 def test_scores_near_ten_thousand_agree_with_quadrature(count, reference, ratio, most):
     score = principal_anomaly(count, 1, reference, ratio)
     assert 9_000 < score < 11_000
-    assert score == pytest.approx(by_quadrature(count, reference, ratio, most, 200), abs=2e-3)
+    assert score == pytest.approx(by_quadrature(count, reference, ratio, most), abs=1e-3)
 
 
 @given(st.integers(0, 300), st.integers(0, 500), st.floats(0.02, 300))
