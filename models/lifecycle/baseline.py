@@ -58,6 +58,8 @@ class Baseline(Stored):
     window: int
     extent: Extent
     limits: Floats
+    curvature: Floats
+    """How each error grew with the square of the prediction, as with a pump's pressure."""
     first: pd.Timestamp
     last: pd.Timestamp
     overhaul: str | None = None
@@ -67,7 +69,7 @@ class Baseline(Stored):
     excused: dict[str, Floats] = field(default_factory=dict)
     """For each alarm judged `false`, the lowest and highest errors in it."""
     local: "Baseline | None" = None
-    """A second one, as frozen, for the level that the load has jumped to. This one is dull there."""
+    """A second one, as frozen, for a level that the load has jumped to. This one is dull there."""
 
     @classmethod
     def learn(cls, rows: Rows, window: int, conditions: tuple[str, ...]) -> "Baseline":
@@ -91,7 +93,9 @@ class Baseline(Stored):
             other = fit(np.delete(fitting, fold, axis=0))
             errors.append(other.errors(other.scaled(judging.values[fold])))
         limits = _limits(np.vstack(errors) * judging.trust[:, None])
-        return cls(fit(fitting), window, Extent.of(judging.values), limits, first, last)
+        relations, extent = fit(fitting), Extent.of(judging.values)
+        curvature = _curvature(relations, judging.values)
+        return cls(relations, window, extent, limits, curvature, first, last)
 
     def renewed(self, rows: Rows, conditions: tuple[str, ...], overhaul: str) -> "Baseline":
         """The baseline of the overhauled machine in `rows`.
@@ -106,6 +110,7 @@ class Baseline(Stored):
             errors = old.relations.errors((means.values[known] - new.extent.centre) / old.scale)
             if (_limits(errors * means.trust[known, None]) <= 1.5 * old.limits).all():
                 new.relations, new.limits = copy(old.relations), old.limits
+                new.curvature = old.curvature
                 new.relations.centre = new.extent.centre
             else:
                 new.limits = np.maximum(new.limits, old._limits_for(new))
@@ -179,11 +184,14 @@ class Baseline(Stored):
         evidence.parts[lifted] = share(score[lifted], strain[lifted] ** 2)
 
     def _errors(self, means: Means, extent: Extent) -> tuple[Floats, Floats]:
-        errors = self.relations.errors((means.values - extent.centre) / self.scale)
-        beyond = np.abs(means.values - np.clip(means.values, extent.low, extent.high)) / self.scale
+        weights, scaled = self.relations.weights, (means.values - extent.centre) / self.scale
+        seen = (np.clip(means.values, extent.low, extent.high) - extent.centre) / self.scale
         # A sensor has no weight in its own prediction, so it cannot widen its own limit.
-        limits = self.limits + _BEND * beyond @ np.abs(self.relations.weights).T
-        return errors * means.trust[:, None], limits
+        limits = self.limits + _BEND * np.abs(scaled - seen) @ np.abs(weights).T
+        limits += self.curvature * np.maximum(
+            (scaled @ weights.T) ** 2 - (seen @ weights.T) ** 2, 0
+        )
+        return self.relations.errors(scaled) * means.trust[:, None], limits
 
 
 def _sample_size(rows: Rows) -> int:
@@ -203,6 +211,22 @@ def _limits(errors: Floats) -> Floats:
     rarest = _BEYOND_RAREST * np.quantile(np.abs(errors), 0.999, axis=0)
     limits: Floats = np.maximum(np.maximum(usual, rarest), _LEAST_LIMIT)
     return limits
+
+
+def _curvature(relations: Relations, values: Floats) -> Floats:
+    """The least that every part of the history shows, so that chance widens no limit."""
+    found = []
+    for part in np.array_split(relations.scaled(values), _FOLDS):
+        predicted = part @ relations.weights.T
+        predicted -= predicted.mean(axis=0)
+        square = predicted**2 - np.mean(predicted**2, axis=0)
+        square -= predicted * _slopes(predicted, square)
+        found.append(_slopes(square, relations.errors(part)))
+    return np.maximum(np.maximum(np.min(found, axis=0), -np.max(found, axis=0)), 0)
+
+
+def _slopes(centred: Floats, targets: Floats) -> Floats:
+    return np.asarray(np.mean(centred * targets, axis=0) / (np.mean(centred**2, axis=0) + 1e-3))
 
 
 def _flags_of(conditions: tuple[str, ...], sensors: list[str]) -> Flags:

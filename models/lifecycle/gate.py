@@ -11,7 +11,9 @@ from ...settings import Settings
 from ..alarms.cost import Ledger, sustained
 from ..alarms.episodes import Alarm
 from ..alarms.failures import Failure, inside
-from ..alarms.verdicts import confirmed_failures, suspect_periods
+from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods
+from ..arrays import Flags
+from ..frames import in_zone
 from ..model import Assessment, Model
 from ..stored import Stored
 from ..training import Training
@@ -47,10 +49,15 @@ def gate(
 
     Without a `request`, the challenger was trained by hand, on any file.
     """
-    if set(champion.sensors) - set(challenger.sensors):
-        passed, reason = True, "It lacks sensors that the champion needs, so they do not compare."
+    alarms = not_superseded(alarms, equipment(champion)[1].pace.relearn)
+    try:
+        trial = _Trial(champion, challenger, training, alarms, settings, request)
+    except InputError:
+        passed, reason = (
+            True,
+            "The champion cannot score these rows: the sensors or the step differ.",
+        )
     else:
-        trial = _Trial(champion, challenger, training, list(alarms), settings, request)
         passed, reason = trial.run(read, failures)
     wanted = passed or settings.promotion == "always"
     if wanted and request and request.pinned:
@@ -110,7 +117,7 @@ class _Trial:
         baseline, usual = equipment(self.champion)
         return {*usual.lessons, *baseline.excused}
 
-    def _healthy(self, found: Assessment) -> np.ndarray:
+    def _healthy(self, found: Assessment) -> Flags:
         times = found.prepared.times
         gone = self.suspect + [failure.window for failure in self.history.failures]
         return in_service(found.prepared) & (times >= self.block[0]) & ~inside(times, gone)
@@ -129,10 +136,11 @@ class _Trial:
         covered = inside(times[times >= first], [(a.start, a.end) for a in unjudged])
         if not len(old) or not len(new) or covered.mean() < 0.5:
             return None
-        # It may still take over if it sees that trouble better, or was asked for and sees it too.
+        # It may still take over if it sees that trouble better, or as well if trained by hand.
         if new.mean() > old.mean() + (_OFTEN_MISSED if self.request else -_OFTEN_MISSED):
             return None
-        alarm = max((a for a in unjudged if a.start <= self.block[1]), key=lambda a: a.end)
+        begun = [a for a in unjudged if in_zone(a.start, times.tz) <= self.block[1]]
+        alarm = max(begun, key=lambda a: a.end)
         state = "was judged a fault" if alarm.verdict else "waits for a verdict"
         return f"The latest rows lie in the alarm raised at {alarm.raised_at}, which {state}."
 

@@ -71,8 +71,8 @@ class Cases(Stored):
     def decide(self, book: Book, together: bool) -> tuple[bool, bool]:
         """Give the `drift` verdicts that are due.
 
-        Returns whether the block had harmless alarm rows, and whether the open alarm should end here
-        because it began as something else and has been drift for a while.
+        Returns whether the block had harmless alarm rows, and whether the open alarm should end
+        here because it began as something else and has been drift for a while.
         """
         drifted = parted = False
         for key, case in list(self.pending.items()):

@@ -10,7 +10,13 @@ from ...settings import Settings
 from ..alarms.episodes import Alarm
 from ..alarms.failures import Failure, Period, inside
 from ..alarms.outages import Patience
-from ..alarms.verdicts import confirmed_failures, latest_overhaul, suspect_periods, with_run_up
+from ..alarms.verdicts import (
+    confirmed_failures,
+    latest_overhaul,
+    not_superseded,
+    suspect_periods,
+    with_run_up,
+)
 from ..arrays import Flags, centre_and_scale, runs
 from ..detectors.base import Rows
 from ..model import Model
@@ -58,10 +64,8 @@ def plan_retraining(
     alarms, usual = list(alarms), equipment(champion)[1]
     baseline, overhaul, era = _standing(request, champion, alarms)
     failures = [f for f in {*failures, *confirmed_failures(alarms)} if f.begin <= request.at]
-    excluded = [] if settings.learn_alarms else suspect_periods(alarms, champion.lead)
-    if overhaul and era is not None:
-        # What went before an overhaul is over, whatever the log says of its end.
-        excluded = [period for period in excluded if period[1] >= era]
+    suspects = [] if settings.learn_alarms else not_superseded(alarms, usual.pace.relearn)
+    excluded = suspect_periods(suspects, champion.lead)
     gone = excluded + [failure.window for failure in failures]
     since = _reach_back(request.at, usual.pace.window(settings), gone, champion)
     rows = read(since if era is None else max(since, era), request.at)
@@ -84,7 +88,8 @@ def plan_retraining(
         changes |= {"tune_until": None, "holdout": 0}
     if settings.false_alarms == "none" and not any(f.end < times[-judged] for f in failures):
         changes["false_alarms"] = str(Settings().false_alarms)
-    lessons = [a.key for a in alarms if a.kind == "anomaly" and a.harmless and a.end >= times[0]]
+    recent = [alarm for alarm in alarms if alarm.end >= prepared.times[0]]
+    lessons = [alarm.key for alarm in recent if alarm.kind == "anomaly" and alarm.harmless]
     settings = settings.replace(**changes)
     return Plan(rows, failures, settings, excluded, champion, baseline, overhaul, era, lessons)
 

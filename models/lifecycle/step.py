@@ -88,8 +88,8 @@ class _Run:
         self.limits = Limits(
             patience, champion.preparation.contract, champion.step, regroup, version
         )
-        timing.adopt(watch, book, champion, version)
         heard = watch.verdicts
+        timing.adopt(watch, book, champion, version)
         if watch.request is None:
             timing.hear_verdicts(watch, book, champion)
         # A verdict is acted on at once. All else waits for the end of a block.

@@ -18,6 +18,7 @@ _WEEK_OF_BLOCKS = 28
 _DAY_OF_BLOCKS = 4
 _OFTEN_ALARMED = 0.25
 _OFTEN_MISSED = 0.1
+_REST = pd.Timedelta(days=1)
 
 
 def adopt(watch: Watch, book: Book, champion: Model, version: int) -> None:
@@ -70,11 +71,13 @@ def _wish_from_verdicts(watch: Watch, book: Book, champion: Model) -> Wish | Non
             since = level_from(baseline, usual, watch.blocks, since)
         return Wish("overhaul", since + usual.pace.relearn, since, abrupt=True)
     learnt = [book[key] for key in [*usual.lessons, *baseline.excused] if key in book]
-    renewed = book.get(baseline.overhaul or "")
+    renewed = book.get(baseline.overhaul or "") if baseline.earlier else None
     if any(not a.harmless for a in learnt) or (renewed and renewed.verdict != "new-normal"):
         return Wish("verdict", watch.cursor)
+    # A model trained by hand has learnt what its user meant it to.
+    vouched = champion.trained_from if champion.guarded else champion.trained_until
     for alarm in book.values():
-        unlearnt = alarm.end > champion.trained_from and alarm.key not in usual.lessons
+        unlearnt = alarm.end > vouched and alarm.key not in usual.lessons
         lasting = alarm.open or alarm.end - alarm.start >= usual.pace.block
         excused = alarm.verdict in ("false", "drift") and alarm.judged_by == "user"
         if alarm.kind == "anomaly" and excused and unlearnt and lasting:
@@ -127,7 +130,7 @@ def ask_if_due(watch: Watch, champion: Model, settings: Settings) -> None:
     if settings.retrain == "never":
         return
     if wish and wish.reason != "drift":
-        if watch.cursor >= wish.due and (watch.news or not wish.tries):
+        if watch.cursor >= wish.due and (watch.news or not wish.tries or wish.abrupt):
             watch.ask(wish.reason, wish.since, wish.abrupt)
         if watch.request or wish.reason == "overhaul":
             return
@@ -139,7 +142,8 @@ def ask_if_due(watch: Watch, champion: Model, settings: Settings) -> None:
             watch.ask("schedule", since, abrupt)
     elif wish and wish.reason == "drift":
         fresh = not wish.tries or watch.news >= _DAY_OF_BLOCKS
-        if fresh and watch.cursor >= wish.due:
+        rested = watch.cursor >= watch.trained_at + min(pace.relearn, _REST)
+        if fresh and watch.cursor >= wish.due and (rested or not watch.requests):
             watch.ask("drift", since, abrupt)
 
 
