@@ -83,7 +83,7 @@ class Cycles(Wrapper):
         expected = np.broadcast_to(self.usual_[1], actual.shape)
         if found.expected is not None:
             guess = found.expected.copy()
-            guess[:, self._durations] = np.exp(guess[:, self._durations].clip(max=50))
+            guess[:, self._idle_time] = np.exp(guess[:, self._idle_time].clip(max=50))
             expected = np.where(np.isnan(guess), expected, guess)
         return CycleEvidence(
             self.measures_,
@@ -198,14 +198,18 @@ class Cycles(Wrapper):
         values[places] = actual
         observed = np.zeros(values.shape, bool)
         observed[places] = ~np.isnan(actual)
-        # Half the usual idle time is as strange as twice the usual.
-        values[:, self._durations] = np.log(values[:, self._durations])
+        # Idle time goes inversely with demand, so half the usual is as strange as twice the usual.
+        values[:, self._idle_time] = np.log(values[:, self._idle_time])
         times = _times(rows)[np.repeat(moments.rows, sizes)]
         return Rows(values, observed, [m.name for m in self.measures_], times), places
 
     @property
     def _durations(self) -> Flags:
         return np.array([measure.sensor is None for measure in self.measures_])
+
+    @property
+    def _idle_time(self) -> Flags:
+        return np.array([m.sensor is None and m.phase == "idle" for m in self.measures_])
 
 
 def _spread(values: Floats) -> Floats:

@@ -12,7 +12,7 @@ IDLE, RUNNING, UNKNOWN, GAP = range(4)
 
 _OVERLONG = 1.5
 _FAR_BEYOND_USUAL = 3
-_FOLLOWED = 2
+_FOLLOWED = 4
 """An overlong phase is followed to this many times its limit, and then by its latest rows."""
 
 
@@ -52,7 +52,8 @@ class Phases:
     def unresolved(self, rows: Ints) -> Flags:
         """Which of the rows lie in a run that was not seen to end, or in the very last phase."""
         stretch = np.searchsorted(self.starts, rows, "right") - 1
-        return ((self.kinds == RUNNING) & ~self.ended | (self.stops == self.stops[-1]))[stretch]
+        still: Flags = (self.kinds == RUNNING) & ~self.ended | (self.stops == self.stops[-1])
+        return still[stretch]
 
     @property
     def cycles(self) -> int:

@@ -100,7 +100,9 @@ def spread_out(items: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 
 def usual_spacing(known: Ints) -> int:
-    return int(np.median(np.diff(known))) if len(known) > 1 else 1
+    """The median distance between readings, by counting: sorting so many equal ones is slow."""
+    counts = np.bincount(np.diff(known)).cumsum()
+    return max(int(np.searchsorted(counts, (len(known) - 1) / 2)), 1)
 
 
 def distinct(offsets: Ints) -> tuple[Ints, Ints]:
