@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,8 +61,10 @@ def main() -> None:
             if not (read.index.equals(times) and np.array_equal(read, values)):
                 sys.exit(f"{path.name} was misread.")
             del read
-            ours = seconds(lambda path=path: read_export(path, ReadSettings()))
-            compare(what, ours, seconds(lambda: csv.read_csv(clean)), most)
+            # Taking turns exposes both to the same load.
+            turns = [partial(read_export, path, ReadSettings()), partial(csv.read_csv, clean)]
+            ours, peer = np.min([[seconds(work, 1) for work in turns] for _ in range(5)], axis=0)
+            compare(what, ours, peer, most)
         small = write(folder / "small.csv", frame.iloc[:2000, :10], iso)
         ours = process_seconds("-m", "wheeltap", "inspect", str(small))
         peer = process_seconds("-c", "import pandas")

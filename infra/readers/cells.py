@@ -150,7 +150,7 @@ def join(parts: Sequence[Cells]) -> Cells:
 def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
     types = {column.type for column in found.values() if len(column)}
     kind = types.pop() if len(types) == 1 else pa.string()
-    chunks = []
+    chunks: list[Column] = []
     for number, part in enumerate(parts):
         column = found[number] if number in found and len(part) else pa.nulls(len(part), kind)
         column = spell_out(column) if column.type != kind else column

@@ -25,13 +25,14 @@ def why_not_a_sensor(name: str, unit: str, numbers: Floats) -> str | None:
     if min((steps < 0).sum(), (steps > 0).sum()) > 5:
         return None
     values = numbers[~np.isnan(numbers)]
-    if len(values) < 2:
+    if not len(values):
         return None
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     whole = bool((values == values.round()).all())
     if not rises and not falls:
-        return "an identifier" if values[0] and _IDENTIFIER & set(words_in(name)[-1:]) else None
+        words = [word for word in words_in(name) if word not in ("number", "no")]
+        return "an identifier" if values[0] and _IDENTIFIER & set(words[-1:]) else None
     named = is_named(name, _COUNTER) or not fold(name) or name.startswith(("Unnamed: ", "__index"))
     by_one = max((steps == 1).mean(), (steps == -1).mean()) > 0.95
     if whole and named and (by_one or max(rises, falls) == len(steps)):

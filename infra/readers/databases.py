@@ -80,7 +80,7 @@ def _statement(account: Account, since: pd.Timestamp | None, name: str) -> Any:
         raise InputError(f"Say what to read from {name}: set --query to a table or a SELECT.")
     if since is None or (bound := _lower_bound(account, since)) is None:
         return whole
-    column = sa.column(sa.quoted_name(account.like["time_columns"][0], quote=True))
+    column: Any = sa.column(sa.quoted_name(account.like["time_columns"][0], quote=True))
     return sa.select(sa.text("*")).select_from(source).where(column >= bound)
 
 

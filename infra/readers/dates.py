@@ -92,7 +92,9 @@ def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
         return choose(before, "as in the first file", account)
     if len(orders) == 1:
         return choose(orders[0], "no other order makes them valid", account)
-    days = {order: _days(columns, order) for order in orders}
+    # A later file continues the first, even where that one left the order open.
+    last = [end // DAY for end in account.like.get("span", ())[1:]]
+    days = {order: np.union1d(_days(columns, order), last).astype(np.int64) for order in orders}
     roughness = {order: _roughness(days[order], rows) for order in orders}
     orders = [order for order in orders if roughness[order] < min(roughness.values()) + 1]
     if len(orders) == 1:
@@ -103,7 +105,7 @@ def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
 def _days(columns: Sequence[Stamps], order: str) -> Integers:
     found = [s.days[:, ORDERS.index(order)] for s in columns if s.days is not None]
     days = np.unique(np.concatenate(found))
-    return days[days != NEVER]
+    return np.asarray(days[days != NEVER])
 
 
 def _roughness(days: Integers, rows: int) -> float:

@@ -19,6 +19,7 @@ from .limits import check_shape, few
 from .separators import NAMES, NONE, find_separator, spaces_to_tabs, split_rows
 from .sources import File
 from .spelling import kind_of, read_number
+from .values import looks_grouped
 from .words import TAG, is_named, match_name, names_time
 
 _HEAD_ROWS = 1000
@@ -181,7 +182,7 @@ class _Body:
             csv.ReadOptions(
                 column_names=list(types),
                 use_threads=not careful,  # Arrow knows a row's number only on one thread.
-                block_size=2**24 if careful else max(2**20, len(types) * 2**13),
+                block_size=2**24 if careful else max(2**22, len(types) * 2**13),
             ),
             csv.ParseOptions(
                 delimiter=self.separator,
@@ -214,6 +215,7 @@ class _Body:
             for name, cells in zip(names, zip(*rows, strict=True), strict=False)
             if not (name in spared or names_time(name) or is_named(name, TAG))
             and all(map(plain.fullmatch, cells))
+            and not (decimal == "," and looks_grouped(cells, ","))
         ]
 
     def _with_ragged(self, table: Any, numbers: Integers) -> tuple[Any, Integers]:
@@ -276,7 +278,7 @@ class _Body:
             for row in np.flatnonzero(inside):
                 self._check_quotes(column[int(row)].as_py(), numbers[row] + breaks[:row].sum())
             breaks += inside
-        return np.cumsum(breaks) - breaks
+        return np.asarray(np.cumsum(breaks) - breaks)
 
     def _check_quotes(self, text: str, number: int) -> None:
         """A stray quote swallows the rows after it, which must not pass for one long cell."""

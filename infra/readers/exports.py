@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError, listing, suggest
 from ...settings import ReadSettings
 from .account import Account, count
-from .cells import Cells, Mask, distinct
+from .cells import Cells, Integers, Mask, distinct
 from .loading import load_cells
 from .sensors import Sensors
 from .shapes import channels, check_one_asset, find_shape
@@ -87,7 +87,7 @@ def match_asset(asset: str, names: list[str]) -> str | None:
     return asset if asset in names else same[0] if len(same) == 1 else None
 
 
-def asset_names(cells: Cells, column: str) -> tuple[list[str], np.ndarray]:
+def asset_names(cells: Cells, column: str) -> tuple[list[str], Integers]:
     """The different assets, and each row's. A spreadsheet may have made 7 into 7.0."""
     texts, codes = distinct(cells.columns[column])
     whole = [text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text for text in texts]

@@ -18,6 +18,8 @@ from .sources import Source
 from .spelling import kind_of
 from .timecolumns import time_kind
 from .words import (
+    END,
+    START,
     TIME,
     fold,
     is_state,
@@ -28,14 +30,6 @@ from .words import (
     words_in,
 )
 
-_START = vocabulary("""
-    start started starts begin began begins beginning from since onset opened down beginn anfang von
-    début de du inicio desde inizio dal van
-""")
-_END = vocabulary("""
-    end ended ends finish finished stop until to till resolved repaired restored fixed closed
-    cleared recovered reset up off ende bis fin fim hasta até fine einde eind tot
-""")
 _FAILURE = vocabulary("failure failed fault event occurred breakdown ausfall panne fallo falha")
 _CLERICAL = vocabulary("created updated modified entered logged reported exported due")
 _ONGOING = vocabulary("ongoing open now present current active pending offen encours tbd")
@@ -83,9 +77,9 @@ def read_failures(
 def _role(name: str) -> str | None:
     words = set(words_in(name))
     words |= {re.sub(r"(time|date|zeit|datum|ts)+$|^(time|date)", "", word) for word in words}
-    if words & _END:
+    if words & END:
         return "end"
-    return "start" if words & (_START - {"de", "du"}) or words <= {"de", "du", ""} else None
+    return "start" if words & (START - {"de", "du"}) or words <= {"de", "du", ""} else None
 
 
 def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
@@ -126,7 +120,7 @@ def _names_moment(name: str) -> bool:
 
 def _kind(name: str, cells: Cells) -> str | None:
     column = cells.columns[name]
-    plainly = set(words_in(name)) <= TIME | _START | _END | {"at"} and bool(fold(name))
+    plainly = set(words_in(name)) <= TIME | START | END | {"at"} and bool(fold(name))
     kind = time_kind("time" if _role(name) or is_unnamed(name) else name, column)
     if kind or _DURATION.search(fold(name)):
         return None if _DURATION.search(fold(name)) else kind
@@ -203,7 +197,8 @@ def _of_asset(asset: str | None, cells: Cells, account: Account) -> Mask:
     if not found and not sure:
         raise InputError(
             f"{column!r} in {cells.name} names {listing(named)}, but not the asset {asset!r}. "
-            "Use the same name in both, or call the column 'asset' if this one has not failed."
+            "Use the same name in both. If this asset has not failed, call the column 'asset'; "
+            "if the names are its parts, call it 'part'."
         )
     own = np.array([name in (found, "") for name in assets])[codes]
     if not own.all():

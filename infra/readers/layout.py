@@ -7,13 +7,16 @@ from dataclasses import dataclass
 
 from ...errors import InputError, listing
 from .account import Account, count, quote
+from .cells import is_unnamed
 from .limits import check_shape
 from .spelling import Kind, kind_of
-from .words import TAG, UNIT, fold, is_named, is_unit, names_time, vocabulary
+from .words import END, START, TAG, UNIT, fold, is_named, is_unit, names_time, vocabulary
 
 Row = Sequence[str]
 
-_STATISTICS = vocabulary("smp avg std max min tot wvc mean float double real int integer bool")
+_STATISTICS = vocabulary("""
+    smp avg std max min tot wvc mean float double real int integer bool analog digital counter
+""")
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,13 @@ class Layout:
 def find_layout(rows: Sequence[Row], lines: Sequence[int], file: str, account: Account) -> Layout:
     rows = [[clean_name(cell) for cell in row] for row in rows]
     check_shape(0, max(map(len, rows)), file)
-    shape = _Shape(rows)
-    header, start = shape.find(account.settings.header_line, lines, file)
+    asked = account.settings.header_line
+    if asked is None:
+        asked = _line_of(account.like.get("header", ()), rows, lines)
+    # Where the header is known, a date in the title above it must not count as data.
+    above = lines.index(asked) if asked in lines else 0
+    shape = _Shape(rows, above)
+    header, start = shape.find(asked, lines, file)
     if header is None:
         names = _missing_names(shape.width, account)
         _tell_skipped(rows[:start], "above the data", account)
@@ -50,6 +58,17 @@ def find_layout(rows: Sequence[Row], lines: Sequence[int], file: str, account: A
         account.tell("A row below the header gives the units.")
     units = {name: unit.strip("[]() ") for name, unit in zip(names, unit_row, strict=False)}
     return Layout(names, {name: unit for name, unit in units.items() if unit.strip("-")}, start)
+
+
+def _line_of(names: Row, rows: Sequence[Row], lines: Sequence[int]) -> int | None:
+    """The line that has the first file's header, unless data comes before it."""
+    wanted = [name for name in names if not is_unnamed(name)]
+    for row, line in zip(rows, lines, strict=True):
+        if wanted and list(filter(None, row)) == wanted:
+            return line
+        if len(row) == len(names) and kind_of(_cell(row, 0)) == "date":
+            break
+    return None
 
 
 def clean_name(cell: str) -> str:
@@ -74,9 +93,9 @@ def unique_names(names: Sequence[str], account: Account) -> list[str]:
 class _Shape:
     """What each column holds, judged from the later rows, where the data is."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
+    def __init__(self, rows: Sequence[Row], above: int) -> None:
         self.rows = rows
-        self.filled = [number for number, row in enumerate(rows) if any(row)]
+        self.filled = [number for number, row in enumerate(rows) if any(row) and number >= above]
         typed = [n for n in self.filled if {"date", "number"} & set(map(kind_of, rows[n][:40]))]
         dated = [n for n in typed if "date" in map(kind_of, rows[n][:40])]
         # A date or two above a table of plain numbers belong to its title.
@@ -180,7 +199,7 @@ class _Shape:
         return max(above, key=lambda n: (round(self._merit(self.rows[n]), 6), n), default=None)
 
     def _could_name(self, row: Row) -> bool:
-        if self._is_data(row):
+        if self._is_data(row) or not fold("".join(row)):
             return False
         named = sum(bool(_cell(row, c)) or (c in self.dates and len(row) > 1) for c in self.live)
         return self._names_times(row) or named > len(self.live) / 2 or named == len(row) > 1
@@ -206,7 +225,9 @@ class _Shape:
     def _names_times(self, row: Row) -> bool:
         if len(row) < min(2, len(self.live)) or sum(map(bool, row)) < min(2, len(self.live)):
             return False
-        return any(names_time(_cell(row, column)) for column in self.dates or self.live[:1])
+        cells = [_cell(row, column) for column in self.dates or self.live[:1]]
+        ends = len(self.dates) > 1 and any(is_named(cell, START | END) for cell in cells)
+        return ends or any(map(names_time, cells))
 
     def _numbers_its_columns(self, row: Row) -> bool:
         """pandas writes 0, 1, 2 above columns that have no names."""
@@ -235,7 +256,9 @@ def _unit_share(row: Row) -> float:
     cells = [cell for cell in row if cell]
     if cells and is_named(cells[0], UNIT):
         return 1.0
-    return sum(map(is_unit, cells)) / len(cells) if cells else 0.0
+    if not cells or sum(kind_of(cell) == "number" for cell in cells) >= len(cells) / 2:
+        return 0.0
+    return sum(map(is_unit, cells)) / len(cells)
 
 
 def _may_be_entry(row: Row) -> bool:

@@ -30,7 +30,14 @@ def split_rows(text: str, separator: str, most: int) -> tuple[list[list[str]], l
 
 
 def spaces_to_tabs(text: str) -> str:
-    return "\n".join("\t".join(_BETWEEN_SPACES.findall(line)) for line in text.split("\n"))
+    lines = text.split("\n")
+    rows = [_BETWEEN_SPACES.findall(line) for line in lines]
+    width = Counter(len(row) for row in rows[-50:] if row).most_common(1) or [(0, 0)]
+    for number, line in enumerate(lines[:100]):
+        # Names with spaces in them stand apart by wider gaps.
+        if len(rows[number]) > width[0][0] and kind_of(rows[number][-1]) == "text":
+            rows[number] = re.split(r"\s{2,}", line.strip())
+    return "\n".join(map("\t".join, rows))
 
 
 def find_separator(head: str, account: Account) -> str:

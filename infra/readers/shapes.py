@@ -95,12 +95,14 @@ def _tag_and_value(
     names = [name for name in names if not time_kind(name, cells.columns[name])]
     wordy = [name for name in names if is_wordy(cells.columns[name])]
     others = [n for n in names if not (is_named(n, QUALITY) or is_named(n, UNIT))]
-    tags = [n for n in others if is_named(n, TAG) and (n in wordy or _is_number_of_tag(n))]
+    tags = [n for n in others if _names_tags(n) and (n in wordy or _is_number_of_tag(n))]
     tags.sort(key=lambda n: (n not in wordy, len(set(sample(cells.columns[n]))) < 2))
     numeric = [
         n for n in others if n not in (*wordy, *tags, tag) and not is_quality(n, cells.columns[n])
     ]
     named = [n for n in others if is_named(n, VALUE) and n not in (*tags, tag)]
+    # Beside numbers, a "state" or "result" is a remark or one more sensor.
+    named = [n for n in named if fold(n) not in ("state", "result") or set(numeric) <= {n}]
     named.sort(key=lambda n: (n in wordy or not sample(cells.columns[n]), fold(n) != "value"))
     value = value or next(iter(named or (numeric if len(numeric) == 1 else ())), None)
     if not tag and not tags and len(numeric) == 1 and not any(map(names_asset, names)):
@@ -114,8 +116,13 @@ def _tag_and_value(
     return (tag, value) if tag and value and (generic or varied) else (None, None)
 
 
+def _names_tags(name: str) -> bool:
+    ending = r"(tag|sensor|signal|variable|point|channel|metric|parameter)(name|path|code|label)?$"
+    return is_named(name, TAG) or bool(re.search(ending, fold(name)))
+
+
 def _is_number_of_tag(name: str) -> bool:
-    return bool(re.search(r"tag|id$|^sensor$|^channel$", fold(name)))
+    return is_named(name, TAG) and bool(re.search(r"tag|id$|^sensor$|^channel$", fold(name)))
 
 
 def _lists_sensors(name: str, cells: Cells, account: Account) -> bool:
@@ -133,7 +140,10 @@ def _pair_with_times(shape: Shape, cells: Cells, account: Account) -> None:
     stamped = [name for name, kind in time_kinds(cells).items() if kind != "clock"]
     starts = [names.index(name) for name in stamped]
     widths = set(np.diff([*starts, len(names)]).tolist())
-    if len(stamped) > 1 and starts[0] == 0 and widths in ({2}, {3}):
+    # A date of last service or of arrival that happens to stand between two sensors is not one.
+    alike = all(names_time(n) or is_unnamed(n) or re.fullmatch(r"[tTxX]\W?\d+", n) for n in stamped)
+    generic = all(_is_generic(name) for name in names if name not in stamped)
+    if len(stamped) > 1 and starts[0] == 0 and widths in ({2}, {3}) and (alike or generic):
         shape.time_groups = [[name] for name in stamped]
         width = widths.pop()
         shape.sensors = {n: names.index(n) // width for n in names if n not in stamped}
@@ -204,10 +214,12 @@ def _take(column: Column, rows: Integers) -> Column:
     return column.take(rows)
 
 
+def _is_generic(name: str) -> bool:
+    return is_unnamed(name) or is_named(re.sub(r" \(\d+\)$", "", name), VALUE)
+
+
 def _paired_name(name: str, time_names: Sequence[str]) -> str:
-    if (is_unnamed(name) or is_named(re.sub(r" \(\d+\)$", "", name), VALUE)) and not is_unnamed(
-        time_names[0]
-    ):
+    if _is_generic(name) and not is_unnamed(time_names[0]):
         return time_names[0]
     return name.removesuffix(" ValueY")
 

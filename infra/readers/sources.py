@@ -190,5 +190,5 @@ def _inflate(stream: Any, packed: File) -> bytes:
 
 def _packing(stream: Any, unpacked: int, packed: File) -> float:
     # gzip tells how far it has read, which shows a bomb long before its end.
-    taken = stream.fileobj.tell() if isinstance(stream, gzip.GzipFile) and stream.fileobj else 0
+    taken: int = stream.fileobj.tell() if hasattr(stream, "fileobj") and stream.fileobj else 0
     return unpacked / (taken or len(packed.content))

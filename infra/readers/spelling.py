@@ -120,7 +120,10 @@ def read_number(text: str) -> Number | None:
     >>> read_number("1,234")[:3]
     (1234.0, 1.234, '')
     """
-    found = _NUMBER.fullmatch(tidy(text))
+    text = tidy(text)
+    if text[:1] == "(" and text[-1] == ")":
+        text = "-" + text[1:-1]  # As accountants write a negative number.
+    found = _NUMBER.fullmatch(text)
     if not found or (found[5] and not is_unit(found[5])):
         return None
     sign, digits, exponent = found[1] or found[4], re.sub("[ '’]", "", found[2]), found[3] or ""

@@ -19,7 +19,9 @@ from .words import find_column, is_state
 
 
 def read_table(source: Source, settings: ReadSettings) -> pd.DataFrame:
-    """Every row that holds anything, in the file's order. The notices are in the frame's `attrs`.
+    """Every row that holds anything, in the file's order.
+
+    The frame's `attrs` hold the "notices", and in "files" the first row of each file.
 
     A column is numbers only if all of it is, so codes such as 007 and E12 stay as they are.
     """
@@ -43,6 +45,8 @@ def read_table(source: Source, settings: ReadSettings) -> pd.DataFrame:
     if not rows.all():
         account.tell(f"Skipped {count(int((~rows).sum()), 'empty row')}.")
     frame.attrs["notices"] = account.notices
+    kept_before = np.concatenate([[0], np.cumsum(rows)])
+    frame.attrs["files"] = [int(kept_before[first]) for first, _ in cells.files]
     return frame
 
 

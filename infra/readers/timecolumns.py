@@ -248,6 +248,9 @@ def refuse_missing_times(cells: Cells, account: Account) -> InputError:
             f"{cells.name} has no column of timestamps, where the first file had "
             f"{account.like['time_columns'][0]!r}. Export it as before, or set --time-column."
         )
+    across = [name for name in cells.columns if kind_of(name) == "date"]
+    if len(across) > 2:
+        return InputError(f"The times in {cells.name} run across. Give each time its own row.")
     name = next((name for name in cells.columns if names_time(name)), next(iter(cells.columns)))
     example = "".join(f", which has {text!r}" for text in sample(cells.columns[name])[:1])
     return InputError(

@@ -178,11 +178,11 @@ def _from_texts(texts: Column) -> Stamps:
 
 def _split(texts: Column) -> tuple[Column, Column]:
     """Dates and times of day repeat where timestamps do not, so each is read only once."""
-    usual = r"^(\d[^\s:]{5,12}[ T]\d\d?:\d\d[\d:.,]*( ?[AP]M)?( ?(Z|[-+]\d\d:?\d\d))?)?$"
+    usual = r"^(\d[^\s:]{4,11}\d[ T]\d\d?:\d\d[\d:.,]*( ?[AP]M)?( ?(Z|[-+]\d\d:?\d\d))?)?$"
     plain = np.asarray(pc.match_substring_regex(texts, usual))
     head = pc.if_else(plain & np.asarray(pc.not_equal(texts, "")), texts, " ")
     if pc.any(pc.match_substring(head, "T")).as_py():
-        head = pc.replace_substring_regex(head, r"(\d)T(\d)", r"\1 \2")
+        head = pc.replace_substring_regex(head, r"(\d)T(\d\d?:)", r"\1 \2")
     halves = pc.split_pattern(head, " ", max_splits=1)
     days, clocks = (pc.list_element(halves, half) for half in (0, 1))
     if plain.all():

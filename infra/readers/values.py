@@ -1,7 +1,8 @@
 """Turns a column of cells into numbers, and accounts for each cell that is not one."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from .account import Account, quote
-from .cells import Column, Floats, as_mask, as_text, distinct, is_text, sample
+from .cells import Column, Floats, Integers, as_mask, as_text, distinct, is_text, sample
 from .spelling import Number, kind_of, read_number, tidy
 from .words import OFF, ON, fold, is_state
 
@@ -79,9 +80,7 @@ def _floats(column: Column) -> Floats:
     return np.asarray(column.cast(pa.float64(), safe=False), dtype=np.float64)
 
 
-def _read_rest(
-    texts: Column, rows: np.ndarray, mark: str, values: Values, account: Account
-) -> None:
+def _read_rest(texts: Column, rows: Integers, mark: str, values: Values, account: Account) -> None:
     words, codes = distinct(texts)
     counts = np.bincount(codes).tolist()
     meanings, unknown = np.full(len(words), np.nan), np.zeros(len(words), dtype=bool)
@@ -138,7 +137,7 @@ def _decimal_mark(texts: Column, name: str, account: Account) -> str:
     if sign == "." and separator in (",", None) and known != ",":
         return "."
     mark = known or _likely_mark(texts, sign, separator)
-    if mark is None:
+    if mark is None or (known == sign == "," and not account.like and looks_grouped(cells, sign)):
         raise InputError(
             f"{quote(doubtful[0])} in column {name!r} can have a decimal comma or a thousands "
             "mark. Set --decimal to , or ."
@@ -149,6 +148,16 @@ def _decimal_mark(texts: Column, name: str, account: Account) -> str:
     if not known:
         account.dialect["decimal"] = mark
     return str(mark)
+
+
+def looks_grouped(cells: Sequence[str], sign: str) -> bool:
+    """1,360 beside 950: a program that drops 950's decimals would have dropped that last zero."""
+    marked = [cell.strip() for cell in cells if sign in cell]
+    return (
+        any(cell.endswith("0") for cell in marked)
+        and all(re.fullmatch(_DOUBTFUL, cell) for cell in marked)
+        and any(re.fullmatch(r"[1-9]\d\d", cell.strip()) for cell in cells)
+    )
 
 
 def _likely_mark(texts: Column, sign: str, separator: str | None) -> str | None:

@@ -62,14 +62,22 @@ TIME = vocabulary("""
     tid dato czas aika systemdatum systemzeit timestring dateandtime eventtime localtime
     дата время 时间 日期 日時 時刻
 """)
+START = vocabulary("""
+    start started starts begin began begins beginning from since onset opened down beginn anfang von
+    début de du inicio desde inizio dal van
+""")
+END = vocabulary("""
+    end ended ends finish finished stop until to till resolved repaired restored fixed closed
+    cleared recovered reset up off ende bis fin fim hasta até fine einde eind tot
+""")
 TAG = vocabulary("""
     tag tagname tagid tagindex tagpath sensor sensorname sensorid signal signalname signalid
     variable variablename varname point pointname pointid pipoint datapoint parameter param metric
     metricname channel channelname name item itemid itemname key field attribute measurement
-    measure nodeid path messstelle messpunkt kanal capteur etiqueta señal
+    measure entityid nodeid path messstelle messpunkt kanal capteur etiqueta señal
 """)
 VALUE = vocabulary("""
-    value val values varvalue reading measurement result pv numericvalue floatvalue doublevalue
+    value val values state varvalue reading measurement result pv numericvalue floatvalue doublevalue
     tagvalue sensorvalue measuredvalue valuey wert messwert valeur valor valore waarde värde
 """)
 QUALITY = vocabulary("""

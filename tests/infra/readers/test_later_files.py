@@ -77,6 +77,15 @@ def test_a_rising_or_extreme_reading_is_not_reinterpreted(later):
     assert frame.iloc[-1].tolist() == [59, -99]
 
 
+def test_a_dated_title_over_no_rows(later):
+    assert later("Exported;01/04/2024 10:00\n" + HEADER).frame.empty
+
+
+def test_an_order_left_open_is_settled_by_continuing(read):
+    like = read("time,a\n05/05/2024 23:00,1\n").dialect
+    assert read("time,a\n05/06/2024 01:00,1\n", like=like).frame.index[0].day == 6
+
+
 def test_a_new_sentinel_is_caught(later):
     assert later(HEADER + "01/04/2024 10:00;-9999;5;1\n").frame.iloc[0].isna().tolist() == [1, 0]
 

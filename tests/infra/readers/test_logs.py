@@ -126,6 +126,11 @@ def test_no_failure_is_lost_silently(failures, text, message):
         failures(text)
 
 
+def test_a_table_knows_where_each_file_begins(write):
+    paths = [write(f"time,code\n{A},1\n\n{B},2\n"), write(f"time,code\n{B},2\n")]
+    assert read_table(paths, ReadSettings()).attrs["files"] == [0, 2]
+
+
 def test_a_general_table(write):
     text = """
         Events of line 3

@@ -34,6 +34,11 @@ SAME = {
     "units under no time name": ",oil,air\nTimestamp,bar,°C\n" + ROWS,
     "groups": ",Motor,Tank\n" + PLAIN,
     "descriptions": "Tag,oil,air\nDescription,Oil level,Air flow\nUnits,bar,l/h\nMax,9,99\n" + ROWS,
+    "ruled": "| time | oil | air |\n|---|---|---|\n"
+    + "".join(f"|{row.replace(',', '|')}|\n" for row in ROWS.splitlines()),
+    "date between sensors": "time,oil,last service,air\n"
+    + ROWS.replace(".5,", ".5,2023-01-01 08:00,"),
+    "long, Home Assistant": long("entity_id,state,last_changed", "{tag},{v},{t}"),
     "totals": PLAIN + "Total,4.5,60\n\nEnd of report\n",
     "blank rows": PLAIN.replace("20\n", "20\n\n  \n,,\n") + ",,\n",
     "repeated header": PLAIN.replace("20\n", "20\ntime,oil,air\n"),
@@ -94,6 +99,11 @@ def test_units_are_kept(read):
 def test_names(read, header, names):
     frame = read(f"{header}\n{ROWS}").frame
     assert (list(frame), len(frame)) == (names, 3)
+
+
+def test_aligned_columns_with_spaces_in_their_names(read):
+    frame = read("Date Time   Oil level   Air\n" + ROWS.replace(",", "  ")).frame
+    assert frame.iloc[0].to_dict() == {"Oil level": 1.5, "Air": 20}
 
 
 def test_the_header_line_can_be_set(read):
@@ -198,6 +208,7 @@ def test_damaged_rows_are_accounted_for(read):
         (PLAIN.replace(",20", ',"20'), "quote on line 2"),
         (PLAIN + "time,air,oil\n" + ROWS, "second header on line 5"),
         ("<html><table>", "HTML"),
+        (RIGHT.T.to_csv(), "run across"),
         ("\x01\x02\x03\x04\x05\x06" * 9, "not text"),
     ],
 )

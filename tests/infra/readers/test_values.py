@@ -31,6 +31,7 @@ def said(export):
         (["−1.5", "2.5-", "\uff11\uff12"], [-1.5, -2.5, 12]),
         (["1.5 bar", "2 bar"], [1.5, 2]),
         (["45%", "50 %"], [45, 50]),
+        (["(1.5)", "(2)"], [-1.5, -2]),
         (["ON", "off", "Bad Data", "TRUE", "0"], [1, 0, NAN, 1, 0]),
         (["Ein", "Aus"], [1, 0]),
         (["1.5", "Off", "2.5"], [1.5, NAN, 2.5]),
@@ -39,6 +40,11 @@ def said(export):
 )
 def test_spellings_of_numbers(read, cells, numbers):
     np.testing.assert_array_equal(read(table(a=cells)).frame.a, numbers)
+
+
+def test_a_comma_that_is_both_marks_is_refused(read):
+    with pytest.raises(InputError, match=r"'1,360' in column 'a'.*--decimal"):
+        read(table(a=["1,360", "950"], b=["2,6", "2"]))
 
 
 def test_a_comma_before_three_digits(read):
