@@ -22,7 +22,12 @@ hypothesis.settings.load_profile("quick")
 ROOT = Path(__file__).parent.parent
 
 environment.settle()
-for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "WHEELTAP_DATABASE_URL", "WHEELTAP_WORKSPACE"):
+for name in (
+    "PREFECT_API_URL",
+    "MLFLOW_TRACKING_URI",
+    "WHEELTAP_DATABASE_URL",
+    "WHEELTAP_WORKSPACE",
+):
     os.environ.pop(name, None)
 
 

@@ -1,0 +1,77 @@
+"""Runs that overlap, or are killed at any point, lose and double nothing."""
+
+import json
+import random
+import shutil
+import time
+from pathlib import Path
+
+import mlflow
+import pandas as pd
+import pytest
+
+from wheeltap.infra.workspace import Workspace
+
+MONITOR = ("monitor", "life.csv", "--asset", "pump", "--retrain", "5d", "--json")
+
+
+def record(cli, folder):
+    """Everything that monitoring has left in a workspace, but for the times by the clock."""
+    workspace = Workspace(Path(folder))
+    client = mlflow.MlflowClient(workspace.registry.uri, workspace.registry.uri)
+    versions = cli("models", "list", "--workspace", folder, "--json").json
+    return {
+        "alarms": cli("alarms", "list", "--workspace", folder, "--json").json,
+        "versions": [
+            (v["version"], v["trained_at"], v["role"], len(v["history"])) for v in versions
+        ],
+        "registered": sorted(int(one.version) for one in client.search_model_versions()),
+        "aliases": workspace.registry.aliases("pump"),
+        "scores": workspace.scores("pump").read().to_csv(),
+        "history": workspace.history("pump").read().to_csv(),
+    }
+
+
+@pytest.fixture
+def undisturbed(cli, trained, life, webhook):
+    life.to_csv("life.csv")
+    shutil.copytree(trained.root, "undisturbed")
+    assert cli(*MONITOR, "--workspace", "undisturbed").json["assets"][0]["retrained"]
+    Path("wheeltap.toml").write_text(f'[notify]\nwebhooks = ["{webhook.url}"]')
+    return record(cli, "undisturbed")
+
+
+def notified(webhook):
+    """A kill right after a delivery repeats it, under the same id."""
+    messages = pd.DataFrame(webhook.received).drop_duplicates("id")
+    return messages.event.value_counts().to_dict()
+
+
+def test_two_runs_started_at_once(cli, undisturbed, start, webhook, life, winter):
+    outputs = [run.communicate()[0] for run in (start(*MONITOR), start(*MONITOR))]
+    scored = sorted(json.loads(output)["assets"][0]["rows_scored"] for output in outputs)
+    assert scored == [0, len(life) - len(winter)]
+    assert record(cli, ".wheeltap") == undisturbed
+    assert len(webhook.received) == sum(notified(webhook).values())
+    assert notified(webhook)["alarm"] == len(undisturbed["alarms"])
+
+
+@pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.long)])
+def test_runs_killed_at_random_moments(cli, undisturbed, trained, start, webhook, kills):
+    chance, landed = random.Random(kills), 0
+    for _ in range(kills):
+        run = start(*MONITOR)
+        # Timed from a line of progress, so that kills land in every stage on any machine.
+        cue = chance.choice(["Reading", "Scored", "Training", "Registering", "Registering"])
+        next((line for line in run.stderr if line.startswith(cue)), None)
+        time.sleep(chance.uniform(0, 0.3))
+        landed += run.poll() is None
+        run.kill()
+        run.wait()
+        champion = trained.registry.aliases("pump")["champion"]
+        assert Workspace(trained.root).registry.load("pump", champion).sensors
+    assert landed >= 0.75 * kills
+    assert cli(*MONITOR).code == 0
+    assert record(cli, ".wheeltap") == undisturbed
+    promotions = sum(v["promoted"] for v in cli("models", "list", "--json").json) - 1
+    assert notified(webhook) == {"alarm": len(undisturbed["alarms"]), "promotion": promotions}
