@@ -8,7 +8,7 @@ moves it. All of this happens under the asset's lock.
 from sqlalchemy import Connection
 
 from ..errors import InputError
-from ..settings.config import Notify
+from ..settings.notify import Notify
 from . import messages
 from .store import assets, audit, outbox, versions
 from .workspace import Workspace

@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ..errors import InputError, WheeltapError
-from ..settings.config import Notify
+from ..settings.notify import Notify
 from .secrets import from_environment
 
 _TIMEOUT = 10

@@ -3,6 +3,8 @@
 It imports nothing heavier than pydantic, because `--help` is built from it.
 """
 
+from .depot import DepotSettings
+from .explaining import ExplainSettings
 from .lifecycle import LifecycleSettings
 from .reading import ReadSettings
 from .training import Cost, TrainSettings
@@ -10,5 +12,5 @@ from .training import Cost, TrainSettings
 __all__ = ["Cost", "LifecycleSettings", "ReadSettings", "Settings", "TrainSettings"]
 
 
-class Settings(LifecycleSettings, TrainSettings, ReadSettings):
+class Settings(ExplainSettings, DepotSettings, LifecycleSettings, TrainSettings, ReadSettings):
     """Everything that can be set for one asset."""

@@ -6,12 +6,13 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
 from ..errors import InputError, NewerFormatError, suggest
 from . import Settings
 from .base import Strict
 from .events import EventSettings
+from .notify import Notify
 from .reading import parse_zone
 from .values import AS_TEXT, or_word, parse_period
 
@@ -40,7 +41,6 @@ def _parse_schedule(value: object) -> timedelta | str:
 
 
 When = Annotated[timedelta | str, or_word(_parse_schedule, "never"), AS_TEXT]
-Urls = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Port = Annotated[int, Field(ge=0, le=65_535)]
 
 
@@ -56,14 +56,6 @@ class Schedule(Strict):
 
     timezone: Annotated[str, AfterValidator(lambda name: str(parse_zone(name)))] = "UTC"
     """The time zone of the cron lines."""
-
-
-class Notify(Strict):
-    apprise: Urls = ()
-    """Apprise URLs, for mail, chat and paging services. ${NAME} is taken from the environment."""
-
-    webhooks: Urls = ()
-    """URLs that get each notification as a JSON POST. ${NAME} is taken from the environment."""
 
 
 class Serve(Strict):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from ...settings.config import Notify
+from ...settings.notify import Notify
 from ..notifiers import DeliveryError, Destination, destinations
 from .database import wall_clock
 from .tables import outbox

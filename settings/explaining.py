@@ -1,0 +1,7 @@
+"""How alarms are explained."""
+
+from .base import Strict
+
+
+class ExplainSettings(Strict):
+    pass
