@@ -66,7 +66,7 @@ def _findings(export: "Export", settings: ReadSettings) -> dict[str, Any]:
             for name in frame.columns
             if name != settings.label
         },
-        "notices": export.notices,
+        "notices": export.decisions + export.notices,
     }
 
 

@@ -21,18 +21,30 @@ class Account:
 
     dialect: dict[str, Any] = field(default_factory=lambda: {"format": FORMAT})
     notices: list[str] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.like.get("format", FORMAT) > FORMAT:
             raise NewerFormatError("The stored dialect", self.like["format"], FORMAT)
 
     def tell(self, sentence: str) -> None:
+        """Says what was set aside, or what else the user must hear of."""
         if sentence not in self.notices:
             self.notices.append(sentence)
 
+    def decide(self, sentence: str) -> None:
+        """Says what was decided as a matter of routine."""
+        if sentence not in self.decisions:
+            self.decisions.append(sentence)
+
+    def guess(self, sentence: str) -> None:
+        """Says what the user should check once: for an asset's later files it is routine."""
+        (self.decide if "sensors" in self.like else self.tell)(sentence)
+
     def fork(self, like: Mapping[str, Any]) -> "Account":
         """The account so far, to be continued for one asset of several."""
-        return Account(self.settings, like, self.log, dict(self.dialect), list(self.notices))
+        said = list(self.notices), list(self.decisions)
+        return Account(self.settings, like, self.log, dict(self.dialect), *said)
 
 
 def count(number: int, noun: str) -> str:

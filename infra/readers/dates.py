@@ -11,6 +11,7 @@ from .limits import few
 from .spelling import ORDERS
 from .times import DAY, NEVER, Stamps, moment
 
+AS_SET, ONLY_VALID = "as set", "no other order makes them valid"
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -44,7 +45,8 @@ def agree(columns: Sequence[Stamps], orders: Sequence[str]) -> bool:
 
 def choose(order: str, reason: str, account: Account) -> str:
     account.dialect["date_order"] = order
-    account.tell(f"Dates are read {_FIRST[order]} first: {reason} (--date-order).")
+    say = account.decide if reason in (AS_SET, ONLY_VALID) else account.guess
+    say(f"Dates are read {_FIRST[order]} first: {reason} (--date-order).")
     return order
 
 
@@ -55,7 +57,7 @@ def by_custom(columns: Sequence[Stamps], orders: Sequence[str], account: Account
         return choose(orders[0], "the year seldom comes first in two digits", account)
     dates = [date for stamps in columns for date in stamps.dates if date]
     if agree(columns, orders):
-        account.tell("Day and month are alike in every date, so their order is still open.")
+        account.guess("Day and month are alike in every date, so their order is still open.")
         return orders[0]
     if all(date.count(".") >= 2 for date in dates[:20]):
         return choose("dmy", "dates with dots are written so", account)
@@ -80,7 +82,7 @@ def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
             account.dialect["date_order"] = before if asked == "auto" else asked
         return None
     if asked != "auto":
-        return choose(asked, "as set", account)
+        return choose(asked, AS_SET, account)
     rows = sum(len(stamps.micros) for stamps in columns)
     if before:
         if failures[before] - failures[orders[0]] > min(few(rows), rows // 10):
@@ -91,7 +93,7 @@ def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
             )
         return choose(before, "as in the first file", account)
     if len(orders) == 1:
-        return choose(orders[0], "no other order makes them valid", account)
+        return choose(orders[0], ONLY_VALID, account)
     # A later file continues the first, even where that one left the order open.
     last = [end // DAY for end in account.like.get("span", ())[1:]]
     days = {order: np.union1d(_days(columns, order), last).astype(np.int64) for order in orders}

@@ -33,7 +33,7 @@ def decode(file: File, account: Account) -> bytes:
         ) from None
     account.dialect.setdefault("encoding", encoding)
     if encoding != "utf-8":
-        account.tell(f"The text is read as {encoding} (--encoding).")
+        account.decide(f"The text is read as {encoding} (--encoding).")
     return text.removeprefix("\ufeff").encode(errors="replace")
 
 

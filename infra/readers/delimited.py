@@ -34,7 +34,7 @@ def read_delimited(file: File, account: Account) -> Cells | None:
         content, separator = unwrapped, find_separator(_head(unwrapped), account)
     account.dialect.setdefault("separator", separator)
     if separator not in (",", NONE):
-        account.tell(f"Cells are separated by {NAMES.get(separator, separator)} (--separator).")
+        account.decide(f"Cells are separated by {NAMES.get(separator, separator)} (--separator).")
     if separator == " ":
         content, separator = spaces_to_tabs(content.decode()).encode(), "\t"
     if not account.log:

@@ -1,7 +1,7 @@
 """Reads sensor data: cells, then their shape, their times and their sensors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,10 +30,13 @@ class Export:
     units: dict[str, str]
 
     notices: list[str]
-    """Each decision, and everything that was set aside, in whole sentences."""
+    """All that was set aside, and the guesses worth checking, in whole sentences."""
 
     dialect: dict[str, Any]
     """What was decided, as JSON data. Given back as `like`, it reads later files the same way."""
+
+    decisions: list[str] = field(default_factory=list)
+    """The routine decisions, such as the separator, for those who ask how the file was read."""
 
 
 def read_export(
@@ -150,14 +153,14 @@ class _Reading:
             self._check_usable(frame, account)
             account.dialect["span"] = sensors.rows.times[[0, -1]].tolist()
         dialect = _inherit(like, account.dialect) if like.get("sensors") else account.dialect
-        return Export(frame, _units(dialect), account.notices, dialect)
+        return Export(frame, _units(dialect), account.notices, dialect, account.decisions)
 
     def _check_usable(self, frame: pd.DataFrame, account: Account) -> None:
         label = match_name(account.settings.label or "", frame.columns)
         if not len(frame) or not frame.columns.difference([label or ""]).size:
             raise InputError(
-                f"{self.name} has no sensor readings. {' '.join(account.notices)} Check that it "
-                "is sensor data, with a column of numbers beside the times."
+                f"{self.name} has no sensor readings. Check that it has a column of numbers "
+                f"beside the times. {' '.join(account.notices)}".rstrip()
             )
 
 
@@ -173,8 +176,8 @@ def _units(dialect: Mapping[str, Any]) -> dict[str, str]:
 
 def _nothing_new(account: Account) -> Export:
     like = account.like
-    account.tell("There are no rows.")
+    account.decide("There are no rows.")
     index = as_index(np.empty(0, dtype=np.int64), account.settings.timezone or like.get("zone"))
     columns = pd.Index(list(like.get("sensors") or ()), dtype=str)
     frame = pd.DataFrame(np.empty((0, len(columns))), index, columns)
-    return Export(frame, _units(like), account.notices, dict(like))
+    return Export(frame, _units(like), account.notices, dict(like), account.decisions)

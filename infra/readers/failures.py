@@ -110,7 +110,7 @@ def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
     groups = {role: groups[role] for role in ("start", "time", "end") if role in groups}
     used = [name for names in groups.values() for name in names]
     unused = f", and not from {listing(rest)}" if (rest := set(dated) - set(used)) else ""
-    account.tell(f"Failures are read from {listing(used)}{unused}.")
+    account.decide(f"Failures are read from {listing(used)}{unused}.")
     return groups
 
 

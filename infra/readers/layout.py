@@ -55,7 +55,7 @@ def find_layout(rows: Sequence[Row], lines: Sequence[int], file: str, account: A
     _tell_skipped(rows[:header], f"above the header on line {lines[header]}", account)
     _tell_skipped([row for row in below if row is not unit_row], "below the header", account)
     if unit_row:
-        account.tell("A row below the header gives the units.")
+        account.decide("A row below the header gives the units.")
     units = {name: unit.strip("[]() ") for name, unit in zip(names, unit_row, strict=False)}
     return Layout(names, {name: unit for name, unit in units.items() if unit.strip("-")}, start)
 
@@ -86,7 +86,7 @@ def unique_names(names: Sequence[str], account: Account) -> list[str]:
             candidate = f"{name or f'column {position}'} ({copy})"
         unique[candidate] = None
     if twice := [name for name, times in Counter(names).items() if name and times > 1]:
-        account.tell(f"Columns that share a name are numbered: {listing(twice)}.")
+        account.guess(f"Columns that share a name are numbered: {listing(twice)}.")
     return list(unique)
 
 
@@ -269,9 +269,9 @@ def _may_be_entry(row: Row) -> bool:
 def _missing_names(width: int, account: Account) -> list[str]:
     known = account.like.get("header", [])
     if len(known) == width:
-        account.tell("There is no header, so the columns are named as in the first file.")
+        account.decide("There is no header, so the columns are named as in the first file.")
         return list(known)
-    account.tell("There is no header, so the columns are named by position (--header-line).")
+    account.guess("There is no header, so the columns are named by position (--header-line).")
     names = [f"column {position}" for position in range(1, width + 1)]
     account.dialect.setdefault("header", names)
     return names
@@ -280,4 +280,6 @@ def _missing_names(width: int, account: Account) -> list[str]:
 def _tell_skipped(rows: Sequence[Row], where: str, account: Account) -> None:
     if filled := [row for row in rows if any(row)]:
         first = quote(" ".join(filter(None, filled[0])))
-        account.tell(f"Skipped {count(len(filled), 'line')} {where}, from {first} (--header-line).")
+        account.guess(
+            f"Skipped {count(len(filled), 'line')} {where}, from {first} (--header-line)."
+        )

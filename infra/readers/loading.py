@@ -31,7 +31,7 @@ def load_cells(source: Source, account: Account, since: pd.Timestamp | None = No
     if empty:
         account.tell(f"Nothing is in {listing(empty)}.")
     if len(found) > 1:
-        account.tell(f"Joined {count(len(found), 'file')}.")
+        account.decide(f"Joined {count(len(found), 'file')}.")
     return join(found) if found else None
 
 
@@ -74,5 +74,5 @@ def _without_blank_columns(cells: Cells, account: Account) -> Cells:
     blank = [n for n, c in cells.columns.items() if is_unnamed(n) and not has_text(c).any()]
     if blank and len(blank) < len(cells.columns):
         cells.columns = {name: c for name, c in cells.columns.items() if name not in blank}
-        account.tell(f"Dropped {count(len(blank), 'empty column')} without a name.")
+        account.decide(f"Dropped {count(len(blank), 'empty column')} without a name.")
     return cells

@@ -8,7 +8,7 @@ import pandas as pd
 from ...errors import InputError
 from .account import Account, quote
 from .cells import Cells, Integers
-from .dates import agree, by_custom, choose, possible_orders
+from .dates import AS_SET, ONLY_VALID, agree, by_custom, choose, possible_orders
 from .timecolumns import read_columns
 from .times import NEVER, Stamps
 from .zones import as_index, place, zone_in_name
@@ -49,9 +49,9 @@ def _settle_order(columns: Mapping[str, Stamps], span: Span | None, account: Acc
     if not orders:
         return None
     if account.settings.date_order in orders:
-        return choose(account.settings.date_order, "as set", account)
+        return choose(account.settings.date_order, AS_SET, account)
     if len(orders) == 1:
-        return choose(orders[0], "no other order makes them valid", account)
+        return choose(orders[0], ONLY_VALID, account)
     if "start" in columns and "end" in columns:
         orders = _fewest({o: _backwards(columns["start"], columns["end"], o) for o in orders})
         if len(orders) == 1:

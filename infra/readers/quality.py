@@ -33,7 +33,7 @@ def bad_rows(name: str, column: Column, account: Account) -> Mask:
     account.dialect["good"] = {**account.dialect.get("good", {}), name: usual}
     good = [_is_good(mark, usual) for mark in marks]
     meaning = f", where {quote(usual)} is good" if usual else ""
-    account.tell(f"{name!r} gives the quality of readings{meaning} (--quality-column).")
+    account.guess(f"{name!r} gives the quality of readings{meaning} (--quality-column).")
     return ~np.array(good, dtype=bool)[codes]
 
 

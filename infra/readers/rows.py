@@ -72,7 +72,7 @@ class Rows:
     def tell(self, sensors: Sequence[str]) -> None:
         if self._backwards:
             steps = count(self._backwards, "place")
-            self.account.tell(f"The rows are sorted by time, which went backwards in {steps}.")
+            self.account.decide(f"The rows are sorted by time, which went backwards in {steps}.")
         clashes = [self._clashes[name] for name in sensors if name in self._clashes]
         rows = _union([rows for rows, _ in clashes])
         if merged := sum(self._repeats.values()) - len(rows):

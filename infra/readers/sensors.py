@@ -46,7 +46,8 @@ class Sensors:
         if self.known is None:
             names = self._without_counters([name for name in names if name in filled], block, slots)
         else:
-            self._fill_absent([name for name in names if name not in filled], block, slots)
+            lost = self._check_absent([name for name in names if name not in filled], block, slots)
+            names = [name for name in names if name not in lost]
         for slot, name in enumerate(names):
             if slots[name] != slot:
                 block[slot] = block[slots[name]]
@@ -62,7 +63,7 @@ class Sensors:
         ignored = self._resolve(self.settings.ignore, [*named, *self.cells.columns], "--ignore")
         self.kept = self._resolve(self.settings.keep, list(named), "--keep")
         if dropped := [name for name in named if name in ignored]:
-            self.account.tell(f"Left out {listing(dropped)} (--ignore).")
+            self.account.decide(f"Left out {listing(dropped)} (--ignore).")
         if label := self.settings.label:
             self.label = label
             for name in self._resolve([label], list(named), "--label"):
@@ -132,7 +133,7 @@ class Sensors:
         healthy = [word for word in words if fold(word) in _HEALTHY]
         if not (healthy or self.known) or any(fold(w).isdigit() for w in words if w not in healthy):
             return values
-        self.account.tell(f"Any word in {channel.name!r} but {listing(healthy)} marks a failure.")
+        self.account.guess(f"Any word in {channel.name!r} but {listing(healthy)} marks a failure.")
         return Values(np.array([word not in healthy if word else np.nan for word in words])[codes])
 
     def _account_for_text(self, channel: Channel, values: Values, optional: bool) -> bool:
@@ -209,18 +210,20 @@ class Sensors:
             self._set_aside(name, reason)
         return [name for name in names if name not in reasons]
 
-    def _fill_absent(self, absent: list[str], block: Floats, slots: Mapping[str, int]) -> None:
+    def _check_absent(self, absent: list[str], block: Floats, slots: Mapping[str, int]) -> set[str]:
+        """The known sensors that a wide file has lost. A tag with no new rows is only missing."""
         for name in absent:
             block[slots[name]] = np.nan
-        absent = [name for name in absent if name != self.label]
-        wide = not self.account.dialect.get("tag_column")
-        if wide and absent and all(channel.name == self.label for channel in self.channels):
+        lost = [name for name in absent if name != self.label]
+        if not lost or self.account.dialect.get("tag_column"):
+            return set()
+        if all(channel.name == self.label for channel in self.channels):
             raise InputError(
-                f"{self.cells.name} has none of the sensors {listing(absent)}; its columns are "
+                f"{self.cells.name} has none of the sensors {listing(lost)}; its columns are "
                 f"{listing(self.cells.columns)}. Check that it belongs to this asset."
             )
-        if absent and len(self.rows.times):
-            self.account.tell(f"In the first file but not here, and so missing: {listing(absent)}.")
+        self.account.tell(f"In the first file but not in this one: {listing(lost)}.")
+        return set(lost)
 
     def _tell(self, names: Sequence[str]) -> None:
         for what, found in self.aside.items():
@@ -228,7 +231,7 @@ class Sensors:
             self.account.tell(f"Not a sensor but {what}: {listing(found, most=30)}{flag}.")
         self.account.dialect["aside"] = [name for found in self.aside.values() for name in found]
         if self.digital:
-            self.account.tell(f"On and off words are read as 1 and 0 in {listing(self.digital)}.")
+            self.account.decide(f"On and off words are read as 1 and 0 in {listing(self.digital)}.")
         for what, counts in self.missing.items():
             parts = [f"{times:,} in {name!r}" for name, times in list(counts.items())[:20]]
             more = f" and others, {counts.total():,} in all" if len(counts) > 20 else ""

@@ -24,6 +24,7 @@ from .words import (
     is_named,
     match_name,
     names_asset,
+    names_time,
     split_unit,
 )
 
@@ -65,7 +66,7 @@ def find_shape(cells: Cells, account: Account) -> Shape:
     shape.tag, shape.value = _tag_and_value([n for n in rest if n not in ignored], cells, account)
     shape.sensors = dict.fromkeys((n for n in rest if n not in (shape.tag, shape.value)), 0)
     if shape.tag:
-        account.tell(
+        account.decide(
             f"Each row is one reading: {shape.tag!r} names the sensor and {shape.value!r} holds "
             "the value (--tag-column, --value-column)."
         )
@@ -147,7 +148,7 @@ def _pair_with_times(shape: Shape, cells: Cells, account: Account) -> None:
         shape.time_groups = [[name] for name in stamped]
         width = widths.pop()
         shape.sensors = {n: names.index(n) // width for n in names if n not in stamped}
-        account.tell("Each sensor has its own times, in the column to its left (--time-column).")
+        account.guess("Each sensor has its own times, in the column to its left (--time-column).")
 
 
 def check_one_asset(shape: Shape, cells: Cells, times: Integers, account: Account) -> None:
@@ -258,7 +259,7 @@ def _by_tag(
         bad |= bad_rows(name, cells.columns[name].take(rows), account)
     unit = next((name for name in shape.sensors if is_named(name, UNIT)), None)
     if unused := [name for name in shape.sensors if name != unit and name not in marks]:
-        account.tell(f"Not used beside the tag and the value: {listing(unused)}.")
+        account.decide(f"Not used beside the tag and the value: {listing(unused)}.")
     values = cells.columns[value].take(rows)
     values = values.combine_chunks() if hasattr(values, "chunks") else values
     order = np.argsort(codes, kind="stable")

@@ -43,7 +43,7 @@ def read_table(source: Source, settings: ReadSettings) -> pd.DataFrame:
     }
     frame = pd.DataFrame(columns)[rows].reset_index(drop=True)
     if not rows.all():
-        account.tell(f"Skipped {count(int((~rows).sum()), 'empty row')}.")
+        account.decide(f"Skipped {count(int((~rows).sum()), 'empty row')}.")
     frame.attrs["notices"] = account.notices
     kept_before = np.concatenate([[0], np.cumsum(rows)])
     frame.attrs["files"] = [int(kept_before[first]) for first, _ in cells.files]

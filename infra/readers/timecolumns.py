@@ -202,7 +202,7 @@ def read_columns(names: Sequence[str], cells: Cells, account: Account) -> Stamps
         return _from_parts(columns)
     unit = _elapsed_unit(names[0], cells)
     if unit and not pattern and not time_kind(names[0], columns[0], first=True):
-        account.tell(f"{names[0]!r} is time elapsed, which is counted from 1 January 2000.")
+        account.guess(f"{names[0]!r} is time elapsed, which is counted from 1 January 2000.")
         return Stamps(to_micros(as_numbers(columns[0]) * _SIZES[unit] + ORIGIN), "elapsed")
     if len(names) == 1:
         return read_stamps(columns[0], pattern)
@@ -227,7 +227,7 @@ def _dates_filled(column: Column, account: Account) -> Column:
     blank = pc.equal(texts, "")
     if (pc.sum(blank).as_py() or 0) < len(texts) / 2:
         return column
-    account.tell("A row with a time of day and no date has the date above it.")
+    account.guess("A row with a time of day and no date has the date above it.")
     return pc.fill_null_forward(pc.if_else(blank, None, texts))
 
 
@@ -248,7 +248,8 @@ def refuse_missing_times(cells: Cells, account: Account) -> InputError:
             f"{cells.name} has no column of timestamps, where the first file had "
             f"{account.like['time_columns'][0]!r}. Export it as before, or set --time-column."
         )
-    across = [name for name in cells.columns if kind_of(name) == "date"]
+    top = [cells.text(0, name) for name in list(cells.columns)[:20]]
+    across = [text for text in (*cells.columns, *top) if kind_of(text) == "date"]
     if len(across) > 2:
         return InputError(f"The times in {cells.name} run across. Give each time its own row.")
     name = next((name for name in cells.columns if names_time(name)), next(iter(cells.columns)))

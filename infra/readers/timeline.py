@@ -38,7 +38,7 @@ def read_times(
     account.dialect["time_storage"] = storage = columns[0].storage
     spelling = f", as {_COUNTED[storage]}" if storage in _COUNTED else ""
     named = listing([name for names in groups for name in names], most=6)
-    account.tell(f"Times are taken from {named}{spelling} (--time-column, --time-format).")
+    account.decide(f"Times are taken from {named}{spelling} (--time-column, --time-format).")
     order = settle_order(columns, account)
     return [
         _row_times(stamps, order, names, cells, series, account, alone=len(groups) == 1)
@@ -72,7 +72,7 @@ def _account_for_timeless(
     rows = np.flatnonzero(wall == NEVER)
     filled = cells.filled(rows)
     if alone and not filled.all():
-        account.tell(f"Skipped {count(int((~filled).sum()), 'empty row')}.")
+        account.decide(f"Skipped {count(int((~filled).sum()), 'empty row')}.")
     rows = rows[filled]
     texts = as_text(cells.columns[names[0]].take(rows)).to_pylist()
     headers = np.array([fold(text) == fold(names[0]) for text in texts], dtype=bool)
@@ -188,7 +188,7 @@ def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Int
     if series is not None:
         rows = pd.Series(series).groupby(series).cumcount().to_numpy(dtype=np.int64)
     account.dialect.update(step=micros, opening=mark)
-    account.tell(
+    account.guess(
         f"There are no timestamps, so rows are put {format_duration(step)} apart from "
         f"{moment(start)} (--step, --time-column)."
     )

@@ -42,7 +42,7 @@ def settle_decimal(columns: Iterable[Column], account: Account) -> None:
         if mark := (max(marks, key=marks.__getitem__) if marks else account.like.get("decimal")):
             account.dialect["decimal"] = mark
     if account.dialect.get("decimal") == ",":
-        account.tell("Numbers have a decimal comma (--decimal).")
+        account.decide("Numbers have a decimal comma (--decimal).")
 
 
 def _proven_mark(texts: list[str]) -> str | None:
@@ -144,7 +144,7 @@ def _decimal_mark(texts: Column, name: str, account: Account) -> str:
         )
     if not known or mark != sign:
         reading = "decimal" if mark == sign else "thousands"
-        account.tell(f"A {sign!r} before three digits is read as a {reading} mark (--decimal).")
+        account.guess(f"A {sign!r} before three digits is read as a {reading} mark (--decimal).")
     if not known:
         account.dialect["decimal"] = mark
     return str(mark)

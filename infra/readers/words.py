@@ -77,8 +77,9 @@ TAG = vocabulary("""
     measure entityid nodeid path messstelle messpunkt kanal capteur etiqueta señal
 """)
 VALUE = vocabulary("""
-    value val values state varvalue reading measurement result pv numericvalue floatvalue doublevalue
-    tagvalue sensorvalue measuredvalue valuey wert messwert valeur valor valore waarde värde
+    value val values state varvalue reading measurement result pv numericvalue floatvalue
+    doublevalue tagvalue sensorvalue measuredvalue valuey wert messwert valeur valor valore waarde
+    värde
 """)
 QUALITY = vocabulary("""
     quality qual qualitycode opcquality dataquality status statuscode validity valid isgood good

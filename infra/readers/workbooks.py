@@ -41,7 +41,7 @@ def read_workbook(file: File, account: Account) -> Cells | None:
     if len(sheets) > 1:
         others = [name for name in sheets if name not in parts]
         rest = f", and not {listing(others)}" if others else ""
-        account.tell(f"Read the sheets {listing(parts)}{rest} (--sheet).")
+        account.guess(f"Read the sheets {listing(parts)}{rest} (--sheet).")
     return join([parts[name] for name in sheets if name in parts])
 
 

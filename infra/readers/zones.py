@@ -57,7 +57,7 @@ def place(
     zone = asked or like.get("zone") or (local and "UTC")
     account.dialect.update(zone=zone, local_zone=asked or local)
     if zone and given.any():
-        account.tell(f"Times are shown in {zone} (--timezone).")
+        account.decide(f"Times are shown in {zone} (--timezone).")
     return times
 
 
@@ -84,7 +84,7 @@ def _localize(wall: Integers, zone: str, series: Integers | None, account: Accou
     one, other = under(True), under(False)
     times, later = np.minimum(one, other), np.maximum(one, other)
     if zone != "UTC":
-        account.tell(f"Times without an offset are taken to be in {zone} (--timezone).")
+        account.decide(f"Times without an offset are taken to be in {zone} (--timezone).")
     if (twice := times != later).any():
         if not account.log:
             times = np.where(_second_pass(wall, twice, series), later, times)

@@ -56,10 +56,16 @@ def test_the_columns_are_the_first_files(later, text):
     assert later(text).frame.iloc[0].to_dict() == {"Öl [°C]": 21.5, "Luft": 6}
 
 
-def test_an_absent_sensor_is_missing_and_another_machine_refused(later):
+def test_routine_decisions_are_not_repeated(read, later):
+    assert "row counter" in said(read(FIRST))
+    export = later(HEADER + "01/04/2024 10:00;21,5;6;99\n")
+    assert (export.notices, "day first" in " ".join(export.decisions)) == ([], True)
+
+
+def test_a_lost_column_is_not_made_up_and_another_machine_is_refused(later):
     export = later("Zeit;Luft\n01/04/2024 10:00;6\n")
-    assert export.frame["Öl [°C]"].isna().all()
-    assert "not here, and so missing: 'Öl [°C]'" in said(export)
+    assert list(export.frame) == ["Luft"]
+    assert "not in this one: 'Öl [°C]'" in said(export)
     with pytest.raises(InputError, match="none of the sensors"):
         later("Zeit;speed\n01/04/2024 10:00;6\n")
 
