@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -148,17 +149,15 @@ STORIES: dict[str, Callable[[Trial], Figures]] = {
 }
 
 
-def simulated(machines: list[str], stories: list[str], seeds: range) -> pd.DataFrame:
-    """A row for each machine and seed, and a column for each figure."""
+def simulated(machines: list[str], stories: list[str], seeds: range, each: int) -> pd.DataFrame:
+    """A row for each run, and a column for each figure. The seeds take the machines in turn."""
     figures: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
-    for seed in seeds:
-        for name in machines:
-            trial = Trial(MACHINES[name], seed)
-            for story in stories:
-                figures[name, seed].update(STORIES[story](trial))
-            print(
-                name, seed, *(f"{float(v):.3g}" for v in figures[name, seed].values()), flush=True
-            )
+    for turn, seed in product(range(min(each, len(machines))), seeds):
+        name = machines[(seed + turn) % len(machines)]
+        trial, found = Trial(MACHINES[name], seed), figures[name, seed]
+        for story in stories:
+            found.update(STORIES[story](trial))
+        print(name, seed, *(f"{float(value):.4g}" for value in found.values()), flush=True)
     return pd.DataFrame.from_dict(figures, orient="index").astype(float)
 
 
@@ -257,13 +256,14 @@ def main() -> None:
     parser.add_argument("--machines", nargs="*", choices=MACHINES, default=USUAL)
     parser.add_argument("--stories", nargs="+", choices=STORIES, default=list(STORIES))
     parser.add_argument("--seeds", nargs=2, type=int, default=(100, 120), metavar=("FIRST", "STOP"))
+    parser.add_argument("--each", type=int, default=len(MACHINES), help="machines for each seed")
     parser.add_argument("--simulated", action="store_true", help="leave out the real data")
     given = parser.parse_args()
     machines, seeds = list(given.machines), range(*given.seeds)
     if given.quick:
         machines, seeds = ["gearbox", "plant"], seeds[:1]
     if machines:
-        summarise(simulated(machines, given.stories, seeds))
+        summarise(simulated(machines, given.stories, seeds, given.each))
     if not (given.quick or given.simulated):
         batches()
         real()

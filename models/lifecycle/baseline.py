@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, suggest
-from ..arrays import Flags, Floats, centre_and_scale, evenly
+from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly, trailing_sum
 from ..detectors.base import Evidence, Rows, share
 from ..detectors.standin import StandIn
 from ..stored import Stored
-from .relations import Relations, trailing_mean
+from .relations import Relations
 
 _MOST_ROWS = 20_000
 _MOST_CELLS = 2_000_000
@@ -76,14 +76,13 @@ class Baseline(Stored):
         """Learn from healthy rows. Those left out are NaN."""
         assert rows.times is not None
         given = _flags_of(conditions, list(rows.names))
-        known = np.flatnonzero(~np.isnan(rows.values).all(axis=1))
-        first, last = rows.times[known[0]], rows.times[known[-1]]
-        sample = known[evenly(len(known), _sample_size(rows))]
+        sample, count = _sample(rows.values)
+        first, last = rows.times[sample[0]], rows.times[sample[-1]]
         standin, scale = StandIn(rows.values[sample]), centre_and_scale(rows.values[sample])[1]
         # Means hide noise, lags and on/off cycles, but many sensors need many distinct rows.
-        short = int(np.clip(len(known) // (_WINDOWS_A_SENSOR * len(scale)), 1, window))
-        fitting = _means(rows.values, short, standin, sample).values
-        judging = _means(rows.values, window, standin, sample)
+        short = int(np.clip(count // (_WINDOWS_A_SENSOR * len(scale)), 1, window))
+        fitting = _means_at(sample, rows.values, short, standin).values
+        judging = _means_at(sample, rows.values, window, standin)
 
         def fit(values: Floats) -> Relations:
             return Relations(values, scale, given, last - first >= _SHORTEST_TO_SHARE)
@@ -105,10 +104,9 @@ class Baseline(Stored):
         old = self.earlier if self.overhaul == overhaul and self.earlier else self
         new = Baseline.learn(rows, self.window, conditions)
         if np.array_equal(old.relations.conditions, new.relations.conditions):
-            means = old.means(rows.values)
-            known = means.trust > 0
-            errors = old.relations.errors((means.values[known] - new.extent.centre) / old.scale)
-            if (_limits(errors * means.trust[known, None]) <= 1.5 * old.limits).all():
+            means = old.sampled_means(rows.values)
+            errors = old.relations.errors((means.values - new.extent.centre) / old.scale)
+            if (_limits(errors * means.trust[:, None]) <= 1.5 * old.limits).all():
                 new.relations, new.limits = copy(old.relations), old.limits
                 new.curvature = old.curvature
                 new.relations.centre = new.extent.centre
@@ -132,7 +130,16 @@ class Baseline(Stored):
         return self.relations.scale
 
     def means(self, values: Floats) -> Means:
-        return _means(values, self.window, self.relations, slice(None))
+        # Stand-ins come first: means over different rows for different sensors would not agree.
+        blank = np.isnan(values).all(axis=1, keepdims=True)
+        counts = trailing_sum(1.0 - blank, self.window)
+        total = trailing_sum(np.where(blank, 0, self.relations.complete(values)), self.window)
+        means = np.where(blank, self.relations.centre, total / np.maximum(counts, 1))
+        return Means(means, np.sqrt(counts * ~blank / self.window)[:, 0])
+
+    def sampled_means(self, values: Floats) -> Means:
+        """Those of a bounded number of the known rows."""
+        return _means_at(_sample(values)[0], values, self.window, self.relations)
 
     def strain(self, means: Means, around: Extent | None = None) -> Floats:
         """How far each sensor is from what the others say. Above 1 is too far.
@@ -194,16 +201,25 @@ class Baseline(Stored):
         return self.relations.errors(scaled) * means.trust[:, None], limits
 
 
-def _sample_size(rows: Rows) -> int:
-    return min(_MOST_ROWS, max(_MOST_CELLS // len(rows.names), 4 * len(rows.names)))
+def _sample(values: Floats) -> tuple[Ints, int]:
+    """Enough of the known rows to learn from, and how many there are in all."""
+    known, sensors = np.flatnonzero(~np.isnan(values).all(axis=1)), values.shape[1]
+    most = min(_MOST_ROWS, max(_MOST_CELLS // sensors, 4 * sensors))
+    return known[evenly(len(known), most)], len(known)
 
 
-def _means(values: Floats, window: int, standin: StandIn, places: np.ndarray | slice) -> Means:
-    # Stand-ins come first: means over different rows for different sensors would not agree.
-    blank = np.isnan(values).all(axis=1, keepdims=True)
-    means, known = trailing_mean(np.where(blank, np.nan, standin.complete(values)), window)
-    trust = np.where(blank[:, 0], 0, np.sqrt(known[:, 0]))
-    return Means(np.where(blank, standin.centre, means)[places], trust[places])
+def _means_at(places: Ints, values: Floats, window: int, standin: StandIn) -> Means:
+    """As `Baseline.means`, but for rounding, and far quicker for a few rows of a long history."""
+    known = ~np.isnan(values).all(axis=1)
+    # Counted in known rows: where each window starts and stops.
+    starts, stops = np.append(0, np.cumsum(known))[[np.maximum(places + 1 - window, 0), places + 1]]
+    completed = standin.complete(values if known.all() else values[known])
+    sums = np.empty((len(places), values.shape[1]))
+    for place, centre in enumerate(standin.centre):
+        total = np.append(0, np.cumsum(completed[:, place] - centre))
+        sums[:, place] = total[stops] - total[starts]
+    counts = stops - starts
+    return Means(standin.centre + sums / counts[:, None], np.sqrt(counts / window))
 
 
 def _limits(errors: Floats) -> Floats:

@@ -10,10 +10,10 @@ from ...errors import InputError
 from ...settings import Settings
 from ..alarms.cost import Ledger, sustained
 from ..alarms.episodes import Alarm
-from ..alarms.failures import Failure, inside
+from ..alarms.failures import Failure, Period, inside
 from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods
 from ..arrays import Flags
-from ..frames import in_zone
+from ..frames import in_zone, times_of
 from ..model import Assessment, Model
 from ..stored import Stored
 from ..training import Training
@@ -158,6 +158,8 @@ class _Trial:
         known = {*logged, *self.history.failures, *confirmed_failures(self.alarms)}
         if self.request:
             known = {failure for failure in known if failure.begin <= self.request.at}
+        # A champion that was alarming at the weather anyway has caught nothing.
+        harmless = [(a.start, a.end) for a in self.alarms if a.kind == "anomaly" and a.harmless]
         context, kept = max(self.champion.context, self.challenger.context), 0
         for failure in sorted(known, key=lambda f: f.begin.value)[-_MOST_FAILURES:]:
             end = min(failure.end, self.request.at) if self.request else failure.end
@@ -165,8 +167,8 @@ class _Trial:
             rows = read(first, end)
             if not len(rows) and failure in self.history.failures:
                 rows = self.history.frame.loc[first:end]
-            if _catches(self.champion, rows, failure):
-                if _catches(self.challenger, rows, failure) is False:
+            if _catches(self.champion, rows, failure, harmless):
+                if _catches(self.challenger, rows, failure, []) is False:
                     return failure, kept
                 kept += 1
         return None, kept
@@ -186,7 +188,7 @@ class _Trial:
         return caught, old.sensitivity if swamped else min(before, old.sensitivity), swamped
 
 
-def _catches(model: Model, rows: pd.DataFrame, failure: Failure) -> bool | None:
+def _catches(model: Model, rows: pd.DataFrame, failure: Failure, void: list[Period]) -> bool | None:
     """None if the model cannot score those rows."""
     try:
         scores = model.predict(rows)["score"] if len(rows) else pd.Series()
@@ -195,5 +197,5 @@ def _catches(model: Model, rows: pd.DataFrame, failure: Failure) -> bool | None:
     scores = sustained(scores, model.settings.persistence)
     if not len(scores):
         return None
-    within = inside(pd.DatetimeIndex(scores.index), [failure.window])
+    within = inside(times_of(scores), [failure.window]) & ~inside(times_of(scores), void)
     return bool((scores[within] > model.threshold).any()) if within.any() else None

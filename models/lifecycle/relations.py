@@ -2,21 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, trailing_sum
+from ..arrays import Flags, Floats
 from ..detectors.standin import StandIn
 
 _SHARED = 2.0
 """A direction is shared if sensors move along it this much more than their own noise explains."""
 _FREE = 1e4
 _RIDGE = 1e-4
-
-
-def trailing_mean(values: Floats, window: int) -> tuple[Floats, Floats]:
-    """Each row's mean with the known values before it, and the share of the window that is."""
-    known = ~np.isnan(values)
-    counts = trailing_sum(known.astype(np.float64), window)
-    total = trailing_sum(np.where(known, values, 0), window)
-    return np.where(known, total / np.maximum(counts, 1), np.nan), counts / window
 
 
 class Relations(StandIn):

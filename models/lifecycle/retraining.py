@@ -18,7 +18,6 @@ from ..alarms.verdicts import (
     with_run_up,
 )
 from ..arrays import Flags, centre_and_scale, runs
-from ..detectors.base import Rows
 from ..model import Model
 from ..preparation import Prepared
 from ..training import Training
@@ -205,13 +204,12 @@ def _with_usual(
 ) -> Model:
     assert model.baseline is not None
     prepared, baseline = training.groundwork.prepared, model.baseline
-    rows: Rows = prepared.rows().only(healthy)
-    means = baseline.means(rows.values)
+    rows = prepared.rows().only(healthy)
     usual = Usual(
         pace=pace,
         patience=patience,
         levels=learn_levels(rows, np.where(healthy, training.unseen, np.nan), pace, model.step),
-        extent=Extent.of(means.values[means.trust > 0]),
+        extent=Extent.of(baseline.sampled_means(rows.values).values),
         scale=centre_and_scale(rows.values)[1],
         roughness=learn_roughness(rows.values, baseline.window),
     )

@@ -78,8 +78,9 @@ def assess_stretch(watch: Watch, champion: Model, rows: pd.DataFrame) -> Stretch
     found = champion.assess(table)
     labels = nanoseconds(found.prepared.times)
     start, settled = int(labels.searchsorted(watch.cursor.value, "right")), found.prepared.settled
-    if waiting and grid.regular:
-        settled = int(labels.searchsorted((need.until - _look_ahead(champion)).value, "right"))
+    if waiting:
+        horizon = need.until - _look_ahead(champion) if grid.regular else need.until
+        settled = int(labels.searchsorted(horizon.value, "right"))
     reached = found.prepared.times[settled - 1] if waiting else None
     return Stretch(found, slice(start, max(start, settled)), reached, last)
 

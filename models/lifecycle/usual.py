@@ -7,13 +7,12 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.outages import Patience
-from ..arrays import Floats, Ints, centre_and_scale, evenly
+from ..arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum
 from ..detectors.base import Rows
 from ..frames import nanoseconds
 from ..stored import Stored
 from .baseline import Extent
 from .drift import Levels, block_means
-from .relations import trailing_mean
 
 _MONTH = pd.Timedelta(weeks=4)
 _BLOCKS_A_MONTH = 112
@@ -78,24 +77,31 @@ class Usual(Stored):
 def learn_levels(rows: Rows, scores: Floats, pace: Pace, step: pd.Timedelta) -> Levels:
     assert rows.times is not None
     numbers, firsts = np.unique(pace.numbers(rows.times), return_index=True)
-    table = np.column_stack([rows.values, scores])
-    known = ~np.isnan(table)
-    sums = np.add.reduceat(np.where(known, table, 0), firsts)
-    means = block_means(sums, np.add.reduceat(known, firsts, dtype=float), pace.block // step)
+    means, scale = np.empty((len(numbers), len(rows.names) + 1)), np.empty(len(rows.names) + 1)
+    for place, signal in enumerate([*rows.values.T, scores]):
+        known = ~np.isnan(signal)
+        sums = np.add.reduceat(np.where(known, signal, 0), firsts)
+        counts = np.add.reduceat(known, firsts, dtype=float)
+        means[:, place] = block_means(sums, counts, pace.block // step)
+        scale[place] = centre_and_scale(signal[:, None])[1][0]
     some = ~np.isnan(means).all(axis=1)
-    return Levels.learn(numbers[some], means[some], pace.block, centre_and_scale(table)[1])
+    return Levels.learn(numbers[some], means[some], pace.block, scale)
 
 
 def roughness(values: Floats, window: int) -> Floats:
     """The mean change from row to row over the window. NaN unless most of it is known."""
-    changes, known = trailing_mean(np.abs(np.diff(values, axis=0, prepend=np.nan)), window)
-    return np.where(known > 0.5, changes, np.nan)
+    changes = np.abs(np.diff(values, axis=0, prepend=np.nan))
+    counts = trailing_sum(1.0 - np.isnan(changes), window)
+    total = trailing_sum(np.nan_to_num(changes), window)
+    return np.where(
+        (counts > window / 2) & ~np.isnan(changes), total / np.maximum(counts, 1), np.nan
+    )
 
 
 def learn_roughness(values: Floats, window: int) -> Floats:
     bounds = np.full((2, values.shape[1]), np.nan)
     for place in range(values.shape[1]):
-        seen = roughness(values[:, [place]], window)
+        seen = roughness(values[:, place], window)
         if len(seen := seen[~np.isnan(seen)]):
             bounds[:, place] = np.quantile(seen[evenly(len(seen), _MOST_ROWS)], [0.005, 0.995])
     return bounds

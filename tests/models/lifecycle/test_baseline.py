@@ -9,7 +9,8 @@ from sklearn.linear_model import LinearRegression
 
 from wheeltap.models.detectors.base import Rows
 from wheeltap.models.lifecycle.baseline import Baseline
-from wheeltap.models.lifecycle.relations import Relations, trailing_mean
+from wheeltap.models.lifecycle.relations import Relations
+from wheeltap.models.lifecycle.usual import roughness
 from wheeltap.simulators.story import Fault, Story
 
 LOADINGS = np.array([1.0, 0.8, -0.6, 0.0])
@@ -25,12 +26,19 @@ def as_rows(values):
     return Rows(values, ~np.isnan(values), list("abcd"), times)
 
 
-@given(st.lists(st.floats(-1e3, 1e3) | st.just(np.nan), min_size=1), st.integers(1, 9))
-def test_trailing_means_match_pandas(values, window):
-    column = pd.Series(values)
-    expected = column.rolling(window, min_periods=1).mean().where(column.notna())
-    found = trailing_mean(column.to_numpy()[:, None], window)[0][:, 0]
-    np.testing.assert_allclose(found, expected, atol=1e-9)
+@given(st.lists(st.floats(-1e3, 1e3) | st.just(np.nan)), st.integers(1, 9))
+def test_running_means_and_roughness_match_pandas(values, window):
+    column = pd.Series([*values, 1.0])
+    table = np.outer(column, np.ones(4))
+    baseline = Baseline.learn(as_rows(machine()[:100]), window, ())
+    expected = column.rolling(window, min_periods=1).mean()[column.notna()]
+    means, sampled = baseline.means(table), baseline.sampled_means(table)
+    np.testing.assert_allclose(means.values[column.notna(), 0], expected, atol=1e-9)
+    np.testing.assert_allclose(sampled.values[:, 0], expected, atol=1e-9)
+    np.testing.assert_allclose(sampled.trust, means.trust[column.notna()])
+    changes = column.diff().abs()
+    rough = changes.rolling(window, min_periods=window // 2 + 1).mean().where(changes.notna())
+    np.testing.assert_allclose(roughness(table, window)[:, 0], rough, atol=1e-9)
 
 
 def test_with_conditions_the_relations_are_least_squares():
