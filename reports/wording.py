@@ -1,0 +1,65 @@
+"""How numbers, times and results are spelt: on the terminal, on a page and in JSON."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from ..settings.values import Rate, format_duration, roughly
+
+
+def cell_text(value: object) -> str:
+    match value:
+        case None:
+            return "-"
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return (
+                "-"
+                if math.isnan(value)
+                else f"{value:,.0f}"
+                if abs(value) > 9_999
+                else f"{value:.4g}"
+            )
+        case datetime():
+            return f"{value:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+    return str(value)
+
+
+def counted(count: int, thing: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def json_value(value: Any) -> Any:
+    """Results as JSON: times in ISO form, durations as settings spell them, NaN as null."""
+    if value is None or (isinstance(value, float | datetime) and value != value):
+        return None
+    match value:
+        case float():
+            return float(value) if math.isfinite(value) else None
+        case datetime():
+            return value.isoformat()
+        case timedelta():
+            return format_duration(value)
+        case Path() | Rate():
+            return str(value)
+        case Mapping():
+            return {str(key): json_value(item) for key, item in value.items()}
+        case list() | tuple():
+            return [json_value(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        return {f.name: json_value(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    return json_value(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def how_early(lead: timedelta) -> str:
+    if not lead:
+        return "as it struck"
+    return f"{roughly(lead)} {'early' if lead > timedelta(0) else 'late'}"

@@ -1,0 +1,1 @@
+"""The console: pages, and the JSON API beneath them."""
