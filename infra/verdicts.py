@@ -1,6 +1,12 @@
-"""Recording what a user says of an alarm. The next monitoring run acts on it."""
+"""Recording what a user says of alarms. The next monitoring run acts on it."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection
 
 from ..errors import InputError
 from ..models.alarms.verdicts import overhaul, with_verdict
@@ -8,32 +14,102 @@ from ..models.frames import in_zone
 from ..settings.reading import parse_zone
 from .store import alarms, assets, audit
 from .store.alarms import AlarmRecord
+from .store.database import to_column, wall_clock
 from .workspace import Workspace
+
+_TIMES = ("repaired_at", "verdict_at")
+_UNDONE = ("verdict", "judged_by", "verdict_by", "after_repair", *_TIMES)
+
+
+@dataclass
+class Ruling:
+    """What is said of one alarm. A `verdict` of None takes the last one back."""
+
+    alarm: int
+    verdict: str | None
+    note: str | None = None
+    repaired_at: datetime | None = None
+    """By the data's clock. The default is the asset's latest row."""
 
 
 def give_verdict(
     workspace: Workspace, number: int, verdict: str | None, note: str | None, by: str
 ) -> AlarmRecord:
-    """None takes a verdict back."""
+    return give_verdicts(workspace, [Ruling(number, verdict, note)], by)[0]
+
+
+def give_verdicts(workspace: Workspace, rulings: Sequence[Ruling], by: str) -> list[AlarmRecord]:
+    """Record all of them, or none if one cannot stand."""
+    now = wall_clock()
     with workspace.store.writing() as connection:
-        record = alarms.get(connection, number)
-        judged = with_verdict(record.alarm(), verdict)
-        said = {"verdict": judged.verdict, "judged_by": judged.judged_by}
-        alarms.update(connection, number, note=record.note if note is None else note, **said)
-        action = f"judged {verdict}" if verdict else "verdict taken back"
-        audit.add(connection, record.asset, by, action, note or "", alarm=number)
-        return alarms.get(connection, number)
+        return [_rule(connection, ruling, by, now) for ruling in rulings]
+
+
+def _rule(connection: Connection, ruling: Ruling, by: str, now: datetime) -> AlarmRecord:
+    record, note = alarms.get(connection, ruling.alarm), audit.storable(ruling.note)
+    try:
+        judged = with_verdict(record.alarm(), ruling.verdict)
+    except InputError as error:
+        raise InputError(f"Alarm {record.id}: {error}") from None
+    said = {name: getattr(judged, name) for name in _UNDONE if hasattr(judged, name)}
+    said |= {"verdict_by": by, "verdict_at": now, "note": note or record.note}
+    alarms.update(connection, record.id, **said)
+    before = {name: to_column(getattr(record, name)) for name in _UNDONE}
+    before |= {name: before[name].isoformat() for name in _TIMES if before[name]}
+    action = f"judged {ruling.verdict}" if ruling.verdict else "verdict taken back"
+    audit.add(connection, record.asset, by, action, note, alarm=record.id, at=now, before=before)
+    return alarms.get(connection, record.id)
+
+
+def undo_verdicts(workspace: Workspace, numbers: Sequence[int], by: str) -> list[AlarmRecord]:
+    """Put each alarm back as it was before its last verdict.
+
+    Without `numbers`, undo all the verdicts that `by` last gave in one go.
+    """
+    with workspace.store.writing() as connection:
+        chosen = dict.fromkeys(numbers or _last_judged(connection, by))
+        return [_undo(connection, alarms.get(connection, number), by) for number in chosen]
+
+
+def _last_judged(connection: Connection, by: str) -> list[int]:
+    latest = {entry.alarm: entry for entry in audit.standing_verdicts(connection)}
+    if not (own := [entry for entry in latest.values() if entry.by == by]):
+        raise InputError(f"{by} has given no verdict that could be undone. Name the alarms.")
+    last = max(own, key=lambda entry: entry.id)
+    return [entry.alarm for entry in own if entry.at == last.at]
+
+
+def _undo(connection: Connection, record: AlarmRecord, by: str) -> AlarmRecord:
+    if not (standing := audit.standing_verdicts(connection, record.id)):
+        raise InputError(
+            f"Nobody has given alarm {record.id} a verdict. To take back an automatic one: "
+            f"wheeltap alarms verdict {record.id} none"
+        )
+    before: dict[str, Any] = standing[-1].before
+    before |= {name: datetime.fromisoformat(before[name]) for name in _TIMES if before[name]}
+    alarms.update(connection, record.id, **before)
+    audit.add(connection, record.asset, by, audit.UNDONE, "", alarm=record.id)
+    return alarms.get(connection, record.id)
 
 
 def declare_overhaul(
-    workspace: Workspace, asset: str, at: datetime | None, note: str | None, by: str
+    workspace: Workspace,
+    asset: str,
+    at: datetime | None,
+    note: str | None,
+    by: str,
+    sensor: str | None = None,
 ) -> AlarmRecord:
-    """The machine is relearnt from `at` on: by default, from its latest row."""
+    """The machine, or just one `sensor`, is relearnt from `at` on: by default, its latest row."""
     with workspace.store.writing() as connection:
-        record = assets.get(connection, asset)
-        if record is None or (at := at or record.last_data) is None:
-            raise InputError(f"{asset} has no data yet.")
-        declared = overhaul(in_zone(at, parse_zone(record.zone) if record.zone else None))
-        alarms.save(connection, asset, [declared])
+        declared = overhaul(_data_time(connection, asset, at))
+        alarms.save(connection, asset, [replace(declared, verdict=None)])
         number = alarms.find(connection, asset=asset, key=declared.key)[0].id
-    return give_verdict(workspace, number, "new-normal", note, by)
+        return _rule(connection, Ruling(number, "new-normal", note), by, wall_clock())
+
+
+def _data_time(connection: Connection, asset: str, at: datetime | None) -> pd.Timestamp:
+    record = assets.get(connection, asset)
+    if record is None or (at := at or record.last_data) is None:
+        raise InputError(f"{asset} has no data yet.")
+    return in_zone(at, parse_zone(record.zone) if record.zone else None)

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from ...errors import InputError
-from .database import from_column, to_column
+from .database import from_column, to_column, wall_clock
 from .tables import alarms, assets
 
 if TYPE_CHECKING:
     from ...models.alarms.episodes import Alarm
 
 _LARGEST_ID = 2**31 - 1
+_BY_THE_WALL_CLOCK = ("verdict_at", "acknowledged_at", "shelved_until", "notified_at")
+_OF_A_VERDICT = ("verdict", "judged_by", "repaired_at", "after_repair")
 
 
 @dataclass
@@ -36,6 +38,26 @@ class AlarmRecord:
     judged_by: str | None
     note: str | None
     details: dict[str, Any]
+    severity: str
+    rule: str | None
+    repaired_at: datetime | None
+    after_repair: float | None
+    verdict_by: str | None
+    verdict_at: datetime | None
+    acknowledged_by: str | None
+    acknowledged_at: datetime | None
+    shelved_until: datetime | None
+    notified_at: datetime
+    """When it was stored, or last reminded of."""
+
+    @property
+    def shelved(self) -> bool:
+        return self.shelved_until is not None and to_column(self.shelved_until) > wall_clock()
+
+    @property
+    def waiting(self) -> bool:
+        """Whether nobody has acknowledged, judged or shelved it. See also `is_waiting`."""
+        return not (self.acknowledged_at or self.verdict or self.shelved or self.kind == "overhaul")
 
     def alarm(self) -> "Alarm":
         import pandas as pd
@@ -43,22 +65,36 @@ class AlarmRecord:
         from ...models.alarms.episodes import Alarm
 
         values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Alarm)}
-        times = {name: pd.Timestamp(values[name]) for name in ("start", "raised_at", "end")}
+        times = {name: pd.Timestamp(v) for name, v in values.items() if isinstance(v, datetime)}
         return Alarm(**values | times)
 
 
-def find(connection: sa.Connection, **equal: Any) -> list[AlarmRecord]:
-    """The alarms whose columns have the given values, oldest first."""
+def is_shelved() -> sa.ColumnElement[bool]:
+    return sa.and_(alarms.c.shelved_until.is_not(None), alarms.c.shelved_until > wall_clock())
+
+
+def is_waiting() -> sa.ColumnElement[bool]:
+    untouched = alarms.c.acknowledged_at.is_(None), alarms.c.verdict.is_(None)
+    return sa.and_(*untouched, ~is_shelved(), alarms.c.kind != "overhaul")
+
+
+def find(connection: sa.Connection, *where: Any, **equal: Any) -> list[AlarmRecord]:
+    """The alarms that meet the conditions and whose columns have these values, oldest first."""
     query = (
         sa.select(alarms, assets.c.zone)
         .join(assets, assets.c.name == alarms.c.asset, isouter=True)
-        .where(*(alarms.c[name] == value for name, value in equal.items()))
+        .where(*where, *(alarms.c[name] == value for name, value in equal.items()))
         .order_by(alarms.c.raised_at, alarms.c.id)
     )
-    return [
-        AlarmRecord(**{name: from_column(row[name], row["zone"]) for name in alarms.c.keys()})  # noqa: SIM118
-        for row in connection.execute(query).mappings()
-    ]
+    return [_record(dict(row)) for row in connection.execute(query).mappings()]
+
+
+def _record(row: dict[str, Any]) -> AlarmRecord:
+    zone = row.pop("zone")
+    for name, value in row.items():
+        if isinstance(value, datetime):
+            row[name] = from_column(value, "UTC" if name in _BY_THE_WALL_CLOCK else zone)
+    return AlarmRecord(**row)
 
 
 def get(connection: sa.Connection, number: int) -> AlarmRecord:
@@ -70,23 +106,41 @@ def get(connection: sa.Connection, number: int) -> AlarmRecord:
 def save(connection: sa.Connection, asset: str, changed: Iterable["Alarm"]) -> list[AlarmRecord]:
     """Store alarms by their keys, and return those that are new.
 
-    A verdict that a user has stored meanwhile stays.
+    A verdict or a severity that a user has stored meanwhile stays. An alarm that comes back while
+    its like is shelved is shelved too.
     """
     new = []
     for alarm in changed:
         values = {name: to_column(value) for name, value in vars(alarm).items()}
         if stored := find(connection, asset=asset, key=alarm.key):
-            judged = {name: values.pop(name) for name in ("verdict", "judged_by")}
-            update(connection, stored[0].id, **values)
-            by_user = alarms.c.judged_by.is_distinct_from("user")
-            connection.execute(
-                sa.update(alarms).where(alarms.c.id == stored[0].id, by_user), judged
-            )
+            _change(connection, stored[0].id, values)
         else:
-            connection.execute(sa.insert(alarms).values(asset=asset, **values))
+            shelf = _shelf(connection, asset, values)
+            connection.execute(sa.insert(alarms).values(asset=asset, shelved_until=shelf, **values))
             new += find(connection, asset=asset, key=alarm.key)
     return new
 
 
+def _change(connection: sa.Connection, number: int, values: dict[str, Any]) -> None:
+    values.pop("severity", None)
+    judged = {name: values.pop(name, None) for name in _OF_A_VERDICT}
+    update(connection, number, **values)
+    row = sa.update(alarms).where(alarms.c.id == number)
+    connection.execute(row.where(alarms.c.judged_by.is_distinct_from("user")), judged)
+    if judged["after_repair"] is not None:
+        same_repair = alarms.c.repaired_at == judged["repaired_at"]
+        connection.execute(row.where(same_repair), {"after_repair": judged["after_repair"]})
+
+
+def _shelf(connection: sa.Connection, asset: str, values: dict[str, Any]) -> datetime | None:
+    alike = [alarms.c[name] == values.get(name) for name in ("kind", "sensor", "rule")]
+    query = sa.select(sa.func.max(alarms.c.shelved_until))
+    until: datetime | None = connection.scalar(
+        query.where(alarms.c.asset == asset, is_shelved(), *alike)
+    )
+    return until
+
+
 def update(connection: sa.Connection, number: int, **values: Any) -> None:
+    values = {name: to_column(value) for name, value in values.items()}
     connection.execute(sa.update(alarms).where(alarms.c.id == number).values(values))

@@ -12,7 +12,7 @@ from .tables import assets, drifts
 if TYPE_CHECKING:
     from ...models.lifecycle import Drift
 
-_STATE = ("watch", "watch_arrays")
+_STATE = ("watch", "watch_arrays", "files_read")
 
 
 @dataclass
@@ -30,6 +30,10 @@ class AssetRecord:
     """For the latest batches, how many seconds old the first new row was when it came."""
     late_rows: int
     monitored_at: datetime | None
+    drifting_since: datetime | None
+    """The start of a change that no champion has learnt yet."""
+    trend: dict[str, Any] | None
+    """The `Trend` that the latest monitoring run found, as JSON."""
     error: str | None
     """Why the latest run failed, if it did."""
 
@@ -40,12 +44,17 @@ def _records(connection: sa.Connection, *where: Any) -> list[AssetRecord]:
     records = [AssetRecord(**row) for row in rows.mappings()]
     for record in records:
         record.last_data = from_column(record.last_data, record.zone)
+        record.drifting_since = from_column(record.drifting_since, record.zone)
         record.monitored_at = from_column(record.monitored_at, "UTC")
     return records
 
 
 def get(connection: sa.Connection, name: str) -> AssetRecord | None:
     return next(iter(_records(connection, assets.c.name == name)), None)
+
+
+def every(connection: sa.Connection) -> list[AssetRecord]:
+    return _records(connection)
 
 
 def trained(connection: sa.Connection) -> list[AssetRecord]:
@@ -80,6 +89,11 @@ def load_watch(connection: sa.Connection, name: str) -> Any:
     query = sa.select(assets.c.watch, assets.c.watch_arrays).where(assets.c.name == name)
     document, tensors = connection.execute(query).first() or (None, None)
     return None if document is None else unpack(document, safetensors.numpy.load(bytes(tensors)))
+
+
+def files_read(connection: sa.Connection, name: str) -> Any:
+    """What the latest run noted of the files that it read, or None."""
+    return connection.scalar(sa.select(assets.c.files_read).where(assets.c.name == name))
 
 
 def add_drift(connection: sa.Connection, name: str, drift: "Drift") -> None:

@@ -10,6 +10,8 @@ import sqlalchemy as sa
 from .database import from_column, wall_clock
 from .tables import audit
 
+UNDONE = "verdict undone"
+
 
 @dataclass
 class Entry:
@@ -28,17 +30,39 @@ def current_user() -> str:
         return "unknown"
 
 
+def storable(note: str | None) -> str:
+    """PostgreSQL takes no NUL in a text, and no database takes half a character."""
+    return (note or "").replace("\0", "").encode(errors="replace").decode().strip()
+
+
 def add(
-    connection: sa.Connection, asset: str, by: str, action: str, reason: str, **subject: int
+    connection: sa.Connection, asset: str, by: str, action: str, reason: str, **subject: Any
 ) -> None:
-    """`subject` is the `version` or the `alarm` that the entry is about."""
+    """`subject` has the `version` or the `alarm` that the entry is about.
+
+    An entry that can be undone has `before` too, and those of one command share their `at`.
+    """
     values = {"asset": asset, "at": wall_clock(), "by": by, "action": action, "reason": reason}
     connection.execute(sa.insert(audit).values(values | subject))
 
 
+def standing_verdicts(connection: sa.Connection, alarm: int | None = None) -> list[Any]:
+    """The entries of verdicts that were not undone, oldest first: `alarm`, `at`, `by`, `before`."""
+    query = sa.select(audit).where(sa.or_(audit.c.before.is_not(None), audit.c.action == UNDONE))
+    if alarm is not None:
+        query = query.where(audit.c.alarm == alarm)
+    stacks: dict[int, list[Any]] = {}
+    for row in connection.execute(query.order_by(audit.c.id)):
+        if row.action == UNDONE:
+            stacks[row.alarm].pop()
+        else:
+            stacks.setdefault(row.alarm, []).append(row)
+    return sorted((row for stack in stacks.values() for row in stack), key=lambda row: row.id)
+
+
 def of(connection: sa.Connection, asset: str, alarm: int | None = None) -> list[Entry]:
     """The entries about one alarm, or else those about the asset's models, oldest first."""
-    columns = [column for column in audit.c if column.name not in ("id", "asset")]
+    columns = [column for column in audit.c if column.name not in ("id", "asset", "before")]
     query = sa.select(*columns).where(audit.c.asset == asset, audit.c.alarm == alarm)
     rows: Any = connection.execute(query.order_by(audit.c.id)).mappings()
     return [Entry(**{**row, "at": from_column(row["at"], "UTC")}) for row in rows]

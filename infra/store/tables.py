@@ -19,6 +19,8 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
+from .database import wall_clock
+
 # The prefix lets the store share a database with Prefect's or MLflow's tables.
 metadata = MetaData()
 
@@ -37,6 +39,9 @@ assets = Table(
     Column("delays", JSON, nullable=False, default=list),
     Column("late_rows", Integer, nullable=False, default=0),
     Column("monitored_at", DateTime),
+    Column("drifting_since", DateTime),
+    Column("trend", JSON(none_as_null=True)),
+    Column("files_read", JSON(none_as_null=True)),
     Column("error", Text),
 )
 
@@ -74,6 +79,16 @@ alarms = Table(
     Column("judged_by", Text),
     Column("note", Text),
     Column("details", JSON, nullable=False, default=dict),
+    Column("severity", Text, nullable=False, default="warning"),
+    Column("rule", Text),
+    Column("repaired_at", DateTime),
+    Column("after_repair", Double),
+    Column("verdict_by", Text),
+    Column("verdict_at", DateTime),
+    Column("acknowledged_by", Text),
+    Column("acknowledged_at", DateTime),
+    Column("shelved_until", DateTime),
+    Column("notified_at", DateTime, nullable=False, default=wall_clock),
     UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
 )
 
@@ -99,6 +114,7 @@ audit = Table(
     Column("version", Integer),
     Column("alarm", Integer),
     Column("reason", Text, nullable=False),
+    Column("before", JSON(none_as_null=True)),
     Index("wheeltap_audit_asset", "asset"),
 )
 
@@ -113,4 +129,11 @@ outbox = Table(
     Column("error", Text),
     Column("delivered_at", DateTime),
     Index("wheeltap_outbox_due", "delivered_at"),
+)
+
+chores = Table(
+    "wheeltap_chores",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("done_at", DateTime, nullable=False),
 )

@@ -22,6 +22,9 @@ def upgrade() -> None:
         sa.Column("delays", sa.JSON, nullable=False),
         sa.Column("late_rows", sa.Integer, nullable=False),
         sa.Column("monitored_at", sa.DateTime),
+        sa.Column("drifting_since", sa.DateTime),
+        sa.Column("trend", sa.JSON),
+        sa.Column("files_read", sa.JSON),
         sa.Column("error", sa.Text),
     )
     op.create_table(
@@ -55,6 +58,16 @@ def upgrade() -> None:
         sa.Column("judged_by", sa.Text),
         sa.Column("note", sa.Text),
         sa.Column("details", sa.JSON, nullable=False),
+        sa.Column("severity", sa.Text, nullable=False),
+        sa.Column("rule", sa.Text),
+        sa.Column("repaired_at", sa.DateTime),
+        sa.Column("after_repair", sa.Double),
+        sa.Column("verdict_by", sa.Text),
+        sa.Column("verdict_at", sa.DateTime),
+        sa.Column("acknowledged_by", sa.Text),
+        sa.Column("acknowledged_at", sa.DateTime),
+        sa.Column("shelved_until", sa.DateTime),
+        sa.Column("notified_at", sa.DateTime, nullable=False),
         sa.UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
     )
     op.create_table(
@@ -76,6 +89,7 @@ def upgrade() -> None:
         sa.Column("version", sa.Integer),
         sa.Column("alarm", sa.Integer),
         sa.Column("reason", sa.Text, nullable=False),
+        sa.Column("before", sa.JSON),
         sa.Index("wheeltap_audit_asset", "asset"),
     )
     op.create_table(
@@ -88,4 +102,9 @@ def upgrade() -> None:
         sa.Column("error", sa.Text),
         sa.Column("delivered_at", sa.DateTime),
         sa.Index("wheeltap_outbox_due", "delivered_at"),
+    )
+    op.create_table(
+        "wheeltap_chores",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("done_at", sa.DateTime, nullable=False),
     )
