@@ -38,7 +38,7 @@ class Health:
 
 
 def health_of(readings: "pd.Series[float]", unit: str | None) -> Health:
-    times, values = times_of(readings), readings.to_numpy(dtype=np.float64)
+    times, values = times_of(readings), np.asarray(readings, dtype=np.float64)
     known = ~np.isnan(values)
     found, missing = int(known.sum()), int((~known).sum())
     if not found:

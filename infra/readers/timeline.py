@@ -186,7 +186,7 @@ def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Int
     if not kept.all():
         account.tell(f"Skipped {count(int((~kept).sum()), 'row')} with no readings, at the end.")
     if series is not None:
-        rows = pd.Series(series).groupby(series).cumcount().to_numpy(dtype=np.int64)
+        rows = np.asarray(pd.Series(series).groupby(series).cumcount())
     account.dialect.update(step=micros, opening=mark)
     account.guess(
         f"There are no timestamps, so rows are put {format_duration(step)} apart from "
