@@ -38,7 +38,6 @@ def exactness() -> None:
     *cases, right = np.array(BY_QUADRATURE).T
     error = np.abs(principal_anomaly(*cases) - right).max()
     report("Largest error in six known scores", f"{error:.1e}", "< 1e-3", error < 1e-3)
-    # With no events and a mean far from 0, Ā is close to P(0) plus the tail beyond e × the mean.
     score, bound = principal_anomaly(0, 1, 205_000, 20), 205_000.5 * np.log1p(1 / 20)
     report("Λ near 10,000, and its bound −ln P(0)", f"{score:.2f}, {bound:.2f}")
 

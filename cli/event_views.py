@@ -123,10 +123,10 @@ def _say_grid(table: "pd.DataFrame", threshold: float, top: int) -> None:
     worst = table.assign(worst=table[["score", "top_period_score"]].max(axis=1))
     odd = worst[worst["worst"] > threshold].sort_values("worst", ascending=False)
     codes = list(odd["code"].unique()[:_GRID_CODES])
-    scores = odd[odd["code"].isin(codes)].set_index(["unit", "code"])["worst"].to_dict()
+    scores = odd.set_index(["unit", "code"])["worst"].to_dict()
     rows = [
         [unit, *(_number(scores.get((unit, code))) for code in codes)]
-        for unit in dict.fromkeys(unit for unit, _ in scores)  # type: ignore[misc]
+        for unit in odd["unit"][odd["code"].isin(codes)].unique()
     ]
     headers = [code if len(code) <= 16 else code[:15] + "…" for code in codes]
     _say_top(

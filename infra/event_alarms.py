@@ -9,8 +9,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..errors import InputError
-from ..models.events.counts import Counts, count_events
-from ..models.events.episodes import Spell, continued
+from ..models.events.counts import count_events
+from ..models.events.episodes import Spell, continued, spells
 from ..models.events.survey import Survey, survey
 from ..models.events.verdicts import WHOLE_FLEET, Episode
 from ..settings.event_job import asset_of
@@ -40,20 +40,19 @@ def stored_survey(workspace: Workspace, fleet: str, **changes: Any) -> Survey:
     return survey(count_events(log, settings), settings, episodes(workspace, fleet))
 
 
-def raise_alarms(
-    asset: Asset, spells: list[Spell], counts: Counts, version: int, now: datetime
-) -> list[AlarmRecord]:
+def raise_alarms(asset: Asset, found: Survey, version: int, now: datetime) -> list[AlarmRecord]:
     """Store the spells that are new and queue their notifications, all or nothing.
 
     A spell that overlaps or follows on from a stored alarm extends it, so repeating a run changes
     nothing. `now` is the time of the log's last event.
     """
+    counts = found.counts
     # One that reached the last finished period is not over until the running one is.
     recent = counts.starts[-1] if counts.unfinished else counts.ends[-1]
     with asset.store.writing() as connection:
         records = alarms.find(connection, asset=asset.name, kind=KIND)
         known, new = [_episode(record) for record in records], []
-        for spell in spells:
+        for spell in spells(found, known):
             if (place := continued(spell.episode, known)) is None:
                 new.append(_insert(connection, asset.name, spell, version, now, recent))
             else:

@@ -14,7 +14,6 @@ from ..infra.run_record import RunRecord
 from ..infra.secrets import from_environment
 from ..infra.store.alarms import AlarmRecord
 from ..models.events.counts import Counts, count_events
-from ..models.events.episodes import spells
 from ..models.events.log import EventLog, contradicts, merged
 from ..models.events.survey import Survey, survey
 from ..models.events.tables import event_log, with_exposure
@@ -97,17 +96,16 @@ def register_reference(job: EventJob, asset: Asset, found: Survey, validation: "
 @stage("raise alarms")
 def raise_alarms(asset: Asset, log: EventLog, found: Survey, version: int) -> list[AlarmRecord]:
     now = log.events["time"].max()
-    return event_alarms.raise_alarms(asset, spells(found), found.counts, version, now)
+    return event_alarms.raise_alarms(asset, found, version, now)
 
 
 def _record(job: EventJob, found: Survey, validation: "Validation") -> RunRecord:
     counts = found.counts
-    sizes = {"units": counts.units, "codes": counts.codes, "findings": found.findings}
+    sizes = {"units": len(counts.units), "codes": len(counts.codes), "cells": found.cells}
     return RunRecord(
         f"reference until {counts.ends[-1]:%Y-%m-%d}",
         parameters=found.settings.model_dump(mode="json", exclude_none=True),
-        metrics={name: len(items) for name, items in sizes.items()}
-        | {"events": int(counts.events.sum()), "cells": found.cells},
+        metrics=sizes | {"events": int(counts.events.sum()), "findings": len(found.findings)},
         tags={"wheeltap.data": describe_source(job.log)},
         files={
             "suite.json": json.dumps(validation.suite, default=str),

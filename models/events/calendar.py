@@ -43,7 +43,7 @@ def microseconds(times: pd.Series) -> Ints:
 
 def on_the_beat(times: Ints) -> tuple[Ints, int]:
     """The times, less the hour by which summer time shifts daily stamps, and their common step."""
-    distinct = np.unique(times)
+    distinct = np.sort(pd.unique(times))
     if len(distinct) < 2:
         return times, 0
     days = distinct[0] + (distinct - distinct[0] + DAY // 2) // DAY * DAY

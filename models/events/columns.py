@@ -78,7 +78,8 @@ class Columns:
         free = {name: _words(str(name)) for name in self.table.columns if name not in used}
         if role == "time":
             # A column called week or period may just number them.
-            free = {n: w for n, w in free.items() if self.table[n].dtype.kind not in "iuf"}
+            numbers = set(self.table.select_dtypes("number")) - {"time"}
+            free = {name: words for name, words in free.items() if name not in numbers}
         for word in _WORDS[role].split():
             yield from (name for name, words in free.items() if "".join(words) == word)
         for word in _LOOSE.get(role, "").split():

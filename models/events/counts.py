@@ -101,7 +101,7 @@ def _places(column: pd.Series, names: list[str]) -> Ints:
     return pd.Index(names).get_indexer(pd.Index(list(values)))[places].astype(np.int64)
 
 
-def _hours(calendar: Calendar, logged: Floats) -> Floats:
+def _hours(calendar: Calendar, logged: NDArray[Any]) -> Floats:
     """The length of each slot.
 
     A log's first or last period may seem cut short only because its events are stamped early or

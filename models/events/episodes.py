@@ -1,7 +1,8 @@
 """From findings to alarms: one for each spell in which a unit's code is odd."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,8 @@ from .survey import Survey
 from .verdicts import WHOLE_FLEET, Episode
 
 
-class Spell(NamedTuple):
+@dataclass(frozen=True)
+class Spell:
     """An episode, with the figures of its worst period."""
 
     episode: Episode
@@ -21,18 +23,22 @@ class Spell(NamedTuple):
     against: str
 
 
-def spells(found: Survey) -> list[Spell]:
+def spells(found: Survey, earlier: Sequence[Episode] = ()) -> list[Spell]:
     """Findings in neighbouring periods are one spell, and so are those that the fleet shares.
 
     A finding over the whole range is a spell of its own only where no single period shows it.
     Too few events in a period that is still running wait for its end, because logs come in late.
+    Findings that the verdict on an `earlier` alarm has dismissed are left out.
     """
     counts, findings = found.counts, found.findings
     overall = findings["period"].isna()
-    dated = findings[~overall].assign(place=lambda f: counts.starts.get_indexer(f["period"]))
+    dated = findings[~overall].assign(place=lambda f: counts.starts.searchsorted(f["period"]))
     running = (dated["place"] == len(counts.starts) - 1) & counts.unfinished
     dated = dated[~(running & (dated["direction"] == "low"))]
     dated = dated.assign(unit=dated["unit"].mask(dated["fleet_wide"], WHOLE_FLEET))
+    for old in filter(lambda old: old.dismissed, earlier):
+        same = (dated["unit"] == old.unit) & (dated["code"] == old.code)
+        dated = dated[~(same & dated["period"].between(old.start, old.end, inclusive="left"))]
     by_period = [
         _spell(worst, counts.starts[first], counts.ends[last], False)
         for worst, first, last in _runs(dated)
@@ -49,7 +55,7 @@ def spells(found: Survey) -> list[Spell]:
 def continued(episode: Episode, earlier: Sequence[Episode]) -> int | None:
     """The place of the earlier alarm that this episode is, or carries on; None if it is new.
 
-    After an accepted new normal, whatever is odd beyond that alarm's end is news.
+    A dismissed alarm does not grow, or a real fault after it would be learnt as normal.
     """
     for place, old in reversed(list(enumerate(earlier))):
         if _subject(old) != _subject(episode):
@@ -57,7 +63,7 @@ def continued(episode: Episode, earlier: Sequence[Episode]) -> int | None:
         if episode.whole_range:
             return place
         touches = episode.start <= old.end and old.start <= episode.end
-        news = old.verdict == "new-normal" and episode.end > old.end
+        news = old.dismissed and episode.end > old.end
         if touches and not news and not old.whole_range:
             return place
     return None
@@ -74,7 +80,7 @@ def _runs(dated: pd.DataFrame) -> Iterator[tuple[dict[Any, Any], int, int]]:
 
 def _spell(row: dict[Any, Any], start: pd.Timestamp, end: pd.Timestamp, whole: bool) -> Spell:
     episode = Episode(row["unit"], row["code"], start, end, row["direction"], whole)
-    return Spell(episode, *(row[name] for name in Spell._fields[1:]))
+    return Spell(episode, *(row[field.name] for field in fields(Spell)[1:]))
 
 
 def _subject(episode: Episode) -> tuple[str, str, str]:

@@ -88,7 +88,8 @@ class Expectation:
 def _quantile(share: float, size: Floats, excess: Floats) -> Floats:
     # Cantelli's inequality bounds the search.
     mean, odds = size * excess, excess / (1 + excess)
-    low, high = np.zeros_like(mean), np.ceil(mean + 15 * np.sqrt(mean * (1 + excess)))
+    high: Floats = np.ceil(mean + 15 * np.sqrt(mean * (1 + excess)))
+    low = np.zeros_like(high)
     while len(open_ := np.flatnonzero(low < high)):
         middle = np.floor((low[open_] + high[open_]) / 2)
         reached = 1 - special.betainc(middle + 1, size[open_], odds[open_]) >= share

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags, Floats, Ints, runs
+from ..arrays import Flags, Floats, Ints, cover, runs
 from .calendar import DAY, HOUR, Calendar, after, microseconds, on_the_beat
 from .dispersion import share
 from .log import EventLog
@@ -100,28 +100,31 @@ def _spread(
 
 
 def silences(rows: pd.DataFrame, units: int, calendar: Calendar) -> Flags:
-    """Where a unit that is usually busy logs nothing at all for a period or more.
+    """Where a unit that is usually busy logs nothing at all: it was out of service, or its logger.
 
-    It was then out of service, or its logger was. `rows` has unit, code, slot and count.
+    A silence shorter than a period counts only as far as the other units were busy meanwhile,
+    because a quiet weekend is no outage. `rows` has unit, code, slot and count.
     """
     slots = calendar.slots
     silent = np.zeros((units, len(slots) - 1), bool)
-    if rows["code"].nunique() < 2:
-        # With one code, a silence is the only way to have too few events.
-        return silent
-    counts = rows.groupby(["unit", "slot", "code"])["count"].sum()
+    rows = rows[rows["count"] > 0]
+    cells = rows.groupby(["unit", "slot", "code"], sort=False, as_index=False)["count"].sum()
+    places = cells["unit"].to_numpy(), cells["slot"].to_numpy()
+    heard, activity = np.zeros_like(silent), np.zeros(silent.shape)
+    heard[places] = True
     # Even a very bursty code with a mean of m is absent with a chance of only 1 / (1 + m).
-    weights = pd.Series(np.log1p(counts)).groupby(["unit", "slot"]).sum()
-    shortest = min(calendar.length, int(np.diff(calendar.edges).min()))
-    for unit, weight in weights.groupby("unit"):
-        active = weight.index.get_level_values("slot").to_numpy()
+    cells["weight"] = np.log1p(cells["count"])
+    # One code that stops is a finding, even if it was nearly all that the unit ever logged.
+    others = cells["code"] != cells.groupby("code")["weight"].sum().idxmax()
+    np.add.at(activity, places, (cells["weight"] * others).to_numpy())
+    bustle = np.append(0, np.cumsum(heard.mean(axis=0)))
+    period = np.diff(calendar.edges).min()
+    for unit in np.flatnonzero(heard.any(axis=1)):
         # The middle of its life, so that a stray time from 1970 does not dilute it.
-        low, high = len(active) // 20, len(active) - len(active) // 20
-        usual = weight.to_numpy()[low:high].sum() / (active[high - 1] - active[low] + 1)
-        for start, stop in zip(
-            *runs(np.bincount(active, minlength=len(slots) - 1) == 0), strict=True
-        ):
-            long = slots[stop] - slots[start] >= shortest
-            telling = usual * (stop - start) >= _TELLING_SILENCE
-            silent[unit, start:stop] = long and telling  # type: ignore[call-overload]
+        first, last = np.quantile(np.flatnonzero(heard[unit]), [0.05, 0.95], method="nearest")
+        starts, stops = runs(~heard[unit])
+        long = slots[stops] - slots[starts] >= period
+        missed = np.where(long, stops - starts, (bustle[stops] - bustle[starts]) / 2)
+        telling = missed * activity[unit, first : last + 1].mean() >= _TELLING_SILENCE
+        silent[unit] = cover(len(slots) - 1, starts[telling], stops[telling])
     return silent

@@ -16,7 +16,7 @@ class EventLog:
     """Times are on the wall clock, without a zone."""
 
     events: pd.DataFrame
-    """time, unit, code, count. A count of zero says that the unit was reporting."""
+    """time, unit, code, count."""
     service: pd.DataFrame
     """unit, start, end, amount: what is known of exposure, to be read as `measure` says."""
     measure: Measure

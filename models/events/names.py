@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
 _NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|(?:(?<!\d)[-+−])?\d+(?:[.,]\d+)*")
@@ -27,7 +26,7 @@ def names(column: pd.Series, change: Callable[[str], str] = str) -> "pd.Categori
     places, values = pd.factorize(column)
     texts = [_text(value) for value in values]
     changed = pd.Categorical([(text and change(text)) or None for text in texts])
-    return pd.Categorical.from_codes(np.append(changed.codes, -1)[places], dtype=changed.dtype)
+    return changed.take(places, allow_fill=True)
 
 
 def _text(value: object) -> str:

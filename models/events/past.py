@@ -79,28 +79,30 @@ def _reference(sums: Floats, z: Floats, t: Floats) -> Floats:
         np.abs(np.sqrt(z) - np.sqrt(share(past[1], past[2]) * t)) for past in (clean, lasting)
     )
     repaired = (clean[0] > 0) & (off_clean < off_lasting)
-    return np.where((2 * clean[0] >= everything[0]) | repaired, clean, lasting)
+    chosen: Floats = np.where((2 * clean[0] >= everything[0]) | repaired, clean, lasting)
+    return chosen
 
 
 class _Scatter:
     """How far counts have strayed from the unit's own past, against how far Poisson counts do."""
 
     def __init__(self, codes: int, units: int) -> None:
-        self.sums = np.zeros((4, codes, units))
+        self.sums = np.zeros((5, codes, units))
 
     def add(self, z: Floats, events: Floats, ratio: Floats, normal: Flags) -> None:
         # Given their sum, a count and its reference split like a binomial.
-        squares, poisson, cells, busy = self.sums
+        squares, poisson, cells, busy, seen = self.sums
         own, both = normal / (1 + ratio), z + events
         squares += normal * (z - both * own) ** 2
         poisson += both * own * (1 - own)
         cells += normal
         busy += normal * (z > 0)
+        seen += normal * z
 
     def dispersion(self) -> Floats:
         """That of the code in all units, or the unit's own where that is larger."""
-        squares, poisson, cells, busy = self.sums.sum(axis=2, keepdims=True)
+        squares, poisson, cells, busy, seen = self.sums.sum(axis=2, keepdims=True)
         measured = share(squares, poisson)
-        pooled = cautious(measured, max(typical(measured, busy), 1), cells, busy)
-        squares, poisson, _, busy = self.sums
+        pooled = cautious(measured, max(typical(measured, busy), 1), cells, busy, seen)
+        squares, poisson, _, busy, _ = self.sums
         return np.maximum(pooled, share(squares, poisson) * (busy >= LEAST_PERIODS))

@@ -175,7 +175,7 @@ def _reference(kept: Floats, everything: Sums, method: Method, within: Floats | 
     else:
         prior = _prior_of_totals(fleet, within[:, None])
     own = np.where(others.cells > 1, others.dispersion(), prior)
-    dispersion = cautious(own, prior, others.cells, others.busy)
+    dispersion = cautious(own, prior, others.cells, others.busy, others.z)
     if within is not None:
         dispersion = np.maximum(dispersion, within[:, None])
     # That other codes come in bursts does not excuse the first burst of a code that no peer has.

@@ -196,7 +196,7 @@ def _rows(
 
 
 def _notices(counts: Counts, settings: SurveySettings) -> list[str]:
-    ran = counts.exposure.any(axis=1)
+    ran = counts.exposure.sum(axis=1) > 0
     sizes = Counter(np.array(counts.types)[ran])
     alone = [
         u

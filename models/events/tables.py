@@ -14,6 +14,9 @@ from .log import EventLog, Measure, summed
 from .names import code_of, names
 from .principal import MOST_EVENTS
 
+# How many spellings a message needs on average for its numbers to be taken as readings.
+_VARIANTS, _VARIANTS_OF_A_CODE = 3, 20
+
 
 def event_log(table: pd.DataFrame, settings: SurveySettings, alone: bool = True) -> EventLog:
     """Read a log. Unless it is `alone`, types and exposure may be left to a table of their own."""
@@ -82,6 +85,8 @@ class _Table:
                 raise InputError(
                     f"{self.what} has no row with a readable {role} in {name!r}. Name the right "
                     f"column with --{role}-column."
+                    + " Write times as 2024-03-01 14:30."
+                    * (role == "time")
                 )
             if blank.any():
                 self.notices.append(
@@ -96,7 +101,7 @@ class _Table:
         if times.dt.tz is not None:
             self.zone = self.zone or "UTC"
             times = times.dt.tz_convert(parse_zone(self.zone)).dt.tz_localize(None)
-        return times.dt.as_unit("us")
+        return times.astype("datetime64[us]")
 
     def units(self, insist: bool = True) -> "pd.Categorical[str]":
         column = self.table[self.columns.require("unit", insist=insist)]
@@ -112,8 +117,11 @@ class _Table:
     def codes(self) -> "pd.Categorical[str]":
         if not self.settings.text_column and (name := self.columns.find("code")):
             column = self.table[name]
-            plain = self.settings.code_column or "code" in str(name).lower() or not _prose(column)
-            return names(column, str if plain else code_of)
+            variants = _VARIANTS_OF_A_CODE if "code" in str(name).lower() else _VARIANTS
+            if self.settings.code_column or not _prose(column, variants):
+                return names(column)
+            self.notices.append(f"{name!r} holds messages, so their numbers are dropped.")
+            return names(column, code_of)
         if name := self.columns.find("text"):
             return names(self.table[name], code_of)
         raise self.columns.lacks("code")
@@ -192,10 +200,12 @@ class _Table:
 
 
 def _as_times(column: pd.Series) -> pd.Series:
-    """A file's times come parsed. A frame may hold them as ISO text."""
+    """A file's times come parsed. A frame may hold them as ISO text, and either as ISO weeks."""
     if column.dtype.kind == "M":
         return column
-    text = column.astype("str")
+    text = column.astype("str").mask(pd.Series(column.dtype.kind in "iuf", column.index))
+    if (weeks := text.str.fullmatch(r"\d{4}-W\d\d")).any():
+        return pd.to_datetime(text.where(weeks) + "-1", format="%G-W%V-%u", errors="coerce")
     zoned = bool(text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any())
     return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=zoned)
 
@@ -204,8 +214,8 @@ def _counts_events(column: pd.Series) -> bool:
     return str(column.name).lower() == "count" or column.dtype.kind in "iuf"
 
 
-def _prose(column: pd.Series) -> bool:
+def _prose(column: pd.Series, variants: int) -> bool:
     """Whether the values are messages that carry readings, not names that happen to have digits."""
     values = [str(value) for value in column.dropna().unique()[:2_000]]
     wordy = [value for value in values if len(value.split()) > 2]
-    return len(wordy) > len(values) / 2 and len(values) > 3 * len(set(map(code_of, values)))
+    return len(wordy) > len(values) / 2 and len(values) > variants * len(set(map(code_of, values)))

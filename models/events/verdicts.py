@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .counts import Counts
 
@@ -23,6 +24,10 @@ class Episode(NamedTuple):
     whole_range: bool
     verdict: str | None = None
 
+    @property
+    def dismissed(self) -> bool:
+        return self.verdict not in (None, "fault")
+
 
 class Judged:
     """Flags by code, unit and period."""
@@ -37,11 +42,12 @@ class Judged:
             if not (one.verdict and one.code in codes and one.unit in rows):
                 continue
             code, unit = codes[one.code], rows[one.unit]
-            covered = (counts.ends > one.start) & (counts.starts < one.end)
+            since = counts.ends > pd.Timestamp(one.start)
+            covered = since & (counts.starts < pd.Timestamp(one.end))
             if one.verdict == "fault":
                 self.faulty[code, unit] |= covered
             elif one.verdict == "new-normal":
                 self.restarts[code, unit, np.flatnonzero(covered)[:1]] = True
-                self.accepted[code, unit] |= (counts.ends > one.start) & (one.unit != WHOLE_FLEET)
+                self.accepted[code, unit] |= since & (one.unit != WHOLE_FLEET)
             else:
                 self.harmless[code, unit] |= covered

@@ -44,6 +44,7 @@ def test_a_row_an_event_and_counts_per_week_agree():
         (pd.date_range("2024-01-03", periods=4, freq="7D"), "2024-01-03", [168] * 4),
         (pd.date_range("2024-01-01", periods=3, freq="MS"), "2024-01-01", [744, 696, 744]),
         (pd.date_range("2024-01-31", periods=3, freq="ME"), "2024-01-01", [744, 696, 744]),
+        (["2024-W02", "2024-W03"], "2024-01-08", [168] * 2),
         (pd.date_range("2024-01-06", periods=10, freq="D"), "2024-01-01", [48, 168, 24]),
         (pd.date_range("2024-03-18", periods=4, freq="7D", tz="CET"), "2024-03-18", [168] * 4),
     ],
@@ -63,6 +64,30 @@ def test_a_week_in_the_depot_is_not_a_week_of_zero_events():
     assert np.argwhere(found.counts.exposure == 0)[:, 1].tolist() == [5, 6, 0, 1, 2, 3]
     assert found.history("T02", "E00")["count"].isna().sum() == 2
     assert "'T02', 'T04'" in found.notices[0]
+
+
+def test_some_days_out_of_service_are_not_too_few_events():
+    log = event_fleet(6, 30, 12, typical=20, even=True).log()
+    day = (log["time"] - MONDAY).dt.days
+    away = ((log["unit"] == "T01") & day.between(36, 40)) | ((log["unit"] == "T02") & (day >= 77))
+    found = survey_events(log[~away])
+    assert found.findings.empty
+    assert (found.counts.exposure[1, 5], found.counts.exposure[2, 11]) == (48, 0)
+
+
+def test_events_stamped_early_in_each_week_have_the_whole_week():
+    log = event_fleet(6, 30, 12, typical=1).log()
+    into_week = (log["time"] - MONDAY) % (7 * DAY)
+    counts = counted(log.assign(time=log["time"] - into_week * 0.99))
+    assert np.median(counts.exposure, axis=0) == pytest.approx(168, rel=0.25)
+
+
+def test_a_row_of_zeros_is_an_outage_but_one_code_that_stops_is_a_finding():
+    fleet = event_fleet(6, 10, 12, typical=40, even=True)
+    fleet.means[:, 2, 5] = 0
+    assert survey_events(fleet.table().drop(columns="exposure")).findings.empty
+    fleet.means[1:] = 0.01
+    assert survey_events(fleet.log()).findings.loc[0, ["unit", "count"]].tolist() == ["T02", 0]
 
 
 def test_a_quiet_week_in_a_sparse_log_is_a_week_of_zero_events():
@@ -126,6 +151,7 @@ def test_messages_lose_their_numbers_and_codes_do_not():
     assert code_of("Stop   -4.8kW    12RPM") == code_of("Stop 1276.5kW 1679RPM") == "Stop #kW #RPM"
     log = daily(2).assign(code=["Door 1 open", "Door 2 open", "E7", "E8"])
     assert len(counted(log).codes) == 4
+    assert len(counted(daily().assign(code=[f"Oil at {n} C" for n in range(42)])).codes) == 1
     assert counted(log.rename(columns={"code": "Message"})).codes == ["Door # open", "E7", "E8"]
 
 
@@ -142,6 +168,7 @@ def test_headers_are_recognised_and_an_event_type_is_no_unit_type():
         (lambda log: log.drop(columns="code"), {}, "--code-column"),
         (lambda log: log, {"unit_column": "unti"}, "Did you mean 'unit'"),
         (lambda log: log.assign(time="soon"), {}, "readable time"),
+        (lambda log: log.assign(time=2024), {}, "Write times as"),
         (lambda log: log.assign(count=-1), {}, "row 1 of 'count'"),
         (lambda log: log.assign(count=0.5), {}, "whole numbers"),
         (lambda log: log.assign(count=0), {}, "no events"),

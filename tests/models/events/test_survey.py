@@ -4,7 +4,7 @@ import pytest
 
 from wheeltap.errors import InputError
 from wheeltap.models import principal_anomaly, survey_events
-from wheeltap.models.events.episodes import spells
+from wheeltap.models.events.episodes import continued, spells
 from wheeltap.models.events.survey import survey
 from wheeltap.models.stored import pack, unpack
 from wheeltap.simulators.event_fleet import event_fleet
@@ -138,6 +138,18 @@ def test_verdicts_change_the_reference():
     assert cells(after("new-normal")) == {("T02", "E00", 28)}
     assert after("false").history("T05", "E00")["peers_expected"][0] > 33
     assert after("fault").history("T05", "E00")["peers_expected"][0] == pytest.approx(30, abs=1)
+
+
+def test_what_follows_a_false_alarm_is_a_new_alarm():
+    fleet = small(even=True)
+    fleet.means[0, 2, 15:] *= 5
+    found = survey_events(fleet.table())
+    (spell,) = spells(found)
+    raised = spell.episode._replace(end=WEEKS[17])
+    assert continued(spell.episode, [raised._replace(verdict="fault")]) == 0
+    dismissed = [raised._replace(verdict="false")]
+    (rest,) = spells(found, dismissed)
+    assert (rest.episode.start, continued(rest.episode, dismissed)) == (WEEKS[17], None)
 
 
 def test_the_stored_reference_scores_like_the_survey():
