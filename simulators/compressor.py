@@ -45,7 +45,7 @@ def compressor(story: Story = DEMO, step: str = "30min", seed: int = 0) -> Simul
     rng, size = np.random.default_rng(seed), pd.Timedelta(step)
     times, _ = story.clock(size)
     each = 1 if size <= pd.Timedelta(minutes=1) else size // _FINEST
-    days = np.arange(len(times) * each) * (size / each / pd.Timedelta(days=1))
+    days = np.arange(len(times) * each, dtype=np.float64) * (size / each / pd.Timedelta(days=1))
     columns = {}
     for name, (signal, noise) in _signals(story, days, rng).items():
         means = signal.reshape(-1, each).mean(axis=1)
@@ -99,7 +99,7 @@ def _cycles(drawn: Floats, supply: Floats, days: Floats) -> tuple[Floats, Floats
     unloaded = ~charging & (phase - duty < _RUN_ON_MINUTES * cycles_a_minute)
     # Where more is drawn than supplied, the pressure sinks until the two balance.
     balance = _CUT_IN * supply / drawn
-    overrun = lagged(1.0 * (duty >= 1), days, 5 / _MINUTES_A_DAY)
+    overrun = lagged(np.where(duty >= 1, 1.0, 0.0), days, 5 / _MINUTES_A_DAY)
     pressure = _CUT_IN + (_CUT_OUT - _CUT_IN) * level
     pressure += overrun * (np.minimum(balance, _CUT_IN) - pressure)
     return 1.0 * charging, 1.0 * unloaded, pressure, cycle

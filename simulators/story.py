@@ -41,12 +41,14 @@ class Story:
         """The times of the rows, and the same in days."""
         count = round(pd.Timedelta(days=self.days) / pd.Timedelta(step))
         times = pd.date_range(START, periods=count, freq=pd.Timedelta(step), name="timestamp")
-        return times, np.arange(count) * (pd.Timedelta(step) / pd.Timedelta(days=1))
+        days = np.arange(count, dtype=np.float64) * (pd.Timedelta(step) / pd.Timedelta(days=1))
+        return times, days
 
     def ambient(self, days: Floats, rng: np.random.Generator) -> Floats:
         """In °C: the season, day and night, and weather that lasts a day or two."""
         season = np.interp(days, self.season, [0, self.warming])
-        return 10 + season - 3 * np.cos(2 * np.pi * (days - 0.15)) + 1.5 * wander(days, 1.5, rng)
+        clear: Floats = 10 + season - 3 * np.cos(2 * np.pi * (days - 0.15))
+        return clear + 1.5 * wander(days, 1.5, rng)
 
     def demand(self, days: Floats, rng: np.random.Generator) -> Floats:
         """The load, which is 1 on average until it changes."""
@@ -72,7 +74,8 @@ class Story:
             for fault in self.faults
         ]
         log = pd.DataFrame(rows, columns=["begin", "time", "end"], dtype=float)
-        log = log.apply(lambda days: START + pd.to_timedelta(days, unit="D").dt.round("s"))
+        for name in log.columns:
+            log[name] = START + pd.to_timedelta((log[name] * 86_400).round(), unit="s")
         return log.assign(failure=[fault.kind for fault in self.faults])
 
     def _end(self, fault: Fault) -> float:

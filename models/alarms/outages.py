@@ -93,7 +93,7 @@ class Outages(Stored):
         # Rows that were only delayed end a silence too, though they leave no gap.
         for alarm in [a for a in book.values() if a.kind == "silence" and a.open]:
             if alarm.start.value < times[-1].value:
-                end = times[nanoseconds(times).searchsorted(alarm.start.value, "right")]
+                end = times[int(nanoseconds(times).searchsorted(alarm.start.value, "right"))]
                 book[alarm.key] = replace(alarm, end=max(end, alarm.raised_at), open=False)
         self.heard = times[-1]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import cast, get_args
+from typing import get_args
 
 import pandas as pd
 
@@ -26,7 +26,7 @@ def with_verdict(alarm: Alarm, verdict: str | None) -> Alarm:
             f"This alarm is about missing readings, from which no {verdict!r} can be learnt. "
             "Judge it 'fault' or 'false'."
         )
-    return replace(alarm, verdict=cast(Verdict | None, verdict), judged_by="user")
+    return replace(alarm, verdict=verdict, judged_by="user")
 
 
 def overhaul(at: pd.Timestamp) -> Alarm:

@@ -132,7 +132,7 @@ class Baseline(Stored):
     def means(self, values: Floats) -> Means:
         # Stand-ins come first: means over different rows for different sensors would not agree.
         blank = np.isnan(values).all(axis=1, keepdims=True)
-        counts = trailing_sum(1.0 - blank, self.window)
+        counts = trailing_sum(np.where(blank, 0.0, 1.0), self.window)
         total = trailing_sum(np.where(blank, 0, self.relations.complete(values)), self.window)
         means = np.where(blank, self.relations.centre, total / np.maximum(counts, 1))
         return Means(means, np.sqrt(counts * ~blank / self.window)[:, 0])
@@ -238,7 +238,8 @@ def _curvature(relations: Relations, values: Floats) -> Floats:
         square = predicted**2 - np.mean(predicted**2, axis=0)
         square -= predicted * _slopes(predicted, square)
         found.append(_slopes(square, relations.errors(part)))
-    return np.maximum(np.maximum(np.min(found, axis=0), -np.max(found, axis=0)), 0)
+    least: Floats = np.maximum(np.min(found, axis=0), -np.max(found, axis=0)).clip(0)
+    return least
 
 
 def _slopes(centred: Floats, targets: Floats) -> Floats:

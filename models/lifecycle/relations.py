@@ -29,7 +29,9 @@ class Relations(StandIn):
         if conditions.any():
             self._given_conditions(covariance)
         else:
-            self.precision = _freed(covariance) if shared else np.linalg.inv(covariance)
+            self.precision = (
+                _freed(covariance) if shared else np.asarray(np.linalg.inv(covariance), np.float64)
+            )
             self.weights = _from_the_others(self.precision)
 
     def scaled(self, values: Floats) -> Floats:

@@ -149,7 +149,7 @@ def begin(
         _require_overlap(known, times_of(frame))
     earlier = [failure for failure in known if failure.time <= past.index[-1]]
     first = first_model(train(past, earlier, settings, contract=contract))
-    if settings.label in frame:
+    if settings.label is not None and settings.label in frame:
         label = sensor_table(frame, [settings.label])[settings.label]
         known = sorted(known + failures_from_label(label, history.lead))
     return Life(first, known, settings), sensor_table(frame, first.sensors)

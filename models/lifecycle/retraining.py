@@ -223,4 +223,5 @@ def judged_rows(training: Training) -> Flags:
     healthy = history.healthy(prepared.times) & in_service(prepared)
     if (kept_back := healthy & history.held_out(prepared.times)).sum() >= FEWEST_ROWS // 4:
         return kept_back
-    return healthy & (np.cumsum(healthy) > 0.8 * healthy.sum())
+    last_fifth: Flags = np.cumsum(healthy) > 0.8 * healthy.sum()
+    return healthy & last_fifth

@@ -70,7 +70,7 @@ def _raised(
     alarm = model.assess_prepared(trials).alarm.reshape(places.shape) & use[np.maximum(places, 0)]
     persistence = min(model.settings.persistence, length)
     spans = np.lib.stride_tricks.sliding_window_view(alarm[:, -length:], persistence, axis=1)
-    return np.asarray(spans.all(axis=2).any(axis=1))
+    return np.asarray(np.any(spans.all(axis=2), axis=1))
 
 
 def _in_sequence(times: pd.DatetimeIndex, places: Ints, step: pd.Timedelta) -> pd.DatetimeIndex:

@@ -63,9 +63,10 @@ def advance(
 
 
 def _no_scores(champion: Model) -> pd.DataFrame:
-    kinds = {"score": float, "threshold": float, "alarm": bool, "state": "str", "sensor": "str"}
+    kinds = {"score": "float", "threshold": "float", "alarm": "bool", "state": "str"}
+    kinds |= {"sensor": "str", "filled": "bool"}
     times = pd.DatetimeIndex([champion.trained_until])[:0]
-    return pd.DataFrame(index=times, columns=[*kinds, "filled"]).astype(kinds | {"filled": bool})
+    return pd.DataFrame(index=times, columns=list(kinds)).astype(kinds)
 
 
 class _Run:
@@ -138,11 +139,11 @@ class _Run:
             if watch.blocks.current not in (None, numbers[start]):
                 self._end_block()
                 if watch.request:
-                    return start
+                    return int(start)
             watch.blocks.add(int(numbers[start]), table[start:stop])
             self._group(start + np.flatnonzero(judged[start:stop]))
             watch.cursor = found.prepared.times[stop - 1]
-        return new.stop
+        return int(new.stop)
 
     def _group(self, places: Ints) -> None:
         episodes = self.watch.episodes
@@ -169,9 +170,7 @@ class _Run:
     def _end_block(self) -> None:
         watch, blocks = self.watch, self.watch.blocks
         kept = blocks.close(self.usual.pace.block // self.champion.step)
-        together = bool(kept and watch.cases.pending) and moved_together(
-            self.baseline, self.usual, self.usual.levels.deviations(blocks)[-1]
-        )
+        together = kept and bool(watch.cases.pending) and self._moved_together()
         drifted, parted = watch.cases.decide(self.book, together)
         if parted:
             watch.episodes.close(self.book)
@@ -183,6 +182,13 @@ class _Run:
         if drift := timing.look_for_drift(watch, self.champion, self.settings):
             self.drifts.append(drift)
         timing.ask_if_due(watch, self.champion, self.settings)
+
+    def _moved_together(self) -> bool:
+        # A few days show so little weather that it alarms without moving any sensor far.
+        if timing.is_young(self.champion) and len(self.champion.sensors) > 1:
+            return True
+        deviation = self.usual.levels.deviations(self.watch.blocks)[-1]
+        return moved_together(self.baseline, self.usual, deviation)
 
     def _accept_if_level(self) -> None:
         alarm, wait = self.book.get(self.watch.episodes.key or ""), self.settings.accept_after

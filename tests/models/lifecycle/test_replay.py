@@ -149,4 +149,6 @@ def test_a_shifted_server_gets_a_challenger_that_is_held(data, train_until):
 def test_a_failure_that_no_sensor_shows_does_not_keep_a_swamped_champion(day):
     rows = gearbox(Story(50, load=1.5, load_day=33.4)).rows
     log = pd.DataFrame({"begin": [day(35)], "time": [day(35.2)], "end": [day(35.3)]})
-    assert wheeltap.replay(rows, day(28), log).scores["alarm"][day(43) :].mean() < 0.1
+    run = wheeltap.replay(rows, day(28), log)
+    assert run.scores["version"][day(42)] > 1
+    assert (run.alarms["verdict"] == "drift").all()
