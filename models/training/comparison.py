@@ -1,6 +1,6 @@
 """Setting detectors side by side on forward folds: fitted on the past, judged on what follows."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -12,14 +12,14 @@ from ...errors import TooFewRowsError
 from ...settings import Settings
 from ..alarms.budget import budget_threshold
 from ..alarms.cost import Ledger, sustained
-from ..alarms.failures import inside
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from ..detectors import make_detector
 from ..detectors.auto import BLENDS, Auto
 from ..detectors.base import Detector, Rows
 from ..faults import peaks
 from ..features import detector_for
 from ..model import score_in_blocks
+from .costing import costed
 from .history import FEWEST_ROWS
 from .preparing import Groundwork
 from .unseen import fit_and_score
@@ -57,10 +57,10 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     blend = Auto().default_blend(width)
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))
     try:
-        standings = _judge(groundwork, _blends, ~_held_out(groundwork), most)
+        standings = _judge(groundwork, _blends_and_limits, ~_held_out(groundwork), most)
     except TooFewRowsError:
         return blend, []
-    of = {name: standings[f"auto ({name})"] for name in BLENDS}
+    of = {name: standings[_named(name)] for name in BLENDS}
     lead = _CLEAR_LEAD * len(_EDGES) * groundwork.history.settings.cost.miss
     if groundwork.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
         blend = min(of, key=lambda name: round(of[name].cost - lead * (name == blend), 6))
@@ -68,16 +68,46 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     return blend, _ranked(standings)
 
 
-def compare(groundwork: Groundwork, candidates: Mapping[str, Settings]) -> list[Standing]:
-    """The named detectors and never alarming, cheapest first."""
+def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Standing], list[str]]:
+    """The blends of `auto`, the baselines and these detectors, cheapest first, on all the history.
+
+    Also says which of them were left out, and why.
+    """
+    settings = groundwork.history.settings
+    names = dict.fromkeys([settings.detector, *detectors, "limits"])
+    unfitted = {name: detector_for(_with_detector(settings, name)) for name in names}
+    default = detector_for(_with_detector(settings, "auto"))
+    blended = isinstance(default, Auto) and default.blend == "auto"
+    unfitted = {"auto": default} | unfitted
+    if blended:
+        del unfitted["auto"]
+    left_out: dict[str, str] = {}
 
     def entrants(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
-        for name, settings in candidates.items():
-            detector = detector_for(settings)
-            yield name, detector, fit_and_score(detector, rows, use)
+        if blended:
+            yield from _blends(rows, use)
+        for name, blank in unfitted.items():
+            try:
+                detector = blank.fresh()
+                yield name, detector, fit_and_score(detector, rows, use)
+            except TooFewRowsError as error:
+                left_out[name] = f"{name} is left out. {error}"
 
     everything = np.ones(len(groundwork.usable), bool)
-    return _ranked(_judge(groundwork, entrants, everything, len(everything)))
+    standings = _judge(groundwork, entrants, everything, len(everything))
+    if blended:
+        standings[_named(choose_blend(groundwork)[0])].chosen = True
+    return [s for s in _ranked(standings) if s.candidate not in left_out], list(left_out.values())
+
+
+def _with_detector(settings: Settings, name: str) -> Settings:
+    """The options in the settings belong to the detector that they name."""
+    options = settings.detector_options if name == settings.detector else {}
+    return settings.model_copy(update={"detector": name, "detector_options": options})
+
+
+def _named(blend: str) -> str:
+    return f"auto ({blend})"
 
 
 def _held_out(groundwork: Groundwork) -> Flags:
@@ -91,7 +121,11 @@ def _blends(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
     for name in BLENDS:
         blend, unseen = whole.narrowed(name), np.full(len(rows), np.nan)
         unseen[scored] = blend.unseen()[scored - np.argmax(use)]
-        yield f"auto ({name})", blend, unseen
+        yield _named(name), blend, unseen
+
+
+def _blends_and_limits(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
+    yield from _blends(rows, use)
     limits = make_detector("limits")
     yield "limits", limits, fit_and_score(limits, rows, use)
 
@@ -118,13 +152,15 @@ def _judge(
         for name, detector, unseen in entrants(rows[:start], use):
             threshold = fold.threshold(detector, pd.Series(unseen, times[:start])[use])
             fold.add(standings.setdefault(name, Standing(name)), detector, threshold)
-        fold.add(standings.setdefault(NEVER, Standing(NEVER)), detector, np.inf)
+        # A plain detector that can score every row stands in, with a threshold out of reach.
+        never = make_detector("limits").fit(rows[:start].only(use))
+        fold.add(standings.setdefault(NEVER, Standing(NEVER)), never, np.inf)
     if not standings:
         raise TooFewRowsError("Too few healthy rows to compare on. Export a longer period.")
     return standings
 
 
-def _edges(groundwork: Groundwork, times: pd.DatetimeIndex, places: np.ndarray) -> list[int]:
+def _edges(groundwork: Groundwork, times: pd.DatetimeIndex, places: Ints) -> list[int]:
     """Where the folds meet. A failure is judged whole, in the later fold."""
     edges = [int(places[int(share * len(places))]) for share in _EDGES]
     for failure in reversed(groundwork.history.failures):
@@ -142,8 +178,6 @@ class _Fold:
         self.start = len(rows) - len(times)
         own = rows[self.start :].only(self.history.healthy(times))
         self.healthy = own[-max(_MOST_CELLS // len(rows.names), _FEWEST_ROWS) :]
-        failing = inside(times, [failure.window for failure in self.history.failures])
-        self.costed = failing | ~inside(times, self.history.excluded)
 
     def threshold(self, detector: Detector, healthy: pd.Series) -> float:
         """From the budget alone, so that no candidate gains from a lucky failure."""
@@ -160,7 +194,8 @@ class _Fold:
         history, prices = self.history, self.settings.cost
         first = max(self.start - detector.memory, 0)
         scores = score_in_blocks(detector, self.rows[first:])[self.start - first :]
-        series = sustained(pd.Series(scores, self.times)[self.costed], self.settings.persistence)
+        judged = pd.Series(scores, self.times)[costed(history, self.times, detector.memory)]
+        series = sustained(judged, self.settings.persistence)
         if len(series):
             outcome = Ledger(series, history.failures, prices, history.regroup).outcome(threshold)
             standing.cost += outcome.cost

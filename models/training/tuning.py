@@ -1,20 +1,24 @@
 """Tuning the threshold, and measuring the result on rows that nothing has learnt from."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ..alarms.cost import Ledger, Outcome, sustained
-from ..alarms.failures import inside
 from ..alarms.threshold import Threshold, choose_threshold
-from ..arrays import Flags, cover, runs
-from ..model import Model
+from ..arrays import Flags
+from ..faults import peaks
+from ..model import Model, score_in_blocks
 from .comparison import Standing
+from .costing import costed, settled
 from .fitting import Fitted
 from .history import require_rows
 from .preparing import Groundwork
 
 _FEWEST_ROWS_TO_TUNE = 10
+_TRIAL_ROWS, _TRIAL_FAULTS, _TRIAL_LENGTH = 1_500, 18, 24
 
 
 @dataclass
@@ -37,20 +41,16 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
     history, times = groundwork.history, groundwork.prepared.times
     settings = history.settings
     unseen = pd.Series(fitted.unseen, times)
-    wanted = inside(times, [failure.window for failure in history.failures])
-    costed = wanted | ~inside(times, history.excluded)
-    held_out = history.held_out(times)
+    held_out, memory = history.held_out(times), fitted.detector.memory
+    judged = costed(history, times, memory)
 
     def scores(where: Flags) -> pd.Series:
         return sustained(unseen[where], settings.persistence)
 
     def ledger(where: Flags) -> Ledger:
-        return Ledger(scores(where & costed), history.failures, settings.cost, history.regroup)
+        return Ledger(scores(where & judged), history.failures, settings.cost, history.regroup)
 
-    # A detector remembers a failure for a while, and that echo says nothing of health.
-    starts, stops = runs(~history.healthy(times))
-    echo = min(fitted.detector.memory, len(times) // (10 * max(len(starts), 1)))
-    healthy = scores(~held_out & ~cover(len(times), starts, stops + echo))
+    healthy = scores(~held_out & settled(history, times, memory))
     require_rows(len(healthy), "healthy ones can be scored for tuning", _FEWEST_ROWS_TO_TUNE)
     tuning, testing = ledger(~held_out), ledger(held_out)
     threshold = choose_threshold(fitted.detector, tuning, healthy, settings, history.regroup)
@@ -69,8 +69,27 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
         + groundwork.prepared.notices()
         + fitted.detector.notices()
         + threshold.notices
+        + _out_of_reach(groundwork, model)
     )
     outcome = testing.outcome(threshold.value) if len(testing.scores) else None
     return Training(
         model, groundwork, threshold, unseen, tuning, outcome, notices, fitted.comparison
     )
+
+
+def _out_of_reach(groundwork: Groundwork, model: Model) -> list[str]:
+    """A bounded score, or one wild stretch of history, can leave a model that never alarms."""
+    if groundwork.history.previous is not None or model.settings.cycle:
+        return []
+    stop = np.flatnonzero(groundwork.usable)[-1] + 1
+    part = slice(max(stop - _TRIAL_ROWS, 0), stop)
+    rows = groundwork.prepared.rows()[part].only(groundwork.usable[part])
+    score = partial(score_in_blocks, model.detector)
+    found = peaks(score, rows, _TRIAL_FAULTS, _TRIAL_LENGTH, model.settings.seed)
+    if not len(found) or found.max() > model.threshold:
+        return []
+    return [
+        f"None of {len(found)} simulated faults, of up to 12 standard deviations in one sensor, "
+        "reached the threshold. Log the history's failures, allow more false_alarms, or try "
+        "another detector."
+    ]

@@ -41,7 +41,7 @@ _OWN_SCALE = ("still", "overlong")
 _FOLLOWING = ("burst", "shift")
 _NARROW = 3
 _FOLDS = 5
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 200_000
 
 
 class Auto(Detector):

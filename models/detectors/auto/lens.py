@@ -62,19 +62,20 @@ class Sample(NamedTuple):
         return len(self.stretches) < _FEWEST_TO_SPARE
 
 
-def fading_mean(values: Floats, length: int, decay: float = 1.0) -> Floats:
-    """The mean of each row and those before it, each weighing `decay` times the next.
+def fading_sum(values: Floats, length: int, decay: float = 1.0) -> Floats:
+    """The sum of each row and those before it, each weighing `decay` times the next.
 
     `length` is a power of two. Rows before the first count as zero, so a short past adds nothing.
     """
     span = 1
     while span < length:
         doubled = np.empty_like(values)
-        doubled[:span] = values[:span]
-        earlier = values[:-span] if decay == 1 else decay**span * values[:-span]
+        doubled[:span], earlier = values[:span], values[:-span]
+        if decay != 1:
+            earlier = np.multiply(earlier, decay**span, out=doubled[span:])
         np.add(values[span:], earlier, out=doubled[span:])
         values, span = doubled, 2 * span
-    return values / sum(decay**lag for lag in range(length))
+    return values
 
 
 def trailing_max(values: Floats, length: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Flags, Floats, Ints, evenly
 from ..base import Rows
 from ..linear import LEAST_SPREAD
-from .lens import Lens, Sample, Sight, fading_mean
+from .lens import Lens, Sample, Sight, fading_sum
 
 _SPANS = (1, 4, 16)
 _COMMON, _RARE = 512, 128
@@ -63,7 +63,7 @@ class Novelty(Lens):
 
 def _moments(rows: Rows) -> Floats:
     """NaN for a sensor that was not observed, and for a mean that reaches into a gap."""
-    means = [fading_mean(rows.values, span) for span in _SPANS]
+    means = [fading_sum(rows.values, span) / span for span in _SPANS]
     for span, mean in zip(_SPANS, means, strict=True):
         mean[: span - 1] = np.nan
         mean[~rows.observed] = np.nan

@@ -12,18 +12,20 @@ from ...arrays import Flags, Floats, centre_and_scale
 from ..base import Rows
 from ..linear import LEAST_SPREAD, Autoregression, Whitening, times
 from ..standin import StandIn
-from .lens import Lens, Sample, Sight, fading_mean, trailing_max
+from .lens import Lens, Sample, Sight, fading_sum, trailing_max
 from .season import Season
 
 _LAGS = 3
+# Strong enough that the forecast does not follow a lasting fault all the way.
 _RIDGE = 0.05
 _SHRINKAGE = 0.02
-_HOLD = 30 * 10**9
-_LONGEST_HOLD = 32
+_HOLD, _LONGEST_HOLD = 30 * 10**9, 32
 _ENOUGH_SWINGS = 120
-_CALM = 0.3
 _TAME = 4.0
-_TAIL = 0.001
+_CALM = 0.3
+_LEAST_UNIT = 0.1
+# A Gaussian sensor's squares pass these multiples of their mean in under this share of rows.
+_TAIL, _TAIL_OF_ENERGY, _TAIL_OF_MEAN = 0.001, 5, 14
 
 
 class _View(NamedTuple):
@@ -34,6 +36,11 @@ class _View(NamedTuple):
     decay: float = 1.0
     worst: bool = True
     """Whether the worst sensor counts, or else the mean of all."""
+
+    @property
+    def weight(self) -> float:
+        """The mean square that it gives for white noise of variance one."""
+        return sum(self.decay**lag for lag in range(self.length))
 
 
 _BURST = _View("errors", True, 16, 2 / 3, worst=False)
@@ -48,6 +55,8 @@ _VIEWS = {
 
 
 class Residuals(Lens):
+    """Levels less the season, and errors of a forecast; each as they are, and whitened."""
+
     def __init__(self, sample: Sample) -> None:
         scattered, rows = sample.scattered, sample.stretches
         self.season = None
@@ -106,7 +115,7 @@ class Residuals(Lens):
         """
         errors = _Streams(self, rows).errors
         jolts = np.diff(errors, axis=0, prepend=0) ** 2 / 2
-        blame = blame * (_CALM + fading_mean(jolts, _BURST.length, _BURST.decay))
+        blame = blame * (_CALM + fading_sum(jolts, _BURST.length, _BURST.decay) / _BURST.weight)
         kinship = np.linalg.inv(self.levels.standin.precision) ** 2
         np.fill_diagonal(kinship, 0)
         return blame + np.minimum(times(blame, kinship) / 4, blame) / 2
@@ -125,15 +134,22 @@ class Residuals(Lens):
         return {name: _unit(self._squares[name], known, view) for name, view in _VIEWS.items()}
 
     def _sight(self, name: str, streams: "_Streams") -> Sight:
-        view = _VIEWS[name]
-        squares = _squares(streams, view)
-        squares *= 1 / (self.doubt[name] * self.units[name])
+        view, factors = _VIEWS[name], 1 / (self.doubt[name] * self.units[name])
         hold = 1 if view.energy else self.hold
-        size = np.sqrt(squares.max(axis=1) if view.worst else squares.mean(axis=1))
+        if view.worst:
+            squares = _squares(streams, view)
+            pooled = np.multiply(squares, factors, out=squares).max(axis=1)
+        elif view.energy:
+            each = getattr(streams, view.stream) ** 2 @ factors / len(factors)
+            pooled = fading_sum(each, view.length, view.decay)
+        else:
+            pooled = _squares(streams, view) @ factors / len(factors)
         return Sight(
             name,
-            trailing_max(size, hold),
-            lambda: trailing_max(squares, hold),
+            trailing_max(np.sqrt(pooled), hold),
+            lambda: trailing_max(
+                squares if view.worst else _squares(streams, view) * factors, hold
+            ),
             lambda: streams.expected(view.stream),
         )
 
@@ -154,7 +170,7 @@ class _Streams:
 
     @cached_property
     def errors(self) -> Floats:
-        return _known(self.missed / self.lens.errors.spread)
+        return _known(self.missed * (1 / self.lens.errors.spread))
 
     @cached_property
     def white_errors(self) -> Floats:
@@ -162,7 +178,7 @@ class _Streams:
 
     @cached_property
     def levels(self) -> Floats:
-        return _known(self.seen / self.lens.levels.spread)
+        return _known(self.seen * (1 / self.lens.levels.spread))
 
     @cached_property
     def white_levels(self) -> Floats:
@@ -186,27 +202,28 @@ class _Streams:
 
 
 def _known(values: Floats) -> Floats:
-    values[np.isnan(values)] = 0
+    np.copyto(values, 0, where=np.isnan(values))
     return values
 
 
 def _squares(streams: _Streams, view: _View) -> Floats:
     values = getattr(streams, view.stream)
     if view.energy:
-        return fading_mean(values**2, view.length, view.decay)
-    return fading_mean(values, view.length, view.decay) ** 2
+        return fading_sum(values**2, view.length, view.decay)
+    sums = fading_sum(values, view.length)
+    return np.square(sums, out=sums)
 
 
 def _unit(squares: Floats, known: Flags, view: _View) -> Floats:
     """Each sensor's usual square. Where the worst counts, a spiky one must not drown the rest."""
-    squares = squares * known
-    unit = squares.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    if view.worst and _TAIL:
-        rank = -1 - int(_TAIL * known.sum(axis=0).max())
-        unit = np.maximum(
-            unit, np.partition(squares, rank, axis=0)[rank] / (5 if view.energy else 14)
-        )
-    return np.maximum(unit, 0.1 if view.energy else 0.1 / view.length)
+    squares, counts = squares * known, known.sum(axis=0)
+    unit = squares.sum(axis=0) / np.maximum(counts, 1)
+    if view.worst:
+        rank = -1 - int(_TAIL * counts.max())
+        tail = np.partition(squares, rank, axis=0)[rank]
+        unit = np.maximum(unit, tail / (_TAIL_OF_ENERGY if view.energy else _TAIL_OF_MEAN))
+    floored: Floats = np.maximum(unit, _LEAST_UNIT * view.weight)
+    return floored
 
 
 def _swings(values: Floats, known: Flags) -> Floats:

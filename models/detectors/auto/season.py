@@ -24,11 +24,6 @@ _FOLDS = 5
 _LEAST_GAIN = 0.1
 
 
-def clock(times: pd.DatetimeIndex) -> Ints:
-    """Nanoseconds since Monday began. Shifts follow the wall clock, across summer time too."""
-    return (nanoseconds(times.tz_localize(None)) + _THURSDAY * _DAY) % (7 * _DAY)
-
-
 @dataclass
 class Season(Stored):
     """A mean for each slot of the week, pooled over like days and `blur` neighbouring slots."""
@@ -38,6 +33,7 @@ class Season(Stored):
     blur: int
     between: bool
     """Whether rows come more often than slots, so that the profile is interpolated."""
+    zone: str | None
     profile: Floats
 
     @classmethod
@@ -51,7 +47,9 @@ class Season(Stored):
         if days < _FEWEST_PERIODS or step > 1.5 * _DAY:
             return None
         slots = max(min(round(_DAY / step), _MOST_SLOTS, _MOST_CELLS // values.shape[1]), 1)
-        plain = cls("day", slots, 1, slots * step < 0.7 * _DAY, np.empty(0))
+        plain = cls(
+            "day", slots, 1, slots * step < 0.7 * _DAY, getattr(times.tz, "key", None), np.empty(0)
+        )
         blocks = np.array_split(np.arange(len(values)), _FOLDS)
         tallies = np.array([plain._tally(values[block], times[block]) for block in blocks])
         energy = np.nansum(values**2, axis=0) + len(values) * LEAST_SPREAD**2
@@ -71,12 +69,18 @@ class Season(Stored):
         return replace(self, profile=self._profile(self._tally(values, times)))
 
     def __call__(self, times: pd.DatetimeIndex) -> Floats:
-        place = clock(times) / (_DAY / self.slots)
+        place = self._places(times)
         if not self.between:
             return self._at(place.astype(np.int64))
         before = np.floor(place - 0.5).astype(np.int64)
         low = self._at(before)
         return low + (place - 0.5 - before)[:, None] * (self._at(before + 1) - low)
+
+    def _places(self, times: pd.DatetimeIndex) -> Floats:
+        """Slots since Monday began. Shifts follow the wall clock, across summer time too."""
+        if times.tz is not None:
+            times = (times.tz_convert(self.zone) if self.zone else times).tz_localize(None)
+        return (nanoseconds(times) + _THURSDAY * _DAY) % (7 * _DAY) / (_DAY / self.slots)
 
     def _at(self, slots: Ints) -> Floats:
         return self.profile.take(slots % self.profile.shape[1], axis=1).T
@@ -84,7 +88,7 @@ class Season(Stored):
     def _tally(self, values: Floats, times: pd.DatetimeIndex) -> Floats:
         """Sums and counts: (2, days, slots, sensors)."""
         width = values.shape[1]
-        slot = (clock(times) / (_DAY / self.slots)).astype(np.int64) % (7 * self.slots)
+        slot = self._places(times).astype(np.int64) % (7 * self.slots)
         known = ~np.isnan(values)
         cells = (slot[:, None] * width + np.arange(width))[known]
         size = 7 * self.slots * width

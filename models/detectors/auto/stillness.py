@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ...arrays import Floats, trailing_sum
+from ...arrays import Floats
 from ..base import Rows
-from .lens import Lens, Sample, Sight
+from .lens import Lens, Sample, Sight, fading_sum
 
-_LENGTH = 24
+_THIRD = 8
+_LENGTH = 3 * _THIRD
 _RARE = 0.005
 _FLOOR = 0.02
 _FEWEST_WINDOWS = 4 * _LENGTH
@@ -35,7 +36,9 @@ class Stillness(Lens):
         return ["still"]
 
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
-        ratio = (self.low + self.floor) / (_movement(rows) + self.floor)
+        movement = _movement(rows)
+        movement += self.floor
+        ratio = np.divide(self.low + self.floor, movement, out=movement)
         size = np.sqrt(np.fmax.reduce(ratio, axis=1, initial=1.0)) - 1
         yield Sight("still", size, lambda: np.fmax(ratio - 1, 0))
 
@@ -43,6 +46,11 @@ class Stillness(Lens):
 def _movement(rows: Rows) -> Floats:
     """The sum of squared steps in each window. NaN unless all of it was observed."""
     values = rows.values if rows.observed.all() else np.where(rows.observed, rows.values, np.nan)
-    steps = np.full_like(values, np.nan)
-    np.square(values[1:] - values[:-1], out=steps[1:])
-    return trailing_sum(steps, _LENGTH)
+    steps = np.empty_like(values)
+    steps[:1] = np.nan
+    np.square(np.subtract(values[1:], values[:-1], out=steps[1:]), out=steps[1:])
+    thirds = fading_sum(steps, _THIRD)
+    steps[: 2 * _THIRD] = np.nan
+    np.add(thirds[2 * _THIRD :], thirds[_THIRD:-_THIRD], out=steps[2 * _THIRD :])
+    steps[2 * _THIRD :] += thirds[: -2 * _THIRD]
+    return steps

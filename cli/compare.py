@@ -1,0 +1,66 @@
+"""`wheeltap compare`."""
+
+import logging
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..settings import Settings
+from ..settings.values import parse_names
+from .options import Asset, Call, Data, Failures, command
+from .terminal import say, say_notices, say_table
+
+if TYPE_CHECKING:
+    from ..models.training.comparison import Standing
+
+log = logging.getLogger(__name__)
+
+
+@command()
+def compare(
+    call: Call,
+    data: Data,
+    asset: Asset = None,
+    failures: Failures = None,
+    detectors: Annotated[
+        str,
+        typer.Option(metavar="NAMES", help="Others to set beside auto, with commas between them."),
+    ] = "forecast,zscore",
+) -> None:
+    """Fit detectors on the earlier history and judge them on the later. Nothing is stored.
+
+    The blends of auto, fixed limits and never alarming are always there. Each candidate gets the
+    threshold that the false-alarm budget allows, and is costed on known and injected faults.
+    """
+    from ..infra.api import edited_contract, read_history
+    from ..models.training import learn_preparation, study
+    from ..models.training.comparison import compare as side_by_side
+
+    settings = call.settings(Settings, asset)
+    export, known = read_history(
+        data, failures or call.config.of(asset).get("failures"), settings, asset
+    )
+    history = study(export.frame, known, settings, contract=edited_contract(settings))
+    log.info("Comparing detectors on %s rows", f"{len(export.frame):,}")
+    standings, left_out = side_by_side(learn_preparation(history), parse_names(detectors))
+    notices = [*export.notices, *history.notices, *left_out]
+    call.show({"candidates": standings, "notices": notices}, lambda: _say(standings, notices))
+
+
+def _say(standings: Sequence["Standing"], notices: list[str]) -> None:
+    headers = ["Detector", "Cost", "False alarms", "Failures caught", "Injected faults caught"]
+    say_table(headers, map(_row, standings))
+    if chosen := next((standing for standing in standings if standing.chosen), None):
+        say("", f"Training chooses {chosen.candidate}, judging without the rows it keeps back.")
+    say_notices(notices)
+
+
+def _row(standing: "Standing") -> list[object]:
+    return [
+        standing.candidate,
+        round(standing.cost, 1),
+        standing.false_alarms,
+        f"{standing.caught} of {standing.failures}" if standing.failures else None,
+        f"{standing.injected_caught} of {standing.injected}" if standing.injected else None,
+    ]
