@@ -44,9 +44,7 @@ def shelve(
         return _handle(workspace, numbers, by, "unshelved", note, shelved_until=None)
     now = datetime.now(UTC)
     if abs(until.year - now.year) > 1 or not now < until.astimezone(UTC) <= now + _LONGEST_SHELF:
-        raise InputError(
-            f"An alarm can be shelved until a time within the next year, not {until.isoformat(' ')}."
-        )
+        raise InputError(f"Shelve until a time within the next year, not {until.isoformat(' ')}.")
     until = until.astimezone(UTC)
     action = f"shelved until {until:%Y-%m-%d %H:%M} UTC"
     return _handle(workspace, numbers, by, action, note, shelved_until=until)

@@ -59,11 +59,15 @@ def _alarm_counts(connection: sa.Connection) -> dict[str, tuple[Any, ...]]:
     table, waiting, shelved = tables.alarms, alarms.is_waiting(), alarms.is_shelved()
     harmless = sa.func.coalesce(table.c.verdict, "").in_(("false", "drift", "new-normal"))
     rank = sa.case({name: place for place, name in enumerate(SEVERITIES)}, value=table.c.severity)
-    query = sa.select(
-        table.c.asset,
-        *(sa.func.count(sa.case((which, 1))) for which in (table.c.open, waiting, shelved)),
-        sa.func.max(sa.case((waiting | (table.c.open & ~harmless & ~shelved), rank))),
-    ).group_by(table.c.asset)
+    query = (
+        sa.select(
+            table.c.asset,
+            *(sa.func.count(sa.case((which, 1))) for which in (table.c.open, waiting, shelved)),
+            sa.func.max(sa.case((waiting | (table.c.open & ~harmless & ~shelved), rank))),
+        )
+        .where(tables.LIVE)
+        .group_by(table.c.asset)
+    )
     return {row[0]: tuple(row[1:]) for row in connection.execute(query)}
 
 

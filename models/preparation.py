@@ -1,10 +1,11 @@
 """From raw rows to what a detector sees: mask, bin, mark stops, fill."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from ..settings import Settings
 from .arrays import Flags, Floats, Ints
 from .contract import Contract
 from .detectors.base import Rows
@@ -12,7 +13,9 @@ from .expressions import Expression
 from .fillers import Filling
 from .frames import by_time, from_nanoseconds, nanoseconds, sensor_table, times_of
 from .grid import Grid, binned
+from .signals import Signals, inputs_of, under_first_names
 from .stored import Stored
+from .windows import covered
 
 
 @dataclass
@@ -65,7 +68,9 @@ class Prepared:
         return rows.only(~resting) if resting.any() else rows
 
 
-def bin_rows(rows: pd.DataFrame, contract: Contract, grid: Grid) -> Binned:
+def bin_rows(
+    rows: pd.DataFrame, contract: Contract, grid: Grid, signals: Signals | None = None
+) -> Binned:
     table = sensor_table(by_time(rows), contract.sensors)
     raw_counts = nanoseconds(times_of(table))
     counts, places = grid.span(raw_counts, table.shape[1])
@@ -77,6 +82,12 @@ def bin_rows(rows: pd.DataFrame, contract: Contract, grid: Grid) -> Binned:
         impossible[places[wrong], place] = True
     digital = np.array([terms.digital for terms in contract.terms.values()])
     values = binned(raw, places, len(counts), digital)
+    # Signals are derived bin by bin, as their inputs may be read at different moments.
+    for name, formula in (signals or {}).items():
+        place = contract.sensors.index(name)
+        derived = formula(dict(zip(contract.sensors, values.T, strict=True)))
+        impossible[:, place] = contract.terms[name].impossible(derived)
+        values[:, place] = np.where(impossible[:, place], np.nan, derived)
     complete = len(counts) - int(len(counts) > 0 and raw_counts[-1] < counts[-1])
     return Binned(from_nanoseconds(counts, times_of(table)), counts, values, impossible, complete)
 
@@ -101,6 +112,21 @@ class Preparation(Stored):
     filling: Filling
     running: Expression | None
     warm_up: pd.Timedelta
+    signals: Signals = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+    maintenance: tuple[str, ...] = ()
+
+    def under(self, settings: Settings) -> "Preparation":
+        """With today's aliases and maintenance windows, which need no training."""
+        return replace(self, aliases=settings.aliases, maintenance=settings.maintenance)
+
+    def columns(self, raw: pd.DataFrame) -> pd.DataFrame:
+        """The rows under the names of the contract, with a blank column for each signal."""
+        rows = under_first_names(by_time(raw), self.aliases)
+        if not self.signals:
+            return rows
+        kept = rows.drop(columns=list(self.signals), errors="ignore")
+        return kept.reindex(columns=[*kept.columns, *self.signals])
 
     @property
     def context(self) -> pd.Timedelta:
@@ -109,9 +135,10 @@ class Preparation(Stored):
         return 2 * max(limits) + self.warm_up + (2 * self.filling.reach + 2) * self.grid.step
 
     def __call__(self, raw: pd.DataFrame) -> Prepared:
-        rows = bin_rows(raw, self.contract, self.grid)
+        rows = bin_rows(self.columns(raw), self.contract, self.grid, self.signals)
         sensors, values = self.contract.sensors, rows.values
         off = stopped(rows, sensors, self.running, self.filling)
+        running_off, off = off, off | covered(rows.times, self.maintenance)
         stuck, observed = np.empty_like(rows.impossible), np.empty_like(rows.impossible)
         settled = rows.complete
         for place, terms in enumerate(self.contract.terms.values()):
@@ -122,7 +149,12 @@ class Preparation(Stored):
             settled = min(settled, self.filling.settled(place, ~observed[: rows.complete, place]))
         # Filling stands in for readings that were not taken, never for a frozen sensor.
         values[stuck] = np.nan
-        warming = self._warming(rows.counts, off)
+        for name in self.signals:
+            inputs = [sensors.index(sensor) for sensor in inputs_of([name], self.signals)]
+            spoilt, place = stuck[:, inputs].any(axis=1), sensors.index(name)
+            values[spoilt, place], observed[spoilt, place] = np.nan, False
+        restarted = covered(rows.times, self.maintenance, self.warm_up)
+        warming = (self._warming(rows.counts, running_off) | restarted) & ~off
         return Prepared(
             rows.times, sensors, values, observed, rows.impossible, stuck, off, warming, settled
         )

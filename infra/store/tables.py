@@ -17,12 +17,16 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 
 from .database import wall_clock
 
 # The prefix lets the store share a database with Prefect's or MLflow's tables.
 metadata = MetaData()
+
+LIVE = text("open OR (verdict IS NULL AND acknowledged_at IS NULL)")
+"""The alarms that can still matter. A query reaches their index only by these very words."""
 
 assets = Table(
     "wheeltap_assets",
@@ -90,6 +94,7 @@ alarms = Table(
     Column("shelved_until", DateTime),
     Column("notified_at", DateTime, nullable=False, default=wall_clock),
     UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
+    Index("wheeltap_alarms_live", "asset", sqlite_where=LIVE, postgresql_where=LIVE),
 )
 
 drifts = Table(

@@ -1,7 +1,7 @@
 """What there is to learn from: sensors, failures, and the split in time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,15 @@ from ..contract import Contract, learn_range
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..grid import Grid
 from ..model import Model
+from ..signals import Signals, parse_signals, under_first_names, with_signals
+from ..windows import periods_of
 
 FEWEST_ROWS = 50
 MOST_SENSORS = 2_000
 _HOLDOUT = 0.2
 _FEWEST_ROWS_TO_HOLD_BACK = 4_000
 _FEWEST_READINGS = 10
+_LEFT = "are left to learn from, outside failures, excluded times and later periods"
 
 
 @dataclass
@@ -39,6 +42,7 @@ class History:
     contract_given: bool
     previous: Model | None
     notices: list[str]
+    signals: Signals = field(default_factory=dict)
 
     def healthy(self, times: pd.DatetimeIndex) -> Flags:
         return ~inside(times, [*(failure.window for failure in self.failures), *self.excluded])
@@ -71,7 +75,8 @@ def study(
     costed. A retraining keeps the contract, grid and periods of the `previous` model.
     """
     contract = contract or (previous and previous.preparation.contract)
-    frame, label = _sensors_and_label(by_time(frame), settings, contract)
+    raw = under_first_names(by_time(frame), settings.aliases)
+    frame, label, signals = _sensors_and_label(raw, settings, contract, previous)
     grid = previous.preparation.grid if previous else Grid.learn(frame, settings.step)
     regroup, lead = (previous.regroup, previous.lead) if previous else _periods(frame, grid)
     regroup = regroup if isinstance(settings.regroup, str) else pd.Timedelta(settings.regroup)
@@ -80,11 +85,12 @@ def study(
     known = _failures_in(times_of(frame), failures, lead, regroup, notices)
     if label is not None:
         known = sorted(known + failures_from_label(label, lead))
+    windows = settings.exclude + settings.maintenance
     history = History(
         frame=frame,
         settings=settings,
         failures=known,
-        excluded=excluded,
+        excluded=[*excluded, *periods_of(windows, frame.index[0], frame.index[-1])],
         grid=grid,
         regroup=regroup,
         lead=lead,
@@ -95,10 +101,23 @@ def study(
         notices=notices,
     )
     usable = history.to_learn(times_of(frame))
-    require_rows(int(usable.sum()), "are left to learn from, outside failures and later periods")
+    require_rows(int(usable.sum()), _LEFT)
     if contract is None:
         history.contract = _learn_contract(frame, usable, notices)
+    _keep_signals(history, signals)
     return history
+
+
+def _keep_signals(history: History, signals: Signals) -> None:
+    """Those that have values to learn from, and whose inputs have too."""
+    terms = history.contract.terms
+    for name in signals:
+        if name in terms and all(sensor in terms for sensor in signals[name].sensors):
+            history.signals[name] = signals[name]
+        elif not history.contract_given:
+            terms.pop(name, None)
+        elif name in terms:
+            raise InputError(f"The contract lacks a sensor that the signal {name!r} needs.")
 
 
 def require_rows(count: int, which: str, least: int = FEWEST_ROWS) -> None:
@@ -110,8 +129,8 @@ def require_rows(count: int, which: str, least: int = FEWEST_ROWS) -> None:
 
 
 def _sensors_and_label(
-    frame: pd.DataFrame, settings: Settings, contract: Contract | None
-) -> tuple[pd.DataFrame, pd.Series | None]:
+    frame: pd.DataFrame, settings: Settings, contract: Contract | None, previous: Model | None
+) -> tuple[pd.DataFrame, pd.Series | None, Signals]:
     if not len(frame):
         raise TooFewRowsError("The data has no rows. Export a period in which the machine ran.")
     label = None
@@ -120,6 +139,7 @@ def _sensors_and_label(
     elif settings.label is not None and contract is None:
         hint = suggest(settings.label, frame.columns)
         raise InputError(f"The data has no label column {settings.label!r}. {hint}")
+    derived = previous.preparation.signals if previous else settings.signals
     others = {settings.label, *settings.ignore}
     sensors = contract.sensors if contract else sorted(set(frame.columns) - others)
     if not sensors:
@@ -128,9 +148,14 @@ def _sensors_and_label(
         raise InputError(
             f"A model takes up to {MOST_SENSORS:,} sensors, not {len(sensors):,}. Split the asset."
         )
-    table = sensor_table(frame, sensors)
+    if contract:
+        sensors = [name for name in sensors if name not in derived]
+    signals = previous.preparation.signals if previous else parse_signals(settings.signals, sensors)
+    table = with_signals(sensor_table(frame, sensors), signals)
+    if signals:
+        table = table[contract.sensors if contract else sorted(table.columns)]
     require_rows(int(table.count().max()), "have a value")
-    return table, label
+    return table, label, signals
 
 
 def _periods(frame: pd.DataFrame, grid: Grid) -> tuple[pd.Timedelta, pd.Timedelta]:

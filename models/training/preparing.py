@@ -11,6 +11,7 @@ from ..expressions import Expression
 from ..fillers import Filling
 from ..preparation import Binned, Preparation, Prepared, bin_rows, stopped
 from .history import History, require_rows
+from .trends import trend_notices
 
 _WARM_UP_STEPS = 5
 
@@ -33,12 +34,14 @@ def learn_preparation(history: History) -> Groundwork:
     usable = history.to_learn(prepared.times) & in_service
     count = int((usable & prepared.observed.any(axis=1)).sum())
     require_rows(count, "steps of the grid are healthy and in service")
+    if history.previous is None:
+        history.notices += trend_notices(prepared, usable, history.settings.conditions)
     return Groundwork(history, preparation, prepared, usable)
 
 
 def _learn(history: History) -> Preparation:
     settings, grid, contract = history.settings, history.grid, history.contract
-    rows = bin_rows(history.frame, contract, grid)
+    rows = bin_rows(history.frame, contract, grid, history.signals)
     usable = history.to_learn(rows.times)
     digital = np.array([terms.digital for terms in contract.terms.values()])
     max_gap = None if isinstance(settings.max_gap, str) else grid.rows_in(settings.max_gap)
@@ -49,8 +52,12 @@ def _learn(history: History) -> Preparation:
     if not history.contract_given:
         off = stopped(rows, contract.sensors, running, filling)
         contract = _with_stuck_limits(contract, rows, off | ~usable)
+        # A signal sticks only when its inputs do.
+        for name in history.signals:
+            contract.terms[name].stuck_after = None
     warm_up = _WARM_UP_STEPS * grid.step if isinstance(settings.warm_up, str) else settings.warm_up
-    return Preparation(contract, grid, filling, running, pd.Timedelta(warm_up))
+    learnt = Preparation(contract, grid, filling, running, pd.Timedelta(warm_up), history.signals)
+    return learnt.under(settings)
 
 
 def _with_stuck_limits(contract: Contract, rows: Binned, unused: Flags) -> Contract:

@@ -8,6 +8,7 @@ down_revision = None
 
 
 def upgrade() -> None:
+    live = sa.text("open OR (verdict IS NULL AND acknowledged_at IS NULL)")
     op.create_table(
         "wheeltap_assets",
         sa.Column("name", sa.Text, primary_key=True),
@@ -69,6 +70,7 @@ def upgrade() -> None:
         sa.Column("shelved_until", sa.DateTime),
         sa.Column("notified_at", sa.DateTime, nullable=False),
         sa.UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
+        sa.Index("wheeltap_alarms_live", "asset", sqlite_where=live, postgresql_where=live),
     )
     op.create_table(
         "wheeltap_drifts",
