@@ -1,0 +1,121 @@
+"""Explanations in a workspace: made from the stored rows, and kept with their alarms."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from ..errors import InputError, listing
+from ..models.explanations.likeness import LEAST_LIKENESS, likeness
+from .store import alarms
+from .store.alarms import AlarmRecord
+from .workspace import Workspace
+
+if TYPE_CHECKING:
+    from ..models.alarms.episodes import Alarm
+    from ..models.explanations.explainer import Explainer
+    from .asset import Asset, Champion
+
+log = logging.getLogger(__name__)
+
+Explanations = dict[str, dict[str, Any]]
+"""By the alarm's key."""
+
+_EXPLAINED = ("anomaly", "dead", "frozen", "silence")
+_MOST_SIMILAR = 3
+
+
+def unstored(asset: "Asset", changed: Iterable["Alarm"]) -> list["Alarm"]:
+    if not (wanted := [alarm for alarm in changed if alarm.kind in _EXPLAINED]):
+        return []
+    with asset.store.reading() as connection:
+        return [a for a in wanted if not alarms.find(connection, asset=asset.name, key=a.key)]
+
+
+def explain_alarms(asset: "Asset", champion: "Champion", new: Sequence["Alarm"]) -> Explanations:
+    """An alarm that cannot be explained gets a sentence that says so."""
+    from ..models.explanations.explainer import unexplained
+
+    explainer, found = _explainer(asset, champion), {}
+    for notice in _notices(champion):
+        log.warning("%s: %s", asset.name, notice)
+    for alarm in new:
+        try:
+            found[alarm.key] = explainer.explain(alarm)
+        except Exception as error:
+            # The alarm matters more than its explanation, and the next run would fail the same way.
+            log.warning("Could not explain an alarm of %s: %r", asset.name, error)
+            found[alarm.key] = unexplained(alarm)
+    return found
+
+
+def attach(connection: sa.Connection, raised: AlarmRecord, explained: Explanations) -> None:
+    """Keep a new alarm's explanation in its row, and in `raised`."""
+    if raised.key in explained:
+        raised.details = raised.details | {"explanation": explained[raised.key]}
+        alarms.update(connection, raised.id, details=raised.details)
+
+
+def seen_before(connection: sa.Connection, alarm: AlarmRecord) -> list[dict[str, Any]]:
+    """The earlier alarms most like this one, of any asset. Those with a verdict or note lead."""
+    if not (own := alarm.details.get("explanation")):
+        return []
+    found = []
+    for other in alarms.find(connection, kind=alarm.kind):
+        if other.id == alarm.id:
+            break
+        if theirs := other.details.get("explanation"):
+            alike = other.asset == alarm.asset if alarm.kind == "silence" else likeness(own, theirs)
+            if alike >= LEAST_LIKENESS:
+                found.append((round(float(alike), 2), other))
+    found.sort(key=lambda pair: (_looked_into(pair[1]), pair[0], pair[1].asset == alarm.asset))
+    facts = ("id", "asset", "start", "verdict", "judged_by", "note")
+    return [
+        {name: getattr(other, name) for name in facts}
+        | {"similarity": alike, "sentence": other.details["explanation"]["sentence"]}
+        for alike, other in found[::-1][:_MOST_SIMILAR]
+    ]
+
+
+def _looked_into(alarm: AlarmRecord) -> bool:
+    return bool(alarm.note or (alarm.verdict and alarm.judged_by == "user"))
+
+
+def shapley_values(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
+    """By the version that raised the alarm."""
+    from ..models.explanations.explainer import Explainer
+
+    if alarm.kind != "anomaly" or alarm.version is None:
+        raise InputError(
+            f"Shapley values share out a model's score, and alarm {alarm.id} has none: its kind is "
+            f"{alarm.kind}. Leave out --shapley."
+        )
+    model = workspace.registry.load(alarm.asset, alarm.version)
+    read = workspace.history(alarm.asset).read
+    return Explainer(model, read, model.settings, {}).shapley(alarm.alarm())
+
+
+def asset_rules(asset: "Asset") -> dict[str, Any]:
+    """The champion's rule set, learnt from the stored rows up to the latest."""
+    champion, span = asset.champion_now(), asset.history.span()
+    until = span[1] if span else champion.model.trained_until
+    found = _explainer(asset, champion).rules(asset.alarms(), until)
+    about = {"asset": asset.name, "version": champion.version}
+    return about | found | {"notices": _notices(champion)}
+
+
+def _explainer(asset: "Asset", champion: "Champion") -> "Explainer":
+    from ..models.explanations.explainer import Explainer
+
+    units = champion.reading.get("units", {})
+    return Explainer(champion.model, asset.history.read, champion.settings, units)
+
+
+def _notices(champion: "Champion") -> list[str]:
+    from ..models.explanations.components import unmatched
+
+    unknown = unmatched(champion.settings.components, champion.model.sensors)
+    return [f"`components` names sensors that it does not have: {listing(unknown)}."] * bool(
+        unknown
+    )

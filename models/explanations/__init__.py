@@ -1,0 +1,1 @@
+"""Why an alarm was raised: sensors, components, rules and a plain sentence."""

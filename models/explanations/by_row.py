@@ -1,0 +1,174 @@
+"""What is wrong with each sensor in some rows, whichever detector scored them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Flags, Floats, runs, trailing_sum
+from ..detectors.auto.phases import two_levels
+from ..detectors.standin import StandIn
+from ..frames import nanoseconds
+from .features import Feature, Finding, shares_of, usual_range
+from .sample import WINDOWS, Excerpt
+from .wording import lasting_template, rounded, time_text, with_unit
+
+_FEWEST_RUNS = 5
+_ROWS_A_PREDICTOR = 3
+
+
+class ByRow:
+    """Excerpts as one table, with a blank row after each. Filled values do not count."""
+
+    def __init__(self, excerpts: list[Excerpt], units: Mapping[str, str]) -> None:
+        self.model, self.units = excerpts[0].model, units
+        columns = zip(*map(_columns, excerpts), strict=True)
+        self.counts, self.score, self.values, self.parts, self.expected, learnt = (
+            np.concatenate(column) for column in columns
+        )
+        self.healthy: Flags = learnt & (self.score <= self.model.threshold)
+        self._relations: dict[int, tuple[Floats, StandIn]] = {}
+
+    def shares(self, rows: Flags) -> Floats:
+        """Each sensor's share of the blame for the rows."""
+        return shares_of(self.parts[rows], self.parts[self.healthy])
+
+    def findings(self, rows: Flags, most: int) -> list[Finding]:
+        """For the sensors most to blame, in order."""
+        shares = self.shares(rows)
+        suspects = [int(p) for p in np.argsort(-shares, kind="stable")[:most] if shares[p] > 0]
+        # A sensor at fault must not say what the others should read. The weather may, however hot.
+        distrusted = {
+            place
+            for place in suspects
+            if Finding.at_worst(self._level(place), rows).clear
+            and self.model.sensors[place] not in self.model.settings.conditions
+        }
+        found = []
+        for place in suspects:
+            finding = _plainest(self._features(place, distrusted), rows)
+            if not found:
+                memory = min(self.model.memory, WINDOWS[0])
+                finding = finding.or_earlier(self._features(place, distrusted), rows, memory)
+            found.append(replace(finding, share=float(shares[place])))
+            if finding.clear:
+                distrusted.add(place)
+        return found
+
+    def _features(self, place: int, distrusted: set[int]) -> Iterator[Feature]:
+        """From the simplest to put into words."""
+        yield from self._durations(place)
+        yield (level := self._level(place))
+        for window in (1, *WINDOWS):
+            mean = self._averaged(level, window)
+            if window > 1:
+                yield self._learnt(mean)
+            base = self._given_others(place, distrusted, window)
+            yield self._relative(mean, base, "given the other sensors")
+            base = _running_mean(self.expected[:, place] + 0 * level.actual, window)
+            yield self._relative(mean, base, "for that time")
+            if window > 1:
+                yield self._movement(level, window)
+
+    def _relative(self, feature: Feature, base: Floats, why: str) -> Feature:
+        name, template = f"{feature.name} minus expected {why}", f"{feature.template} {why}"
+        return self._learnt(replace(feature, name=name, template=template, base=base))
+
+    def _learnt(self, feature: Feature) -> Feature:
+        return replace(feature, usual=usual_range(feature.values[self.healthy]))
+
+    def _level(self, place: int) -> Feature:
+        sensor, values = self.model.sensors[place], self.values[:, place]
+        usual = usual_range(values[self.healthy])
+        if self.model.usual:
+            # The model remembers all of its training, of which the sample may have missed a part.
+            extent = self.model.usual.extent
+            usual[0] = np.fmin(usual[0], extent.low[place])
+            usual[1] = extent.centre[place] if np.isnan(usual[1]) else usual[1]
+            usual[2] = np.fmax(usual[2], extent.high[place])
+        return Feature(sensor, sensor, self.units.get(sensor), values, usual)
+
+    def _given_others(self, place: int, distrusted: set[int], window: int) -> Floats:
+        hidden, width = sorted({place, *distrusted}), self.values.shape[1]
+        if len(hidden) == width or self.healthy.sum() < _ROWS_A_PREDICTOR * width * window**0.5:
+            return np.full(len(self.values), np.nan)
+        if window not in self._relations:
+            means = _running_mean(self.values, window)
+            self._relations[window] = means, StandIn(means[self.healthy])
+        means, standin = self._relations[window]
+        others = means.copy()
+        others[:, hidden] = np.nan
+        return standin.complete(others)[:, place].copy()
+
+    def _averaged(self, level: Feature, window: int) -> Feature:
+        if window == 1:
+            return level
+        span = time_text(window * self.model.step.total_seconds())
+        template = f"{{sensor}} averaged {{actual}} over {span}, expected {{range}}"
+        name, means = f"{level.name} mean over {span}", _running_mean(level.actual, window)
+        return replace(level, name=name, template=template, actual=means)
+
+    def _movement(self, level: Feature, window: int) -> Feature:
+        span = time_text(window * self.model.step.total_seconds())
+        moves = _running_mean(np.abs(np.diff(level.actual, prepend=np.nan)), window)
+        template = f"{{sensor}} moved by {{actual}} a row over {span}, expected {{range}}"
+        name = f"{level.name} movement over {span}"
+        return self._learnt(replace(level, name=name, template=template, actual=moves))
+
+    def _durations(self, place: int) -> Iterator[Feature]:
+        """For a sensor that is either on or off, how long it has been so."""
+        sensor, values = self.model.sensors[place], self.values[:, place]
+        if not (levels := two_levels(values[self.healthy])):
+            return
+        gap, unit = levels[1] - levels[0], self.units.get(sensor)
+        split = rounded(levels[0] + 0.4 * gap, levels[1] - 0.4 * gap)
+        places, step = np.arange(len(values)), self.model.step.total_seconds()
+        for holds, side in ((values > split, "above"), (values <= split, "below")):
+            starts, stops = runs(holds)
+            whole = ~np.isnan(values[starts - 1] + values[stops]) & self.healthy[stops - 1]
+            if whole.sum() < _FEWEST_RUNS:
+                continue
+            lasted = places - np.maximum.accumulate(np.where(holds, -1, places))
+            state = f"{side} {with_unit(f'{split:g}', unit)}"
+            yield Feature(
+                sensor,
+                f"time of {sensor} {state}",
+                "s",
+                np.where(np.isnan(values), np.nan, lasted * step),
+                np.quantile((stops - starts)[whole], [0, 0.5, 1]) * step,
+                lasting_template(sensor, unit, state, high=side == "above"),
+                lasting=True,
+                growing=True,
+            )
+
+
+def _columns(excerpt: Excerpt) -> Iterator[np.ndarray]:
+    prepared, evidence = excerpt.found.prepared, excerpt.found.evidence
+    rows = prepared.rows()
+    judged = excerpt.own(prepared.times) & rows.observed.any(axis=1)
+    blank = np.full((1, len(rows.names)), np.nan)
+    expected = blank.repeat(len(rows), axis=0) if evidence.expected is None else evidence.expected
+    yield np.append(nanoseconds(prepared.times), 0)
+    yield np.append(np.where(judged, evidence.score, np.nan), np.nan)
+    for table in (np.where(rows.observed, rows.values, np.nan), evidence.parts, expected):
+        yield np.vstack([table, blank])
+    yield np.full(len(rows) + 1, excerpt.learnt)
+
+
+def _running_mean(values: Floats, window: int) -> Floats:
+    if window == 1:
+        return values
+    counts = trailing_sum(1.0 - np.isnan(values), window)
+    total = trailing_sum(np.nan_to_num(values), window)
+    return np.where(counts > 0.7 * window, total / np.maximum(counts, 1), np.nan)
+
+
+def _plainest(features: Iterator[Feature], rows: Flags) -> Finding:
+    """The first that is clearly unusual, or else the most unusual, or else the reading itself."""
+    tried = []
+    for feature in features:
+        tried.append(Finding.at_worst(feature, rows))
+        if tried[-1].clear:
+            return tried[-1]
+    strangest = max(tried, key=lambda finding: finding.strangeness)
+    return strangest if strangest.direction else next(f for f in tried if not f.feature.lasting)

@@ -1,0 +1,248 @@
+"""Explaining one model's alarms, as plain data that is stored and shown as it is."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...settings import Settings
+from ..alarms.episodes import Alarm, in_order
+from ..arrays import Flags, runs
+from ..features.cycles import Cycles
+from ..model import Model
+from .by_cycle import ByCycle
+from .by_row import ByRow
+from .components import component_of
+from .features import Feature, Finding
+from .outages import outage_text
+from .rules import FEWEST_ROWS, Lesson, Rule
+from .sample import Archive, Excerpt, Read
+from .shapley import sensor_values
+from .wording import capitalised, finding_text, moment_text
+
+FORMAT = 1
+
+Explanation = dict[str, Any]
+Table = ByRow | ByCycle
+
+_MOST_SENSORS = 8
+_MOST_PLAYERS = 6
+_MOST_ALARMS = 12
+_FEATURES_AN_ALARM = 3
+_WORTH_A_WORD = 0.15
+"""A second sensor with this share of the blame is in the sentence too."""
+
+
+def bare(sentence: str, **known: Any) -> Explanation:
+    empty = {"component": None, "sensors": [], "rules": [], "no_rule": None}
+    return {"format": FORMAT, "sentence": sentence} | empty | known
+
+
+def unexplained(alarm: Alarm) -> Explanation:
+    what = {
+        "dead": f"{alarm.sensor} gives no readings",
+        "frozen": f"{alarm.sensor} is frozen at one value",
+        "silence": "The feed is silent",
+    }.get(alarm.kind, f"{alarm.sensor} is abnormal")
+    return bare(f"{what}, since {moment_text(alarm.start)}. No more could be worked out.")
+
+
+class Explainer:
+    """It keeps what it has read of the training period, so use one for all alarms of a run."""
+
+    def __init__(
+        self, model: Model, read: Read, settings: Settings, units: Mapping[str, str]
+    ) -> None:
+        self.model, self.settings, self.units = model, settings, units
+        self.archive = Archive(model, read)
+
+    def explain(self, alarm: Alarm) -> Explanation:
+        """From the rows up to the moment that it was raised, whatever has come since."""
+        if alarm.kind != "anomaly":
+            return self._outage(alarm)
+        table, rows = self._table(self._lead_up(alarm), alarm)
+        findings = table.findings(rows, _MOST_SENSORS)
+        sensors = [self._entry(finding) for finding in findings]
+        rules, no_rule = self._local_rules(table, rows, findings)
+        return bare(
+            _sentence(findings, sensors, alarm.start),
+            component=sensors[0]["component"],
+            sensors=sensors,
+            rules=rules,
+            no_rule=no_rule,
+        )
+
+    def shapley(self, alarm: Alarm) -> dict[str, Any]:
+        """For the highest score up to the moment that it was raised."""
+        if alarm.kind != "anomaly":
+            raise InputError(
+                f"Shapley values share out a score, and a {alarm.kind} alarm has none."
+            )
+        recent = self._lead_up(alarm)
+        table = ByRow([recent, *self.archive.usual], self.units)
+        rows = _rows_of(table, alarm.start, alarm.raised_at)
+        row = int(np.where(rows, table.score, -np.inf).argmax())
+        calm = table.score[table.healthy] if table.healthy.any() else table.score
+        usual = min(float(np.nanmedian(calm)), self.model.threshold)
+        ranked = [self.model.sensors[p] for p in np.argsort(-table.shares(rows), kind="stable")]
+        named = ranked[: _MOST_PLAYERS + (len(ranked) == _MOST_PLAYERS + 1)]
+        groups = [[name] for name in named] + [ranked[len(named) :]] * (named != ranked)
+        values = sensor_values(self.model, recent.found.prepared, row, groups, usual).tolist()
+        pairs = sorted(zip([*named, None], values, strict=False), key=lambda pair: -pair[1])
+        return {
+            "usual": usual,
+            "score": float(table.score[row]),
+            "values": [{"sensor": sensor, "value": value} for sensor, value in pairs],
+        }
+
+    def rules(self, alarms: Iterable[Alarm], until: pd.Timestamp) -> dict[str, Any]:
+        """The rule set, from the training period, the latest rows and the latest alarms."""
+        archive, length = self.archive, self.archive.length
+        chosen = [a for a in in_order(alarms) if a.kind == "anomaly" and not a.harmless]
+        spans = [(a.start, min(a.end, a.start + length)) for a in chosen[-_MOST_ALARMS:]]
+        latest = archive.after_training(until - 2 * length), until
+        # An alarm from before this model's time was left out of its training, but is stored.
+        excerpts = archive.excerpts([*spans, latest] if latest[0] <= until else spans)
+        excerpts += archive.usual
+        if not excerpts:
+            raise InputError("There are no stored rows to learn rules from.")
+        by_cycle = isinstance(self.model.detector, Cycles)
+        table = (ByCycle if by_cycle else ByRow)(excerpts, self.units)
+        _drop_repeats(table)
+        abnormal = table.score > self.model.threshold
+        episodes = [
+            abnormal & (table.counts >= a.value) & (table.counts <= b.value) for a, b in spans
+        ]
+        episodes = [rows for rows in episodes if rows.any()] or _highest(table)
+        lesson = Lesson(table.score, self.model.threshold, self.settings)
+        found = lesson.overall([(r, _telling(table.findings(r, _MOST_SENSORS))) for r in episodes])
+        return {
+            "threshold": self.model.threshold,
+            "of": "cycles" if by_cycle else "rows",
+            "sample": int((~np.isnan(table.score)).sum()),
+            "abnormal": int(abnormal.sum()),
+            "rules": [self._rule(lesson, rule) for rule in found],
+        }
+
+    def _lead_up(self, alarm: Alarm) -> Excerpt:
+        since = self.archive.after_training(alarm.raised_at - self.archive.length)
+        if not (found := self.archive.excerpts([(since, alarm.raised_at)])):
+            raise InputError(f"The rows up to {moment_text(alarm.raised_at)} are not stored.")
+        return found[0]
+
+    def _table(self, recent: Excerpt, alarm: Alarm) -> tuple[Table, Flags]:
+        """The sample, and the alarm's rows in it."""
+        excerpts = [recent, *self.archive.usual]
+        if isinstance(self.model.detector, Cycles):
+            cycles = ByCycle(excerpts, self.units)
+            # A row has the score of the last cycle before it, unless the baseline overruled that.
+            first = cycles.counts[cycles.counts <= alarm.start.value].max(initial=0)
+            rows = (cycles.counts >= first) & (cycles.counts <= alarm.raised_at.value)
+            if (rows := rows & (cycles.score > self.model.threshold)).any():
+                return cycles, rows
+        table = ByRow(excerpts, self.units)
+        return table, _rows_of(table, alarm.start, alarm.raised_at)
+
+    def _local_rules(
+        self, table: Table, rows: Flags, findings: Sequence[Finding]
+    ) -> tuple[list[dict[str, Any]], str | None]:
+        lesson = Lesson(table.score, self.model.threshold, self.settings)
+        if lesson.normal.sum() < FEWEST_ROWS:
+            return [], "No rule fits: too few healthy rows are stored to learn one from."
+        if found := lesson.local(rows, _telling(findings)):
+            return [self._rule(lesson, rule) for rule in found], None
+        return [], "No rule fits: no simple condition sets this alarm apart from healthy rows."
+
+    def _entry(self, finding: Finding) -> dict[str, Any]:
+        feature, (low, expected, high) = finding.feature, finding.expected
+        numbers = {"actual": finding.actual, "expected": expected, "low": low, "high": high}
+        return {
+            "sensor": feature.sensor,
+            "component": self._component(feature),
+            "share": round(finding.share, 4),
+            "feature": feature.name,
+            **{name: _stored(number) for name, number in numbers.items()},
+            "unit": feature.unit,
+            "direction": finding.direction,
+            "text": finding_text(finding),
+        }
+
+    def _rule(self, lesson: Lesson, rule: Rule) -> dict[str, Any]:
+        features = [condition.feature for condition in rule.conditions]
+        components = dict.fromkeys(filter(None, map(self._component, features)))
+        return lesson.described(rule) | {"components": list(components)}
+
+    def _component(self, feature: Feature) -> str | None:
+        # A switch that reports a long run is not the part that causes it.
+        if feature.lasting and self.model.preparation.contract.terms[feature.sensor].digital:
+            return None
+        return component_of(feature.sensor, self.settings.components)
+
+    def _outage(self, alarm: Alarm) -> Explanation:
+        unit = self.units.get(alarm.sensor or "")
+        text, value = outage_text(alarm, self.model, self.archive.read, unit)
+        if alarm.sensor is None:
+            return bare(f"{text}.")
+        component = component_of(alarm.sensor, self.settings.components)
+        entry = {"sensor": alarm.sensor, "component": component, "share": 1.0}
+        entry |= {"feature": alarm.sensor, "actual": _stored(value)}
+        entry |= dict.fromkeys(("expected", "low", "high"))
+        entry |= {"unit": unit, "direction": None, "text": text}
+        sentence = f"{_opening(component, text)}. Check the sensor and its wiring."
+        return bare(sentence, component=component, sensors=[entry])
+
+
+def _rows_of(table: ByRow, since: pd.Timestamp, until: pd.Timestamp) -> Flags:
+    rows = (table.counts >= since.value) & (table.counts <= until.value) & ~np.isnan(table.score)
+    if not rows.any():
+        raise InputError(f"The rows up to {moment_text(until)} are not stored.")
+    return rows
+
+
+def _drop_repeats(table: Table) -> None:
+    scored = np.flatnonzero(~np.isnan(table.score))
+    repeats = np.delete(scored, np.unique(table.counts[scored], return_index=True)[1])
+    table.score[repeats], table.healthy[repeats] = np.nan, False
+
+
+def _highest(table: Table) -> list[Flags]:
+    """In place of alarms, the stretches with the highest scores."""
+    score = np.nan_to_num(table.score, nan=-np.inf)
+    starts, stops = runs(~np.isnan(table.score) & (score >= np.sort(score)[-_MOST_ALARMS:][:1]))
+    places = np.arange(len(score))
+    return [(places >= start) & (places < stop) for start, stop in zip(starts, stops, strict=True)]
+
+
+def _telling(findings: Sequence[Finding]) -> list[Finding]:
+    """Those that a rule may speak of: a slight suspect could part the rows by mere chance."""
+    others = [f for f in findings[1:] if f.clear and f.share >= findings[0].share / 4]
+    return [findings[0], *others][:_FEATURES_AN_ALARM]
+
+
+def _opening(component: str | None, text: str) -> str:
+    return f"{component}: {text}" if component else capitalised(text)
+
+
+def _sentence(findings: list[Finding], entries: list[dict[str, Any]], since: pd.Timestamp) -> str:
+    first, when = entries[0], moment_text(since)
+    text = f"{first['text']}, since {when}."
+    if findings[0].direction is None and None not in (first["actual"], first["low"]):
+        text = f"{first['sensor']} departs most from the usual pattern, since {when}. "
+        text += f"No single reading shows it: {first['text']}."
+    pairs = zip(findings[1:], entries[1:], strict=True)
+    more = [
+        (finding.feature.lasting, entry["text"])
+        for finding, entry in pairs
+        if finding.clear and (finding.share >= _WORTH_A_WORD or finding.feature.lasting)
+    ]
+    if more:
+        timing = not findings[0].feature.lasting
+        text += f" Also, {max(more, key=lambda pair: pair[0] == timing)[1]}."
+    return _opening(first["component"], text)
+
+
+def _stored(number: float) -> float | None:
+    return float(f"{number:.9g}") if math.isfinite(number) else None
