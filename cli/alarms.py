@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError, suggest
-from ..settings.values import parse_moment, roughly
-from .options import Asset, Call, command, the_asset
+from ..settings.values import roughly
+from . import handling, verdicts
+from .alarm_choice import Before, Choice, Sensor, Since
+from .explanation import Shapley, look_into, say_explanation
+from .options import Asset, Call, command
 from .terminal import cell_text, json_value, say, say_facts, say_table
 
 if TYPE_CHECKING:
@@ -16,7 +18,8 @@ if TYPE_CHECKING:
 alarms = typer.Typer(no_args_is_help=True)
 
 Id = Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")]
-Note = Annotated[str | None, typer.Option(metavar="TEXT", help="What was found or done.")]
+
+_HEADERS = "Id Asset Severity Kind Sensor Start End Peak Version Verdict"
 
 
 @alarms.command("list")
@@ -25,31 +28,32 @@ def list_alarms(
     call: Call,
     asset: Asset = None,
     only_open: Annotated[bool, typer.Option("--open", help="Only those still going on.")] = False,
+    waiting: Annotated[
+        bool, typer.Option("--waiting", help="Only those not acknowledged, judged or shelved.")
+    ] = False,
+    sensor: Sensor = None,
+    since: Since = None,
+    before: Before = None,
 ) -> None:
     """List alarms, oldest first."""
-    from ..infra.store import alarms as stored
-    from ..infra.store import assets
+    from ..infra.store.alarms import is_waiting
     from ..infra.workspace import Workspace
 
     wanted: dict[str, Any] = {"open": True} if only_open else {}
-    with Workspace(call.workspace).store.reading() as connection:
-        if asset is not None and assets.get(connection, asset) is None:
-            known = [record.name for record in assets.trained(connection)]
-            raise InputError(f"There is no asset {asset!r}. {suggest(asset, known)}")
-        found = stored.find(connection, **wanted | ({"asset": asset} if asset else {}))
+    choice = Choice(asset, sensor, since, before)
+    found = choice.find(Workspace(call.workspace), *[is_waiting()] * waiting, **wanted)
     call.show(found, lambda: say_alarms(found) if found else say("No alarms."))
 
 
 def say_alarms(found: Sequence["AlarmRecord"]) -> None:
-    say_table(
-        ["Id", "Asset", "Kind", "Sensor", "Start", "End", "Peak", "Version", "Verdict"],
-        map(_row, found),
-    )
+    say_table(_HEADERS.split(), map(_row, found))
 
 
 def _row(a: "AlarmRecord") -> list[object]:
-    end = "open" if a.open else a.end
-    return [a.id, a.asset, a.kind, a.sensor, a.start, end, a.peak, a.version, _verdict(a)]
+    handled = "(shelved)" if a.shelved else "(acknowledged)" if a.acknowledged_at else None
+    times = a.start, "open" if a.open else a.end
+    what = a.kind, a.rule or a.sensor
+    return [a.id, a.asset, a.severity, *what, *times, a.peak, a.version, _verdict(a) or handled]
 
 
 def _verdict(alarm: "AlarmRecord") -> str | None:
@@ -58,32 +62,25 @@ def _verdict(alarm: "AlarmRecord") -> str | None:
 
 @alarms.command()
 @command(None)
-def show(call: Call, number: Id) -> None:
-    """Show one alarm, with the history of its verdicts."""
-    from ..infra.messages import headline
+def show(call: Call, number: Id, shapley: Shapley = False) -> None:
+    """Show one alarm: why it was raised, and who did what about it."""
+    from ..infra.messages import headline, repair_outcome
     from ..infra.store import alarms as stored
     from ..infra.store import audit, versions
     from ..infra.workspace import Workspace
 
-    with Workspace(call.workspace).store.reading() as connection:
+    workspace = Workspace(call.workspace)
+    with workspace.store.reading() as connection:
         alarm = stored.get(connection, number)
         trail = audit.of(connection, alarm.asset, number)
         version = versions.of(connection, alarm.asset).get(alarm.version or 0)
-    threshold = version.threshold if version else None
+    threshold, repair = version.threshold if version else None, repair_outcome(alarm)
+    more = look_into(workspace, alarm, shapley)
 
     def as_text() -> None:
         say(f"Alarm {alarm.id} on {alarm.asset}: {headline(alarm)}.", "")
-        end = f"still open at {cell_text(alarm.end)}" if alarm.open else cell_text(alarm.end)
-        facts = [
-            ("Start", cell_text(alarm.start)),
-            ("Raised", cell_text(alarm.raised_at)),
-            ("End", f"{end}, after {roughly(alarm.end - alarm.start)}"),
-        ]
-        if alarm.peak is not None:
-            against = f", against a threshold of {cell_text(threshold)}" if version else ""
-            facts.append(("Peak", f"{cell_text(alarm.peak)}{against} (version {alarm.version})"))
-        waiting = f"none yet. Give one: wheeltap alarms verdict {alarm.id} fault|false|new-normal"
-        say_facts([*facts, ("Verdict", _verdict(alarm) or waiting)])
+        say_facts(_facts(alarm, threshold) + _handling(alarm, repair))
+        say_explanation(more)
         if trail:
             say("")
             say_table(
@@ -91,63 +88,43 @@ def show(call: Call, number: Id) -> None:
                 [[e.at, e.by, e.action, e.reason] for e in trail],
             )
 
-    call.show(json_value(alarm) | {"threshold": threshold, "history": trail}, as_text)
+    facts = {"threshold": threshold, "history": trail, "repair": repair}
+    call.show(json_value(alarm) | facts | more, as_text)
 
 
-@alarms.command()
-@command(None)
-def verdict(
-    call: Call,
-    number: Id,
-    verdict: Annotated[str, typer.Argument(help="fault, false, new-normal, drift or none.")],
-    note: Note = None,
-) -> None:
-    """Say what an alarm was. The next monitoring run acts on it.
-
-    \b
-    fault       It was real: it joins the failure log.
-    false       The machine was fine: such rows are learnt as normal.
-    new-normal  The machine has changed for good: it is relearnt from here on.
-    drift       Weather or load changed, and the machine did not.
-    none        Take a verdict back.
-    """
-    from ..infra.store.audit import current_user
-    from ..infra.verdicts import give_verdict
-    from ..infra.workspace import Workspace
-
-    word = verdict.strip().lower().replace("_", "-")
-    given = None if word == "none" else word
-    alarm = give_verdict(Workspace(call.workspace), number, given, note, current_user())
-    said = f"is judged {alarm.verdict}" if given else "has no verdict now"
-    call.show(alarm, lambda: say(f"Alarm {number} {said}. The next monitoring run acts on it."))
+def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str]]:
+    end = f"still open at {cell_text(alarm.end)}" if alarm.open else cell_text(alarm.end)
+    facts = [
+        ("Severity", alarm.severity),
+        ("Start", cell_text(alarm.start)),
+        ("Raised", cell_text(alarm.raised_at)),
+        ("End", f"{end}, after {roughly(alarm.end - alarm.start)}"),
+    ]
+    if alarm.peak is not None and alarm.kind == "repair":
+        facts.append(("Level", f"{alarm.peak:.0%} of the baseline's limit"))
+    elif alarm.peak is not None:
+        against = "" if threshold is None else f", against a threshold of {cell_text(threshold)}"
+        facts.append(("Peak", f"{cell_text(alarm.peak)}{against} (version {alarm.version})"))
+    return facts
 
 
-@alarms.command()
-@command(None)
-def overhaul(
-    call: Call,
-    asset: Asset = None,
-    at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="When it ended. Default: the latest row.")
-    ] = None,
-    note: Note = None,
-) -> None:
-    """Declare an overhaul that raised no alarm. The machine is relearnt from then on."""
-    from ..infra.store.audit import current_user
-    from ..infra.verdicts import declare_overhaul
-    from ..infra.workspace import Workspace
+def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]:
+    said = f"none yet. Give one: wheeltap alarms verdict {alarm.id} fault|repaired|false|..."
+    if alarm.verdict:
+        said = f"{_verdict(alarm)}{f', by {alarm.verdict_by}' if alarm.verdict_by else ''}"
+    facts = {
+        "Seen by": alarm.acknowledged_by,
+        "Shelved": alarm.shelved and f"until {cell_text(alarm.shelved_until)} UTC",
+        "Verdict": said,
+        "Repair": repair and f"{cell_text(alarm.repaired_at)}. {repair}",
+    }
+    return [(label, str(fact)) for label, fact in facts.items() if fact]
 
-    try:
-        moment = None if at is None else parse_moment(at)
-    except ValueError as error:
-        raise InputError(f"--at cannot be {at!r}: {error}.") from None
-    workspace = Workspace(call.workspace)
-    name = the_asset(asset, workspace.trained_assets())
-    record = declare_overhaul(workspace, name, moment, note, current_user())
-    call.show(
-        record,
-        lambda: say(
-            f"{name} is relearnt from {cell_text(record.start)} on, once there are enough rows.",
-            f"To take that back: wheeltap alarms verdict {record.id} none",
-        ),
-    )
+
+for _command in (handling.acknowledge, handling.shelve, handling.severity, handling.note):
+    alarms.command()(_command)
+alarms.command("ack", hidden=True)(handling.acknowledge)
+alarms.command()(verdicts.verdict)
+alarms.command("import")(verdicts.import_orders)
+for _command in (verdicts.undo, verdicts.overhaul, verdicts.replaced):
+    alarms.command()(_command)

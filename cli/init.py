@@ -19,6 +19,9 @@ format = {format}
 data = {data}  # a growing file, a folder, a glob or a database URL
 {failures}
 # running = "speed > 0"
+# rules = {{ "never stops" = "Motor_current > 1 for 20min" }}
+# signals = {{ drop = "TP2 - TP3" }}
+# maintenance = ["sunday 02:00 to 06:00"]
 
 # What `wheeltap serve` runs, and when: an interval, a cron line, or "never".
 [schedule]
@@ -28,9 +31,14 @@ events = "1h"  # for each [fleets.NAME] table, whose `log` is a fleet's event lo
 timezone = "UTC"
 
 # Who hears of alarms, promotions and failed runs. ${{NAME}} is taken from the environment.
+# `wheeltap notify test` tries each destination.
 [notify]
 # apprise = ["mailtos://wheeltap:${{SMTP_PASSWORD}}@example.com?to=depot@example.com"]
 # webhooks = ["https://example.com/hooks/wheeltap"]
+remind = "1d"  # of alarms that nobody has acknowledged
+digest = "07:00"  # in the schedule's time zone, or "never"
+# heartbeat = "https://example.com/ping/wheeltap"  # called after each monitoring run
+# routes = [{{ severity = "critical", webhooks = ["https://example.com/hooks/pager"] }}]
 
 [serve]
 prefect_port = 4200

@@ -1,13 +1,21 @@
 """What notifications say. Each has an `id` that stays the same if it is sent twice."""
 
 import uuid
+from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..models.wear import BACK_TO_NORMAL
+from ..settings.severity import SEVERITIES
 from .store.alarms import AlarmRecord
+
+if TYPE_CHECKING:
+    from .status import AssetStatus
 
 Message = dict[str, Any]
 
+_MOST_LINES = 25
 _HEADLINES = {
     "anomaly": "{sensor} is abnormal",
     "dead": "{sensor} gives no readings",
@@ -15,42 +23,121 @@ _HEADLINES = {
     "silence": "the feed is silent",
     "overhaul": "overhauled",
     "events": "{sensor}, {count:,} events where {expected:,.1f} were expected",
+    "repair": "{sensor} is not back to normal after the repair",
 }
 
 
 def headline(alarm: AlarmRecord) -> str:
+    if alarm.kind == "rule":
+        says = alarm.details.get("rule", alarm.rule)
+        return str(alarm.rule) if says == alarm.rule else f"{alarm.rule} ({says})"
+    if alarm.kind == "overhaul" and alarm.sensor:
+        return f"{alarm.sensor} was replaced"
     return _HEADLINES.get(alarm.kind, "{sensor}").format_map(
         {**alarm.details, "sensor": alarm.sensor}
     )
 
 
-def _message(event: str, asset: str, key: object, title: str, text: str, **facts: Any) -> Message:
+def repair_outcome(alarm: AlarmRecord) -> str | None:
+    """What came of the repair, if the alarm was judged `repaired`."""
+    if alarm.verdict != "repaired":
+        return None
+    if alarm.after_repair is None:
+        return "Not checked yet: monitoring compares the rows after it with the baseline."
+    far = f"{alarm.after_repair:.0%} of the baseline's limit"
+    if alarm.after_repair < BACK_TO_NORMAL:
+        return f"Back to normal: no sensor is beyond {far}."
+    return f"Not back to normal: a sensor stayed at {far}."
+
+
+def _message(
+    event: str, asset: str | None, key: object, title: str, text: str, **facts: Any
+) -> Message:
     identity = uuid.uuid5(uuid.NAMESPACE_OID, f"{event}/{asset}/{key}")
     return {
         "id": str(identity),
         "event": event,
         "asset": asset,
-        "title": f"{asset}: {title}",
+        "severity": "info",
+        "title": f"{asset or 'Wheeltap'}: {title}",
         "text": text,
         **facts,
     }
 
 
-def alarm_raised(alarm: AlarmRecord) -> Message:
-    text = (
+def _as_json(record: object) -> dict[str, Any]:
+    return {k: v.isoformat() if isinstance(v, datetime) else v for k, v in vars(record).items()}
+
+
+def _lines(lines: Sequence[str]) -> str:
+    rest = len(lines) - _MOST_LINES
+    return "\n".join([*lines[:_MOST_LINES], *[f"and {rest:,} more"] * (rest > 0)])
+
+
+def _line(alarm: AlarmRecord) -> str:
+    return (
         f"Alarm {alarm.id} on {alarm.asset}: {headline(alarm)}, since {alarm.start:%Y-%m-%d %H:%M}."
     )
+
+
+def alarm_raised(alarm: AlarmRecord) -> Message:
+    sentence = alarm.details.get("explanation", {}).get("sentence")
+    text = f"Alarm {alarm.id} on {alarm.asset}. {sentence}" if sentence else _line(alarm)
     if alarm.verdict:
         text += f" It was judged {alarm.verdict} automatically."
     text += f" To look into it: wheeltap alarms show {alarm.id}"
-    facts = {k: v.isoformat() if isinstance(v, datetime) else v for k, v in vars(alarm).items()}
-    return _message("alarm", alarm.asset, alarm.key, headline(alarm), text, alarm=facts)
+    facts = {"severity": "info" if alarm.verdict else alarm.severity, "alarm": _as_json(alarm)}
+    return _message("alarm", alarm.asset, alarm.key, headline(alarm), text, **facts)
 
 
 def more_alarms(rest: list[AlarmRecord]) -> Message:
     asset, title = rest[0].asset, f"{len(rest):,} more alarms"
     text = f"The same run raised {title}. To see them: wheeltap alarms list --asset {asset}"
-    return _message("alarms", asset, rest[0].key, title, text, alarms=[one.id for one in rest])
+    severity = max((alarm.severity for alarm in rest), key=list[str](SEVERITIES).index)
+    numbers = [alarm.id for alarm in rest]
+    return _message("alarms", asset, rest[0].key, title, text, severity=severity, alarms=numbers)
+
+
+def reminder(waiting: Sequence[AlarmRecord]) -> Message:
+    """Of alarms that share a severity."""
+    severity, numbers = waiting[0].severity, [alarm.id for alarm in waiting]
+    count = "an alarm is" if len(waiting) == 1 else f"{len(waiting):,} alarms are"
+    lines = [_line(alarm) for alarm in sorted(waiting, key=lambda a: (not a.open, -a.id))]
+    text = f"{_lines(lines)}\nTo end these reminders: wheeltap alarms acknowledge ID"
+    title = f"{count} still unacknowledged ({severity})"
+    return _message("reminder", None, uuid.uuid4(), title, text, severity=severity, alarms=numbers)
+
+
+def repair_held(alarm: AlarmRecord) -> Message:
+    text = f"The repair of {alarm.repaired_at:%Y-%m-%d %H:%M} worked. {repair_outcome(alarm)}"
+    return _message("repair", alarm.asset, alarm.repaired_at, "back to normal", text)
+
+
+def wearing(asset: str, trend: dict[str, Any]) -> Message:
+    text = f"{asset} is wearing: {trend['summary']}. See: wheeltap status --asset {asset}"
+    title = f"{trend['sensor']} is heading for its limit"
+    return _message("wear", asset, trend["at"], title, text, severity="warning", trend=trend)
+
+
+def digest(statuses: Sequence["AssetStatus"], raised: int) -> Message:
+    """`raised` counts the alarms since the last digest."""
+    states = Counter(status.state for status in statuses)
+    title = ", ".join(f"{count:,} {state}" for state, count in states.items()) or "no assets"
+    lines = [f"{one.asset}: {_standing(one)}" for one in statuses if one.state != "ok"]
+    text = _lines([f"New alarms since the last digest: {raised:,}.", *lines])
+    assets = [_as_json(status) for status in statuses]
+    return _message("digest", None, uuid.uuid4(), title, text, raised=raised, assets=assets)
+
+
+def _standing(status: "AssetStatus") -> str:
+    alarms = f"{status.open_alarms:,} open and {status.waiting_alarms:,} unacknowledged alarms"
+    said = [
+        status.state,
+        (status.open_alarms or status.waiting_alarms) and alarms,
+        status.trend and status.trend["wearing"] and status.trend["summary"],
+        status.error and f"its last run failed: {status.error}",
+    ]
+    return "; ".join(str(part) for part in said if part)
 
 
 def champion_changed(asset: str, version: int, reason: str) -> Message:
@@ -61,4 +148,14 @@ def champion_changed(asset: str, version: int, reason: str) -> Message:
 
 def run_failed(asset: str, flow: str, error: str) -> Message:
     text = f"A {flow} run of {asset} failed: {error}"
-    return _message("failure", asset, uuid.uuid4(), f"{flow} failed", text)
+    return _message("failure", asset, uuid.uuid4(), f"{flow} failed", text, severity="warning")
+
+
+def trial(severity: str) -> Message:
+    text = "Notifications from Wheeltap reach you. Nothing is wrong."
+    return _message("test", None, uuid.uuid4(), "a test message", text, severity=severity)
+
+
+def heartbeat(watched: int, failed: Sequence[str]) -> Message:
+    text = f"Monitoring ran. Assets watched: {watched:,}. Failed: {len(failed):,}."
+    return _message("heartbeat", None, uuid.uuid4(), "alive", text, failed=list(failed))

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from ..errors import InputError, WheeltapError
 from ..settings.notify import Notify
+from ..settings.severity import SEVERITIES
 from .secrets import from_environment
 
 _TIMEOUT = 10
@@ -32,7 +33,7 @@ class Destination:
         return f"{self.kind} {self.url.partition('://')[0][:12]} ({self.key[:6]})"
 
     def send(self, message: Mapping[str, Any]) -> None:
-        """`message` has at least `id`, `event`, `title` and `text`."""
+        """`message` has at least `id`, `event`, `severity`, `title` and `text`."""
         try:
             url = from_environment(self.url)
         except InputError as error:
@@ -40,9 +41,29 @@ class Destination:
         (_post if self.kind == "webhook" else _apprise)(url, message)
 
 
-def destinations(notify: Notify) -> list[Destination]:
-    webhooks = [Destination("webhook", url) for url in dict.fromkeys(notify.webhooks)]
-    return webhooks + [Destination("apprise", url) for url in dict.fromkeys(notify.apprise)]
+def destinations(notify: Notify, severity: str = "critical") -> list[Destination]:
+    """Those that hear of this severity, each once. By default, that is all of them."""
+    heard = SEVERITIES[: list[str](SEVERITIES).index(severity) + 1]
+    found = [
+        Destination(kind, url)
+        for route in (notify, *notify.routes)
+        if route.severity in heard
+        for kind, urls in (("webhook", route.webhooks), ("apprise", route.apprise))
+        for url in urls
+    ]
+    return list(dict.fromkeys(found))
+
+
+def recipients(notify: Notify, message: Mapping[str, Any]) -> list[Destination]:
+    """The digest goes to the main destinations whatever their severity, as it was asked for."""
+    if message["event"] == "digest":
+        notify = notify.model_copy(update={"severity": "info"})
+        return destinations(notify, "info") or destinations(notify)
+    return destinations(notify, message["severity"])
+
+
+def heartbeats(notify: Notify) -> list[Destination]:
+    return [Destination("webhook", url) for url in dict.fromkeys(notify.heartbeat)]
 
 
 def _post(url: str, message: Mapping[str, Any]) -> None:
@@ -71,13 +92,13 @@ def _apprise(url: str, message: Mapping[str, Any]) -> None:
     )
     if not sender.add(url):
         raise DeliveryError("Apprise does not know this kind of URL")
-    warning = message["event"] in ("alarm", "failure")
+    kinds = apprise.NotifyType.INFO, apprise.NotifyType.WARNING, apprise.NotifyType.FAILURE
     # Declared as plain text, it is escaped for the services that show HTML.
     delivered = sender.notify(
         title=" ".join(message["title"].split()),
         body=message["text"],
         body_format=apprise.NotifyFormat.TEXT,
-        notify_type=apprise.NotifyType.WARNING if warning else apprise.NotifyType.INFO,
+        notify_type=kinds[SEVERITIES.index(message["severity"])],
     )
     if not delivered:
         raise DeliveryError("the service did not take it")

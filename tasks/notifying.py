@@ -9,9 +9,15 @@ from ..infra.store import assets, outbox
 from .stage import stage
 
 
-@stage("notify")
 def notify(asset: Asset) -> int:
     """Deliver what is in the outbox. Returns how many notifications still wait."""
+    with asset.store.reading() as connection:
+        due = outbox.anything_due(connection, asset.notify)
+    return _deliver(asset) if due else 0
+
+
+@stage("notify")
+def _deliver(asset: Asset) -> int:
     return outbox.deliver(asset.workspace, asset.notify)
 
 

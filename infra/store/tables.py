@@ -141,4 +141,5 @@ chores = Table(
     metadata,
     Column("name", Text, primary_key=True),
     Column("done_at", DateTime, nullable=False),
+    Column("tally", Integer, nullable=False),
 )

@@ -109,4 +109,5 @@ def upgrade() -> None:
         "wheeltap_chores",
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("done_at", sa.DateTime, nullable=False),
+        sa.Column("tally", sa.Integer, nullable=False),
     )

@@ -1,0 +1,106 @@
+"""From a command line to the alarms that it means."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError, suggest
+from ..settings.values import parse_moment
+
+if TYPE_CHECKING:
+    from ..infra.store.alarms import AlarmRecord
+    from ..infra.workspace import Workspace
+
+Ids = Annotated[
+    list[str],
+    typer.Argument(metavar="IDS", help="Such as 4 7 10-15, or all, narrowed by the flags."),
+]
+Sensor = Annotated[str | None, typer.Option(metavar="NAME", help="Only this sensor's.")]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="Only those that start from then.")]
+Before = Annotated[str | None, typer.Option(metavar="TIME", help="Only those that start earlier.")]
+Note = Annotated[str | None, typer.Option(metavar="TEXT", help="What was found or done.")]
+By = Annotated[str | None, typer.Option(metavar="NAME", help="Who says so. Default: your login.")]
+
+_MOST_IDS = 100_000
+
+
+def moment(flag: str, text: str | None) -> datetime | None:
+    try:
+        found = None if text is None else parse_moment(text)
+    except ValueError as error:
+        raise InputError(f"{flag} cannot be {text!r}: {error}.") from None
+    if found and not 1700 <= found.year <= 2200:
+        raise InputError(f"{flag} cannot be {text!r}: check the year.")
+    return found
+
+
+def person(by: str | None) -> str:
+    from ..infra.store.audit import current_user, storable
+
+    return storable(by) or current_user()
+
+
+def parse_ids(words: Sequence[str]) -> list[int]:
+    """
+    >>> parse_ids(["4,7", "10-12"])
+    [4, 7, 10, 11, 12]
+    """
+    numbers: list[int] = []
+    for word in " ".join(words).replace(",", " ").split():
+        found = re.fullmatch(r"(\d{1,12})(?:-(\d{1,12}))?", word)
+        if not found or not (ids := range(int(found[1]), int(found[2] or found[1]) + 1)):
+            raise InputError(f"{word!r} is no alarm id. Write ids such as 4 7 10-15, or all.")
+        if len(numbers) + len(ids) > _MOST_IDS:
+            raise InputError(f"Name up to {_MOST_IDS:,} alarms at a time, or write all.")
+        numbers += ids
+    return list(dict.fromkeys(numbers))
+
+
+@dataclass
+class Choice:
+    asset: str | None = None
+    sensor: str | None = None
+    since: str | None = None
+    before: str | None = None
+
+    def find(self, workspace: "Workspace", *where: Any, **equal: Any) -> list["AlarmRecord"]:
+        from ..infra.store import alarms, assets
+
+        with workspace.store.reading() as connection:
+            if self.asset is not None and assets.get(connection, self.asset) is None:
+                known = [record.name for record in assets.every(connection)]
+                raise InputError(f"There is no asset {self.asset!r}. {suggest(self.asset, known)}")
+            named = {"asset": self.asset, "sensor": self.sensor}
+            equal |= {name: value for name, value in named.items() if value is not None}
+            found = alarms.find(connection, *where, **equal)
+        since, before = moment("--since", self.since), moment("--before", self.before)
+        return [
+            alarm
+            for alarm in found
+            if (since is None or not _earlier(alarm.start, since))
+            and (before is None or _earlier(alarm.start, before))
+        ]
+
+    def numbers(
+        self, workspace: "Workspace", ids: Sequence[str], in_all: Callable[["AlarmRecord"], bool]
+    ) -> list[int]:
+        """Those named, or for "all" those that `in_all` accepts. The flags narrow both."""
+        if [word.lower() for word in ids] == ["all"]:
+            return [alarm.id for alarm in self.find(workspace) if in_all(alarm)]
+        if not (numbers := parse_ids(ids)):
+            raise InputError("Name the alarms: ids such as 4 7 10-15, or all.")
+        if self == Choice():
+            return numbers
+        allowed = {alarm.id for alarm in self.find(workspace)}
+        return [number for number in numbers if number in allowed]
+
+
+def _earlier(time: datetime, than: datetime) -> bool:
+    """Where either has no zone, clock times are compared."""
+    if time.tzinfo and than.tzinfo:
+        return time < than
+    return time.replace(tzinfo=None) < than.replace(tzinfo=None)

@@ -1,0 +1,123 @@
+"""The commands of `wheeltap alarms` that stop short of a verdict."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import InputError
+from ..settings.severity import Severity
+from ..settings.values import parse_period
+from .alarm_choice import Before, By, Choice, Ids, Note, Sensor, Since, moment, person
+from .options import Asset, Call, command
+from .terminal import say
+
+if TYPE_CHECKING:
+    from ..infra.store.alarms import AlarmRecord
+
+Undo = Annotated[bool, typer.Option("--undo", help="Take that back.")]
+
+
+def show_changed(
+    call: Call, ids: Sequence[str], changed: Sequence["AlarmRecord"], now: str
+) -> None:
+    """As JSON, one id gives an object, and anything else a list."""
+    single = len(ids) == len(changed) == 1 and ids[0].isdecimal()
+    subject = f"Alarm {changed[0].id} is" if len(changed) == 1 else f"{len(changed):,} alarms are"
+    text = f"{subject} {now}" if changed else "No alarm matches, so nothing was changed."
+    call.show(changed[0] if single else changed, lambda: say(text))
+
+
+@command(None)
+def acknowledge(
+    call: Call,
+    ids: Ids,
+    undo: Undo = False,
+    note: Note = None,
+    by: By = None,
+    asset: Asset = None,
+    sensor: Sensor = None,
+    since: Since = None,
+    before: Before = None,
+) -> None:
+    """Say that alarms have been seen, which ends their reminders. "all" is all that wait."""
+    from ..infra import handling
+    from ..infra.workspace import Workspace
+
+    workspace = Workspace(call.workspace)
+    numbers = Choice(asset, sensor, since, before).numbers(
+        workspace, ids, lambda alarm: bool(alarm.acknowledged_at) if undo else alarm.waiting
+    )
+    act = handling.unacknowledge if undo else handling.acknowledge
+    changed = act(workspace, numbers, person(by), note)
+    show_changed(call, ids, changed, "no longer acknowledged." if undo else "acknowledged.")
+
+
+@command(None)
+def shelve(
+    call: Call,
+    ids: Ids,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="A time by this computer's clock, or a wait such as 3d."),
+    ] = None,
+    undo: Undo = False,
+    note: Note = None,
+    by: By = None,
+    asset: Asset = None,
+    sensor: Sensor = None,
+) -> None:
+    """Keep alarms quiet until a time, and new ones of the same asset, kind and sensor too.
+
+    They are still recorded, and those that nobody has acknowledged by then are reminded of.
+    """
+    from ..infra import handling
+    from ..infra.workspace import Workspace
+
+    if undo == (until is not None):
+        raise InputError("Give either --until, such as 3d or '2024-03-01 14:30', or --undo.")
+    try:
+        end = None if undo else datetime.now(UTC) + parse_period(until)
+    except ValueError:
+        end = moment("--until", until)
+    workspace = Workspace(call.workspace)
+    numbers = Choice(asset, sensor).numbers(
+        workspace, ids, lambda alarm: alarm.shelved if undo else alarm.waiting or alarm.open
+    )
+    changed = handling.shelve(workspace, numbers, end, person(by), note)
+    now = f"shelved until {end.astimezone():%Y-%m-%d %H:%M %Z}." if end else "off the shelf."
+    show_changed(call, ids, changed, now)
+
+
+@command(None)
+def severity(
+    call: Call,
+    ids: Ids,
+    severity: Annotated[Severity, typer.Argument(help="info, warning or critical.")],
+    note: Note = None,
+    by: By = None,
+) -> None:
+    """Change how urgent alarms are, for their reminders and in `status`. "all" is all that wait."""
+    from ..infra.handling import set_severity
+    from ..infra.workspace import Workspace
+
+    workspace = Workspace(call.workspace)
+    numbers = Choice().numbers(workspace, ids, lambda alarm: alarm.waiting)
+    changed = set_severity(workspace, numbers, severity, person(by), note)
+    show_changed(call, ids, changed, f"rated {severity}.")
+
+
+@command(None)
+def note(
+    call: Call,
+    number: Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")],
+    text: Annotated[str, typer.Argument(help="What was found or done.")],
+    by: By = None,
+) -> None:
+    """Add a note to an alarm's history."""
+    from ..infra.handling import add_note
+    from ..infra.workspace import Workspace
+
+    changed = add_note(Workspace(call.workspace), [number], text, person(by))
+    call.show(changed[0], lambda: say(f"Noted on alarm {number}."))

@@ -1,0 +1,190 @@
+"""The commands of `wheeltap alarms` that say what an alarm was."""
+
+from collections import Counter
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError, suggest
+from ..settings import ReadSettings
+from ..settings.base import Strict
+from ..settings.values import Duration, Pairs
+from .alarm_choice import Before, By, Choice, Ids, Note, Sensor, Since, moment, parse_ids, person
+from .handling import show_changed
+from .options import Asset, Call, command, the_asset
+from .terminal import cell_text, counted, say, say_notices, say_table
+
+At = Annotated[
+    str | None, typer.Option(metavar="TIME", help="When the work ended. Default: the latest row.")
+]
+
+_NEXT = "The next monitoring run acts on it."
+
+
+def _word(verdict: str) -> str:
+    return verdict.strip().lower().replace("_", "-")
+
+
+@command(None)
+def verdict(
+    call: Call,
+    ids: Ids,
+    verdict: Annotated[str, typer.Argument(help="One of those above.")],
+    at: At = None,
+    note: Note = None,
+    by: By = None,
+    asset: Asset = None,
+    sensor: Sensor = None,
+    since: Since = None,
+    before: Before = None,
+) -> None:
+    """Say what alarms were. "all" is all without a verdict. The next monitoring run acts on it.
+
+    \b
+    fault         It was real: it joins the failure log.
+    repaired      The same, and it is mended: the rows after --at are checked.
+    sensor-fault  The instrument was wrong: its readings are not learnt or trusted.
+    false         The machine was fine: such rows are learnt as normal.
+    new-normal    The machine has changed for good: it is relearnt from here on.
+    drift         Weather or load changed, and the machine did not.
+    none          Take a verdict back, an automatic one too.
+    """
+    from ..infra.verdicts import Ruling, give_verdicts
+    from ..infra.workspace import Workspace
+
+    given = None if _word(verdict) == "none" else _word(verdict)
+    if at is not None and given != "repaired":
+        raise InputError("--at is the time of a repair, and goes with the verdict `repaired`.")
+    workspace, done = Workspace(call.workspace), moment("--at", at)
+    numbers = Choice(asset, sensor, since, before).numbers(
+        workspace, ids, lambda a: a.kind != "overhaul" and (a.verdict is None) != (given is None)
+    )
+    changed = give_verdicts(workspace, [Ruling(n, given, note, done) for n in numbers], person(by))
+    now = f"judged {given}" if given else "without a verdict now"
+    show_changed(call, ids, changed, f"{now}. {_NEXT}")
+
+
+@command(None)
+def undo(
+    call: Call,
+    ids: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[IDS]", help="Default: all of your last verdict or import."),
+    ] = None,
+    by: By = None,
+) -> None:
+    """Put alarms back as they were before their last verdict. Repeat it to go further back."""
+    from ..infra.verdicts import undo_verdicts
+    from ..infra.workspace import Workspace
+
+    changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), person(by))
+    back = Counter(alarm.verdict or "no verdict" for alarm in changed)
+    show_changed(call, ids or [], changed, f"back to {' or '.join(back)}. {_NEXT}")
+
+
+class _Import(Strict):
+    within: Duration
+    columns: Pairs
+    words: Pairs
+
+
+@command(ReadSettings)
+def import_orders(
+    call: Call,
+    file: Annotated[str, typer.Argument(help="An export of work orders: CSV, xlsx or the like.")],
+    asset: Asset = None,
+    verdict: Annotated[
+        str | None, typer.Option(metavar="WORD", help="For the orders that name none.")
+    ] = None,
+    columns: Annotated[
+        str,
+        typer.Option(
+            metavar="PAIRS",
+            help="Such as asset=Equipment. Also: alarm, opened, closed, verdict, note, order.",
+        ),
+    ] = "",
+    words: Annotated[
+        str, typer.Option(metavar="PAIRS", help="Your codes, such as PM01=repaired,Z9=false.")
+    ] = "",
+    within: Annotated[
+        str, typer.Option(metavar="TIME", help="How long after an alarm its order may be opened.")
+    ] = "3d",
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show, and change nothing.")] = False,
+    by: By = None,
+) -> None:
+    """Take verdicts from work orders, matched to alarms by id, or by asset and time."""
+    from ..infra.verdicts import give_verdicts
+    from ..infra.work_orders import Terms, match_orders
+    from ..infra.workspace import Workspace
+
+    workspace = Workspace(call.workspace)
+    given = _Import.parse({"within": within, "columns": columns, "words": words})
+    codes = {code: _word(str(meant)) for code, meant in given.words.items()}
+    terms = Terms(given.within, asset, verdict and _word(verdict), given.columns, codes)
+    # The config's other settings describe the sensor exports, not this file.
+    shared: dict[str, Any] = {"timezone": call.config.of(asset).get("timezone")}
+    found = match_orders(workspace, file, ReadSettings.parse(shared | call.flags), terms)
+    if not dry_run:
+        give_verdicts(workspace, found.rulings, person(by))
+
+    def as_text() -> None:
+        verb = "would be given" if dry_run else "given"
+        say(f"{counted(len(found.rulings), 'verdict')} {verb}.")
+        if found.rulings:
+            say("")
+            rows = ([r.alarm, r.verdict, r.repaired_at, r.note] for r in found.rulings)
+            say_table(["Alarm", "Verdict", "Repaired", "Note"], rows)
+        say_notices([f"Skipped order {one['row']}: {one['reason']}." for one in found.skipped])
+        if found.rulings and not dry_run:
+            say("", "To take them all back: wheeltap alarms undo")
+
+    call.show({"verdicts": found.rulings, "skipped": found.skipped, "dry_run": dry_run}, as_text)
+
+
+@command(None)
+def overhaul(
+    call: Call, asset: Asset = None, at: At = None, note: Note = None, by: By = None
+) -> None:
+    """Declare an overhaul that raised no alarm. The machine is relearnt from then on."""
+    _declare(call, asset, None, at, note, by)
+
+
+@command(None)
+def replaced(
+    call: Call,
+    sensor: Annotated[str, typer.Argument(help="The sensor's name.")],
+    asset: Asset = None,
+    at: At = None,
+    note: Note = None,
+    by: By = None,
+) -> None:
+    """Declare a sensor replaced or recalibrated. Its level is relearnt, and no other's."""
+    _declare(call, asset, sensor, at, note, by)
+
+
+def _declare(
+    call: Call,
+    asset: str | None,
+    sensor: str | None,
+    at: str | None,
+    note: str | None,
+    by: str | None,
+) -> None:
+    from ..infra.verdicts import declare_overhaul
+    from ..infra.workspace import Workspace
+
+    done, workspace = moment("--at", at), Workspace(call.workspace)
+    name = the_asset(asset, workspace.trained_assets())
+    if sensor is not None and (span := (history := workspace.history(name)).span()):
+        known = history.read(span[1]).columns
+        if sensor not in known:
+            raise InputError(f"{name} has no sensor {sensor!r}. {suggest(sensor, known)}")
+    record = declare_overhaul(workspace, name, done, note, person(by), sensor)
+    call.show(
+        record,
+        lambda: say(
+            f"{sensor or name} is relearnt from {cell_text(record.start)} on, once there are "
+            "enough rows.",
+            f"To take that back: wheeltap alarms undo {record.id}",
+        ),
+    )
