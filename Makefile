@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := __init__.py __main__.py errors.py py.typed cli expectations flows infra models \
-	settings simulators tasks
+	reports settings simulators tasks web
 BENCHMARKS := $(filter-out __init__ measure,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: install demo test lint test-long benchmarks

@@ -8,6 +8,10 @@ class WheeltapError(Exception):
     """Something outside the user's input stopped the work: a server, a disk, a damaged file."""
 
 
+class UnavailableError(WheeltapError):
+    """A server or database failed to answer. Trying again may help."""
+
+
 class InputError(WheeltapError, ValueError):
     """The data, a setting or an argument cannot be used."""
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..errors import InputError
-from ..settings import ReadSettings
+from ..settings.config import check_asset_name
 from ..settings.job import Job
 from .options import Call
 
@@ -11,28 +11,21 @@ from .options import Call
 def jobs_for(
     call: Call, data: str | None, asset: str | None, failures: str | None, known: list[str]
 ) -> list[Job]:
-    """The named asset; or those in the data's asset column; or else those in the config.
+    """The named asset; or those that the data shows, by path or column; or the config's.
 
     `known` are the workspace's assets, of which a single one need not be named.
     """
-    reading = call.settings(ReadSettings, asset)
-    source = data or call.config.of(asset).get("data")
-    if asset is not None:
-        names = [asset]
-    elif source and reading.asset_column:
-        from ..infra.readers import read_assets
-        from ..infra.secrets import from_environment
+    from ..infra.fleet import find_assets, fleet_jobs
 
-        names = list(read_assets(from_environment(source), reading))
-    elif data is None and call.config.assets:
-        names = list(call.config.assets)
-    elif source and len(candidates := known or list(call.config.assets)) == 1:
-        names = candidates
-    elif source:
-        raise InputError("Name the machine with --asset, or its column with --asset-column.")
-    else:
+    names = [asset] if asset is not None else find_assets(call.config, data, call.flags)
+    if not names and not (data or "data" in call.config.defaults):
         raise InputError("Name the data and its --asset, or list assets in wheeltap.toml.")
-    jobs = [call.job(name, data, failures) for name in names]
+    if not names and len(names := known or list(call.config.assets)) != 1:
+        raise InputError(
+            "Name the machine with --asset. For several, name their column with --asset-column, "
+            "or write {asset} in the path, as in exports/{asset}.csv"
+        )
+    jobs = fleet_jobs(names, call.workspace, call.config, call.flags, data, failures)
     if len(jobs) == 1:
         _check_early(jobs[0])
     return jobs
@@ -42,6 +35,7 @@ def _check_early(job: Job) -> None:
     """A slip of the keyboard should not have to wait for a server to start."""
     from ..models.features import detector_for
 
+    check_asset_name(job.asset)
     detector_for(job.settings())
     check_sources(job.data, job.failures)
 

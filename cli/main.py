@@ -14,7 +14,7 @@ from ..errors import InputError, WheeltapError
 
 # Each lives in the module of its name, which is imported only when it is called.
 COMMANDS = {
-    "demo": "Live through the whole life cycle on a simulated train compressor.",
+    "demo": "Show the whole life cycle on a simulated train compressor.",
     "init": "Write a starter wheeltap.toml.",
     "inspect": "Say how a file was read and what is wrong with it.",
     "fill": "Fill gaps, and show each method's error.",
@@ -22,11 +22,16 @@ COMMANDS = {
     "compare": "Set detectors side by side on history.",
     "score": "Score a file with the champion, storing nothing.",
     "monitor": "Score new rows, raise alarms, and retrain on drift.",
+    "status": "A line for each asset, worst first.",
     "alarms": "List alarms, look into one, and give verdicts.",
+    "rules": "Show the rules that describe when an asset's score is high.",
+    "notify": "Send a test message, or the digest.",
     "models": "List an asset's models, promote one, or roll back.",
     "replay": "Set retraining policies side by side on history.",
     "events": "Find the odd unit in a fleet's event logs.",
-    "serve": "Run the schedules, with the Prefect and MLflow UIs.",
+    "report": "Write an HTML report to hand over.",
+    "console": "Work on alarms and models in the browser.",
+    "serve": "Run the schedules, the console, and the Prefect and MLflow UIs.",
 }
 
 

@@ -12,6 +12,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from ..errors import InputError, listing, suggest
+from ..infra import environment
 from ..settings import Settings
 from ..settings.base import Strict
 from ..settings.config import Config
@@ -76,12 +77,14 @@ def the_asset(given: str | None, known: list[str]) -> str:
 _SHARED = {
     "workspace": (
         Annotated[
-            Path,
+            Path | None,
             typer.Option(
-                envvar="WHEELTAP_WORKSPACE", metavar="DIR", help="Where models and alarms are kept."
+                envvar="WHEELTAP_WORKSPACE",
+                metavar="DIR",
+                help="Where models and alarms are kept. Default: ./.wheeltap",
             ),
         ],
-        Path(".wheeltap"),
+        None,
     ),
     "config": (
         Annotated[Path | None, typer.Option(metavar="FILE", help="Default: ./wheeltap.toml")],
@@ -104,13 +107,19 @@ def command(
         }
 
         @wraps(function)
-        def run(workspace: Path, config: Path | None, as_json: bool, **given: Any) -> None:
+        def run(workspace: Path | None, config: Path | None, as_json: bool, **given: Any) -> None:
             show_progress()
             chosen = {name: _value(given.pop(name)) for name in flags}
             chosen = {name: value for name, value in chosen.items() if value is not None}
             if settings:
                 settings.parse(chosen)
-            function(Call(workspace, Config.load(config), chosen, as_json), **given)
+            loaded = Config.load(config)
+            environment.use(loaded.servers)
+            # A cron job that names its config file finds the workspace that lies beside it.
+            beside = (loaded.path.parent if loaded.path else Path()) / ".wheeltap"
+            function(
+                Call(workspace or loaded.workspace or beside, loaded, chosen, as_json), **given
+            )
 
         added = [
             inspect.Parameter(

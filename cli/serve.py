@@ -3,9 +3,11 @@
 import logging
 import signal
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 
-from ..errors import InputError
+from ..errors import InputError, listing
+from .jobs import jobs_for
 from .options import Call, command
 from .terminal import json_value, say, say_facts
 
@@ -14,11 +16,11 @@ log = logging.getLogger(__name__)
 
 @command(None)
 def serve(call: Call) -> None:
-    """Run the schedules of wheeltap.toml, with the Prefect and MLflow UIs. Ctrl-C stops it all.
+    """Run the schedules of wheeltap.toml, the console, and the Prefect and MLflow UIs.
 
-    An asset that has no model yet is trained on its data first.
+    Ctrl-C stops it all. An asset that has no model yet is trained on its data first.
     """
-    if not (call.config.assets or call.config.fleets):
+    if not (call.config.has_assets or call.config.fleets):
         raise InputError("serve needs a wheeltap.toml with an asset in it. Run: wheeltap init")
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
@@ -34,10 +36,13 @@ def _serve(call: Call) -> None:
     from ..infra.servers.mlflow import mlflow_ui
     from ..infra.servers.prefect import prefect_server, serving, sharing
     from ..infra.workspace import Workspace
+    from ..web.server import console_server
 
     workspace, config = Workspace(call.workspace, create=True), call.config
+    jobs = jobs_for(call, None, None, None, []) if config.has_assets else []
     with ExitStack() as stack:
         stack.enter_context(serving(workspace))
+        console = stack.enter_context(console_server(workspace, config))
         log.info("Starting Prefect and MLflow")
         server = stack.enter_context(prefect_server(workspace, config.serve.prefect_port))
         mlflow = stack.enter_context(mlflow_ui(workspace, config.serve.mlflow_port))
@@ -48,35 +53,37 @@ def _serve(call: Call) -> None:
         from ..flows.train import train_flow
 
         planned = deployments(config, workspace.root)
-        untrained = [name for name in config.assets if name not in workspace.trained_assets()]
-        for_each([call.job(name) for name in untrained], train_flow)
+        trained = workspace.trained_assets()
+        for_each([job for job in jobs if job.asset not in trained], train_flow)
         if mlflow:
             mlflow.wait_until_ready()
-        _announce(call, server.api_url.removesuffix("/api"), mlflow.url if mlflow else None)
+        uis = {"prefect": server.api_url.removesuffix("/api"), "mlflow": mlflow and mlflow.url}
+        console.link(**uis)
+        _announce(call, [job.asset for job in jobs], {"console": console.url, **uis})
         run_deployments(planned)
 
 
-def _announce(call: Call, prefect: str, mlflow: str | None) -> None:
+def _announce(call: Call, assets: list[str], pages: Mapping[str, str | None]) -> None:
     schedule = call.config.schedule
     facts = {
-        "prefect": prefect,
-        "mlflow": mlflow,
+        **pages,
         "monitor": json_value(schedule.monitor),
         "retrain": json_value(schedule.retrain),
         "events": json_value(schedule.events) if call.config.fleets else "never",
-        "assets": list(call.config.assets),
+        "assets": assets,
         "fleets": list(call.config.fleets),
     }
 
     def as_text() -> None:
-        say(f"Watching {', '.join([*call.config.assets, *call.config.fleets])}. Ctrl-C stops.", "")
+        say(f"Watching {listing([*assets, *call.config.fleets])}. Ctrl-C stops.", "")
         say_facts(
             [
                 ("Monitoring", facts["monitor"]),
                 ("Scheduled retraining", facts["retrain"]),
                 ("Event logs", facts["events"]),
-                ("Prefect", prefect),
-                ("MLflow", mlflow or "your own, at MLFLOW_TRACKING_URI"),
+                ("Console", pages["console"]),
+                ("Prefect", pages["prefect"]),
+                ("MLflow", pages["mlflow"] or "your own server"),
             ]
         )
 

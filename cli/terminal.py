@@ -1,17 +1,14 @@
 """Printing: results to standard output, progress to standard error. Users' text stays text."""
 
-import dataclasses
 import io
 import logging
-import math
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime, timedelta
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-from ..settings.values import Rate, format_duration
+from ..reports.wording import cell_text as cell_text
+from ..reports.wording import counted as counted
+from ..reports.wording import json_value as json_value
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_NOTICES = 12
@@ -62,55 +59,6 @@ def _print_table(headers: Sequence[str] | None, rows: Sequence[Sequence[str]]) -
     with console.capture() as captured:
         console.print(table)
     print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
-
-
-def cell_text(value: object) -> str:
-    match value:
-        case None:
-            return "-"
-        case bool():
-            return "yes" if value else "no"
-        case float():
-            return (
-                "-"
-                if math.isnan(value)
-                else f"{value:,.0f}"
-                if abs(value) > 9_999
-                else f"{value:.4g}"
-            )
-        case datetime():
-            return f"{value:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
-    return str(value)
-
-
-def counted(count: int, thing: str) -> str:
-    """
-    >>> counted(1, "row"), counted(1200, "row")
-    ('1 row', '1,200 rows')
-    """
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def json_value(value: Any) -> Any:
-    """Results as JSON: times in ISO form, durations as settings spell them, NaN as null."""
-    if value is None or (isinstance(value, float | datetime) and value != value):
-        return None
-    match value:
-        case float():
-            return float(value) if math.isfinite(value) else None
-        case datetime():
-            return value.isoformat()
-        case timedelta():
-            return format_duration(value)
-        case Path() | Rate():
-            return str(value)
-        case Mapping():
-            return {str(key): json_value(item) for key, item in value.items()}
-        case list() | tuple():
-            return [json_value(item) for item in value]
-    if dataclasses.is_dataclass(value):
-        return {f.name: json_value(getattr(value, f.name)) for f in dataclasses.fields(value)}
-    return json_value(value.tolist()) if hasattr(value, "tolist") else value
 
 
 class _Progress(logging.Handler):

@@ -14,13 +14,14 @@ from prefect.runtime import deployment
 from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
+from ..infra.fleet import find_assets, fleet_jobs
+from ..infra.workspace import Workspace
 from ..settings.config import Config
 from ..settings.event_job import EventJob
-from ..settings.job import Job
 from .events import events_flow
 from .fleet import FleetRun, for_each
-from .monitor import monitor_flow
 from .options import FLOW
+from .rounds import monitor_round
 
 
 @flow(name="scheduled monitoring", **FLOW)
@@ -42,8 +43,9 @@ def scheduled_events(config: str, workspace: str) -> None:
 
 def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
     config = Config.load(Path(config_path))
-    jobs = [Job.of(asset, Path(workspace), config) for asset in config.assets]
-    _run_due(lambda: for_each(jobs, lambda job: monitor_flow(job, retrain)))
+    root = Path(workspace)
+    jobs = fleet_jobs(find_assets(config, None, {}), root, config, {})
+    _run_due(lambda: monitor_round(Workspace(root), config, jobs, retrain))
 
 
 def _run_due(run: Callable[[], FleetRun[Any]]) -> None:
@@ -77,7 +79,7 @@ def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
     plans: list[tuple[Any, timedelta | str]] = [
         (scheduled_monitoring, config.schedule.monitor),
         (scheduled_retraining, config.schedule.retrain),
-    ] * bool(config.assets)
+    ] * config.has_assets
     if config.fleets:
         plans.append((scheduled_events, config.schedule.events))
     return [

@@ -2,6 +2,9 @@
 
 import os
 
+from ..settings.servers import Servers
+from .secrets import from_environment
+
 LOOPBACK = "127.0.0.1"
 
 _NO_TELEMETRY = {
@@ -39,3 +42,10 @@ def settle() -> None:
     if LOOPBACK not in direct and direct != "*":
         for name in ("no_proxy", "NO_PROXY"):
             os.environ[name] = ",".join(filter(None, [direct, LOOPBACK]))
+
+
+def use(servers: Servers) -> None:
+    """Point this process, and those that it starts, at the config's servers."""
+    for key, variable in Servers.VARIABLES.items():
+        if (url := getattr(servers, key)) and not os.environ.get(variable):
+            os.environ[variable] = from_environment(url)

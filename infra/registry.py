@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from .. import __version__
-from ..errors import InputError, WheeltapError
+from ..errors import InputError, UnavailableError
 from ..models.model import Model
 from ..models.stored import Stored
 from . import environment, model_files
@@ -117,6 +117,23 @@ class Registry:
         with self._explained():
             self._client.update_model_version(asset, str(version), text)
 
+    def attach(self, run_id: str, name: str, text: str) -> None:
+        with self._explained():
+            self._client.log_text(run_id, text, name)
+
+    def log(self, subject: str, record: RunRecord) -> str:
+        """A run that registers no model. Returns its id."""
+        with self._explained():
+            run_id = self._log(self._experiment(subject), record)
+            self._client.set_terminated(run_id)
+        return run_id
+
+    def run(self, run_id: str) -> tuple[str, dict[str, str]]:
+        """A run's experiment and tags."""
+        with self._explained():
+            found = self._client.get_run(run_id)
+        return str(found.info.experiment_id), dict(found.data.tags)
+
     def _registered(self, asset: str) -> Any:
         try:
             return self._client.get_registered_model(asset)
@@ -172,7 +189,7 @@ class Registry:
             raise
         except (MlflowException, sqlite3.Error) as error:
             message = f"MLflow at {self.uri} failed: {error}"
-            raise WheeltapError(without_secrets(message)) from None
+            raise UnavailableError(without_secrets(message)) from None
 
 
 def _parameter_text(value: Any) -> str:

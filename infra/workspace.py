@@ -90,16 +90,19 @@ class Workspace:
     @contextmanager
     def locked(self, asset: str) -> Iterator[None]:
         """Whoever changes an asset's history, alarms or champion holds this."""
-        lock = self.file_lock(f"asset {asset}")
-        try:
-            lock.acquire(timeout=1)
-        except Timeout:
+
+        def say_waiting() -> None:
             log.info("Waiting for another run on %s to finish", asset)
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+
+        lock = self.file_lock(f"asset {asset}")
+        with self.store.locked(asset, say_waiting):
+            try:
+                held = lock.acquire(timeout=1)
+            except Timeout:
+                say_waiting()
+                held = lock.acquire()
+            with held:
+                yield
 
 
 def _check_format(marker: Path) -> None:

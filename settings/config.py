@@ -3,21 +3,26 @@
 import re
 import tomllib
 from datetime import timedelta
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PlainValidator
 
 from ..errors import InputError, NewerFormatError, suggest
 from . import Settings
 from .base import Strict
+from .console import Console
 from .events import EventSettings
 from .notify import Notify
 from .reading import parse_zone
-from .values import AS_TEXT, or_word, parse_period
+from .servers import Servers
+from .values import AS_TEXT, Rate, or_word, parse_names, parse_period, parse_rate
 
 FORMAT = 1
 FILE_NAME = "wheeltap.toml"
+PLACEHOLDER = "{asset}"
+_MERGED_BY_NAME = ("rules", "signals", "aliases")
 _PATH_SETTINGS = ("data", "failures", "contract")
 
 
@@ -66,19 +71,32 @@ class Serve(Strict):
     """The port of MLflow's UI. 0 takes any free one."""
 
 
-_SECTIONS: dict[str, type[Strict]] = {"schedule": Schedule, "notify": Notify, "serve": Serve}
+_SECTIONS: dict[str, type[Strict]] = {
+    "schedule": Schedule,
+    "notify": Notify,
+    "serve": Serve,
+    "servers": Servers,
+    "console": Console,
+}
 
 
 class Config(Strict):
     """A config file, checked whole. Paths in it are relative to its folder."""
 
     path: Path | None = None
+    workspace: Path | None = None
+    fleet_false_alarms: Annotated[Rate, PlainValidator(parse_rate), AS_TEXT] | None = None
     defaults: dict[str, Any] = Field(default_factory=dict)
+    types: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    members: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """For each type, the names of its assets. They may hold * and ?."""
     assets: dict[str, dict[str, Any]] = Field(default_factory=dict)
     fleets: dict[str, dict[str, Any]] = Field(default_factory=dict)
     schedule: Schedule = Field(default_factory=Schedule)
     notify: Notify = Field(default_factory=Notify)
     serve: Serve = Field(default_factory=Serve)
+    servers: Servers = Field(default_factory=Servers)
+    console: Console = Field(default_factory=Console)
 
     @classmethod
     def load(cls, path: Path | None = None) -> "Config":
@@ -104,30 +122,99 @@ class Config(Strict):
             name: kind.parse(_table(document.pop(name, {}), name))
             for name, kind in _SECTIONS.items()
         }
-        listed = _table(document.pop("assets", {}), "assets")
-        fleets = {
-            check_asset_name(name): _fleet(name, table, path.parent)
-            for name, table in _table(document.pop("fleets", {}), "fleets").items()
-        }
+        folder = path.parent
+        tables = {key: _tables(document.pop(key, {}), key) for key in ("types", "assets", "fleets")}
         for name, value in document.items():
             if isinstance(value, dict) and name not in Settings.model_fields:
-                known = ["assets", "fleets", *_SECTIONS]
-                raise InputError(f"Unknown table [{name}]. {suggest(name, known)}")
-        defaults = _checked(document, path.parent)
-        assets = {}
-        for name, table in listed.items():
-            try:
-                assets[check_asset_name(name)] = _checked(
-                    _table(table, f"assets.{name}"), path.parent
-                )
-            except InputError as error:
-                raise InputError(f"asset {name!r}: {error}") from None
-        tables = {"defaults": defaults, "assets": assets, "fleets": fleets}
-        return cls.model_validate({"path": path} | tables | sections)
+                raise InputError(f"Unknown table [{name}]. {suggest(name, [*tables, *_SECTIONS])}")
+        members = _members(tables["types"], tables["assets"])
+        return cls.parse(
+            _whole_fleet(document, folder)
+            | sections
+            | {
+                "path": path,
+                "defaults": _checked(document, folder),
+                "members": members,
+                "types": _each_checked("type", tables["types"], folder),
+                "assets": _each_checked("asset", tables["assets"], folder),
+                "fleets": {name: _fleet(name, t, folder) for name, t in tables["fleets"].items()},
+            }
+        )
+
+    @property
+    def has_assets(self) -> bool:
+        return bool(self.assets) or "data" in self.defaults
+
+    def type_of(self, asset: str) -> str | None:
+        """The type that names the asset, or else the first with a pattern that fits it."""
+        named = (kind for kind, names in self.members.items() if asset in names)
+        fitting = (
+            k for k, names in self.members.items() if any(fnmatchcase(asset, n) for n in names)
+        )
+        return next(named, None) or next(fitting, None)
 
     def of(self, asset: str | None) -> dict[str, Any]:
         """What the file says of one asset: its settings, and its `data` and `failures`."""
-        return self.defaults | self.assets.get(asset or "", {})
+        chosen = dict(self.defaults)
+        if asset is not None:
+            for own in (self.types.get(self.type_of(asset) or "", {}), self.assets.get(asset, {})):
+                # An asset's own rule must not silently drop those of the whole depot.
+                both = [key for key in _MERGED_BY_NAME if key in chosen and key in own]
+                chosen |= own | {key: _by_name(key, chosen) | _by_name(key, own) for key in both}
+        return chosen
+
+    def without_assets(self) -> "Config":
+        """The parts that a job needs, so that a fleet's jobs do not each carry the whole fleet."""
+        return self.model_copy(update={"assets": {}, "types": {}, "members": {}, "defaults": {}})
+
+
+def _by_name(key: str, table: dict[str, Any]) -> dict[str, Any]:
+    return dict(Settings.parse({key: table[key]}).given()[key])
+
+
+def _whole_fleet(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Take out the top-level keys that are no asset's settings."""
+    taken = {
+        key: document.pop(key) for key in ("workspace", "fleet_false_alarms") if key in document
+    }
+    if "fleet_false_alarms" in taken and "false_alarms" in document:
+        raise InputError("Set false_alarms for each asset or fleet_false_alarms for all, not both.")
+    if isinstance(taken.get("workspace"), str):
+        taken["workspace"] = locate(taken["workspace"], folder)
+    return taken
+
+
+def _tables(value: object, key: str) -> dict[str, dict[str, Any]]:
+    named = _table(value, key).items()
+    return {check_asset_name(name): _table(table, f"{key}.{name}") for name, table in named}
+
+
+def _members(
+    types: dict[str, dict[str, Any]], assets: dict[str, dict[str, Any]]
+) -> dict[str, list[str]]:
+    """Take out each type's `assets` and each asset's `type`, which say the same thing."""
+    members = {}
+    for kind, table in types.items():
+        names = parse_names(table.pop("assets", []))
+        if not isinstance(names, list | tuple):
+            raise InputError(f"type {kind!r}: `assets` must be a list of names, such as ['C*'].")
+        members[kind] = list(names)
+    for name, table in assets.items():
+        if (kind := str(table.pop("type", ""))) and types and kind not in types:
+            raise InputError(f"asset {name!r}: unknown type {kind!r}. {suggest(kind, types)}")
+        if kind:
+            members.setdefault(kind, []).append(name)
+    return members
+
+
+def _each_checked(what: str, tables: dict[str, dict[str, Any]], folder: Path) -> dict[str, Any]:
+    checked = {}
+    for name, table in tables.items():
+        try:
+            checked[name] = _checked(table, folder)
+        except InputError as error:
+            raise InputError(f"{what} {name!r}: {error}") from None
+    return checked
 
 
 def _decoded(content: bytes) -> str:

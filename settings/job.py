@@ -1,5 +1,6 @@
 """What a flow is asked to do for one asset. It holds references to data, never the data."""
 
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from pydantic import Field
 
 from . import Settings
 from .base import Strict
-from .config import Config, check_asset_name, locate
+from .config import PLACEHOLDER, Config, locate
 
 
 class Job(Strict):
@@ -20,19 +21,23 @@ class Job(Strict):
     data: str | None = Field(default=None, exclude=True, repr=False)
     failures: str | None = Field(default=None, exclude=True, repr=False)
     config: Config = Field(exclude=True, repr=False)
+    token: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    """Stays the same when the job is run again after a worker died."""
 
     @classmethod
     def of(cls, asset: str, workspace: Path, config: Config, **flags: Any) -> "Job":
         """Flags, which may include `data` and `failures`, take precedence over the config file."""
         chosen = config.of(asset) | {k: v for k, v in flags.items() if v is not None}
         sources = {
-            k: locate(chosen.pop(k), Path.cwd()) for k in ("data", "failures") if k in chosen
+            k: locate(chosen.pop(k), Path.cwd()).replace(PLACEHOLDER, asset)
+            for k in ("data", "failures")
+            if k in chosen
         }
         return cls(
-            asset=check_asset_name(asset),
+            asset=asset,
             workspace=workspace.resolve(),
             chosen=Settings.parse(chosen).given(),
-            config=config,
+            config=config.without_assets(),
             **sources,
         )
 

@@ -55,6 +55,9 @@ def register(
 
 @stage("gate")
 def gate(asset: Asset, material: Material, training: Training, new: Registered) -> VersionRecord:
+    with asset.store.reading() as connection:
+        if decided := versions.of(connection, asset.name).get(new.version):
+            return decided
     decision = _decide(asset, material, training, new.model)
     record = VersionRecord(
         asset=asset.name,

@@ -37,7 +37,7 @@ def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
             task_run_name=name,
             cache_policy=NO_CACHE,
             persist_result=False,
-            on_running=[lambda _task, run, _state: _latest.append(run.id)],
+            on_running=[lambda _task, run, _state: expect_task_run(run.id)],
         )
 
         @wraps(function)
@@ -64,9 +64,19 @@ def wait_until_recorded(*, temporary: bool) -> None:
     """Task states travel as events. A server that stopped now would lose the last of them."""
     APILogWorker.drain_all(timeout=_PATIENCE)
     EventsWorker.drain_all(timeout=_PATIENCE)
-    deadline, ids = time.monotonic() + _PATIENCE, list(_latest)
+    if temporary:
+        wait_for_task_runs()
     _latest.clear()
-    if not (temporary and ids):
+
+
+def expect_task_run(run: UUID) -> None:
+    _latest.append(run)
+
+
+def wait_for_task_runs() -> None:
+    """Until the server has stored the end of those expected."""
+    deadline, ids = time.monotonic() + _PATIENCE, list(_latest)
+    if not ids:
         return
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while time.monotonic() < deadline:

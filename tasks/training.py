@@ -1,7 +1,6 @@
 """The stages of training."""
 
 import logging
-import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +17,7 @@ from ..models.alarms.verdicts import suspect_periods
 from ..models.lifecycle import Plan, Request, plan_retraining
 from ..models.training import Fitted, Groundwork, History, Training
 from ..settings import Settings
+from ..settings.config import check_asset_name
 from .stage import stage
 
 log = logging.getLogger(__name__)
@@ -32,13 +32,13 @@ class Material:
     source: str
     reading: dict[str, Any]
     champion: Champion | None
+    key: str
+    """The same when a killed run is repeated, so that its version is not registered twice."""
     failures: Any = None
     excluded: list[Period] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     request: Request | None = None
     plan: Plan | None = None
-    key: str = field(default_factory=lambda: uuid.uuid4().hex)
-    """The same when a killed run is repeated, so that its version is not registered twice."""
 
     @property
     def reason(self) -> str:
@@ -47,6 +47,7 @@ class Material:
 
 @stage("read")
 def read_file(asset: Asset) -> Material:
+    check_asset_name(asset.name)
     settings, source = asset.job.settings(), describe_source(asset.job.data or "")
     log.info("Reading %s", source)
     champion = asset.readable_champion()
@@ -64,6 +65,7 @@ def read_file(asset: Asset) -> Material:
         source=source,
         reading={"dialect": export.dialect, "units": export.units},
         champion=champion,
+        key=asset.job.token,
         failures=failures,
         excluded=suspect_periods(asset.alarms(), champion.model.lead) if champion else [],
         notices=[*export.notices, *(() if failures is None else failures.attrs.get("notices", ()))],

@@ -7,7 +7,7 @@
 Each step writes what it decided to an `Account`.
 """
 
-from .exports import Export, read_assets, read_export
+from .exports import Export, list_assets, read_assets, read_export, reading_once
 from .failures import read_failures
 from .sources import Source, describe_source
 from .tables import read_table
@@ -17,9 +17,11 @@ __all__ = [
     "Export",
     "Source",
     "describe_source",
+    "list_assets",
     "read_assets",
     "read_export",
     "read_failures",
     "read_table",
+    "reading_once",
     "write_table",
 ]

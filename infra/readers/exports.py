@@ -1,6 +1,8 @@
 """Reads sensor data: cells, then their shape, their times and their sensors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,7 +50,7 @@ def read_export(
     asset: str | None = None,
 ) -> Export:
     """One asset's sensor data. `since` leaves the earlier rows of a database where they are."""
-    reading = _Reading(source, Account(settings, like or {}), since)
+    reading = _shared_reading(source, settings, like or {}, since)
     if reading.assets is None:
         return reading.export(None, like or {})
     names = list(reading.assets)
@@ -82,6 +84,47 @@ def read_assets(
     likes = like if by_asset else {}
     names = dict.fromkeys([*(reading.assets or ()), *likes])
     return {name: reading.export(name, likes.get(name, fresh)) for name in names}
+
+
+def list_assets(source: Source, settings: ReadSettings) -> list[str]:
+    """The names in `asset_column`."""
+    return list(_Reading(source, Account(settings, {}), None).assets or ())
+
+
+_run: ContextVar[object] = ContextVar("run", default=None)
+_last_read: dict[tuple[object, str], "_Reading"] = {}
+
+
+@contextmanager
+def reading_once(run: object, *, keep: bool = False) -> Iterator[None]:
+    """While a fleet's `run` lasts, a file that holds many assets is parsed once, not for each.
+
+    A worker, which sees the run an asset at a time, must `keep` the file between blocks.
+    """
+    token = _run.set(run)
+    try:
+        yield
+    finally:
+        _run.reset(token)
+        if not keep:
+            _last_read.clear()
+
+
+def _shared_reading(
+    source: Source, settings: ReadSettings, like: Mapping[str, Any], since: pd.Timestamp | None
+) -> "_Reading":
+    if _run.get() is None or not settings.asset_column or any(map(is_url, parts_of(source))):
+        return _Reading(source, Account(settings, like), since)
+    dialect = {name: value for name, value in like.items() if name not in ("sensors", "span")}
+    chosen = settings.model_dump(include=set(ReadSettings.model_fields))
+    key = (
+        _run.get(),
+        repr((source, chosen, sorted(dialect.items()), sorted(like.get("sensors", ())))),
+    )
+    if (reading := _last_read.get(key)) is None:
+        _last_read.clear()
+        reading = _last_read[key] = _Reading(source, Account(settings, like), None)
+    return reading
 
 
 def match_asset(asset: str, names: list[str]) -> str | None:

@@ -29,7 +29,7 @@ _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _SECRET_KEY = r"(?i)((?:password|passwd|pwd|secret|token|key|odbc_connect)\w*=)([^&]*)"
 # A logger may leave half a line in a file for as long as it buffers.
-_QUIET_SECONDS = 24 * 3600
+QUIET_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def describe_source(source: Source) -> str:
 
 
 def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
-    paths = list(dict.fromkeys(path for part in parts for path in _find(part, account)))
+    paths = find_files(parts, account)
     if not paths:
         raise InputError("No data was named. Give a file, a folder, a pattern or a database URL.")
     if len(paths) > MOST_FILES:
@@ -86,7 +86,7 @@ def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
         check_bytes(sum(stat.st_size for stat in stats), describe_source(parts))
         for path, stat in zip(paths, stats, strict=True):
             name = path.name if len(paths) == 1 else str(path)
-            growing = time.time() - stat.st_mtime < _QUIET_SECONDS
+            growing = time.time() - stat.st_mtime < QUIET_SECONDS
             for file in _unpack(File(name, path.read_bytes(), growing), account):
                 total += len(file.content)
                 check_bytes(total, describe_source(parts))
@@ -96,6 +96,10 @@ def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
             f"Cannot open {error.filename}: {error.strerror}. Check its permissions, and close "
             "it in any program that locks it."
         ) from None
+
+
+def find_files(parts: Sequence[str], account: Account) -> list[Path]:
+    return list(dict.fromkeys(path for part in parts for path in _find(part, account)))
 
 
 def _find(part: str, account: Account) -> list[Path]:

@@ -1,7 +1,7 @@
 """Opening the store, bringing its schema up to date, and transactions."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from ...errors import InputError, NewerFormatError, WheeltapError
+from ...errors import InputError, NewerFormatError, UnavailableError
 from ...settings.reading import parse_zone
 from ..secrets import without_secrets
+from .locks import advisory_lock, confirm_locks
 
 if TYPE_CHECKING:
     from ..workspace import Workspace
@@ -31,7 +32,11 @@ class Store:
         if found is not None and found > REVISION:
             raise NewerFormatError("The alarm store", found, REVISION)
         if found != REVISION:
-            with workspace.file_lock("store"), self.writing() as connection:
+            with (
+                workspace.file_lock("store"),
+                self.locked("the schema", lambda: None),
+                self.writing() as connection,
+            ):
                 _upgrade(connection)
 
     @contextmanager
@@ -47,6 +52,16 @@ class Store:
                 # Wait for other writers now: a reader that turns writer fails instead of waiting.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+            confirm_locks()
+
+    @contextmanager
+    def locked(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
+        """A lock for all machines that share this store. SQLite has no others."""
+        if self.engine.dialect.name != "postgresql":
+            yield
+            return
+        with self._explained(), advisory_lock(self.engine, name, on_wait):
+            yield
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -57,7 +72,7 @@ class Store:
                 raise
             cause = " ".join(str(error.orig).split())
             message = f"The alarm store at {self.engine.url} failed: {cause}"
-            raise WheeltapError(without_secrets(message)) from None
+            raise UnavailableError(without_secrets(message)) from None
 
 
 def _engine(url: sa.URL | str) -> sa.Engine:

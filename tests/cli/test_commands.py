@@ -38,7 +38,15 @@ def test_replay_sets_the_policies_side_by_side(cli, tmp_path):
     simulated = pump(story, step="1h")
     simulated.rows.to_csv("pump.csv")
     simulated.failures.to_csv("log.csv", index=False)
-    arguments = ["replay", "pump.csv", "--failures", "log.csv", "--train-until", "2024-01-29"]
+    arguments = [
+        "replay",
+        "pump.csv",
+        "--failures",
+        "log.csv",
+        "--train-until",
+        "2024-01-29",
+        "--no-report",
+    ]
     never, weekly, drift = cli("--json", *arguments).json["policies"]
     assert (never["retrainings"], weekly["retrain"]) == (0, "7d")
     assert drift["failures_caught"] == 1

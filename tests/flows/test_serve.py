@@ -19,6 +19,9 @@ timezone = "Europe/Lisbon"
 [notify]
 webhooks = ["{url}"]
 
+[console]
+port = 0
+
 [serve]
 prefect_port = 0
 mlflow_port = 0
@@ -44,6 +47,7 @@ def test_serve_monitors_retrains_promotes_and_notifies_until_ctrl_c(
     lines = "".join(iter(lambda: serve.stdout.readline().replace("}\n", ""), ""))
     assert lines, Path("serve.log").read_text()
     addresses = json.loads(lines + "}")
+    assert "pump" in httpx.get(addresses["console"]).text
     assert "<html" in httpx.get(addresses["prefect"], follow_redirects=True).text
     models = httpx.get(f"{addresses['mlflow']}/ajax-api/2.0/mlflow/registered-models/search")
     assert models.json()["registered_models"][0]["name"] == "pump"

@@ -1,0 +1,44 @@
+"""One round of monitoring over a fleet."""
+
+from collections.abc import Sequence
+
+from prefect import flow
+
+from ..infra.rounds import finish_round
+from ..infra.workspace import Workspace
+from ..settings.config import Config
+from ..settings.job import Job
+from ..tasks.peers import consult_peers, peer_groups
+from ..tasks.summary import Monitored
+from .fleet import FleetRun, for_each
+from .monitor import monitor_flow
+from .options import FLOW
+
+
+def monitor_round(
+    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: bool = False
+) -> FleetRun[Monitored]:
+    """Monitor each asset, set its alarms beside its peers, and send what is due once a round."""
+    names = [job.asset for job in jobs]
+    failed = names
+    try:
+        fleet = for_each(jobs, monitor_flow, retrain=retrain)
+        failed = [one.asset for one in fleet.failed]
+        # After all the assets, so that the order in which they ran changes nothing.
+        if groups := peer_groups(workspace, config):
+            _peers_flow(jobs, groups, fleet)
+    finally:
+        finish_round(workspace, config, watched=names, failed=failed)
+    return fleet
+
+
+def _peers_flow(
+    jobs: Sequence[Job], groups: dict[str, list[str]], fleet: FleetRun[Monitored]
+) -> None:
+    by_name = {job.asset: job for job in jobs}
+
+    @flow(name="compare with peers", **FLOW)
+    def compare() -> None:
+        consult_peers([(by_name[result.asset], result) for result in fleet.assets], groups)
+
+    compare()

@@ -1,0 +1,78 @@
+"""Finding a fleet's assets, and making a job of each."""
+
+import glob
+import re
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..settings import ReadSettings
+from ..settings.config import PLACEHOLDER, Config, locate
+from ..settings.job import Job
+from ..settings.values import Rate, parse_rate
+from .secrets import from_environment
+
+
+def find_assets(config: Config, data: str | None, flags: dict[str, Any]) -> list[str]:
+    """Those that `data` shows; without it, those that the config lists or its `data` shows."""
+    source = locate(data, Path.cwd()) if data else config.defaults.get("data")
+    shared = config.defaults | flags
+    reading = ReadSettings.parse({k: shared[k] for k in ReadSettings.model_fields if k in shared})
+    if source and PLACEHOLDER in source:
+        found = _by_path(source)
+    elif source and reading.asset_column:
+        from .readers import list_assets
+
+        found = list_assets(from_environment(source), reading)
+    else:
+        found = []
+    return found if data else list(dict.fromkeys([*config.assets, *found]))
+
+
+def _by_path(pattern: str) -> list[str]:
+    """The names that stand in place of {asset} in existing paths."""
+    wild = "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
+    words = {PLACEHOLDER: "([^/]+?)", "**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
+    pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
+    shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces))
+    matches = (shape.fullmatch(Path(path).as_posix()) for path in glob.glob(wild, recursive=True))  # noqa: PTH207
+    # A spreadsheet that is open leaves a ~$ file beside itself.
+    if not (names := sorted({m[1] for m in matches if m and not m[1].startswith("~$")})):
+        raise InputError(f"No file or folder matches {pattern}")
+    return names
+
+
+def fleet_jobs(
+    names: Sequence[str],
+    workspace: Path,
+    config: Config,
+    flags: dict[str, Any],
+    data: str | None = None,
+    failures: str | None = None,
+) -> list[Job]:
+    if config.fleet_false_alarms and "false_alarms" not in flags:
+        fleet = dict.fromkeys([*names, *find_assets(config, None, flags)])
+        config = _with_shared_budget(config, config.fleet_false_alarms, list(fleet))
+    return [
+        Job.of(name, workspace, config, data=data, failures=failures, **flags) for name in names
+    ]
+
+
+def _with_shared_budget(config: Config, budget: Rate, fleet: list[str]) -> Config:
+    """Assets without a budget of their own get equal shares of what the others leave."""
+    own = [Job.of(name, Path(), config).chosen.get("false_alarms") for name in fleet]
+    taken = sum(
+        parse_rate(rate).within(budget.period) for rate in own if rate not in (None, "none")
+    )
+    if not (sharing := own.count(None)):
+        return config
+    if taken >= budget.times:
+        raise InputError(
+            f"The budgets of single assets add up to {Rate(taken, budget.period)}, which leaves "
+            f"nothing of fleet_false_alarms ({budget}) for the other {sharing}."
+        )
+    seconds = round(budget.period.total_seconds() * sharing / (budget.times - taken))
+    each = Rate(1, timedelta(seconds=max(seconds, 1)))
+    return config.model_copy(update={"defaults": config.defaults | {"false_alarms": str(each)}})

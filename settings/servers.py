@@ -1,0 +1,38 @@
+"""The services that replace the embedded ones, and the Dask cluster."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import AfterValidator, Field
+
+from .base import Strict
+
+
+def _check_dask(text: str) -> str:
+    if text != "local" and not text.startswith(("tcp://", "tls://", "${")):
+        raise ValueError("write local, or a scheduler's address such as tcp://scheduler:8786")
+    return text
+
+
+class Servers(Strict):
+    """${NAME} is taken from the environment, on each machine."""
+
+    VARIABLES: ClassVar[dict[str, str]] = {
+        "prefect": "PREFECT_API_URL",
+        "mlflow": "MLFLOW_TRACKING_URI",
+        "database": "WHEELTAP_DATABASE_URL",
+    }
+
+    prefect: str | None = None
+    """The URL of a Prefect server's API. PREFECT_API_URL takes precedence."""
+
+    mlflow: str | None = None
+    """The URL of an MLflow server. MLFLOW_TRACKING_URI takes precedence."""
+
+    database: str | None = None
+    """The PostgreSQL URL of the alarm store. WHEELTAP_DATABASE_URL takes precedence."""
+
+    dask: Annotated[str, AfterValidator(_check_dask)] | None = None
+    """Where a fleet's assets run: "local" for a cluster on this machine, or a scheduler's address."""
+
+    workers: Annotated[int, Field(ge=1, le=1_000)] | None = None
+    """The size of a local cluster. One worker for each core unless set."""
