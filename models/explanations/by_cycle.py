@@ -1,6 +1,6 @@
 """What is wrong with each sensor in some cycles."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -26,34 +26,37 @@ class ByCycle:
             np.concatenate(column) for column in columns
         )
         self.healthy: Flags = learnt & (self.score <= self.model.threshold)
+        self._features = [self._feature(*entry) for entry in enumerate(self.cycles.measures_)]
 
     def findings(self, rows: Flags, most: int) -> list[Finding]:
         """For the sensors most to blame, in order. A phase of unusual length is always listed."""
         shares = shares_of(self.parts[rows], self.parts[self.healthy])
         by_sensor: dict[str, list[Finding]] = {}
-        for place, measure in enumerate(self.cycles.measures_):
-            finding = Finding.at_worst(self._feature(place, measure, rows), rows)
-            finding.share = float(shares[place])
-            by_sensor.setdefault(finding.feature.sensor, []).append(finding)
-        found = []
-        for findings in by_sensor.values():
-            best = replace(max(findings, key=_merit), share=sum(f.share for f in findings))
-            features = [f.feature for f in sorted(findings, key=lambda f: -f.share)]
-            found.append(best.or_earlier(features, rows, self.cycles.detector.memory))
+        for feature, share in zip(self._features, shares.tolist(), strict=True):
+            finding = replace(Finding.at_worst(feature, rows), share=share)
+            by_sensor.setdefault(feature.sensor, []).append(finding)
+        found = [
+            replace(max(findings, key=_merit), share=sum(f.share for f in findings))
+            for findings in by_sensor.values()
+        ]
         found.sort(key=lambda finding: -finding.share)
+        found[0] = found[0].or_earlier(self.angles(found), rows, self.cycles.detector.memory)
         timing = [f for f in found[most - 1 :] if f.clear and f.feature.lasting]
         return [f for f in found if f.share > 0 or f.clear][: most - len(timing)] + timing
 
-    def _feature(self, place: int, measure: Measure, rows: Flags) -> Feature:
+    def angles(self, findings: list[Finding]) -> Iterator[Feature]:
+        """Every feature of the sensor most to blame."""
+        return (f for f in self._features if f.sensor == findings[0].feature.sensor)
+
+    def _feature(self, place: int, measure: Measure) -> Feature:
         sensor, usual = self.cycles.sensors_of(measure)[0], self.cycles.usual_[:, place]
         actual, lasting = self.actual[:, place], measure.sensor is None
         unit = "s" if lasting else self.units.get(sensor)
         if measure.statistic == "share":
             actual, usual, unit = 100 * actual, 100 * usual, "%"
-        unfinished = bool(self.overlong[rows].any())
-        longer = bool((actual[rows] > usual[1]).any())
-        template = cycle_template(measure, sensor, self.cycles.cycle, longer, unfinished)
-        return Feature(sensor, measure.name, unit, actual, usual, template, lasting=lasting)
+        template = cycle_template(measure, sensor, self.cycles.cycle)
+        feature = Feature(sensor, measure.name, unit, actual, usual, template)
+        return replace(feature, lasting=True, unfinished=self.overlong) if lasting else feature
 
 
 def _columns(excerpt: Excerpt) -> list[np.ndarray]:

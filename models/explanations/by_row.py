@@ -9,10 +9,12 @@ from ..arrays import Flags, Floats, runs, trailing_sum
 from ..detectors.auto.phases import two_levels
 from ..detectors.standin import StandIn
 from ..frames import nanoseconds
-from .features import Feature, Finding, shares_of, usual_range
+from .features import CLEARLY, Feature, Finding, shares_of, usual_range
 from .sample import WINDOWS, Excerpt
 from .wording import lasting_template, rounded, time_text, with_unit
 
+_RARE_READING, _RARE_DERIVED = 0.001, 0.005
+"""One odd reading spoils a dozen means, so the ranges of derived features leave out more."""
 _FEWEST_RUNS = 5
 _ROWS_A_PREDICTOR = 3
 
@@ -55,6 +57,10 @@ class ByRow:
                 distrusted.add(place)
         return found
 
+    def angles(self, findings: list[Finding]) -> Iterator[Feature]:
+        """Every feature of the sensor most to blame."""
+        return self._features(self.model.sensors.index(findings[0].feature.sensor), set())
+
     def _features(self, place: int, distrusted: set[int]) -> Iterator[Feature]:
         """From the simplest to put into words."""
         yield from self._durations(place)
@@ -75,11 +81,11 @@ class ByRow:
         return self._learnt(replace(feature, name=name, template=template, base=base))
 
     def _learnt(self, feature: Feature) -> Feature:
-        return replace(feature, usual=usual_range(feature.values[self.healthy]))
+        return replace(feature, usual=usual_range(feature.values[self.healthy], _RARE_DERIVED))
 
     def _level(self, place: int) -> Feature:
         sensor, values = self.model.sensors[place], self.values[:, place]
-        usual = usual_range(values[self.healthy])
+        usual = usual_range(values[self.healthy], _RARE_READING)
         if self.model.usual:
             # The model remembers all of its training, of which the sample may have missed a part.
             extent = self.model.usual.extent
@@ -139,6 +145,7 @@ class ByRow:
                 lasting_template(sensor, unit, state, high=side == "above"),
                 lasting=True,
                 growing=True,
+                unfinished=holds,
             )
 
 
@@ -171,4 +178,6 @@ def _plainest(features: Iterator[Feature], rows: Flags) -> Finding:
         if tried[-1].clear:
             return tried[-1]
     strangest = max(tried, key=lambda finding: finding.strangeness)
-    return strangest if strangest.direction else next(f for f in tried if not f.feature.lasting)
+    if strangest.strangeness > CLEARLY / 4:
+        return strangest
+    return next(finding for finding in tried if not finding.feature.lasting)

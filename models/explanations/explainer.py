@@ -152,7 +152,10 @@ class Explainer:
         lesson = Lesson(table.score, self.model.threshold, self.settings)
         if lesson.normal.sum() < FEWEST_ROWS:
             return [], "No rule fits: too few healthy rows are stored to learn one from."
-        if found := lesson.local(rows, _telling(findings)):
+        angles = (Finding.at_worst(feature, rows) for feature in table.angles(findings))
+        if found := lesson.local(rows, _telling(findings)) or lesson.local(
+            rows, [angle for angle in angles if angle.clear]
+        ):
             return [self._rule(lesson, rule) for rule in found], None
         return [], "No rule fits: no simple condition sets this alarm apart from healthy rows."
 

@@ -12,7 +12,6 @@ Direction = Literal["high", "low"]
 
 CLEARLY = 0.2
 """So far outside the usual range, in widths of it, is more than chance and a small sample allow."""
-_RARE = 0.001
 _FEWEST_ROWS = 10
 
 
@@ -33,6 +32,8 @@ class Feature:
     """Whether it is a time in seconds."""
     growing: bool = False
     """Whether it counts up from zero, so that no value is too low."""
+    unfinished: Flags | None = None
+    """The rows in which what it times was still going on."""
 
     @property
     def values(self) -> Floats:
@@ -72,7 +73,7 @@ class Finding:
         if earlier is None:
             return self
         template = earlier.feature.template.replace(", expected", " shortly before, expected")
-        feature = replace(earlier.feature, template=template.replace(" and counting", ""))
+        feature = replace(earlier.feature, template=template, unfinished=None)
         return replace(earlier, feature=feature, share=self.share)
 
     @property
@@ -96,12 +97,12 @@ class Finding:
         return self.feature.usual + (0.0 if base is None else float(base[self.row]))
 
 
-def usual_range(healthy: Floats) -> Floats:
-    """Low, median and high. NaN where too few values are known."""
+def usual_range(healthy: Floats, rare: float) -> Floats:
+    """Low, median and high, with the share `rare` beyond each end. NaN if too few values are known."""
     known = healthy[~np.isnan(healthy)]
     if len(known) < _FEWEST_ROWS:
         return np.full(3, np.nan)
-    return np.quantile(known, [_RARE, 0.5, 1 - _RARE], method="nearest")
+    return np.quantile(known, [rare, 0.5, 1 - rare], method="nearest")
 
 
 def shares_of(parts: Floats, healthy_parts: Floats) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Flags
@@ -58,11 +57,11 @@ class Archive:
 
     def __init__(self, model: Model, read: Read) -> None:
         self.model, self.read = model, read
-        rows, self._places = _ROWS, _PLACES[:]
+        rows, self._places = _ROWS, list(_PLACES)
         if isinstance(model.detector, Cycles):
             wanted = _CYCLES * int(model.detector.rhythm_.usual[-1])
             rows = max(min(wanted, _MOST_CELLS_OF_CYCLES // len(model.sensors)), rows)
-            self._places = _PLACES[:2]
+            del self._places[2:]
         self.length = rows * model.step
 
     @cached_property
@@ -97,5 +96,8 @@ class Archive:
         model = self.model
         before = 0 if model.preparation.grid.regular else model.memory + max(WINDOWS)
         rows = self.read(since - model.context - max(WINDOWS) * model.step, until, before)
-        rows = rows.reindex(columns=model.sensors).astype(np.float64)
-        return Excerpt(model, model.assess(rows), since, learnt) if len(rows) else None
+        if not len(rows):
+            return None
+        # Files from before a sensor was added lack its column.
+        rows = model.preparation.columns(rows).reindex(columns=model.sensors)
+        return Excerpt(model, model.assess(rows), since, learnt)

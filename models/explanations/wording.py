@@ -13,7 +13,7 @@ _EFFORT = re.compile("current|power|speed|rpm|torque", re.IGNORECASE)
 _EFFORT_UNITS = ("A", "W", "kW", "rpm")
 _FIFTHS = ("first", "second", "third", "fourth", "last")
 _TIME_UNITS = {3600.0: "h", 60.0: "min"}
-_FIELD = re.compile(r"\{\{|\{(sensor|actual|range)\}")
+_FIELD = re.compile(r"\{\{|\{(sensor|actual|range|too)\}")
 
 
 def rounded(low: float, high: float) -> float:
@@ -82,7 +82,10 @@ def finding_text(finding: Finding) -> str:
         resolution = min((size for size in sizes if size > 0), default=0.0)
         ends = [number_text(end, resolution) for end in (low, high)]
         said = with_unit(number_text(actual, max(resolution, abs(actual) / 5e4)), feature.unit)
+    if feature.unfinished is not None and feature.unfinished[finding.row]:
+        said += " and counting"
     words = {"sensor": feature.sensor, "actual": said, "range": " to ".join(dict.fromkeys(ends))}
+    words["too"] = {"high": "too long", "low": "too briefly", None: "as usual"}[finding.direction]
     template = feature.template
     if finding.direction is None:
         template = template.replace(", expected {range}", ", within the usual {range}")
@@ -101,22 +104,21 @@ def _machine(sensor: str) -> str:
 
 def lasting_template(sensor: str, unit: str | None, state: str, high: bool) -> str:
     """For a sensor that stays on or off. Only a sensor of effort tells that something runs."""
-    fact = f"{_literal(state)} for {{actual}} and counting, expected {{range}}"
+    fact = f"{_literal(state)} for {{actual}}, expected {{range}}"
     if _EFFORT.search(sensor) or unit in _EFFORT_UNITS:
         return f"{_machine(sensor)} {'runs' if high else 'rests'} too long: {{sensor}} was {fact}"
     return f"{{sensor}} stays {'high' if high else 'low'} too long: it was {fact}"
 
 
-def cycle_template(measure: Measure, sensor: str, cycle: str, longer: bool, open_: bool) -> str:
+def cycle_template(measure: Measure, sensor: str, cycle: str) -> str:
     if measure.sensor is None:
         verb, truth = ("runs", "held") if measure.phase == "running" else ("rests", "was false")
-        going_on = " and counting" if open_ else ""
         return (
-            f"{_machine(sensor)} {verb} too {'long' if longer else 'briefly'}: "
-            f"{_literal(cycle)} {truth} for {{actual}}{going_on}, expected {{range}}"
+            f"{_machine(sensor)} {verb} {{too}}: "
+            f"{_literal(cycle)} {truth} for {{actual}}, expected {{range}}"
         )
     if measure.statistic == "share":
-        return f"{{sensor}} was on for {{actual}} of the time {measure.phase}, expected {{range}}"
+        return f"{{sensor}} was on for {{actual}} of the {measure.phase} time, expected {{range}}"
     if measure.statistic != "mean":
         extreme = "lowest" if measure.statistic == "min" else "highest"
         return f"{{sensor}} was {{actual}} at its {extreme} in the cycle, expected {{range}}"
