@@ -33,7 +33,8 @@ class Series:
         starts = self._starts()
         if starts:
             rows = zoned_like(rows, self._load(starts[-1]).index)
-        starts = starts or [_EARLIEST]
+        # The oldest files may have been deleted to save room.
+        starts = sorted({_EARLIEST, *starts})
         places = np.searchsorted(starts, nanoseconds(times_of(rows)), "right") - 1
         new = times_of(rows)[:0]
         for place in np.unique(places):

@@ -80,7 +80,7 @@ def reconsidered(alarm: Alarm, view: PeerView, holding: bool) -> Alarm:
     """
     if alarm.judged_by == "auto" and alarm.verdict == "drift" and view.alone:
         return replace(alarm, verdict=None)
-    if alarm.judged_by != "user" and alarm.verdict is None:
-        if view.common and holding and view.sensors_moved > 1:
-            return replace(alarm, verdict="drift", judged_by="auto")
+    unjudged = alarm.judged_by != "user" and alarm.verdict is None
+    if unjudged and view.common and holding and view.sensors_moved > 1:
+        return replace(alarm, verdict="drift", judged_by="auto")
     return alarm

@@ -32,7 +32,7 @@ class Servers(Strict):
     """The PostgreSQL URL of the alarm store. WHEELTAP_DATABASE_URL takes precedence."""
 
     dask: Annotated[str, AfterValidator(_check_dask)] | None = None
-    """Where a fleet's assets run: "local" for a cluster on this machine, or a scheduler's address."""
+    """Where a fleet's assets run: on a "local" cluster, or at a scheduler's address."""
 
     workers: Annotated[int, Field(ge=1, le=1_000)] | None = None
     """The size of a local cluster. One worker for each core unless set."""

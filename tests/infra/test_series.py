@@ -66,3 +66,12 @@ def test_a_damaged_file_is_named(tmp_path):
     next(tmp_path.iterdir()).write_bytes(b"PAR1")
     with pytest.raises(WheeltapError, match=r"parquet is damaged"):
         Series(tmp_path).read()
+
+
+def test_the_oldest_files_can_be_deleted(tmp_path):
+    stored = Series(tmp_path)
+    stored.add(ROWS)
+    min(tmp_path.iterdir()).unlink()
+    assert stored.read().index.equals(TIMES[1000:])
+    stored.add(ROWS[990:1010])
+    assert stored.read().index.equals(TIMES[990:])
