@@ -52,7 +52,7 @@ def _say(standings: Sequence["Standing"], notices: list[str]) -> None:
     headers = ["Detector", "Cost", "False alarms", "Failures caught", "Injected faults caught"]
     say_table(headers, map(_row, standings))
     if chosen := next((standing for standing in standings if standing.chosen), None):
-        say("", f"Training chooses {chosen.candidate}, judging without the rows it keeps back.")
+        say("", f"Training would choose {chosen.candidate}.")
     say_notices(notices)
 
 

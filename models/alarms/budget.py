@@ -42,7 +42,7 @@ def budget_and_incidents(
             break
     incidents = [healthy.index[np.argmax(scores == peak)] for peak in peaks[aside]]
     # Scores that never vary must not alarm on a rounding error.
-    return level + 1e-6 * max(abs(level), 1), sorted(incidents)
+    return float(level) + 1e-6 * max(abs(float(level)), 1), sorted(incidents)
 
 
 def _level(maxima: Floats, allowed: float, spread: float) -> float:

@@ -1,7 +1,7 @@
 """Choosing the threshold, and saying why."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -12,6 +12,8 @@ from ..detectors.base import Detector
 from ..stored import Stored
 from .budget import budget_and_incidents
 from .cost import Ledger, Stretch, slot_maxima
+
+_CLEARANCE = 2
 
 
 @dataclass
@@ -39,15 +41,17 @@ def choose_threshold(
     budget = _within_budget(healthy, settings.false_alarms, slot)
     if not ledger.failures:
         return budget
-    return _weigh(budget, ledger)
+    return _weigh(budget, ledger, float(healthy.std(ddof=0)))
 
 
-def _weigh(budget: Threshold, ledger: Ledger) -> Threshold:
+def _weigh(budget: Threshold, ledger: Ledger, spread: float) -> Threshold:
     """With a few failures the optimum is partly luck, so it has to earn its place."""
     best, count = ledger.cheapest(), len(ledger.failures)
     saving = float(ledger.cost(budget.value)) - best.cost
-    if saving > 0 and budget.value < best.low and math.isfinite(best.high):
-        return _cheapest(ledger)
+    # Halfway up to a gross failure would be as cheap, and blind to every lesser one.
+    clear = min(middle(best, spread), best.low + _CLEARANCE * spread)
+    if math.isfinite(best.high) and budget.value < clear:
+        return replace(_cheapest(ledger), value=clear)
     if saving > ledger.prices.miss / 2 and budget.value >= best.high and math.isfinite(best.low):
         tuned = _cheapest(ledger)
         tuned.reason += f" That may exceed the false-alarm budget, but saves {saving:g}."

@@ -61,11 +61,17 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     except TooFewRowsError:
         return blend, []
     of = {name: standings[_named(name)] for name in BLENDS}
-    lead = _CLEAR_LEAD * len(_EDGES) * groundwork.history.settings.cost.miss
     if groundwork.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
-        blend = min(of, key=lambda name: round(of[name].cost - lead * (name == blend), 6))
+        rivals = [name for name in of if _catches_more(of[name], of[blend])]
+        blend = min([blend, *rivals], key=lambda name: round(of[name].cost, 6))
     of[blend].chosen = True
     return blend, _ranked(standings)
+
+
+def _catches_more(rival: Standing, default: Standing) -> bool:
+    """One failure more, or a cluster of false alarms less, is luck and no reason to change."""
+    lead = rival.injected_caught - default.injected_caught
+    return rival.caught > default.caught + 1 or lead > _CLEAR_LEAD * default.injected
 
 
 def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Standing], list[str]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -157,14 +158,15 @@ class Auto(Detector):
             self._sizes([lens.without(sample, fold) for lens in self.lenses_], rows, *edge)
             for fold, edge in zip(folds, edges, strict=True)
         ]
+        learn = partial(Scale.learn, narrow=len(rows.names) <= _NARROW)
         self.scales_, self._unseen = {}, {}
         for view in self.weights_:
             sizes = np.concatenate([part[view] for part in found])
-            self.scales_[view] = Scale() if view in _OWN_SCALE else Scale.learn(sizes[present])
+            self.scales_[view] = Scale() if view in _OWN_SCALE else learn(sizes[present])
             self._unseen[view] = self.scales_[view](sizes)
             if view not in _OWN_SCALE and not sample.short:
                 for fold in folds:
-                    self._unseen[view][fold] = Scale.learn(sizes[present & ~fold])(sizes[fold])
+                    self._unseen[view][fold] = learn(sizes[present & ~fold])(sizes[fold])
 
     def _score(self, rows: Rows) -> Floats:
         sizes = self._sizes(self.lenses_, rows, 0, len(rows))
