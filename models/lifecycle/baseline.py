@@ -171,6 +171,13 @@ class Baseline(Stored):
         """The strain on each sensor that was read, and 0 on the others."""
         return self.strain(self.means(rows.values)) * rows.observed
 
+    def jolts(self, values: Floats, around: Extent) -> Floats:
+        """The worst strain in each row taken alone, which shows a jump before the means do."""
+        rows = Means(self.relations.complete(values), np.ones(len(values)))
+        errors, limits = self._errors(rows, around)
+        limits += (np.sqrt(self.window) - 1) * self.limits
+        return np.asarray((np.abs(errors) / limits).max(axis=1))
+
     def excuse(self, means: Means) -> Floats | None:
         """The errors to let pass from now on, if these harmless rows would be flagged."""
         flagged = self.strain(means).max(axis=1) > 1

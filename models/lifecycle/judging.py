@@ -30,6 +30,7 @@ def strains(baseline: Baseline, usual: Usual, rows: Rows) -> tuple[Flags, Flags]
     means = baseline.means(rows.values)
     strain = (baseline.strain(means) * rows.observed).max(axis=1)
     recent = baseline.strain(means, usual.extent).max(axis=1)
+    recent = np.maximum(recent, baseline.jolts(rows.values, usual.extent))
     rough, (low, high) = roughness(rows.values, baseline.window), usual.roughness
     odd = ((rough < low / _ROUGHER) | (rough > high * _ROUGHER)) & ~baseline.relations.conditions
     return strain > 1, (np.maximum(strain, recent) < _AT_EASE) & ~odd.any(axis=1)

@@ -6,6 +6,7 @@ import wheeltap
 from wheeltap.errors import InputError
 from wheeltap.models.lifecycle.policies import compare_policies
 from wheeltap.settings import Settings
+from wheeltap.simulators.axle_boxes import simulate_axle_boxes
 from wheeltap.simulators.compressor import CONDITIONS, compressor
 from wheeltap.simulators.machines import gearbox, plant
 from wheeltap.simulators.story import Fault, Story
@@ -152,3 +153,12 @@ def test_a_failure_that_no_sensor_shows_does_not_keep_a_swamped_champion(day):
     run = wheeltap.replay(rows, day(28), log)
     assert run.scores["version"][day(42)] > 1
     assert (run.alarms["verdict"] == "drift").all()
+
+
+def test_the_first_rows_of_a_hot_box_in_spring_are_no_drift():
+    rows = simulate_axle_boxes(900)
+    rows.iloc[880:, 5] += 8
+    alarms = wheeltap.replay(rows, rows.index[800], detector="graphical", step="none").alarms
+    hot = alarms[alarms["end"] >= rows.index[880]]
+    assert hot["sensor"].tolist() == [rows.columns[5]]
+    assert hot["verdict"].isna().all()
