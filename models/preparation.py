@@ -8,12 +8,12 @@ import pandas as pd
 from ..settings import Settings
 from .arrays import Flags, Floats, Ints
 from .contract import Contract
+from .derived import Signals, inputs_of, under_first_names
 from .detectors.base import Rows
 from .expressions import Expression
 from .fillers import Filling
 from .frames import by_time, from_nanoseconds, nanoseconds, sensor_table, times_of
 from .grid import Grid, binned
-from .signals import Signals, inputs_of, under_first_names
 from .stored import Stored
 from .windows import covered
 

@@ -13,9 +13,9 @@ from ...errors import InputError
 from ...settings import Settings
 from ..arrays import Flags, Floats, Ints, runs
 from ..contract import Contract
+from ..derived import Signals, derive, inputs_of, parse_signals
 from ..expressions import Expression
 from ..frames import nanoseconds, sensor_table, times_of
-from ..signals import Signals, derive, inputs_of, parse_signals
 from ..stored import Stored
 from ..windows import covered
 from .episodes import Alarm, Book, alarm_key

@@ -12,10 +12,10 @@ from ...settings import Settings
 from ..alarms.failures import Failure, Period, failures_from_label, failures_from_log, inside
 from ..arrays import Flags
 from ..contract import Contract, learn_range
+from ..derived import Signals, parse_signals, under_first_names, with_signals
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..grid import Grid
 from ..model import Model
-from ..signals import Signals, parse_signals, under_first_names, with_signals
 from ..windows import periods_of
 
 FEWEST_ROWS = 50
