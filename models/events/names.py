@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
@@ -25,8 +26,9 @@ def names(column: pd.Series, change: Callable[[str], str] = str) -> "pd.Categori
     """A column as text, changed once for each distinct value. Blanks are missing."""
     places, values = pd.factorize(column)
     texts = [_text(value) for value in values]
-    changed = pd.Categorical([(text and change(text)) or None for text in texts])
-    return changed.take(places, allow_fill=True)
+    changed: Any = pd.Categorical([(text and change(text)) or None for text in texts])
+    named: pd.Categorical[str] = changed.take(places, allow_fill=True)
+    return named
 
 
 def _text(value: object) -> str:
