@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import listing
 from .alarms import say_alarms
 from .jobs import jobs_for
 from .options import Asset, Call, Failures, OptionalData, command, the_asset
@@ -12,7 +13,10 @@ from .terminal import cell_text, counted, say, say_facts, say_notices
 from .train import fate
 
 if TYPE_CHECKING:
+    from ..infra.store.alarms import AlarmRecord
     from ..tasks.summary import Monitored
+
+_MOST_SENTENCES = 5
 
 
 @command()
@@ -30,7 +34,6 @@ def monitor(
     DATA may be a growing file, a folder of new files, or an export that overlaps earlier ones.
     Without arguments, every asset in wheeltap.toml is monitored.
     """
-    from ..flows.fleet import for_each
     from ..flows.session import flow_session
     from ..infra.workspace import Workspace
 
@@ -40,9 +43,9 @@ def monitor(
     if len(jobs) == 1:
         the_asset(jobs[0].asset, known)
     with flow_session(workspace):
-        from ..flows.monitor import monitor_flow
+        from ..flows.rounds import monitor_round
 
-        fleet = for_each(jobs, lambda job: monitor_flow(job, retrain_now))
+        fleet = monitor_round(workspace, call.config, jobs, retrain_now)
     call.show(fleet, lambda: say_monitored(fleet.assets))
     if fleet.failed:
         raise typer.Exit(3)
@@ -61,21 +64,42 @@ def say_monitored(results: Sequence["Monitored"]) -> None:
         if result.alarms:
             say("")
             say_alarms(result.alarms)
+        if sentences := _sentences(result.alarms):
+            say("")
+            say_facts(sentences)
         say_notices(result.notices)
+
+
+def _moved(sensors: Sequence[str]) -> str:
+    return listing(sensors, most=6) if sensors else "the score"
+
+
+def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
+    """What was seen in the latest alarms that need someone, and what came of repairs."""
+    from ..infra.messages import headline, repair_outcome
+
+    told = [
+        (
+            f"Alarm {alarm.id}",
+            alarm.details.get("explanation", {}).get("sentence") or headline(alarm),
+        )
+        for alarm in alarms
+        if alarm.waiting
+    ]
+    repairs = [(f"Alarm {a.id}", said) for a in alarms if (said := repair_outcome(a))]
+    return told[-_MOST_SENTENCES:] + repairs[-1:]
 
 
 def _facts(result: "Monitored") -> list[tuple[str, str]]:
     events = [
-        (
-            drift.at,
-            "Drift",
-            f"{', '.join(drift.sensors) or 'the score'} moved, from {cell_text(drift.since)}",
-        )
+        (drift.at, "Drift", f"{_moved(drift.sensors)} moved, from {cell_text(drift.since)}")
         for drift in result.drifts
     ]
     events += [(trained.end, "Retrained", fate(trained)) for trained in result.versions]
     in_order = sorted(events, key=lambda event: event[0])
     facts = [(label, f"{cell_text(time)}  {text}") for time, label, text in in_order]
+    if result.trend and result.trend["summary"] != "steady":
+        facts.append(("Trend", result.trend["summary"]))
     if result.late_rows:
         facts.append(("Late", f"{counted(result.late_rows, 'row')}: kept for training, not scored"))
     if result.undelivered:
