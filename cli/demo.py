@@ -2,11 +2,13 @@
 
 from datetime import timedelta
 from itertools import count
+from typing import Any
 
 from ..settings.config import Config
 from ..settings.job import Job
 from .monitor import say_monitored
 from .options import Call, command
+from .report import write_report
 from .terminal import say, say_facts
 from .train import say_trainings
 
@@ -23,7 +25,7 @@ def demo(call: Call) -> None:
     from ..flows.session import flow_session
     from ..infra.readers import write_table
     from ..infra.workspace import Workspace
-    from ..simulators.compressor import compressor
+    from ..simulators.compressor import COMPONENTS, compressor
 
     def tell(text: str) -> None:
         if not call.as_json:
@@ -37,7 +39,12 @@ def demo(call: Call) -> None:
 
     def job(name: str, start: object, end: object) -> Job:
         write_table(rows[(rows.index >= start) & (rows.index < end)], exports / f"{name}.csv")
-        return Job.of(asset, workspace.root, Config(), data=str(exports / f"{name}.csv"))
+        given: dict[str, Any] = {"data": str(exports / f"{name}.csv"), "components": COMPONENTS}
+        # The failure enters the log once it has happened, and the report then counts it.
+        if name == "leak":
+            write_table(simulated.failures, exports / "failures.csv")
+            given["failures"] = str(exports / "failures.csv")
+        return Job.of(asset, workspace.root, Config(), **given)
 
     with flow_session(workspace):
         from ..flows.monitor import monitor_flow
@@ -63,12 +70,19 @@ def demo(call: Call) -> None:
             if not call.as_json:
                 say_monitored(runs[-1:])
 
+    report = write_report(Job.of(asset, workspace.root, Config()))["report"]
+
     def as_text() -> None:
         tell("Look around")
-        hints = [("The alarms", "wheeltap alarms list"), ("The versions", "wheeltap models list")]
-        say_facts([*hints, ("The exports", exports)])
+        hints = [
+            ("The console", "wheeltap console"),
+            ("The alarms", "wheeltap alarms list"),
+            ("The versions", "wheeltap models list"),
+        ]
+        say_facts([*hints, ("The exports", exports), ("The report", report)])
 
-    call.show({"asset": asset, "trained": trained, "monitored": runs, "exports": exports}, as_text)
+    result = {"asset": asset, "trained": trained, "monitored": runs, "exports": exports}
+    call.show(result | {"report": report}, as_text)
 
 
 def _unused_name(taken: list[str]) -> str:

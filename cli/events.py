@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, listing, suggest
+from ..reports.wording import records
 from ..settings.event_job import EventJob
 from ..settings.events import EventSettings
-from .event_views import records, say_survey, summary
+from .event_views import say_survey, summary
 from .options import Call, command
-from .terminal import json_value
+from .terminal import json_value, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +71,13 @@ def events(
         result["table"] = records(rows)
     if history is not None:
         result["history"] = records(history)
-    call.show(result, lambda: say_survey(result, rows, top))
+
+    def as_text() -> None:
+        say_survey(result, rows, top)
+        if result.get("report"):
+            say("", f"Report: {result['report']}")
+
+    call.show(result, as_text)
 
 
 def _the_fleet(call: Call, given: str | None) -> str:
@@ -99,7 +106,7 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
     with flow_session(workspace):
         from ..flows.events import events_flow
 
-        run = events_flow(job)
+        run = events_flow(job, attended=True)
     return run.survey, {
         "fleet": job.fleet,
         "asset": job.asset,
@@ -109,6 +116,7 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
         "model_uri": f"models:/{job.asset}/{run.version}",
         "alarms": run.alarms,
         "undelivered": run.undelivered,
+        "report": run.report,
         "notices": run.survey.notices + run.notices,
     }
 

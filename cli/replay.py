@@ -2,18 +2,22 @@
 
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..settings import Settings
+from ..errors import InputError
+from ..reports.wording import how_early
+from ..settings.job import Job
 from ..settings.values import roughly
-from .options import Asset, Call, Data, Failures, command
+from .jobs import jobs_for
+from .options import Asset, Call, Failures, OptionalData, command
 from .terminal import cell_text, json_value, say, say_notices, say_table
-from .train import how_early
 
 if TYPE_CHECKING:
+    from ..infra.readers import Export
     from ..models.lifecycle.policies import Policy
 
 log = logging.getLogger(__name__)
@@ -22,25 +26,53 @@ log = logging.getLogger(__name__)
 @command()
 def replay(
     call: Call,
-    data: Data,
+    data: OptionalData = None,
     asset: Asset = None,
     failures: Failures = None,
     train_until: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="The end of training. Default: after the first quarter."),
     ] = None,
+    report: Annotated[
+        bool, typer.Option(help="Write a report into the workspace, and log it to MLflow.")
+    ] = True,
 ) -> None:
-    """Live through history in memory, under each retraining policy. Nothing is stored.
+    """Live through history in memory, under each retraining policy. No model is stored.
 
     The policies are never, weekly and on drift. A period in --retrain replaces the weekly one.
     """
+    from ..flows.fleet import for_each
+    from ..infra.fleet import find_assets
+
+    named = asset is not None or data is None or bool(find_assets(call.config, data, call.flags))
+    if named:
+        jobs = jobs_for(call, data, asset, failures, known=[])
+    else:
+        jobs = [call.job("", data, failures)]
+    fleet = for_each(jobs, replay_job, train_until=train_until, named=named, report=report)
+
+    def as_text() -> None:
+        for result in fleet.assets:
+            if len(jobs) > 1:
+                say("", f"== {result['asset']}")
+            _say(result)
+
+    call.show(fleet.assets[0] if len(jobs) == 1 else fleet, as_text)
+    if fleet.failed:
+        raise typer.Exit(3)
+
+
+def replay_job(job: Job, train_until: str | None, named: bool, report: bool) -> dict[str, Any]:
+    """A job that is not `named` is a file of which nobody said what machine it is."""
     from ..infra.api import edited_contract, read_history
+    from ..infra.secrets import from_environment
     from ..models.lifecycle.policies import compare_policies
 
-    settings = call.settings(Settings, asset)
-    export, known = read_history(
-        data, failures or call.config.of(asset).get("failures"), settings, asset
-    )
+    if job.data is None:
+        raise InputError(f"Where is the data of {job.asset}? Name it on the command line.")
+    settings, asset = job.settings(), job.asset if named else None
+    log_source = job.failures and from_environment(job.failures)
+    export, known = read_history(from_environment(job.data), log_source, settings, asset)
     period = "7d" if isinstance(settings.retrain, str) else json_value(settings.retrain)
     log.info("Replaying %s rows under three policies", f"{len(export.frame):,}")
     policies = compare_policies(
@@ -51,8 +83,34 @@ def replay(
         ("never", period, "drift"),
         contract=edited_contract(settings),
     )
-    result = {"policies": [_as_json(policy) for policy in policies], "notices": export.notices}
-    call.show(result, lambda: _say(policies, export.notices))
+    outcome = policies[0].outcome
+    return {
+        "asset": asset,
+        "start": outcome and outcome.start,
+        "end": outcome and outcome.end,
+        "policies": [_as_json(policy) for policy in policies],
+        "notices": export.notices,
+        "report": _report(job, asset, export, policies) if report else None,
+    }
+
+
+def _report(
+    job: Job, asset: str | None, export: "Export", policies: Sequence["Policy"]
+) -> Path | None:
+    from ..infra.readers import describe_source
+    from ..infra.report_files import keep_replay, spared
+    from ..infra.workspace import Workspace
+    from ..models.review import review_replay
+    from ..reports.asset_report import asset_report
+
+    with spared():
+        source = describe_source(str(job.data))
+        review = review_replay(policies[-1].life, export.frame)
+        review.units, review.notices = export.units, export.notices
+        name = asset or Path(source).name
+        page = asset_report(name, review, facts=[("Data", source)], policies=policies)
+        return keep_replay(Workspace(job.workspace, create=True), name, source, policies, page)
+    return None
 
 
 def _as_json(policy: "Policy") -> dict[str, Any]:
@@ -73,14 +131,17 @@ def _as_json(policy: "Policy") -> dict[str, Any]:
     }
 
 
-def _say(policies: Sequence["Policy"], notices: list[str]) -> None:
-    if outcome := policies[0].outcome:
-        span = f"{cell_text(outcome.start)} to {cell_text(outcome.end)}"
-        say(f"Replayed {span}. Never alarming would cost {outcome.cost_never:g}.", "")
+def _say(result: dict[str, Any]) -> None:
+    policies = result["policies"]
+    if (never := policies[0]["cost_never_alarming"]) is not None:
+        span = f"{cell_text(result['start'])} to {cell_text(result['end'])}"
+        say(f"Replayed {span}. Never alarming would cost {never:g}.", "")
     headers = ["Retrain", "Failures caught", "Median lead", "Alarms", "False call-outs"]
     headers += ["False-alarm time", "Retrainings", "Promoted", "Cost"]
-    say_table(headers, [_row(_as_json(policy)) for policy in policies])
-    say_notices(notices)
+    say_table(headers, map(_row, policies))
+    say_notices(result["notices"])
+    if report := result["report"]:
+        say("", f"Report: {report}")
 
 
 def _row(facts: dict[str, Any]) -> list[object]:

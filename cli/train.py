@@ -1,11 +1,11 @@
 """`wheeltap train`."""
 
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import typer
 
+from ..reports.wording import how_early
 from ..settings.values import roughly
 from .jobs import jobs_for
 from .options import Asset, Call, Failures, OptionalData, command
@@ -79,6 +79,8 @@ def _facts(trained: "Trained") -> list[tuple[str, str]]:
         facts.append(("In tuning", f"{caught(trained.tuning)}; the threshold was chosen on these"))
     facts += [("Model", f"{trained.model_uri} in {trained.tracking_uri}")]
     facts += [("Contract", f"{trained.contract} (edit a copy, and pass it as --contract)")]
+    if trained.report:
+        facts.append(("Report", str(trained.report)))
     if not trained.promoted:
         promote = f'wheeltap models promote {trained.version} --asset "{trained.asset}"'
         facts.append(("To use it", promote))
@@ -112,9 +114,3 @@ def caught(outcome: "Outcome") -> str:
     leads = [how_early(lead) for lead in outcome.leads if lead is not None]
     shown = ", ".join(leads[:6]) + (", ..." if len(leads) > 6 else "")
     return f"{outcome.caught} of {len(outcome.leads)} caught" + (f" ({shown})" if leads else "")
-
-
-def how_early(lead: timedelta) -> str:
-    if not lead:
-        return "as it struck"
-    return f"{roughly(lead)} {'early' if lead > timedelta(0) else 'late'}"

@@ -1,6 +1,7 @@
 """The event flow."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from prefect import flow
 
@@ -18,6 +19,7 @@ from ..tasks.events import (
     validate_log,
 )
 from ..tasks.notifying import failure_reported, notify
+from ..tasks.reporting import report_events
 from .options import FLOW
 
 
@@ -30,22 +32,25 @@ class EventRun:
     """Those that this run raised."""
     notices: list[str]
     undelivered: int
+    report: Path | None
 
 
 @flow(name="events", flow_run_name="events {job.fleet}", **FLOW)
-def events_flow(job: EventJob) -> EventRun:
+def events_flow(job: EventJob, attended: bool = False) -> EventRun:
     """Add an export to the fleet's log, and raise alarms for what is newly odd in it.
 
     Every stage can be repeated without effect, so the next run completes one that was killed.
+    The report has plots only if the run is `attended`: someone started it, and waits for it.
     """
     asset = Asset(job.as_asset())
     history = EventHistory(asset.workspace, job.fleet)
-    with failure_reported(asset, "event log"), asset.workspace.locked(asset.name):
+    with failure_reported(asset, "log-reading"), asset.workspace.locked(asset.name):
         batch = read_log(job, history)
         validation, notices = validate_log(job, batch)
         log, counts = count_and_store(job, batch, history)
         survey = score_counts(job, asset, counts)
-        version = register_reference(job, asset, survey, validation)
+        version, run_id = register_reference(job, asset, survey, validation)
         alarms = raise_alarms(asset, log, survey, version)
+        report = report_events(job, asset, survey, run_id, attended)
     new_events = log.total - (batch.known.total if batch.known else 0)
-    return EventRun(survey, new_events, version, alarms, notices, notify(asset))
+    return EventRun(survey, new_events, version, alarms, notices, notify(asset), report)

@@ -6,6 +6,7 @@ from ..infra.asset import Asset
 from ..settings.job import Job
 from ..tasks.notifying import failure_reported, notify
 from ..tasks.registering import gate, register
+from ..tasks.reporting import report_training
 from ..tasks.summary import Trained, summarise
 from ..tasks.training import Material, fill, read_file, read_history, train, tune, validate_history
 from .options import FLOW
@@ -30,4 +31,6 @@ def _train(asset: Asset, material: Material) -> Trained:
     training = tune(groundwork, train(groundwork))
     registered = register(asset, material, training, validation)
     version = gate(asset, material, training, registered)
-    return summarise(asset, material, training, version)
+    trained = summarise(asset, material, training, version)
+    trained.report = report_training(asset, material, training, trained)
+    return trained

@@ -5,9 +5,12 @@ import math
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..settings.values import Rate, format_duration, roughly
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def cell_text(value: object) -> str:
@@ -63,3 +66,8 @@ def how_early(lead: timedelta) -> str:
     if not lead:
         return "as it struck"
     return f"{roughly(lead)} {'early' if lead > timedelta(0) else 'late'}"
+
+
+def records(rows: "pd.DataFrame") -> list[dict[Any, Any]]:
+    """A dict for each row, with None for whatever is missing."""
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")

@@ -78,19 +78,21 @@ def score_counts(job: EventJob, asset: Asset, counts: Counts) -> Survey:
 
 
 @stage("register reference")
-def register_reference(job: EventJob, asset: Asset, found: Survey, validation: "Validation") -> int:
-    """The version whose reference scored this run. It is a new one only if the reference is."""
+def register_reference(
+    job: EventJob, asset: Asset, found: Survey, validation: "Validation"
+) -> tuple[int, str]:
+    """The version whose reference scored this log, and its run. It is new only if that is."""
     registry, reference = asset.workspace.registry, found.reference()
     document, arrays = pack(reference)
     digest = hashlib.sha256(json.dumps([document, job.chosen], sort_keys=True).encode())
     for values in arrays.values():
         digest.update(values.tobytes())
     key = digest.hexdigest()
-    version, _ = registry.find(asset.name, key) or registry.register(
+    version, run_id = registry.find(asset.name, key) or registry.register(
         asset.name, key, reference, _record(job, found, validation)
     )
     registry.set_aliases(asset.name, {"champion": version})
-    return version
+    return version, run_id
 
 
 @stage("raise alarms")

@@ -1,0 +1,110 @@
+"""`wheeltap report`."""
+
+import logging
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..settings.config import PLACEHOLDER
+from ..settings.event_job import asset_of
+from ..settings.job import Job
+from ..settings.values import parse_moment
+from .options import Asset, Call, command, the_asset
+from .terminal import say
+
+if TYPE_CHECKING:
+    from ..flows.fleet import Failed
+    from ..infra.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+Time = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the whole history.")]
+
+
+@command(None)
+def report(
+    call: Call,
+    asset: Asset = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="With {asset} in it, a file for each. Default: in the workspace's reports/.",
+        ),
+    ] = None,
+    since: Time = None,
+    until: Time = None,
+) -> None:
+    """Write one HTML file that works offline and prints well.
+
+    It is about an asset, or a fleet's event log. Without --asset it is about all of them.
+    """
+    from ..flows.fleet import for_each
+    from ..infra.workspace import Workspace
+
+    if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm", "")):
+        raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
+    period = {"since": _moment("--since", since), "until": _moment("--until", until)}
+    workspace = Workspace(call.workspace)
+    jobs = [call.job(name) for name in _subjects(workspace, asset)]
+    if len(jobs) > 1 and PLACEHOLDER not in str(out):
+        path, failed = _on_the_fleet(workspace, jobs, out, period)
+        call.show({"report": path, "failed": failed}, lambda: say(path))
+    else:
+        fleet = for_each(jobs, write_report, out=out and out.resolve(), **period)
+        failed, paths = fleet.failed, [one["report"] for one in fleet.assets]
+        call.show(fleet if len(jobs) > 1 else fleet.assets[0], lambda: say(*paths))
+    if failed:
+        raise typer.Exit(3)
+
+
+def _subjects(workspace: "Workspace", asset: str | None) -> list[str]:
+    """The assets' names. A fleet's event log goes by its own name too."""
+    from ..infra.event_history import stored_fleets
+
+    known = [*workspace.trained_assets(), *map(asset_of, stored_fleets(workspace))]
+    if asset is None:
+        return known or [the_asset(None, known)]
+    is_fleet = asset not in known and asset_of(asset) in known
+    return [the_asset(asset_of(asset) if is_fleet else asset, known)]
+
+
+def write_report(
+    job: Job, out: Path | None = None, since: datetime | None = None, until: datetime | None = None
+) -> dict[str, Any]:
+    from ..infra.report_files import report_path, write_page
+    from ..infra.workspace import Workspace
+    from ..web.reporting import stored_report
+
+    log.info("Writing the report on %s", job.asset)
+    workspace = Workspace(job.workspace)
+    path = Path(str(out).replace(PLACEHOLDER, job.asset))
+    path = path if out else report_path(workspace, job.asset, "report")
+    page = stored_report(workspace, job, since, until)
+    return {"asset": job.asset, "report": write_page(path, page)}
+
+
+def _on_the_fleet(
+    workspace: "Workspace", jobs: list[Job], out: Path | None, period: dict[str, Any]
+) -> "tuple[Path, list[Failed]]":
+    from ..flows.fleet import for_each
+    from ..infra.report_files import write_page
+    from ..infra.status import statuses
+    from ..reports.fleet_report import fleet_report
+    from ..web.reporting import stored_glance
+
+    trained = set(workspace.trained_assets())
+    fleet = for_each([job for job in jobs if job.asset in trained], stored_glance, **period)
+    problems = {one.asset: one.error for one in fleet.failed}
+    page = fleet_report([vars(one) for one in statuses(workspace)], fleet.assets, problems)
+    return write_page(out or workspace.root / "reports" / "fleet.html", page), fleet.failed
+
+
+def _moment(flag: str, text: str | None) -> datetime | None:
+    try:
+        return None if text is None else parse_moment(text)
+    except ValueError as error:
+        raise InputError(f"{flag} cannot be {text!r}: {error}.") from None

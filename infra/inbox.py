@@ -1,0 +1,57 @@
+"""Alarms a page at a time, however many the store holds."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import sqlalchemy as sa
+
+from .messages import headline
+from .store import alarms, tables
+from .store.alarms import AlarmRecord
+
+Show = Literal["waiting", "open", "shelved", "all"]
+
+_alarms = tables.alarms.c
+
+
+def sentence_of(alarm: AlarmRecord) -> str:
+    """Its explanation, or else what kind of trouble it is."""
+    if sentence := alarm.details.get("explanation", {}).get("sentence"):
+        return str(sentence)
+    said = headline(alarm)
+    return said.capitalize() if alarm.kind in ("silence", "overhaul") else said
+
+
+def newest(
+    connection: sa.Connection, show: Show, asset: str | None, offset: int, limit: int
+) -> tuple[list[AlarmRecord], int]:
+    """Some of the alarms, the last raised first, and how many there are."""
+    where = {
+        "waiting": alarms.is_waiting(),
+        "open": _alarms.open == sa.true(),
+        "shelved": alarms.is_shelved(),
+        "all": sa.true(),
+    }[show] & (sa.true() if asset is None else _alarms.asset == asset)
+    total = connection.scalar(sa.select(sa.func.count()).select_from(tables.alarms).where(where))
+    order = _alarms.raised_at.desc(), _alarms.id.desc()
+    wanted = sa.select(_alarms.id).where(where).order_by(*order).offset(offset).limit(limit)
+    return alarms.find(connection, _alarms.id.in_(connection.scalars(wanted).all()))[
+        ::-1
+    ], total or 0
+
+
+def foremost(connection: sa.Connection, assets: Sequence[str]) -> dict[str, AlarmRecord]:
+    """For each asset, the alarm to look at first: its latest open one, or else one that waits."""
+    going_on = _alarms.open & ~alarms.is_shelved()
+    latest = (
+        sa.func.max(sa.case((which, _alarms.id))) for which in (going_on, alarms.is_waiting())
+    )
+    wanted = sa.select(sa.func.coalesce(*latest)).where(_alarms.asset.in_(assets))
+    numbers = connection.scalars(wanted.group_by(_alarms.asset)).all()
+    return {alarm.asset: alarm for alarm in alarms.find(connection, _alarms.id.in_(numbers))}
+
+
+def silent_assets(connection: sa.Connection) -> set[str]:
+    """Those whose feed has stopped, whether or not someone has seen that."""
+    silent = _alarms.open == sa.true(), _alarms.kind == "silence"
+    return set(connection.scalars(sa.select(_alarms.asset).where(*silent)))

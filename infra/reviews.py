@@ -1,0 +1,170 @@
+"""Gathering what a workspace knows of an asset, for a report or a page."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, WheeltapError
+from ..models.alarms.episodes import alarm_table
+from ..models.alarms.failures import Failure, Period
+from ..models.alarms.verdicts import confirmed_failures
+from ..models.frames import in_zone, times_of
+from ..models.model import Model
+from ..models.readings import Readings, readings_of
+from ..models.review import Review, echoes, would_be_alarms
+from ..models.training import History, study
+from .asset import Asset, Champion
+from .explanations import asset_rules
+from .inbox import sentence_of
+from .store import alarms, versions
+from .store.alarms import AlarmRecord
+from .store.versions import VersionRecord
+from .workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+_ROWS_AROUND, _MOST_ROWS_AROUND = 100, 100_000
+_IN_SAMPLE = (
+    "The training period is scored here by a model that learnt from it. The training's own report, "
+    "in MLflow, has scores from fits that had not seen each row."
+)
+
+
+def review_asset(
+    asset: Asset, since: datetime | None = None, until: datetime | None = None, rules: bool = True
+) -> Review:
+    """Monitored rows keep the scores that they were first given. It stores nothing."""
+    champion, workspace = asset.champion_now(), asset.workspace
+    model, zone = champion.model, champion.model.trained_until.tz
+    first, last = (None if edge is None else in_zone(edge, zone) for edge in (since, until))
+    rows = asset.history.read(first, last)
+    if rows.empty:
+        span = " to ".join(map(str, asset.history.span() or ()))
+        raise InputError(f"{asset.name} has no rows in that period. Its history runs from {span}.")
+    prepared = model.preparation(rows.reindex(columns=model.sensors))
+    stored = workspace.scores(asset.name).read(first, last)
+    with asset.store.reading() as connection:
+        records = within(alarms.find(connection, asset=asset.name), prepared.times)
+        known = versions.of(connection, asset.name)
+    used = stored["version"].unique().tolist() if len(stored) else []
+    models = _loaded(workspace, asset.name, used) | {champion.version: model}
+    opening = used[0] if used and used[0] in models else champion.version
+    earlier = rows.loc[rows.index < stored.index[0]] if used else rows
+    scores = _with_earlier(stored, earlier, models[opening], opening)
+    failures = _failures(asset, champion, records)
+    readings = readings_of(prepared, scores, models, failures)
+    history = replace(_training_history(asset, champion), failures=failures)
+    raised = alarms_as_table(records)
+    if not used:
+        raised = pd.concat([would_be_alarms(model, scores, readings), raised], ignore_index=True)
+    return Review(
+        model,
+        scores,
+        readings,
+        raised,
+        failures,
+        stored.index[0] if used else history.held_out_from,
+        "monitored" if used else "held out",
+        versions_as_table(list(known.values())),
+        _unsettled(records),
+        [*history.excluded, *echoes(history, times_of(scores), model)],
+        rules=_rules(asset) if used and rules else [],
+        units=champion.reading.get("units", {}),
+        notices=prepared.notices() + [_IN_SAMPLE] * bool(len(earlier)),
+    )
+
+
+def _loaded(workspace: Workspace, asset: str, numbers: Sequence[int]) -> dict[int, Model]:
+    """A version that is gone from MLflow only leaves its stretch without expected values."""
+    models = {}
+    for number in numbers:
+        try:
+            models[number] = workspace.registry.load(asset, number)
+        except (WheeltapError, OSError) as error:
+            log.warning("Version %s of %s cannot be loaded: %s", number, asset, error)
+    return models
+
+
+def _with_earlier(
+    stored: pd.DataFrame, earlier: pd.DataFrame, model: Model, version: int
+) -> pd.DataFrame:
+    parts = [stored] if len(stored) else []
+    if len(earlier):
+        scored = model.predict(earlier.reindex(columns=model.sensors)).assign(version=version)
+        parts.insert(0, scored.loc[scored.index < stored.index[0]] if parts else scored)
+    return pd.concat([part[["score", "threshold", "version"]] for part in parts])
+
+
+def _failures(asset: Asset, champion: Champion, records: Sequence[AlarmRecord]) -> list[Failure]:
+    """Those of the log, and the alarms judged `fault` that are not in it."""
+    logged = asset.failures(champion)
+    judged = confirmed_failures(record.alarm() for record in records)
+    new = [
+        one for one in judged if not any(f.begin <= one.end and one.begin <= f.end for f in logged)
+    ]
+    return sorted(logged + new)
+
+
+def _unsettled(records: Sequence[AlarmRecord]) -> list[Period]:
+    """The anomalies that nobody has found harmless. In a failure's window they count as catches."""
+    found = (record.alarm() for record in records if record.kind == "anomaly")
+    return [(alarm.start, alarm.end) for alarm in found if not alarm.harmless]
+
+
+def _training_history(asset: Asset, champion: Champion) -> History:
+    """The champion's training rows, split as they were then."""
+    model = champion.model
+    rows = asset.history.read(model.trained_from - model.step, model.trained_until)
+    logged = asset.failures(champion, model.trained_until)
+    return study(rows.reindex(columns=model.sensors), logged, model.settings, previous=model)
+
+
+def _rules(asset: Asset) -> list[dict[str, Any]]:
+    try:
+        return [rule for rule in asset_rules(asset)["rules"] if rule["above_threshold"]]
+    except InputError as error:
+        log.warning("No rules for %s: %s", asset.name, error)
+        return []
+
+
+def within(records: Sequence[AlarmRecord], times: pd.DatetimeIndex) -> list[AlarmRecord]:
+    """The alarms that reach into the period. A silence starts at its end."""
+    return [one for one in records if one.end >= times[0] and one.start <= times[-1]]
+
+
+def alarms_as_table(records: Sequence[AlarmRecord]) -> pd.DataFrame:
+    told = {
+        "said": {record.key: sentence_of(record) for record in records},
+        "note": {record.key: record.note for record in records},
+    }
+    table = alarm_table(record.alarm() for record in records)
+    return table.assign(**{name: table["key"].map(values) for name, values in told.items()})
+
+
+def versions_as_table(records: Sequence[VersionRecord]) -> pd.DataFrame:
+    columns = ["version", "trained_at", "reason", "promoted", "decision"]
+    return pd.DataFrame([vars(record) for record in records], columns=columns)
+
+
+def around_alarm(
+    workspace: Workspace, alarm: AlarmRecord, version: int
+) -> tuple[pd.DataFrame, Readings, pd.Timestamp] | None:
+    """The scores and sensors near an alarm, and where they start to be worth showing."""
+    model = workspace.registry.load(alarm.asset, version)
+    start, end = pd.Timestamp(alarm.start), pd.Timestamp(alarm.end)
+    end = min(end, start + _MOST_ROWS_AROUND * model.step)
+    margin = max(end - start, _ROWS_AROUND * model.step)
+    since, until = start - margin, end + margin / 3
+    rows = workspace.history(alarm.asset).read(since - model.context, until, model.memory)
+    if rows.empty or rows.index[-1] <= since:
+        return None
+    prepared = model.preparation(rows.reindex(columns=model.sensors))
+    scores = workspace.scores(alarm.asset).read(prepared.times[0], until)
+    scores = scores.reindex(columns=["score", "threshold"]).set_axis(
+        times_of(scores) if len(scores) else prepared.times[:0]
+    )
+    return scores.loc[since:], readings_of(prepared, scores, {version: model}), since

@@ -1,0 +1,152 @@
+"""A stretch of an asset's life, laid out for a reader: scores, alarms, sensors and the bill."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import TooFewRowsError
+from .alarms.cost import Ledger, Outcome, sustained
+from .alarms.episodes import Book, Episodes, Grouping, alarm_table
+from .alarms.failures import Failure, Period, inside
+from .alarms.threshold import choose_threshold
+from .arrays import Flags, runs
+from .detectors import make_detector
+from .frames import times_of
+from .lifecycle.replay import Life
+from .model import Model
+from .readings import Readings, readings_of
+from .training import History, Training
+from .training.comparison import Standing
+from .training.costing import costed
+from .training.unseen import fit_and_score
+
+
+@dataclass
+class Bill:
+    """What the alarms of one period cost."""
+
+    ledger: Ledger
+    outcome: Outcome
+    limits: Outcome | None = None
+    """The same for a fixed limit on each sensor, learnt and tuned on the training period."""
+
+
+@dataclass
+class Review:
+    model: Model
+    """The latest champion."""
+    scores: pd.DataFrame
+    """`score` and `threshold`, by time."""
+    readings: Readings
+    alarms: pd.DataFrame
+    failures: Sequence[Failure]
+    unseen_from: pd.Timestamp | None
+    """Where the rows begin that the first model neither learnt from nor was tuned on."""
+    basis: str
+    """What those rows were: "held out", "monitored" or "replayed"."""
+    versions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unsettled: Sequence[Period] = ()
+    """Periods that are known neither as healthy nor as failures, and so are not costed."""
+    uncosted: Sequence[Period] = ()
+    """Times that the user excluded, and those in which a detector still remembers a failure."""
+    comparison: Sequence[Standing] = ()
+    rules: Sequence[Mapping[str, Any]] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+
+    def bill(self, *, unseen: bool, settled_only: bool = True) -> Bill | None:
+        """Of the unseen rows, or of the training period. None if no row of it has a score."""
+        # Each version has its own threshold, so all are put on the scale of the latest.
+        excess = self.scores["score"] - self.scores["threshold"]
+        ledger = self._ledger(excess + self.model.threshold, unseen, settled_only)
+        if ledger.scores.empty:
+            return None
+        return Bill(ledger, ledger.outcome(self.model.threshold))
+
+    def answer(self) -> Bill | None:
+        """The bill of the unseen rows, with that of fixed limits."""
+        if bill := self.bill(unseen=True):
+            bill.limits = self._fixed_limits()
+        return bill
+
+    def _unseen(self, times: pd.DatetimeIndex) -> Flags:
+        return np.zeros(len(times), bool) if self.unseen_from is None else times >= self.unseen_from
+
+    def _ledger(self, scores: pd.Series, unseen: bool, settled_only: bool = True) -> Ledger:
+        times, settings = times_of(scores), self.model.settings
+        judged = ~inside(times, [*self.uncosted, *(self.unsettled if settled_only else ())])
+        judged |= inside(times, [failure.window for failure in self.failures])
+        kept = sustained(scores[judged & (self._unseen(times) == unseen)], settings.persistence)
+        return Ledger(kept, self.failures, settings.cost, self.model.regroup)
+
+    def _fixed_limits(self) -> Outcome | None:
+        prepared, model = self.readings.prepared, self.model
+        periods = [*self.unsettled, *self.uncosted, *(failure.window for failure in self.failures)]
+        use = ~self._unseen(prepared.times) & ~inside(prepared.times, periods)
+        rows, limits = prepared.rows(), make_detector("limits")
+        if not (use & rows.observed.any(axis=1)).any():
+            return None
+        try:
+            scores = pd.Series(fit_and_score(limits, rows, use), prepared.times)
+        except TooFewRowsError:
+            return None
+        # Both are judged on the same rows.
+        scored = self.scores["score"].reindex(scores.index).notna()
+        judged = self._ledger(scores[scored], unseen=True)
+        healthy = sustained(scores[use], model.settings.persistence)
+        if judged.scores.empty or healthy.empty:
+            return None
+        settings = type(model.settings).parse(
+            {name: value for name, value in model.settings.given().items() if name != "threshold"}
+        )
+        tuning = self._ledger(scores, unseen=False)
+        return judged.outcome(
+            choose_threshold(limits, tuning, healthy, settings, model.regroup).value
+        )
+
+
+def review_training(training: Training) -> Review:
+    """Every score is that of a fit which had not seen the row."""
+    model, history = training.model, training.groundwork.history
+    scores = pd.DataFrame({"score": training.unseen, "threshold": model.threshold})
+    readings = readings_of(training.groundwork.prepared, scores, {1: model}, history.failures)
+    return Review(
+        model,
+        scores,
+        readings,
+        would_be_alarms(model, scores, readings),
+        history.failures,
+        history.held_out_from,
+        "held out",
+        uncosted=[*history.excluded, *echoes(history, times_of(scores), model)],
+        comparison=training.comparison,
+        notices=training.notices,
+    )
+
+
+def review_replay(life: Life, rows: pd.DataFrame) -> Review:
+    run, model = life.result(), life.champion
+    readings = readings_of(model.preparation(rows), run.scores, life.models, life.failures)
+    start = run.scores.index[0] if len(run.scores) else None
+    return Review(
+        model, run.scores, readings, run.alarms, life.failures, start, "replayed", run.versions
+    )
+
+
+def echoes(history: History, times: pd.DatetimeIndex, model: Model) -> list[Period]:
+    starts, stops = runs(history.healthy(times) & ~costed(history, times, model.detector.memory))
+    return list(zip(times[starts], times[stops - 1], strict=True))
+
+
+def would_be_alarms(model: Model, scores: pd.DataFrame, readings: Readings) -> pd.DataFrame:
+    """The alarms that monitoring would have raised on rows that it never saw."""
+    scored, book = scores.dropna(subset="score"), Book()
+    regroup = model.preparation.grid.rows_in(model.regroup)
+    rule = Grouping("anomaly", 0, model.settings.persistence, regroup)
+    score, times = scored["score"].to_numpy(), times_of(scored)
+    abnormal = score > scored["threshold"].to_numpy()
+    Episodes().feed(book, rule, times, abnormal, (score, readings.most_at_fault(times)))
+    return alarm_table(book.values()).assign(open=False, version=None)

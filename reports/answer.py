@@ -1,0 +1,94 @@
+"""What a report says first: was it worth it?"""
+
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Any
+
+from ..models.alarms.cost import Outcome
+from ..models.review import Bill, Review
+from ..settings import Cost
+from ..settings.values import roughly
+from .wording import cell_text, counted, how_early
+
+Tile = tuple[str, str, str]
+"""A label, a figure and a note."""
+
+_PERIODS = {
+    "held out": "In the {} held out from training and tuning",
+    "monitored": "In {} of monitoring",
+    "replayed": "In {} of replayed monitoring",
+}
+
+
+@dataclass
+class Answer:
+    sentence: str
+    tiles: list[Tile] = field(default_factory=list)
+    caveat: str = ""
+
+
+def answer(review: Review, unseen: Bill | None, trained: Bill | None) -> Answer:
+    if (bill := unseen or trained) is None:
+        return Answer("No row has a score yet.")
+    outcome, prices = bill.outcome, review.model.settings.cost
+    thing = "call-out" if prices.per == "callout" and prices.tolerance is None else "alarm row"
+    span = roughly(outcome.end - outcome.start)
+    period = _PERIODS[review.basis] if unseen else "In the {} of training history"
+    false = counted(outcome.false_alarms, f"false {thing}")
+    found = f"{outcome.caught} of {counted(len(outcome.leads), 'failure')} caught"
+    sentence = f"{period.format(span)}: {found if outcome.leads else 'no known failure'}, {false}."
+    if going_on := int(review.alarms["open"].sum()):
+        sentence += f" {counted(going_on, 'alarm')} {'is' if going_on == 1 else 'are'} still open."
+    tiles = [
+        *_failure_tiles(outcome),
+        (f"False {thing}s", f"{outcome.false_alarms:,}", f"in {span}"),
+        _saving("never alarming", outcome.cost_never, outcome.cost),
+    ]
+    if limits := bill.limits:
+        label, figure, note = _saving("fixed limits", limits.cost, outcome.cost)
+        caught = f"{limits.caught} caught, " if limits.leads else ""
+        tiles.append((label, figure, f"{note} ({caught}{limits.false_alarms:,} false)"))
+    caveats = [_prices(prices, thing), *_caveats(review, bill, independent=unseen is not None)]
+    return Answer(sentence, tiles, " ".join(caveats))
+
+
+def _failure_tiles(outcome: Outcome) -> list[Tile]:
+    if not outcome.leads:
+        return [("Failures caught", "-", "none known in this period")]
+    leads: list[Any] = [lead for lead in outcome.leads if lead is not None]
+    late = sum(lead.value <= 0 for lead in leads)
+    note = f"{len(leads) - late} in time, {late} late, {len(outcome.leads) - len(leads)} missed"
+    tiles = [("Failures caught", f"{len(leads)} of {len(outcome.leads)}", note)]
+    if leads:
+        spread = f"median; the least is {how_early(min(leads))}" if len(leads) > 1 else ""
+        tiles.append(("Lead time", how_early(median(leads)), spread))
+    return tiles
+
+
+def _saving(rival: str, theirs: float, ours: float) -> Tile:
+    figure = cell_text(float(abs(theirs - ours)))
+    label = f"{'Saved' if theirs >= ours else 'Lost'} against {rival}"
+    return label, figure, f"cost {cell_text(ours)} against {cell_text(theirs)}"
+
+
+def _prices(prices: Cost, thing: str) -> str:
+    false, late, miss = map(cell_text, (prices.false_alarm, prices.late, prices.miss))
+    return (
+        f"Prices, from the cost setting: {false} for a false {thing}, {late} for a late alarm, "
+        f"{miss} for a missed failure."
+    )
+
+
+def _caveats(review: Review, bill: Bill, independent: bool) -> list[str]:
+    said = []
+    if bill.limits:
+        said.append("Fixed limits are a low and a high one for each sensor, tuned in training.")
+    if not independent:
+        said.append("Nothing was held out, so these figures flatter the model (see --holdout).")
+    worst = review.bill(unseen=independent, settled_only=False) if review.unsettled else None
+    if worst and worst.outcome.cost > bill.outcome.cost:
+        said.append(
+            "Alarms that still wait for a verdict are left out. If they all prove false, the cost "
+            f"is {cell_text(worst.outcome.cost)}."
+        )
+    return said

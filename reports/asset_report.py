@@ -1,0 +1,101 @@
+"""The report on one asset: after a training, a replay, or months of monitoring."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.lifecycle.policies import Policy
+from ..models.preparation import Prepared
+from ..models.review import Bill, Review
+from . import evidence, timeline
+from .answer import answer
+from .figures import Figure
+from .rendering import render
+from .wording import records
+
+_MOST_SENSOR_PLOTS, _MOST_HEAT_ROWS, _MOST_IN_GRAPH = 8, 48, 24
+_MOST_ALARMS, _MOST_ROWS = 25, 60
+_KINDS = {"held out": "Training report", "monitored": "Asset report", "replayed": "Replay report"}
+
+
+def asset_report(
+    name: str,
+    review: Review,
+    *,
+    facts: Sequence[tuple[str, str]] = (),
+    policies: Sequence[Policy] = (),
+    plots: bool = True,
+) -> str:
+    """One HTML document. `facts` are about the model; the review is of the last of `policies`."""
+    unseen, trained = review.answer(), review.bill(unseen=False)
+    periods = {"Training": trained, review.basis.capitalize(): unseen}
+    bills = {period: bill for period, bill in periods.items() if bill}
+    return render(
+        "asset_report.html",
+        name=name,
+        asset=name,
+        kind=_KINDS[review.basis],
+        review=review,
+        answer=answer(review, unseen, trained),
+        facts=facts,
+        policies=policies,
+        shown=policies[-1].retrain if policies else None,
+        failures=[
+            (failure, lead, period)
+            for period, bill in bills.items()
+            for failure, lead in zip(bill.ledger.failures, bill.outcome.leads, strict=True)
+        ],
+        alarms=_chief_alarms(review.alarms),
+        quality=_quality(review.readings.prepared),
+        plots=_plots(review, bills) if plots else None,
+        most_rows=_MOST_ROWS,
+    )
+
+
+def score_plot(review: Review) -> Figure | None:
+    scores = review.scores.reindex(review.readings.prepared.times.union(review.scores.index))
+    scores["threshold"] = scores["threshold"].ffill().bfill()
+    changes = review.versions.iloc[1:]
+    return timeline.score_plot(scores, review.alarms, review.failures, changes, review.unseen_from)
+
+
+def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
+    model, readings = review.model, review.readings
+    names, ranking = readings.prepared.sensors, readings.ranking
+    ledgers = {period: bill.ledger for period, bill in bills.items()}
+    step = model.step if model.preparation.grid.regular else None
+    return {
+        "score": score_plot(review),
+        "sensors": [
+            (names[sensor], timeline.sensor_plot(readings, sensor))
+            for sensor in ranking[:_MOST_SENSOR_PLOTS]
+        ],
+        "heatmap": timeline.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),
+        "cost": evidence.cost_curve(ledgers, model.threshold) if ledgers else None,
+        "autocorrelation": evidence.autocorrelation(readings, step),
+        "contributions": evidence.contributions(names, readings.shares()),
+        "graph": evidence.dependency_graph(readings.dependencies(model, _MOST_IN_GRAPH)),
+    }
+
+
+def _chief_alarms(alarms: pd.DataFrame) -> list[dict[str, Any]]:
+    ranked = alarms.assign(chief=alarms["open"] | (alarms["verdict"] == "fault"))
+    ranked = ranked.sort_values(["chief", "peak"], ascending=False, na_position="first")
+    return records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
+
+
+def _quality(prepared: Prepared) -> list[dict[str, Any]]:
+    values = prepared.values
+    table = {
+        "sensor": prepared.sensors,
+        "read": prepared.observed.mean(axis=0),
+        "filled": prepared.filled.mean(axis=0),
+        "missing": np.isnan(values).mean(axis=0),
+        "impossible": prepared.impossible.mean(axis=0),
+        "stuck": prepared.stuck.mean(axis=0),
+        "lowest": np.fmin.reduce(values),
+        "highest": np.fmax.reduce(values),
+    }
+    return records(pd.DataFrame(table).sort_values("read", kind="stable"))

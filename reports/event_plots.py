@@ -1,0 +1,98 @@
+"""Plots of a fleet's event counts."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ..models.events.survey import Survey
+from . import figures as draw
+from .figures import Figure, clock, text
+from .thinning import extremes
+
+MOST_UNITS, MOST_CODES = 40, 25
+
+
+def ranked_cells(survey: Survey) -> pd.DataFrame:
+    """The unit × code table, `worst` score first."""
+    table = survey.table
+    worst = table[["score", "top_period_score"]].max(axis=1).fillna(0)
+    return table.assign(worst=worst).sort_values(["worst", "count"], ascending=False)
+
+
+def unit_code_heatmap(survey: Survey, link: Callable[[str, str], str]) -> Figure:
+    """The worst units and codes. A cell with a finding is marked as well as coloured."""
+    table = ranked_cells(survey)
+    codes = list(table["code"].unique()[:MOST_CODES])
+    chosen = set(table["unit"].unique()[:MOST_UNITS])
+    units = [unit for unit in survey.counts.units if unit in chosen]
+    wanted = pd.MultiIndex.from_product([codes, units])
+    cells = table.set_index(["code", "unit"]).reindex(wanted)
+    worst = cells["worst"].to_numpy().reshape(len(codes), len(units))
+    told = [
+        f"{text(unit, 60)}<br>{text(code, 60)}<br>{count:,} events, top score {score:.1f}"
+        for (code, unit), count, score in zip(wanted, cells["count"], cells["worst"], strict=True)
+    ]
+    ticks = survey.threshold * np.array([0, 1, 3, 10])
+    heat = {
+        "type": "heatmap",
+        "z": np.log1p(worst.clip(0, ticks[-1]) / survey.threshold).round(3).tolist(),
+        "zmin": 0,
+        "zmax": float(np.log(11)),
+        "colorscale": [[0, "#f1f4f7"], [0.288, "#d9e2ea"], [0.29, "#f8d9a8"], [1, "#c8442f"]],
+        "colorbar": {
+            "thickness": 10,
+            "outlinewidth": 0,
+            "xpad": 4,
+            "tickvals": np.log1p(ticks / survey.threshold).tolist(),
+            "ticktext": [*(f"{tick:.0f}" for tick in ticks[:-1]), f"{ticks[-1]:.0f}+"],
+        },
+        "text": np.where(worst > survey.threshold, "●", "").tolist(),
+        "texttemplate": "%{text}",
+        "textfont": {"size": 9, "color": draw.INK},
+        "hovertext": np.reshape(told, worst.shape).tolist(),
+        "hovertemplate": "%{hovertext}<extra></extra>",
+        "xgap": 2,
+        "ygap": 2,
+    }
+    found = draw.figure(
+        "The top score of each unit and code",
+        [heat],
+        110 + 22 * len(codes),
+        xaxis=draw.names_on(units, 14) | {"side": "top"},
+        yaxis=draw.names_on(codes, 44) | {"autorange": "reversed"},
+    )
+    found.links = [[link(unit, code) for unit in units] for code in codes]
+    return found
+
+
+def history_plot(survey: Survey, unit: str, code: str) -> Figure:
+    """One unit's code, period by period."""
+    rows = survey.history(unit, code)
+    times, counts = (
+        clock(pd.DatetimeIndex(rows["period"])),
+        rows["count"].to_numpy(float, na_value=np.nan),
+    )
+    shown, found = extremes(counts, 100), np.flatnonzero(rows["finding"])[-400:]
+    data = []
+    for side, name, colour, dash in (
+        ("peers", "Expected of peers", draw.GREEN, "dash"),
+        ("past", "Expected of its past", draw.VIOLET, "dot"),
+    ):
+        if f"{side}_expected" in rows and rows[f"{side}_expected"].notna().any():
+            low, mean, high = (
+                rows[f"{side}_{column}"].to_numpy(float, na_value=np.nan)[shown]
+                for column in ("low", "expected", "high")
+            )
+            if not data:
+                data.append(
+                    draw.band(
+                        f"Usual for {'its ' * (side == 'past')}{side}", times[shown], low, high
+                    )
+                )
+            data.append(draw.line(name, times[shown], mean, colour, dash=dash))
+    events = draw.line("Events", times[shown], counts[shown], draw.INK)
+    data.append(events | {"mode": "lines+markers", "marker": {"size": 4}})
+    data.append(draw.markers("Finding", times[found], counts[found], draw.RED, "diamond", 10))
+    about = f"Events of {code} on {unit}, by period"
+    return draw.figure(about, data, 300, xaxis={"type": "date"}, yaxis={"rangemode": "tozero"})

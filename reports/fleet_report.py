@@ -1,0 +1,42 @@
+"""One report on many assets: each one's answer, and the scores of the worst."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..models.review import Review
+from .answer import Answer, answer
+from .asset_report import score_plot
+from .figures import Figure
+from .rendering import render
+
+_MOST_PLOTS = 30
+
+
+@dataclass
+class Glance:
+    asset: str
+    answer: Answer
+    score: Figure | None
+
+
+def glance(asset: str, review: Review) -> Glance:
+    found = answer(review, review.answer(), review.bill(unseen=False))
+    return Glance(asset, found, score_plot(review))
+
+
+def fleet_report(
+    statuses: Sequence[Mapping[str, Any]], glances: Sequence[Glance], problems: Mapping[str, str]
+) -> str:
+    """`statuses` are worst first. `problems` say why an asset has no glance."""
+    of = {one.asset: one for one in glances}
+    return render(
+        "fleet_report.html",
+        name="Fleet",
+        kind="Fleet report",
+        statuses=statuses,
+        glances=of,
+        problems=problems,
+        plots=True,
+        worst=[of[one["asset"]] for one in statuses if one["asset"] in of][:_MOST_PLOTS],
+    )

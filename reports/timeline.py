@@ -1,0 +1,184 @@
+"""Plots over time: the score, each sensor, and all sensors at once."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.alarms.failures import Failure, Period
+from ..models.arrays import Flags, Floats, Ints, evenly
+from ..models.frames import times_of
+from ..models.readings import Readings
+from . import figures as draw
+from .figures import Figure, Trace, clock, text
+from .thinning import BUCKETS, bucket_starts, extremes, stretches
+
+_HEAT_COLUMNS = 360
+_SPIKE = 6
+_MOST_MARKS = 300
+
+
+def score_plot(
+    scores: pd.DataFrame,
+    alarms: pd.DataFrame,
+    failures: Sequence[Failure] = (),
+    versions: pd.DataFrame | None = None,
+    unseen_from: datetime | None = None,
+) -> Figure | None:
+    """None if no row has a score."""
+    score, threshold = (scores[name].to_numpy(np.float64) for name in ("score", "threshold"))
+    if not np.isfinite(score).any():
+        return None
+    times, shown = clock(times_of(scores)), extremes(score)
+    span = int(times[-1] - times[0])
+    data = []
+    if unseen_from is not None and (edge := clock([unseen_from]))[0] > times[0]:
+        data.append(draw.shading("Training", times[:1], edge, span, draw.MUTED))
+        data[-1]["fillcolor"] = "rgba(90, 104, 120, 0.07)"
+    data += _spans("Failure", [failure.window for failure in failures], span, draw.AMBER, "/")
+    raised = alarms[alarms["kind"] != "overhaul"]
+    data += _spans("Alarm", list(zip(raised["start"], raised["end"], strict=True)), span, draw.RED)
+    steps = np.unique([0, *(np.flatnonzero(np.diff(threshold)) + 1), len(times) - 1])
+    data += [
+        draw.line("Score", times[shown], score[shown], draw.BLUE),
+        draw.line("Threshold", times[steps], threshold[steps], draw.RED, dash="dash", shape="hv"),
+    ]
+    if len(raised):
+        marked = raised.nlargest(_MOST_MARKS, "peak") if len(raised) > _MOST_MARKS else raised
+        labels = [f"Alarm: {text(name)}" for name in marked["sensor"].fillna(marked["kind"])]
+        data.append(_marks("Alarm", marked["raised_at"], labels, 0.97, draw.RED, "triangle-down"))
+        data[-1] |= {"legendgroup": "Alarm", "showlegend": False}
+    if failures:
+        struck = [failure.time for failure in failures[-_MOST_MARKS:]]
+        data.append(_marks("Struck", struck, ["Failure"] * len(struck), 0.97, draw.INK, "x"))
+    data += _model_changes(versions) if versions is not None and len(versions) else []
+    yaxis = _score_axis(score[np.isfinite(score)], threshold)
+    return draw.over_time("The score against its threshold", data, times, 340, yaxis)
+
+
+def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
+    """Logarithmic where a peak would flatten all that happens near the threshold."""
+    level = float(np.nanmin(threshold))
+    if level <= 0 or score.max() < 8 * level or np.median(score) <= 0:
+        low, high = min(score.min(), level), max(score.max(), np.nanmax(threshold))
+        room = 0.08 * (high - low or 1)
+        return {"range": [float(low - room), float(high + room)]}
+    floor = max(np.quantile(score[score > 0], 0.01), level / 1_000)
+    low, high = np.log10([min(floor, level / 2), score.max()])
+    room = 0.08 * (high - low)
+    whole = {"dtick": max(int(high - low) // 6, 1)} if high - low > 2 else {"dtick": "D2"}
+    return {"type": "log", "range": [float(low - room), float(high + room)], **whole}
+
+
+def _spans(
+    name: str, periods: Sequence[Period], span: int, colour: str, hatch: str = ""
+) -> list[Trace]:
+    if not periods:
+        return []
+    starts, ends = (clock(edges) for edges in zip(*periods, strict=True))
+    return [draw.shading(name, starts, ends, span, colour, hatch) | {"legendgroup": name}]
+
+
+def _marks(name: str, at: Any, labels: list[str], y: float, colour: str, symbol: str) -> Trace:
+    marks = draw.markers(name, clock(at), np.full(len(labels), y), colour, symbol, 9)
+    return marks | {
+        "yaxis": "y2",
+        "text": labels,
+        "hovertemplate": "%{x}<br>%{text}<extra></extra>",
+    }
+
+
+def _model_changes(versions: pd.DataFrame) -> list[Trace]:
+    kinds = ((True, "Promoted", "diamond"), (False, "Held", "diamond-open"))
+    return [
+        _marks(
+            f"Model {word.lower()}",
+            own["trained_at"],
+            [f"Version {number}: {word.lower()}" for number in own["version"]],
+            0.03,
+            draw.VIOLET,
+            symbol,
+        )
+        for promoted, word, symbol in kinds
+        if len(own := versions[versions["promoted"] == promoted].tail(_MOST_MARKS))
+    ]
+
+
+def sensor_plot(
+    readings: Readings, sensor: int, alarm: Period | None = None, since: datetime | None = None
+) -> Figure:
+    prepared = readings.prepared
+    first = (
+        0 if since is None else min(int(prepared.times.searchsorted(since)), len(prepared.off) - 1)
+    )
+    times, values = clock(prepared.times[first:]), prepared.values[first:, sensor]
+    span, off = int(times[-1] - times[0]), prepared.off[first:]
+    data = _spans("Alarm", [alarm] if alarm else [], span, draw.RED)
+    data += _flagged("Stopped", off, times, draw.MUTED, "\\")
+    data += _flagged("No data", np.isnan(values) & ~off, times, draw.MUTED, ".")
+    low, high = (edge[first:] for edge in readings.band(sensor))
+    starts = bucket_starts(len(times))
+    low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    if np.isfinite(low).any():
+        name = "Expected" if np.isfinite(readings.expected[:, sensor]).any() else "Usual range"
+        middles = (starts + np.append(starts[1:], len(times)) - 1) // 2
+        data.append(draw.band(name, times[middles], low, high))
+    shown = extremes(values)
+    data.append(draw.line("Reading", times[shown], values[shown], draw.INK, width=1))
+    filled = np.flatnonzero(~prepared.observed[first:, sensor] & ~np.isnan(values))
+    if len(filled := filled[evenly(len(filled), BUCKETS // 2)]):
+        data.append(
+            draw.markers("Filled", times[filled], values[filled], draw.AMBER, "circle-open", 5)
+        )
+    about = f"{prepared.sensors[sensor]} against what was expected"
+    return draw.over_time(about, data, times, 200, {"nticks": 5}, showlegend=True)
+
+
+def _flagged(name: str, flags: Flags, times: Ints, colour: str, hatch: str) -> list[Trace]:
+    if not flags.any():
+        return []
+    first, last = stretches(flags)
+    return [draw.shading(name, times[first], times[last], times[-1] - times[0], colour, hatch)]
+
+
+def heatmap(readings: Readings, sensors: list[int]) -> Figure:
+    """Each cell is a mean, unless a reading in it lies so far out that it must not be lost."""
+    times = clock(readings.prepared.times)
+    starts = bucket_starts(len(times), _HEAT_COLUMNS)
+    names = [readings.prepared.sensors[sensor] for sensor in sensors]
+    cells = {
+        "type": "heatmap",
+        "x": np.maximum.accumulate(times[starts]).tolist(),
+        "z": [draw.numbers(_pooled(readings.standardised(s), starts).round(1), 3) for s in sensors],
+        "zmin": -_SPIKE,
+        "zmax": _SPIKE,
+        "colorscale": [
+            [0, "#17497a"],
+            [0.3, "#9cc2e3"],
+            [0.5, "#f7f7f5"],
+            [0.7, "#f0b48e"],
+            [1, "#9c1c12"],
+        ],
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "ticksuffix": "σ", "xpad": 4},
+        "hovertemplate": "%{y}<br>%{x}<br>%{z}σ<extra></extra>",
+        "hoverongaps": False,
+        "ygap": 1,
+    }
+    return draw.figure(
+        "Every sensor's distance from its usual value, over time",
+        [cells],
+        90 + 17 * len(sensors),
+        xaxis={"type": "date", "showgrid": False},
+        yaxis=draw.names_on(names, 22) | {"autorange": "reversed"},
+        plot_bgcolor="#d5dae0",
+    )
+
+
+def _pooled(values: Floats, starts: Ints) -> Floats:
+    counts = np.add.reduceat(~np.isnan(values), starts, dtype=np.float64)
+    mean = np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
+    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    furthest = np.where(high >= -low, high, low)
+    return np.where(np.abs(furthest) > _SPIKE, furthest, mean)

@@ -1,0 +1,53 @@
+"""The report that a run leaves behind. Only one that someone waits for has plots.
+
+The script that draws them is 5 MB, which no automatic run should add to MLflow's store.
+"""
+
+from pathlib import Path
+
+from ..infra.asset import Asset
+from ..infra.report_files import ARTIFACT, report_path, spared, write_page
+from ..models.events.survey import Survey
+from ..models.review import review_training
+from ..models.training import Training
+from ..reports.asset_report import asset_report
+from ..reports.event_report import event_report
+from ..settings.event_job import EventJob
+from .stage import stage
+from .summary import Trained
+from .training import Material
+
+
+@stage("report")
+def report_training(
+    asset: Asset, material: Material, training: Training, trained: Trained
+) -> Path | None:
+    attended, path = material.request is None, None
+    with spared():
+        review = review_training(training)
+        review.units, review.notices = material.reading.get("units", {}), trained.notices
+        facts = [
+            ("Why this threshold", trained.threshold_reason),
+            ("Data", trained.source),
+            ("Version", f"{trained.version}, {'promoted' if trained.promoted else 'held'}"),
+            ("Gate", trained.decision),
+        ]
+        page = asset_report(asset.name, review, facts=facts, plots=attended)
+        if attended:
+            path = write_page(report_path(asset.workspace, asset.name, "training"), page)
+        asset.workspace.registry.attach(trained.run_id, ARTIFACT, page)
+    return path
+
+
+@stage("report")
+def report_events(
+    job: EventJob, asset: Asset, survey: Survey, run_id: str, attended: bool
+) -> Path | None:
+    path = None
+    with spared():
+        page, registry = event_report(job.fleet, survey, plots=attended), asset.workspace.registry
+        if attended:
+            path = write_page(report_path(asset.workspace, asset.name, "report"), page)
+        # An unattended run leaves alone the fuller report that the version may have.
+        registry.attach(run_id, ARTIFACT if attended else "findings.html", page)
+    return path

@@ -1,0 +1,94 @@
+"""The console as an ASGI app: its routes behind the guard, and its errors."""
+
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
+from starlette.exceptions import HTTPException
+
+from .. import __version__
+from ..errors import InputError, WheeltapError
+from ..infra.secrets import without_secrets
+from ..reports.rendering import STATIC, plotly_script
+from .api import api
+from .desk import Desk, NotFoundError
+from .forms import forms
+from .guard import HEADERS, Guard
+from .pages import pages
+from .requests import address, here, page
+
+_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+def console_app(desk: Desk, token: str | None = None) -> FastAPI:
+    # FastAPI's own documentation pages would load their scripts from elsewhere.
+    app = FastAPI(
+        title="Wheeltap",
+        version=__version__,
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.desk, app.state.guard = desk, Guard(token)
+    for router in (api, pages, forms):
+        app.include_router(router)
+    app.get("/static/{name}", include_in_schema=False)(_static)
+    app.middleware("http")(_guarded)
+    for kind in (WheeltapError, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(kind, _explain)
+    return app
+
+
+async def _static(name: str) -> Response:
+    files = [*STATIC.iterdir(), *Path(__file__).with_name("static").iterdir(), plotly_script()]
+    for path in files:
+        if path.name == name:
+            # Pages ask for these by release, so that an upgrade is never served from the cache.
+            kept = {"Cache-Control": "max-age=86400"}
+            return FileResponse(path, media_type=_TYPES.get(path.suffix), headers=kept)
+    raise HTTPException(404)
+
+
+async def _guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    if (refusal := request.app.state.guard.refusal(request)) is None:
+        response = await answer(request)
+    elif refusal[0] == 401 and not _wants_json(request):
+        back = here(request) if request.method == "GET" else None
+        response = RedirectResponse(address("login", back=back), 303)
+    else:
+        response = _problem(request, *refusal)
+    for name, value in HEADERS.items():
+        response.headers.setdefault(name, value)
+    return response
+
+
+def _wants_json(request: Request) -> bool:
+    return bool(request.scope["path"].startswith("/api/"))
+
+
+def _problem(request: Request, status: int, message: str) -> Response:
+    message = without_secrets(message).encode(errors="replace").decode()
+    if _wants_json(request):
+        challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+        return JSONResponse({"error": message}, status, challenge)
+    return page(request, "problem.html", status, code=status, message=message)
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    match error:
+        case InputError():
+            return _problem(request, 404 if isinstance(error, NotFoundError) else 400, str(error))
+        case WheeltapError():
+            # Anyone may ask after the console's health, but not where its store is.
+            public = request.scope["path"] == "/api/health"
+            return _problem(request, 503, "The store cannot be reached." if public else str(error))
+        case HTTPException():
+            missing = error.status_code == 404
+            message = "There is nothing at this address." if missing else str(error.detail)
+            return _problem(request, error.status_code, message)
+        case RequestValidationError():
+            faults = [f"{fault['loc'][-1]}: {fault['msg']}." for fault in error.errors()]
+            return _problem(request, 400, " ".join(faults))
+    return _problem(request, 500, "This is a bug in Wheeltap. The console's log has the details.")

@@ -1,0 +1,169 @@
+"""What the console can look up and do. The pages and the JSON API are two faces of it."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+from ..errors import InputError, suggest
+from ..infra import champions, handling, inbox
+from ..infra.event_alarms import stored_survey
+from ..infra.event_history import stored_fleets
+from ..infra.explanations import seen_before
+from ..infra.secrets import without_secrets
+from ..infra.status import statuses_in
+from ..infra.store import alarms, assets, audit, outbox, versions
+from ..infra.store.alarms import AlarmRecord
+from ..infra.verdicts import Ruling, give_verdicts
+from ..infra.workspace import Workspace
+from ..models.events.survey import Survey
+from ..settings.config import Config
+from ..settings.values import parse_moment, parse_period
+
+Facts = dict[str, Any]
+
+_ASSETS_IN_MEMORY = 8
+
+
+class NotFoundError(InputError):
+    """The address names something that the workspace does not have."""
+
+
+class Desk:
+    def __init__(self, workspace: Workspace, config: Config) -> None:
+        self.workspace, self.config, self.store = workspace, config, workspace.store
+        self.prefect = _web_address("PREFECT_UI_URL") or _web_address("PREFECT_API_URL", "/api")
+        self.mlflow = _web_address("MLFLOW_TRACKING_URI")
+        self._turn = threading.RLock()
+        # A registry keeps each model that it has loaded, and a console runs for months.
+        self._own = lru_cache(_ASSETS_IN_MEMORY)(lambda asset: Workspace(workspace.root))
+
+    @contextmanager
+    def with_models(self, asset: str) -> Iterator[Workspace]:
+        """One request at a time: MLflow keeps its address in a global."""
+        with self._turn:
+            yield self._own(asset)
+
+    def fleet(self) -> list[Facts]:
+        """Every asset's status, worst first."""
+        with self.store.reading() as connection:
+            found, silent = statuses_in(connection), inbox.silent_assets(connection)
+        return [vars(status) | {"silent": status.asset in silent} for status in found]
+
+    def asset(self, name: str) -> Facts:
+        known = {status["asset"]: status for status in self.fleet()}
+        if name not in known:
+            raise NotFoundError(f"There is no asset {name!r}. {suggest(name, known)}")
+        return known[name]
+
+    def alarms(
+        self, show: inbox.Show, asset: str | None, offset: int, limit: int
+    ) -> tuple[list[AlarmRecord], int]:
+        with self.store.reading() as connection:
+            if asset is not None and assets.get(connection, asset) is None:
+                raise NotFoundError(f"There is no asset {asset!r}.")
+            return inbox.newest(connection, show, asset, offset, limit)
+
+    def alarm(self, number: int) -> AlarmRecord:
+        with self.store.reading() as connection:
+            try:
+                return alarms.get(connection, number)
+            except InputError:
+                raise NotFoundError(f"There is no alarm {number}.") from None
+
+    def background(self, alarm: AlarmRecord) -> Facts:
+        with self.store.reading() as connection:
+            version = versions.of(connection, alarm.asset).get(alarm.version or 0)
+            return {
+                "threshold": version and version.threshold,
+                "history": audit.of(connection, alarm.asset, alarm.id),
+                "seen_before": seen_before(connection, alarm),
+            }
+
+    def judge(self, numbers: Sequence[int], verdict: str | None, note: str | None, by: str) -> None:
+        give_verdicts(self.workspace, [Ruling(number, verdict, note) for number in numbers], by)
+
+    def shelve(self, numbers: Sequence[int], until: str | None, note: str | None, by: str) -> None:
+        """`until` is a time, or a duration from now."""
+        handling.shelve(self.workspace, numbers, None if until is None else _when(until), by, note)
+
+    def versions(self, asset: str) -> Facts:
+        """Newest first, with the trail of promotions and rollbacks."""
+        status = self.asset(asset)
+        roles = {status["challenger"]: "challenger", status["champion"]: "champion"}
+        with self.store.reading() as connection:
+            known, trail = versions.of(connection, asset), audit.of(connection, asset)
+        found = [
+            {name: value for name, value in vars(record).items() if name != "reading"}
+            | {"role": roles.get(number)}
+            for number, record in reversed(known.items())
+        ]
+        return {"champion": status["champion"], "versions": found, "history": trail}
+
+    def promote(self, asset: str, version: int | None, reason: str, by: str) -> int:
+        self.asset(asset)
+        # Not `with_models`: waiting for a run on this asset must not hold up other pages.
+        workspace = Workspace(self.workspace.root)
+        return champions.promote(workspace, asset, version, by, reason, self.config.notify)
+
+    def roll_back(self, asset: str, champion: int | None, reason: str, by: str) -> int:
+        """`champion` is the one that the user saw, so that a second click goes no further back."""
+        self.asset(asset)
+        workspace = Workspace(self.workspace.root)
+        with workspace.locked(asset):
+            now = champions.current(workspace, asset, self.config.notify)
+            if champion not in (None, now):
+                raise InputError(
+                    f"The champion of {asset} is now version {now}, not {champion}. Nothing was "
+                    "changed. Look at the versions again."
+                )
+            return champions.roll_back(workspace, asset, by, reason, self.config.notify)
+
+    def deliver(self) -> None:
+        outbox.deliver(self.workspace, self.config.notify)
+
+    def fleets(self) -> list[str]:
+        return stored_fleets(self.workspace)
+
+    def survey(self, fleet: str) -> Survey:
+        if fleet not in (known := self.fleets()):
+            raise NotFoundError(f"There is no event log {fleet!r}. {suggest(fleet, known)}")
+        return stored_survey(self.workspace, fleet)
+
+    def run_address(self, asset: str, version: int, tool: str) -> str:
+        """Where MLflow's or Prefect's UI shows the run that trained a version."""
+        if not (base := self.mlflow if tool == "mlflow" else self.prefect):
+            raise InputError(
+                "That UI is not running. `wheeltap serve` starts it, with the console."
+            )
+        with self.store.reading() as connection:
+            if (record := versions.of(connection, asset).get(version)) is None:
+                raise NotFoundError(f"{asset} has no version {version}.")
+        with self.with_models(asset) as workspace:
+            experiment, tags = workspace.registry.run(record.run_id)
+        if tool == "mlflow":
+            return f"{base}/#/experiments/{experiment}/runs/{record.run_id}"
+        return f"{base}/runs/flow-run/{tags.get('prefect.flow_run_id', '')}"
+
+
+def _web_address(variable: str, suffix: str = "") -> str | None:
+    """That of a server of the user's own, unless it holds a password."""
+    address = os.environ.get(variable, "").rstrip("/").removesuffix(suffix)
+    usable = address.startswith(("http://", "https://")) and without_secrets(address) == address
+    return address if usable else None
+
+
+def _when(text: str) -> datetime:
+    try:
+        return datetime.now(UTC) + parse_period(text)
+    except ValueError:
+        try:
+            return parse_moment(text)
+        except ValueError:
+            raise InputError(
+                f"An alarm cannot be shelved until {text!r}. Give a duration, such as 8h, or a "
+                "time, such as 2024-03-01T14:30+01:00."
+            ) from None

@@ -1,0 +1,102 @@
+"""What the pages' buttons do. Each goes back to a page, which then says what was done."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, BackgroundTasks, Form, Request
+from fastapi.responses import Response
+
+from ..errors import InputError
+from ..infra import handling
+from .guard import COOKIE, SESSION_SECONDS
+from .requests import AtDesk, User, address, back_to, page
+
+forms = APIRouter(include_in_schema=False)
+
+Text = Annotated[str, Form()]
+_LONGEST_NAME = 80
+
+
+@forms.post("/alarms")
+def handle_alarms(
+    desk: AtDesk,
+    by: User,
+    act: Text,
+    alarm: Annotated[list[int] | None, Form()] = None,
+    note: Text = "",
+    until: Text = "1d",
+    back: Text = "/alarms",
+) -> Response:
+    if not alarm:
+        raise InputError("No alarm is ticked. Tick some, then choose what to do with them.")
+    note = note.replace("\r\n", "\n").strip()
+    done, _, verdict = act.partition(":")
+    match done:
+        case "verdict":
+            desk.judge(alarm, verdict or None, note, by)
+            done = "verdict" if verdict else "no-verdict"
+        case "acknowledge":
+            handling.acknowledge(desk.workspace, alarm, by, note)
+        case "unacknowledge":
+            handling.unacknowledge(desk.workspace, alarm, by, note)
+        case "shelve" | "unshelve":
+            desk.shelve(alarm, until if done == "shelve" else None, note, by)
+        case "note":
+            handling.add_note(desk.workspace, alarm, note, by)
+        case _:
+            raise InputError(f"The console cannot {act!r} an alarm.")
+    return back_to(back, done)
+
+
+@forms.post("/assets/{asset}/promote")
+def promote(
+    desk: AtDesk,
+    by: User,
+    later: BackgroundTasks,
+    asset: str,
+    version: Annotated[int, Form()],
+    reason: Text = "",
+) -> Response:
+    desk.promote(asset, version, reason.strip(), by)
+    later.add_task(desk.deliver)
+    return back_to(address("assets", asset, "models"), "promote")
+
+
+@forms.post("/assets/{asset}/rollback")
+def rollback(
+    desk: AtDesk,
+    by: User,
+    later: BackgroundTasks,
+    asset: str,
+    champion: Annotated[int, Form()],
+    reason: Text = "",
+) -> Response:
+    desk.roll_back(asset, champion, reason.strip(), by)
+    later.add_task(desk.deliver)
+    return back_to(address("assets", asset, "models"), "rollback")
+
+
+@forms.get("/login")
+def ask_for_token(request: Request, back: str = "/") -> Response:
+    if request.app.state.guard.user(request):
+        return back_to(back)
+    return page(request, "login.html", back=back)
+
+
+@forms.post("/login")
+def sign_in(request: Request, token: Text = "", name: Text = "", back: Text = "/") -> Response:
+    guard, name = request.app.state.guard, " ".join(name.split())[:_LONGEST_NAME]
+    if not guard.accepts(token):
+        return page(request, "login.html", 401, back=back, name=name, wrong=True)
+    response = back_to(back)
+    # Behind a proxy that ends TLS, only the browser's Origin shows that it is in use.
+    secure = request.headers.get("origin", "").startswith("https:")
+    session = guard.session(name or "console")
+    response.set_cookie(COOKIE, session, SESSION_SECONDS, httponly=True, secure=secure)
+    return response
+
+
+@forms.post("/logout")
+def sign_out() -> Response:
+    response = back_to("/login")
+    response.delete_cookie(COOKIE)
+    return response

@@ -1,0 +1,68 @@
+"""Running the console in a thread of the command that starts it."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import uvicorn
+
+from ..errors import InputError
+from ..infra.environment import LOOPBACK
+from ..infra.workspace import Workspace
+from ..settings.config import Config
+from .app import console_app
+from .desk import Desk
+from .guard import token_for
+
+
+@dataclass
+class RunningConsole:
+    url: str
+    desk: Desk
+    thread: threading.Thread
+
+    def link(self, prefect: str | None, mlflow: str | None) -> None:
+        """Say where the UIs are that this command started. The console only links to them."""
+        self.desk.prefect = self.desk.prefect or prefect
+        self.desk.mlflow = self.desk.mlflow or mlflow
+
+
+@contextmanager
+def console_server(workspace: Workspace, config: Config) -> Iterator[RunningConsole]:
+    host = config.console.host
+    token, desk = token_for(host), Desk(workspace, config)
+    settings = uvicorn.Config(
+        console_app(desk, token),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        server_header=False,
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(settings)
+    with _listener(host, config.console.port) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        name = {"0.0.0.0": LOOPBACK, "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
+        try:
+            yield RunningConsole(f"http://{name}:{listener.getsockname()[1]}", desk, thread)
+        finally:
+            server.should_exit = True
+            thread.join(5)
+
+
+def _listener(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise InputError(
+            f"The console cannot listen on {host}, port {port} ({error.strerror}). Give it another "
+            "with --port or --host, or under [console] in wheeltap.toml."
+        ) from None
+    # Connections inherit this. Without it, each answer waits 40 ms for the client's receipt.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
