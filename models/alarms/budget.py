@@ -7,6 +7,7 @@ from ...settings.values import Rate
 from ..arrays import Floats, cover, runs
 from ..frames import nanoseconds, times_of
 from .cost import slot_maxima
+from .failures import Period
 
 _FURTHEST = 60
 """A tail is followed to events this many times rarer than the history can show, and no further."""
@@ -14,7 +15,7 @@ _FURTHEST = 60
 _TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.2, 10, 200
 _SHAPE, _SHAPE_DOUBT = 0.1, 0.1
 _WIDTH, _WIDTH_DOUBT = 1.0, 0.5
-_MOST_INCIDENTS, _FEWEST_EVENTS, _FAR_BEYOND = 2, 10, 3
+_MOST_INCIDENTS, _FEWEST_SLOTS, _FAR_BEYOND = 2, 40, 3
 
 
 def budget_threshold(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> float:
@@ -24,8 +25,8 @@ def budget_threshold(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> floa
 
 def budget_and_incidents(
     healthy: pd.Series, rate: Rate, slot: pd.Timedelta
-) -> tuple[float, list[pd.Timestamp]]:
-    """That level, and when the scores peaked so far beyond it that they were left out of it.
+) -> tuple[float, list[Period]]:
+    """That level, and the periods whose scores went so far beyond it that they were left out.
 
     Few failure logs are complete, and one fault taken for healthy would hide all its like.
     """
@@ -34,13 +35,14 @@ def budget_and_incidents(
     starts, stops = runs(maxima > np.quantile(maxima, 1 - _TAIL_SHARE))
     peaks = np.maximum.reduceat(maxima, starts) if len(starts) else np.empty(0)
     worst, usual = np.argsort(-peaks, kind="stable"), np.median(scores)
-    for count in range(_MOST_INCIDENTS * (len(peaks) >= _FEWEST_EVENTS), -1, -1):
+    for count in range(_MOST_INCIDENTS * (len(maxima) >= _FEWEST_SLOTS), -1, -1):
         aside = worst[:count]
         kept = ~cover(len(maxima), starts[aside], stops[aside])
         level = _level(maxima[kept], rate.within(slot) * kept.sum(), scores[kept[slots]].std())
         if (peaks[aside] - usual > _FAR_BEYOND * (level - usual)).all():
             break
-    incidents = [healthy.index[np.argmax(scores == peak)] for peak in peaks[aside]]
+    beyond = [(starts[a] <= slots) & (slots < stops[a]) & (scores > level) for a in aside]
+    incidents = [(times[0], times[-1]) for flags in beyond if len(times := healthy.index[flags])]
     # Scores that never vary must not alarm on a rounding error.
     return float(level) + 1e-6 * max(abs(float(level)), 1), sorted(incidents)
 

@@ -12,6 +12,7 @@ from ..detectors.base import Detector
 from ..stored import Stored
 from .budget import budget_and_incidents
 from .cost import Ledger, Stretch, slot_maxima
+from .failures import Period
 
 _CLEARANCE = 2
 
@@ -82,11 +83,7 @@ def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> Thresh
     reason = f"It allows {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
     level, incidents = budget_and_incidents(healthy, rate, slot)
     threshold = Threshold(level, f"{reason}{roughly(rate.period)}.")
-    threshold.notices += [
-        f"The rows around {time} look like a failure that is not in the log, and the threshold "
-        "leaves them out. If it was one, add it to the log, so that the detector does too."
-        for time in incidents
-    ]
+    threshold.notices += map(_unlogged, incidents)
     seen = len(slot_maxima(healthy, slot)) * slot
     if rate.within(seen) < 1:
         threshold.notices.append(
@@ -94,6 +91,13 @@ def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> Thresh
             "the threshold is extrapolated, and the real rate may differ."
         )
     return threshold
+
+
+def _unlogged(period: Period) -> str:
+    return (
+        f"The rows from {period[0]} to {period[1]} look like a failure that is not in the log, and "
+        "the threshold leaves them out. If they were one, log it, so that the detector does too."
+    )
 
 
 def _failures(count: int) -> str:

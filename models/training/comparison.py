@@ -12,9 +12,9 @@ from ...errors import TooFewRowsError
 from ...settings import Settings
 from ..alarms.budget import budget_threshold
 from ..alarms.cost import Ledger, sustained
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, evenly
 from ..detectors import make_detector
-from ..detectors.auto import BLENDS, Auto
+from ..detectors.auto import BLENDS, Auto, default_blend
 from ..detectors.base import Detector, Rows
 from ..faults import peaks
 from ..features import detector_for
@@ -29,6 +29,7 @@ _EDGES = (0.5, 0.75)
 _FAULTS, _FAULT_LENGTH = 36, 24
 _MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 400_000, 20_000, 2_000
 _FEWEST_ROWS_TO_CHOOSE = 1_000
+_MOST_SENSORS = 500
 _CLEAR_LEAD = 0.15
 
 Entrants = Callable[[Rows, Flags], Iterator[tuple[str, Detector, Floats]]]
@@ -54,7 +55,10 @@ class Standing:
 def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
     width = len(groundwork.prepared.sensors)
-    blend = Auto().default_blend(width)
+    learnt = np.flatnonzero(groundwork.usable)
+    blend = default_blend(groundwork.prepared.values[learnt[evenly(len(learnt), _MOST_ROWS)]])
+    if width > _MOST_SENSORS:
+        return blend, []
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))
     try:
         standings = _judge(groundwork, _blends_and_limits, ~_held_out(groundwork), most)

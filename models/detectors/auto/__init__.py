@@ -1,5 +1,5 @@
 """The default detector: several views of the data, each on the scale of its healthy scores."""
 
-from .ensemble import BLENDS, Auto
+from .ensemble import BLENDS, Auto, default_blend
 
-__all__ = ["BLENDS", "Auto"]
+__all__ = ["BLENDS", "Auto", "default_blend"]

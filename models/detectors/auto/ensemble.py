@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError, suggest
-from ...arrays import Floats, cover
+from ...arrays import Floats, cover, evenly
 from ..base import Detector, Evidence, Rows, Table, _arranged, share
 from .lens import Lens, Sample, Sight
 from .novelty import Novelty
@@ -41,8 +41,20 @@ BLENDS = {
 _OWN_SCALE = ("still", "overlong")
 _FOLLOWING = ("burst", "shift")
 _NARROW = 3
+_ROWS_TO_LOOK_AT = 5_000
 _FOLDS = 5
 _BLOCK_CELLS = 200_000
+
+
+def default_blend(values: Floats) -> str:
+    """A few sensors have few relations to break, and their history covers their states. A
+    machine that switches swings over its whole range, so its faults show in the relations."""
+    width = values.shape[1]
+    if width <= _NARROW:
+        return "modes"
+    sample = values[evenly(len(values), _ROWS_TO_LOOK_AT)]
+    switching = sum(two_levels(column) is not None for column in sample.T)
+    return "relations" if switching >= width / 3 else "general"
 
 
 class Auto(Detector):
@@ -61,10 +73,6 @@ class Auto(Detector):
     @property
     def memory(self) -> int:
         return max(lens.memory for lens in self.lenses_)
-
-    def default_blend(self, width: int) -> str:
-        """A few sensors have few relations to break, and their history covers their states."""
-        return "modes" if width <= _NARROW else "general"
 
     def chosen(self) -> dict[str, Any]:
         season = self._residuals.season
@@ -123,7 +131,7 @@ class Auto(Detector):
     def _fit(self, rows: Rows) -> None:
         if self.blend not in (known := ["auto", *BLENDS]):
             raise InputError(f"Unknown blend {self.blend!r}. {suggest(str(self.blend), known)}")
-        blend = self.default_blend(len(rows.names)) if self.blend == "auto" else self.blend
+        blend = default_blend(rows.values) if self.blend == "auto" else self.blend
         sample, self.centre_, self.scale_ = draw(rows)
         self.lenses_: list[Lens] = [
             Residuals(sample),

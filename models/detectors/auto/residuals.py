@@ -15,7 +15,7 @@ from ..standin import StandIn
 from .lens import Lens, Sample, Sight, fading_sum, trailing_max
 from .season import Season
 
-_LAGS = 3
+_LAGS, _MOST_SENSORS_FOR_LAGS = 3, 200
 # Strong enough that the forecast does not follow a lasting fault all the way.
 _RIDGE = 0.05
 _SHRINKAGE = 0.02
@@ -124,7 +124,8 @@ class Residuals(Lens):
         self.mean = centre_and_scale(rows.values)[0]
         values = rows.values - self.usual(rows)
         self.standin = StandIn(values)
-        self.regression = Autoregression(values, self.standin, _LAGS, _RIDGE)
+        lags = _LAGS if len(rows.names) <= _MOST_SENSORS_FOR_LAGS else 1
+        self.regression = Autoregression(values, self.standin, lags, _RIDGE)
         errors = self.regression.errors(values, rows.observed, self.standin)
         levels = np.where(rows.observed, values, np.nan)
         self.errors: Whitening = Whitening(errors, _SHRINKAGE, like and like.errors.spread)
