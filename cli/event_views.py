@@ -1,4 +1,4 @@
-"""A survey of a fleet's events, as plain records and on the terminal."""
+"""A survey of a fleet's events, in figures and on the terminal."""
 
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -14,10 +14,6 @@ Record = dict[Any, Any]
 
 _GRID_CODES = 6
 _AGAINST = {"peers": "peers", "past": "own past", "both": "peers and past"}
-
-
-def records(rows: "pd.DataFrame") -> list[Record]:
-    return rows.astype(object).where(rows.notna(), None).to_dict("records")
 
 
 def summary(found: "Survey") -> Record:
