@@ -95,7 +95,11 @@ class Model(Stored):
         `state` is ok, alarm, off, no_data or warming_up, and only the first two have a score.
         `sensor` is the one most at fault in an alarm row.
         """
-        return self.assess(rows).table()
+        prepared = self.preparation(rows)
+        if prepared.values.size <= _BLOCK_CELLS:
+            return self.assess_prepared(prepared).table()
+        seen = prepared.rows()
+        return self._conclude(prepared, seen, _evaluate_alarms(self, seen)).table()
 
     def explain(self, rows: pd.DataFrame) -> pd.DataFrame:
         """By time, each sensor's part in the score. A row's parts add up to it."""
@@ -107,7 +111,9 @@ class Model(Stored):
 
     def assess_prepared(self, prepared: Prepared) -> Assessment:
         rows = prepared.rows()
-        evidence = evaluate_in_blocks(self.detector, rows)
+        return self._conclude(prepared, rows, evaluate_in_blocks(self.detector, rows))
+
+    def _conclude(self, prepared: Prepared, rows: Rows, evidence: Evidence) -> Assessment:
         if self.guarded and self.baseline:
             for wide, own in blocks(self.baseline.window, rows):
                 part = Evidence(evidence.score[own], evidence.parts[own])
@@ -148,6 +154,18 @@ def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
     score[np.isnan(rows.values).all(axis=1)] = np.nan
     parts[np.isnan(score)] = np.nan
     return Evidence(score, parts, expected)
+
+
+def _evaluate_alarms(model: Model, rows: Rows) -> Evidence:
+    """Scores for all rows, and parts, which cost several times more, only for those that alarm."""
+    detector, score, parts = model.detector, np.empty(len(rows)), np.zeros(rows.values.shape)
+    for wide, own in blocks(detector.memory, rows):
+        score[own] = detector.anomaly_score(rows[wide])[own.start - wide.start :]
+        if len(alarms := own.start + np.flatnonzero(score[own] > model.threshold)):
+            first = max(alarms[0] - detector.memory, 0)
+            parts[alarms] = detector.evaluate(rows[first : alarms[-1] + 1]).parts[alarms - first]
+    score[np.isnan(rows.values).all(axis=1)] = np.nan
+    return Evidence(score, parts)
 
 
 def score_in_blocks(detector: Detector, rows: Rows) -> Floats:

@@ -194,8 +194,11 @@ class Baseline(Stored):
         worst = strain.max(axis=1)
         score = np.nextafter(threshold + (worst - 1) * (abs(threshold) or 1.0), np.inf)
         lifted = (worst > 1) & (score > evidence.score)
+        # A broken relation strains all its sensors about alike, so a detector that alarms decides.
+        opinion = share(np.ones(lifted.sum()), np.maximum(evidence.parts[lifted], 0))
+        opinion *= evidence.score[lifted, None] > threshold
         evidence.score[lifted] = score[lifted]
-        evidence.parts[lifted] = share(score[lifted], strain[lifted] ** 2)
+        evidence.parts[lifted] = share(score[lifted], strain[lifted] ** 2 * (1 + opinion))
 
     def _errors(self, means: Means, extent: Extent) -> tuple[Floats, Floats]:
         weights, scaled = self.relations.weights, (means.values - extent.centre) / self.scale

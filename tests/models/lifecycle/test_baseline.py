@@ -78,3 +78,11 @@ def test_a_flagged_row_scores_above_the_threshold_and_its_parts_add_up(new_life,
     assert (scores["score"] > scores["threshold"]).all()
     assert (scores["sensor"] == "bearing_in").all()
     np.testing.assert_allclose(parts.sum(axis=1), scores["score"])
+
+
+def test_a_table_scored_in_blocks_gets_the_same_result(new_life, monkeypatch):
+    life, rows = new_life(Story(60, faults=(Fault("leak", 40, 10, 55),)))
+    model, rows = replace(life.champion, guarded=True), rows.drop(rows.index[900:920])
+    whole = model.predict(rows)
+    monkeypatch.setattr("wheeltap.models.model._BLOCK_CELLS", 500)
+    pd.testing.assert_frame_equal(model.predict(rows), whole)
