@@ -1,6 +1,7 @@
 """The life cycle on simulated machines, and on real series that freeze, shift and drift.
 
 python -m benchmarks.lifecycle --quick     # one seed of two small machines
+python -m benchmarks.lifecycle --each 1    # twenty seeds, which take the machines in turn
 python -m benchmarks.lifecycle             # twenty seeds of each machine
 """
 
