@@ -57,9 +57,15 @@ def _say_sensors(sensors: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _rule_text(rule: Mapping[str, Any]) -> str:
+    score, held = cell_text(rule["score"]), f"{rule['support']:,} of {rule['sample']:,} cases"
+    if rule["above_threshold"]:
+        return (
+            f"Rule: if {rule['text']}, the score is about {score}, above the threshold. It held in "
+            f"{held}, {rule['abnormal']:,} of them abnormal."
+        )
     return (
-        f"Rule: if {rule['text']}, the score is about {cell_text(rule['score'])}. That held in "
-        f"{rule['support']:,} of {rule['sample']:,} cases, {rule['abnormal']:,} of them abnormal."
+        f"Rule for the run-up: if {rule['text']}, the score is about {score}, mostly "
+        f"still below the threshold. It held in {held}, {rule['healthy']:,} of them in training."
     )
 
 

@@ -1,14 +1,16 @@
 """Explanations in a workspace: made from the stored rows, and kept with their alarms."""
 
+import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
 from ..errors import InputError, listing
 from ..models.explanations.likeness import LEAST_LIKENESS, likeness
-from .store import alarms
+from .store import alarms, tables
 from .store.alarms import AlarmRecord
 from .workspace import Workspace
 
@@ -22,30 +24,31 @@ log = logging.getLogger(__name__)
 Explanations = dict[str, dict[str, Any]]
 """By the alarm's key."""
 
-_EXPLAINED = ("anomaly", "dead", "frozen", "silence")
-_MOST_SIMILAR = 3
+_MOST_SIMILAR, _MOST_JUDGED = 3, 2
+_MOST_SEARCHED = 500
 
 
-def unstored(asset: "Asset", changed: Iterable["Alarm"]) -> list["Alarm"]:
-    if not (wanted := [alarm for alarm in changed if alarm.kind in _EXPLAINED]):
+def unstored(asset: "Asset", changed: Sequence["Alarm"]) -> list["Alarm"]:
+    if not changed:
         return []
     with asset.store.reading() as connection:
-        return [a for a in wanted if not alarms.find(connection, asset=asset.name, key=a.key)]
+        return [a for a in changed if not alarms.find(connection, asset=asset.name, key=a.key)]
 
 
 def explain_alarms(asset: "Asset", champion: "Champion", new: Sequence["Alarm"]) -> Explanations:
     """An alarm that cannot be explained gets a sentence that says so."""
-    from ..models.explanations.explainer import unexplained
+    from ..models.explanations.explainer import KINDS, unexplained
 
-    explainer, found = _explainer(asset, champion), {}
+    explainer, found = cache(lambda: _explainer(asset, champion)), {}
     for notice in _notices(champion):
         log.warning("%s: %s", asset.name, notice)
-    for alarm in new:
+    for alarm in (alarm for alarm in new if alarm.kind in KINDS):
         try:
-            found[alarm.key] = explainer.explain(alarm)
+            # What the store could not take must fail here, and not in the alarm's transaction.
+            found[alarm.key] = json.loads(json.dumps(explainer().explain(alarm), allow_nan=False))
         except Exception as error:
             # The alarm matters more than its explanation, and the next run would fail the same way.
-            log.warning("Could not explain an alarm of %s: %r", asset.name, error)
+            log.warning("Could not explain an alarm of %s: %s", asset.name, error)
             found[alarm.key] = unexplained(alarm)
     return found
 
@@ -58,24 +61,38 @@ def attach(connection: sa.Connection, raised: AlarmRecord, explained: Explanatio
 
 
 def seen_before(connection: sa.Connection, alarm: AlarmRecord) -> list[dict[str, Any]]:
-    """The earlier alarms most like this one, of any asset. Those with a verdict or note lead."""
+    """The earlier alarms most like this one, of any asset, and the next that someone judged."""
     if not (own := alarm.details.get("explanation")):
         return []
     found = []
-    for other in alarms.find(connection, kind=alarm.kind):
-        if other.id == alarm.id:
-            break
+    for other in _earlier(connection, alarm):
         if theirs := other.details.get("explanation"):
             alike = other.asset == alarm.asset if alarm.kind == "silence" else likeness(own, theirs)
             if alike >= LEAST_LIKENESS:
                 found.append((round(float(alike), 2), other))
-    found.sort(key=lambda pair: (_looked_into(pair[1]), pair[0], pair[1].asset == alarm.asset))
+    found.sort(key=lambda pair: (pair[0], _looked_into(pair[1]), pair[1].asset == alarm.asset))
+    found.reverse()
+    judged = [pair for pair in found[_MOST_SIMILAR:] if _looked_into(pair[1])]
     facts = ("id", "asset", "start", "verdict", "judged_by", "note")
     return [
         {name: getattr(other, name) for name in facts}
         | {"similarity": alike, "sentence": other.details["explanation"]["sentence"]}
-        for alike, other in found[::-1][:_MOST_SIMILAR]
+        for alike, other in found[:_MOST_SIMILAR] + judged[:_MOST_JUDGED]
     ]
+
+
+def _earlier(connection: sa.Connection, alarm: AlarmRecord) -> list[AlarmRecord]:
+    """A bounded search: the latest of its own asset, of the fleet, and of those with a verdict."""
+    column = tables.alarms.c
+    raised = connection.scalar(sa.select(column.raised_at).where(column.id == alarm.id))
+    latest = (
+        sa.select(column.id)
+        .where(column.kind == alarm.kind, column.id != alarm.id, column.raised_at <= raised)
+        .order_by(column.id.desc())
+        .limit(_MOST_SEARCHED)
+    )
+    among = (column.asset == alarm.asset, sa.true(), column.judged_by == "user")
+    return alarms.find(connection, sa.or_(*(column.id.in_(latest.where(one)) for one in among)))
 
 
 def _looked_into(alarm: AlarmRecord) -> bool:

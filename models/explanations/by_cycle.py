@@ -9,7 +9,7 @@ from ..arrays import Flags
 from ..features.cycles import Cycles
 from ..features.measures import Measure
 from ..frames import nanoseconds, times_of
-from .features import Feature, Finding, shares_of
+from .features import SLIGHT, Feature, Finding, shares_of
 from .sample import Excerpt
 from .wording import cycle_template
 
@@ -41,8 +41,9 @@ class ByCycle:
         ]
         found.sort(key=lambda finding: -finding.share)
         found[0] = found[0].or_earlier(self.angles(found), rows, self.cycles.detector.memory)
-        timing = [f for f in found[most - 1 :] if f.clear and f.feature.lasting]
-        return [f for f in found if f.share > 0 or f.clear][: most - len(timing)] + timing
+        timing = [f for f in found[1:] if f.clear and f.feature.lasting]
+        listed = [f for f in found[: most - len(timing)] if f.share >= SLIGHT * found[0].share]
+        return listed + [f for f in timing if not any(f is other for other in listed)]
 
     def angles(self, findings: list[Finding]) -> Iterator[Feature]:
         """Every feature of the sensor most to blame."""

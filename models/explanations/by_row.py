@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats, runs, trailing_sum
 from ..detectors.auto.phases import two_levels
 from ..detectors.standin import StandIn
 from ..frames import nanoseconds
-from .features import CLEARLY, Feature, Finding, shares_of, usual_range
+from .features import CLEARLY, SLIGHT, Feature, Finding, shares_of, usual_range
 from .sample import WINDOWS, Excerpt
 from .wording import lasting_template, rounded, time_text, with_unit
 
@@ -38,7 +38,8 @@ class ByRow:
     def findings(self, rows: Flags, most: int) -> list[Finding]:
         """For the sensors most to blame, in order."""
         shares = self.shares(rows)
-        suspects = [int(p) for p in np.argsort(-shares, kind="stable")[:most] if shares[p] > 0]
+        suspects = np.argsort(-shares, kind="stable")[:most].tolist()
+        suspects = [place for place in suspects if shares[place] >= SLIGHT * shares.max()]
         # A sensor at fault must not say what the others should read. The weather may, however hot.
         distrusted = {
             place
@@ -65,14 +66,18 @@ class ByRow:
         """From the simplest to put into words."""
         yield from self._durations(place)
         yield (level := self._level(place))
+        expected, (low, _, high) = self.expected[:, place], level.usual
+        plausible = (expected >= low) & (expected <= high) & ~np.isnan(level.actual)
+        expected = np.where(plausible, expected, np.nan)
         for window in (1, *WINDOWS):
             mean = self._averaged(level, window)
             if window > 1:
                 yield self._learnt(mean)
             base = self._given_others(place, distrusted, window)
             yield self._relative(mean, base, "given the other sensors")
-            base = _running_mean(self.expected[:, place] + 0 * level.actual, window)
-            yield self._relative(mean, base, "for that time")
+            # What a detector expects of a sound sensor is thrown off by a faulty one.
+            if distrusted <= {place}:
+                yield self._relative(mean, _running_mean(expected, window), "by the detector")
             if window > 1:
                 yield self._movement(level, window)
 
@@ -89,9 +94,8 @@ class ByRow:
         if self.model.usual:
             # The model remembers all of its training, of which the sample may have missed a part.
             extent = self.model.usual.extent
-            usual[0] = np.fmin(usual[0], extent.low[place])
-            usual[1] = extent.centre[place] if np.isnan(usual[1]) else usual[1]
-            usual[2] = np.fmax(usual[2], extent.high[place])
+            usual[0] = np.minimum(usual[0], extent.low[place])
+            usual[2] = np.maximum(usual[2], extent.high[place])
         return Feature(sensor, sensor, self.units.get(sensor), values, usual)
 
     def _given_others(self, place: int, distrusted: set[int], window: int) -> Floats:

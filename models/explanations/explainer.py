@@ -24,6 +24,7 @@ from .shapley import sensor_values
 from .wording import capitalised, finding_text, moment_text
 
 FORMAT = 1
+KINDS = ("anomaly", "dead", "frozen", "silence")
 
 Explanation = dict[str, Any]
 Table = ByRow | ByCycle
@@ -83,6 +84,7 @@ class Explainer:
             )
         recent = self._lead_up(alarm)
         table = ByRow([recent, *self.archive.usual], self.units)
+        _drop_repeats(table)
         rows = _rows_of(table, alarm.start, alarm.raised_at)
         row = int(np.where(rows, table.score, -np.inf).argmax())
         calm = table.score[table.healthy] if table.healthy.any() else table.score
@@ -117,7 +119,7 @@ class Explainer:
             abnormal & (table.counts >= a.value) & (table.counts <= b.value) for a, b in spans
         ]
         episodes = [rows for rows in episodes if rows.any()] or _highest(table)
-        lesson = Lesson(table.score, self.model.threshold, self.settings)
+        lesson = Lesson(table.score, self.model.threshold, table.healthy, self.settings)
         found = lesson.overall([(r, _telling(table.findings(r, _MOST_SENSORS))) for r in episodes])
         return {
             "threshold": self.model.threshold,
@@ -128,7 +130,8 @@ class Explainer:
         }
 
     def _lead_up(self, alarm: Alarm) -> Excerpt:
-        since = self.archive.after_training(alarm.raised_at - self.archive.length)
+        earliest = alarm.raised_at - self.archive.length
+        since = max(min(self.archive.after_training(earliest), alarm.start), earliest)
         if not (found := self.archive.excerpts([(since, alarm.raised_at)])):
             raise InputError(f"The rows up to {moment_text(alarm.raised_at)} are not stored.")
         return found[0]
@@ -138,24 +141,30 @@ class Explainer:
         excerpts = [recent, *self.archive.usual]
         if isinstance(self.model.detector, Cycles):
             cycles = ByCycle(excerpts, self.units)
+            _drop_repeats(cycles)
             # A row has the score of the last cycle before it, unless the baseline overruled that.
             first = cycles.counts[cycles.counts <= alarm.start.value].max(initial=0)
             rows = (cycles.counts >= first) & (cycles.counts <= alarm.raised_at.value)
             if (rows := rows & (cycles.score > self.model.threshold)).any():
                 return cycles, rows
         table = ByRow(excerpts, self.units)
+        _drop_repeats(table)
         return table, _rows_of(table, alarm.start, alarm.raised_at)
 
     def _local_rules(
         self, table: Table, rows: Flags, findings: Sequence[Finding]
     ) -> tuple[list[dict[str, Any]], str | None]:
-        lesson = Lesson(table.score, self.model.threshold, self.settings)
+        lesson = Lesson(table.score, self.model.threshold, table.healthy, self.settings)
         if lesson.normal.sum() < FEWEST_ROWS:
             return [], "No rule fits: too few healthy rows are stored to learn one from."
         angles = (Finding.at_worst(feature, rows) for feature in table.angles(findings))
-        if found := lesson.local(rows, _telling(findings)) or lesson.local(
-            rows, [angle for angle in angles if angle.clear]
-        ):
+        telling = _telling(findings)
+        found = (
+            lesson.local(rows, telling)
+            or lesson.local(rows, [angle for angle in angles if angle.clear])
+            or lesson.run_up(rows, telling)
+        )
+        if found:
             return [self._rule(lesson, rule) for rule in found], None
         return [], "No rule fits: no simple condition sets this alarm apart from healthy rows."
 
@@ -206,6 +215,7 @@ def _rows_of(table: ByRow, since: pd.Timestamp, until: pd.Timestamp) -> Flags:
 
 
 def _drop_repeats(table: Table) -> None:
+    """Where excerpts overlap, a row counts in the first only."""
     scored = np.flatnonzero(~np.isnan(table.score))
     repeats = np.delete(scored, np.unique(table.counts[scored], return_index=True)[1])
     table.score[repeats], table.healthy[repeats] = np.nan, False

@@ -12,6 +12,8 @@ Direction = Literal["high", "low"]
 
 CLEARLY = 0.2
 """So far outside the usual range, in widths of it, is more than chance and a small sample allow."""
+SLIGHT = 0.01
+"""A sensor with less than this part of the first one's blame is not listed."""
 _FEWEST_ROWS = 10
 
 
@@ -98,7 +100,7 @@ class Finding:
 
 
 def usual_range(healthy: Floats, rare: float) -> Floats:
-    """Low, median and high, with the share `rare` beyond each end. NaN if too few values are known."""
+    """Low, median and high, with the share `rare` beyond each end. NaN for too few values."""
     known = healthy[~np.isnan(healthy)]
     if len(known) < _FEWEST_ROWS:
         return np.full(3, np.nan)

@@ -26,9 +26,9 @@ def coded(values: Floats, healthy: Floats) -> Floats:
 
 
 def example(row: Floats) -> dict[Any, float]:
-    # A NaN would blind the splitter, and with a single feature river splits without looking.
-    known = {place: value for place, value in enumerate(row.tolist()) if value == value}
-    return {_CONSTANT: 0.0} | known
+    """From a row of features that are centred on zero."""
+    # With a single feature river splits without looking, and it counts an unknown value as high.
+    return {_CONSTANT: 0.0} | dict(enumerate(np.nan_to_num(row).tolist()))
 
 
 class Learner:

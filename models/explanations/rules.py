@@ -1,24 +1,27 @@
 """Rules that tell when the score is high. AMRules proposes them, and the sample checks each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...settings import Settings
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats
 from .features import Feature, Finding
 from .learner import ROUND, Cut, Learner, coded
 from .wording import amount_text, display_size, rounded
 
 FEWEST_ROWS = 12
-_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 12, 20
+_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 6, 20
 _RARE_A_ROUND = 5
+_SKIPPED = 5
+"""Under-sampling shows the learner about one row in so many."""
 _TIE = 0.15
 """Several sensors often show one fault equally well. This breaks the tie in the first round."""
 _SLIP = 0.1
 """The share of normal rows in which a rule for high scores may hold, and the other way round."""
+_ODD = 0.01
 _NEARLY = 0.97
 _MOST_CALM_RULES = 3
 
@@ -38,31 +41,62 @@ class Rule:
 class Lesson:
     """Learns rules from a sample. Rows without a score count for nothing."""
 
-    def __init__(self, score: Floats, threshold: float, settings: Settings) -> None:
-        self.score, self.settings = score, settings
-        self.threshold, self.scored = threshold, ~np.isnan(score)
+    def __init__(self, score: Floats, threshold: float, healthy: Flags, settings: Settings) -> None:
+        self.score, self.threshold, self.healthy, self.settings = (
+            score,
+            threshold,
+            healthy,
+            settings,
+        )
         self.abnormal, self.normal = score > threshold, score <= threshold
+        self.scored = self.abnormal | self.normal
 
     def local(self, rows: Flags, findings: Sequence[Finding]) -> list[Rule]:
-        """The first rules that fire for most of an alarm's rows, and fit.
+        """Rules that fire for an alarm, and hold mostly in abnormal rows and seldom in others."""
 
-        A rule fits if it holds mostly in abnormal rows and seldom in others, and if it says of
-        some sensor what was found wrong with it.
+        def fits(rule: Rule) -> bool:
+            return self.above(rule) and bool(rule.holds[self.normal].mean() <= _SLIP)
+
+        return self._first(rows, findings, 1.0 * self.normal, fits)
+
+    def run_up(self, rows: Flags, findings: Sequence[Finding]) -> list[Rule]:
+        """Rules that fire for an alarm, and hold with raised scores and hardly ever in health.
+
+        A fault that creeps in looks much the same just before the alarm as at it.
+        """
+        # Even a training period has its odd rows, such as those of a cold start.
+        allowed = max(_ODD * self.healthy.sum(), 1)
+
+        def fits(rule: Rule) -> bool:
+            raised = self.score[rule.holds].mean() > np.quantile(self.score[self.healthy], 0.9)
+            slips = rule.holds[self.healthy].sum()
+            return bool(raised and slips <= allowed and slips < rule.holds.sum() / 2)
+
+        clear = [finding for finding in findings if finding.clear]
+        return self._first(rows, clear, self.healthy / (allowed + 1), fits)
+
+    def _first(
+        self, rows: Flags, findings: Sequence[Finding], costs: Floats, fits: Callable[[Rule], bool]
+    ) -> list[Rule]:
+        """The first rules to fit that also say of some sensor what was found wrong with it.
+
+        `costs` says how bad it is that a rule holds in each other row.
         """
         own = rows & self.abnormal
         signs = {(f.feature.name, f.direction == "high") for f in findings if f.direction}
         if not (own.any() and signs):
             return []
-        features, gains = [finding.feature for finding in findings], 1.0 * own - self.normal
-        for proposed in self._proposals(features, [np.flatnonzero(own)], _LOCAL_ROUNDS):
+        features, gains = [finding.feature for finding in findings], own - costs
+        for proposed in self._proposals(features, [own], costs > 0, _LOCAL_ROUNDS):
+            # Where one condition has claimed the usual rows, the rest are left to the default rule.
+            proposed += [[c._replace(above=not c.above)] for c, *more in proposed if not more]
             firing = [conditions for conditions in proposed if self._holds(conditions)[own].any()]
             fitting = [
                 rule
                 for rule in (self._polished(conditions, gains) for conditions in firing)
-                if self.above(rule)
-                and rule.holds[own].mean() >= 0.5
-                and rule.holds[self.normal].mean() <= _SLIP
+                if rule.holds[own].mean() >= 0.5
                 and signs & {(c.feature.name, c.above) for c in rule.conditions}
+                and fits(rule)
             ]
             if fitting:
                 return _distinct(fitting, self.abnormal)
@@ -72,8 +106,8 @@ class Lesson:
         """Each alarm's rules, less repeats, and then the widest of those for normal scores."""
         high = [rule for rows, findings in alarms for rule in self.local(rows, findings)]
         features = {f.feature.name: f.feature for _, findings in alarms for f in findings}
-        rare = [np.flatnonzero(rows & self.abnormal) for rows, _ in alarms]
-        rounds = self._proposals(list(features.values()), rare, _GLOBAL_ROUNDS)
+        rare = [rows & self.abnormal for rows, _ in alarms]
+        rounds = self._proposals(list(features.values()), rare, self.normal, _GLOBAL_ROUNDS)
         gains = self.normal - self.abnormal / _SLIP
         proposed = {_key(rule): rule for rules in rounds for rule in rules}
         calm = [
@@ -81,7 +115,13 @@ class Lesson:
             for rule in (self._polished(conditions, gains) for conditions in proposed.values())
             if rule.holds[self.normal].mean() > _SLIP and self.abnormal[rule.holds].mean() <= _SLIP
         ]
-        return _distinct(high, self.abnormal) + _distinct(calm, self.normal)[:_MOST_CALM_RULES]
+        # One fault can bring about another's symptom. Its own rule must not be lost to that.
+        groups = [
+            [r for r in high if _sensors(r) == kind] for kind in dict.fromkeys(map(_sensors, high))
+        ]
+        high = [rule for group in groups for rule in _distinct(group, self.abnormal)]
+        high.sort(key=lambda rule: -rule.holds.sum())
+        return high + _distinct(calm, self.normal)[:_MOST_CALM_RULES]
 
     def above(self, rule: Rule) -> bool:
         return bool(self.abnormal[rule.holds].sum() > self.normal[rule.holds].sum())
@@ -102,20 +142,21 @@ class Lesson:
             "above_threshold": self.above(rule),
             "support": int(rule.holds.sum()),
             "abnormal": int((rule.holds & self.abnormal).sum()),
+            "healthy": int((rule.holds & self.healthy).sum()),
             "sample": int(self.scored.sum()),
         }
 
     def _proposals(
-        self, features: Sequence[Feature], rare: Sequence[Ints], rounds: int
+        self, features: Sequence[Feature], alarms: Sequence[Flags], others: Flags, rounds: int
     ) -> Iterator[list[list[Condition]]]:
         """The rule set after each round of rows, drawn at random.
 
         In time order a new alarm would come last, after the last attempt to grow a rule. So each
-        round has a few of the `rare` rows, and there is no drift to look for.
+        round has a few rows of one of the `alarms`, and there is no drift to look for.
         """
         from river.drift import NoDrift
 
-        rare, common = [rows for rows in rare if len(rows)], np.flatnonzero(self.normal)
+        rare, common = [np.flatnonzero(r) for r in alarms if r.any()], np.flatnonzero(others)
         if len(common) < FEWEST_ROWS or not features:
             return
         features = features[::-1]  # In a tie, river takes the last.
@@ -126,11 +167,11 @@ class Lesson:
 
         def condition(cut: Cut) -> Condition:
             column, above, at = cut
-            value = values[codes[:, column] <= at, column].max()
+            value = values[codes[:, column] <= at, column].max(initial=-np.inf)
             return Condition(features[column], above, float(value))
 
         rng = np.random.default_rng(seed)
-        for number in range(rounds):
+        for number in range(rounds * (_SKIPPED if self.settings.rule_sampler == "under" else 1)):
             drawn = rng.choice(common, ROUND)
             if rare:
                 drawn[:_RARE_A_ROUND] = rng.choice(rare[number % len(rare)], _RARE_A_ROUND)
@@ -183,6 +224,10 @@ def _placed(condition: Condition, within: Flags, gains: Floats) -> tuple[Conditi
     size = display_size((low + high) / 2, condition.feature)
     value = rounded(low / size, high / size) * size
     return condition._replace(value=value), float(gained[best])
+
+
+def _sensors(rule: Rule) -> frozenset[str]:
+    return frozenset(condition.feature.sensor for condition in rule.conditions)
 
 
 def _key(conditions: Sequence[Condition]) -> frozenset[tuple[str, bool]]:

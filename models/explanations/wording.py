@@ -9,6 +9,7 @@ from ..features.measures import Measure
 from .features import Feature, Finding
 
 _MACHINES = re.compile("motor|pump|fan|compressor|engine|blower", re.IGNORECASE)
+_OUR_OPENING = re.compile(f"the ({_MACHINES.pattern}|machine) (runs|rests) ")
 _EFFORT = re.compile("current|power|speed|rpm|torque", re.IGNORECASE)
 _EFFORT_UNITS = ("A", "W", "kW", "rpm")
 _FIFTHS = ("first", "second", "third", "fourth", "last")
@@ -81,7 +82,7 @@ def finding_text(finding: Finding) -> str:
         sizes = [high - low, max(actual - high, low - actual), abs(actual) / 10]
         resolution = min((size for size in sizes if size > 0), default=0.0)
         ends = [number_text(end, resolution) for end in (low, high)]
-        said = with_unit(number_text(actual, max(resolution, abs(actual) / 5e4)), feature.unit)
+        said = with_unit(number_text(actual, max(resolution, sizes[1] / 5e3)), feature.unit)
     if feature.unfinished is not None and feature.unfinished[finding.row]:
         said += " and counting"
     words = {"sensor": feature.sensor, "actual": said, "range": " to ".join(dict.fromkeys(ends))}
@@ -131,4 +132,4 @@ def cycle_template(measure: Measure, sensor: str, cycle: str) -> str:
 
 def capitalised(text: str) -> str:
     """A sensor's name keeps its spelling."""
-    return f"T{text[1:]}" if text.startswith("the ") else text
+    return f"T{text[1:]}" if _OUR_OPENING.match(text) else text

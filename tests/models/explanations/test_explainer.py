@@ -1,0 +1,225 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wheeltap
+from benchmarks.explanations import AT_FAULT, asd_incidents, fault_explanations, hits
+from wheeltap.errors import InputError
+from wheeltap.models.detectors import DETECTORS
+from wheeltap.models.explanations.explainer import Explainer
+from wheeltap.models.explanations.likeness import LEAST_LIKENESS, likeness
+from wheeltap.models.explanations.sample import reader_of
+from wheeltap.simulators.compressor import COMPONENTS, compressor
+from wheeltap.simulators.machines import pump
+from wheeltap.simulators.story import START, Fault, Story
+
+QUICK = {"autoencoder": {"steps": 100}, "lstm-autoencoder": {"steps": 40}}
+
+
+def day(number):
+    return START + pd.Timedelta(days=number)
+
+
+@pytest.fixture(scope="module")
+def healthy():
+    return pump(Story(days=18), "30min").rows
+
+
+@pytest.fixture(scope="module")
+def faults(watch):
+    """A simulated compressor with each kind of fault, and then the first kind again."""
+    kinds = [*AT_FAULT, "air leak"]
+    story = Story(
+        days=54,
+        faults=tuple(Fault(k, 30 + 6 * n, until=32 + 6 * n, size=0.7) for n, k in enumerate(kinds)),
+    )
+    units = {"DV_pressure": "bar"}
+    return watch(compressor(story).rows, day(28), units, components=COMPONENTS)
+
+
+def test_the_sentence_has_component_sensor_reading_range_and_time(faults):
+    found = faults.explained(day(30))
+    top, when = found["sensors"][0], faults.first(day(30)).start
+    assert (top["sensor"], top["direction"], top["unit"]) == ("DV_pressure", "high", "bar")
+    assert top["actual"] == faults.rows.loc[when, "DV_pressure"]
+    # The sensor's noise is 0.004 bar.
+    assert (top["low"], top["high"]) == pytest.approx((-0.012, 0.012), abs=0.003)
+    assert found["sentence"].startswith(f"Air dryer: DV_pressure was {top['actual']:.2f} bar, exp")
+    assert f"since {when:%Y-%m-%d %H:%M}." in found["sentence"]
+    assert json.loads(json.dumps(found, allow_nan=False)) == found
+
+
+def test_rows_after_the_alarm_change_nothing(faults):
+    alarm, old = faults.first(day(36)), faults.explainer
+    then = Explainer(old.model, reader_of(faults.rows[: alarm.raised_at]), old.settings, old.units)
+    assert then.explain(alarm) == old.explain(alarm)
+
+
+def test_the_rule_set_has_a_rule_for_each_fault_and_they_are_true(faults):
+    found = faults.explainer.rules(faults.alarms, faults.rows.index[-1])
+    high = [rule for rule in found["rules"] if rule["above_threshold"]]
+    assert {c for rule in high for c in rule["components"]} == set(AT_FAULT.values())
+    assert all(rule["score"] > found["threshold"] for rule in high)
+    (leak,) = (rule for rule in high if rule["components"] == ["Air dryer"])
+    (condition,) = leak["conditions"]
+    assert (condition["feature"], condition["above"]) == ("DV_pressure", True)
+    assert leak["support"] == (faults.rows["DV_pressure"] > condition["value"]).sum() == 192
+
+
+def test_the_same_fault_is_alike_and_others_are_not(faults):
+    leak, valve, oil, again = (faults.explained(day(number)) for number in (30, 36, 42, 48))
+    assert likeness(leak, leak) == pytest.approx(1)
+    assert likeness(leak, again) > 0.9
+    assert max(likeness(leak, valve), likeness(leak, oil), likeness(valve, oil)) < LEAST_LIKENESS
+
+
+def test_shapley_values_add_up_to_the_score_and_agree_with_the_rule(faults):
+    alarm = faults.first(day(30))
+    found = faults.explainer.shapley(alarm)
+    scores = faults.explainer.model.predict(faults.rows)["score"]
+    assert found["score"] == pytest.approx(scores[alarm.raised_at])
+    assert found["usual"] + sum(v["value"] for v in found["values"]) == pytest.approx(
+        found["score"]
+    )
+    assert found["values"][0]["sensor"] == "DV_pressure"
+
+
+@pytest.mark.parametrize("seed", [20, 21])
+def test_slow_faults_name_their_component_and_get_different_rules(seed):
+    found = fault_explanations("30 min means", seed)
+    assert {kind: one["component"] for kind, one in found.items()} == AT_FAULT
+    assert {kind: one["rules"][0]["components"] for kind, one in found.items()} == {
+        kind: [component] for kind, component in AT_FAULT.items()
+    }
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_every_detector_is_explained(watch, healthy, detector):
+    rows = healthy.copy()
+    rows.loc[day(17) :, "pressure"] -= 4
+    options = {"detector_options": QUICK.get(detector, {}), "false_alarms": "1/5d"}
+    watched = watch(rows, day(16), detector=detector, **options)
+    found = watched.explained(day(17))
+    top = found["sensors"][0]
+    assert (top["sensor"], top["direction"]) == ("pressure", "low")
+    assert top["actual"] < top["low"] < top["expected"] < top["high"]
+    assert [(c["sensor"], c["above"]) for c in found["rules"][0]["conditions"]] == [
+        ("pressure", False)
+    ]
+
+
+@pytest.fixture(scope="module")
+def cycling():
+    story = Story(days=2.3, faults=(Fault("valve fault", 2.05),))
+    return compressor(story, "1min").rows[["COMP", "H1", "TP3"]]
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_every_detector_is_explained_by_cycle(watch, cycling, detector):
+    options = {"detector_options": QUICK.get(detector, {}), "cycle": "COMP == 0"}
+    watched = watch(cycling, day(2), {"H1": "bar"}, detector=detector, **options)
+    found = watched.explained(day(2.05))
+    (h1,) = (sensor for sensor in found["sensors"] if sensor["sensor"] == "H1")
+    assert h1["direction"] == "high"
+    assert h1["actual"] > h1["high"]
+    assert " bar" in h1["text"]
+
+
+def test_shapley_values_by_cycle_add_up(watch, cycling):
+    watched = watch(cycling, day(2), detector="zscore", cycle="COMP == 0")
+    found = watched.explainer.shapley(watched.first(day(2.05)))
+    assert found["usual"] + sum(v["value"] for v in found["values"]) == pytest.approx(
+        found["score"]
+    )
+    assert found["values"][0]["sensor"] == "H1"
+
+
+def test_a_broken_relation_is_told_against_the_other_sensors(watch, healthy):
+    rows = healthy.copy()
+    rows.loc[day(17) :, "current"] += 4
+    watched = watch(rows, day(16))
+    top, when = watched.explained(day(17))["sensors"][0], watched.first(day(17)).start
+    assert top["actual"] < healthy["current"].max()
+    assert top["text"].endswith("given the other sensors")
+    assert top["low"] < healthy.loc[when, "current"] < top["high"] < top["actual"]
+
+
+def test_an_alarm_in_the_middle_of_a_ring_gets_no_rule_and_no_claim(watch):
+    times, rng = pd.date_range(START, periods=900, freq="30min"), np.random.default_rng(0)
+    angles = rng.uniform(0, 2 * np.pi, 900)
+    rows = pd.DataFrame({"a": np.cos(angles), "b": np.sin(angles)}, times)
+    rows += rng.normal(0, 0.01, rows.shape)
+    rows.iloc[850] = 0.1
+    found = watch(rows, times[800], detector="gmm").explained(times[850])
+    assert "No single reading shows it" in found["sentence"]
+    assert found["rules"] == []
+    assert found["no_rule"].startswith("No rule fits")
+    assert {sensor["direction"] for sensor in found["sensors"]} == {None}
+
+
+@pytest.mark.parametrize("options", [{}, {"step": "none"}, {"persistence": 4}])
+@pytest.mark.parametrize("zone", [None, "Europe/Lisbon"])
+def test_a_lone_sensor_with_an_awkward_name_and_holes(watch, healthy, options, zone):
+    rows = healthy[["vibration"]].set_axis(["the {range} [mm/s]"], axis=1)
+    rows.loc[day(17) :] += 5
+    rows = rows.drop(rows.index[5::7]).tz_localize(zone)
+    found = watch(rows, day(16), detector="zscore", **options).explained(day(17).tz_localize(zone))
+    assert found["sentence"].startswith("the {range} [mm/s] was 7")
+    assert found["rules"][0]["above_threshold"]
+
+
+def test_without_the_training_rows_it_still_names_the_sensor(faults):
+    alarm, old = faults.first(day(30)), faults.explainer
+    found = Explainer(old.model, reader_of(faults.rows[day(29) :]), old.settings, {}).explain(alarm)
+    assert found["sentence"].startswith("Air dryer: DV_pressure was")
+    with pytest.raises(InputError, match="not stored"):
+        Explainer(old.model, reader_of(faults.rows[:0]), old.settings, {}).explain(alarm)
+
+
+def test_outages_have_their_own_words(watch, healthy):
+    rows = pump(Story(days=24), "30min").rows
+    rows.loc[day(17) : day(19), "bearing"] = 55.25
+    rows.loc[day(20) : day(21), "speed"] = np.nan
+    rows = rows.drop(rows[day(22) : day(23)].index)
+    watched = watch(rows, day(16), {"bearing": "°C"}, components="Drive=bearing+speed")
+    frozen, dead, silence = (watched.explained(kind=k) for k in ("frozen", "dead", "silence"))
+    assert frozen["sentence"].startswith(
+        "Drive: bearing has been frozen at 55.25 °C since 2024-01-18"
+    )
+    assert dead["sentence"].startswith(
+        "Drive: speed has given no usable reading since 2024-01-21 00:00"
+    )
+    assert silence["sentence"].startswith("No readings have come since 2024-01-22 23:30")
+    with pytest.raises(InputError, match="dead alarm has none"):
+        watched.explainer.shapley(watched.first(kind="dead"))
+
+
+@pytest.mark.parametrize("sampler", ["over", "under", "none"])
+def test_each_sampler_finds_a_plain_fault_and_none_is_invented(watch, healthy, sampler):
+    rows = healthy.copy()
+    rows.loc[day(17) :, "vibration"] += 3
+    watched = watch(rows, day(16), detector="zscore", rule_sampler=sampler)
+    assert watched.explained(day(17))["rules"][0]["text"].startswith("vibration > ")
+    before = watched.explainer.rules([], day(16.9))
+    assert not any(rule["above_threshold"] for rule in before["rules"])
+
+
+@pytest.mark.parametrize("options", [{}, {"cycle": "Motor_current > 1"}])
+def test_in_the_real_air_leak_the_motor_runs_too_long(watch, data, options):
+    frame = wheeltap.read(data / "metropt" / "air_leak.csv")[:"2020-06-05 12:00"]
+    found = watch(frame, "2020-06-05 07:00", **options).explained()
+    assert "motor runs too long" in found["sentence"]
+    top = found["sensors"][0]
+    assert (top["sensor"], top["unit"]) == ("Motor_current", "s")
+    assert top["actual"] > 1.2 * top["high"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_on_real_servers_the_signals_at_fault_rank_first(data):
+    incidents = [(faulty, ranking) for faulty, ranking, _, _ in asd_incidents(data)]
+    first, top = hits(incidents)
+    assert len(incidents) == 38
+    assert first >= 0.95
+    assert top >= 0.9
