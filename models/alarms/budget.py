@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...settings.values import Rate
-from ..arrays import Floats, cover, runs
+from ..arrays import Floats, Ints, cover, runs
 from ..frames import nanoseconds, times_of
 from .cost import slot_maxima
 from .failures import Period
@@ -35,28 +35,37 @@ def budget_and_incidents(
     starts, stops = runs(maxima > np.quantile(maxima, 1 - _TAIL_SHARE))
     peaks = np.maximum.reduceat(maxima, starts) if len(starts) else np.empty(0)
     worst, usual = np.argsort(-peaks, kind="stable"), np.median(scores)
-    for count in range(_MOST_INCIDENTS * (len(maxima) >= _FEWEST_SLOTS), -1, -1):
-        aside = worst[:count]
+
+    def level_without(aside: Ints, most: float = np.inf) -> float:
         kept = ~cover(len(maxima), starts[aside], stops[aside])
-        level = _level(maxima[kept], rate.within(slot) * kept.sum(), scores[kept[slots]].std())
-        if (peaks[aside] - usual > _FAR_BEYOND * (level - usual)).all():
-            break
+        allowed = min(rate.within(slot) * kept.sum(), most)
+        return _level(maxima[kept], allowed, float(scores[kept[slots]].std()))
+
+    aside = worst[: _MOST_INCIDENTS * (len(maxima) >= _FEWEST_SLOTS)]
+    while len(aside) and peaks[aside[-1]] - usual <= _FAR_BEYOND * (
+        level_without(aside, 1) - usual
+    ):
+        aside = aside[:-1]
+    level = level_without(aside)
     beyond = [(starts[a] <= slots) & (slots < stops[a]) & (scores > level) for a in aside]
     incidents = [(times[0], times[-1]) for flags in beyond if len(times := healthy.index[flags])]
     # Scores that never vary must not alarm on a rounding error.
-    return float(level) + 1e-6 * max(abs(float(level)), 1), sorted(incidents)
+    return level + 1e-6 * max(abs(level), 1), sorted(incidents)
 
 
 def _level(maxima: Floats, allowed: float, spread: float) -> float:
     ordered = np.sort(maxima)[::-1]
     count = int(np.clip(_TAIL_SHARE * len(maxima), _FEWEST_IN_TAIL, _MOST_IN_TAIL))
     count = min(count, len(maxima) // 2)
+    seen = float(ordered[min(int(allowed), len(maxima) - 1)])
     if allowed >= max(count / 2, 1) or not spread:
-        return float(ordered[min(int(allowed), len(maxima) - 1)])
+        return seen
     base = ordered[count]
     events = len(runs(maxima > base)[0])
     share = max(allowed, 1 / _FURTHEST) / max(count, 1)
-    return float(base) + spread * _excess((ordered[:count] - base) / spread, events, share)
+    fitted = float(base + spread * _excess((ordered[:count] - base) / spread, events, share))
+    # No smooth tail fits a routine spike, and the history itself has to keep to the budget.
+    return max(fitted, seen)
 
 
 def _excess(seen: Floats, events: int, share: float) -> float:

@@ -30,7 +30,7 @@ _FAULTS, _FAULT_LENGTH = 36, 24
 _MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 400_000, 20_000, 2_000
 _FEWEST_ROWS_TO_CHOOSE = 1_000
 _MOST_SENSORS = 500
-_CLEAR_LEAD = 0.15
+_CLEAR_LEAD, _MOST = 0.1, 2 / 3
 
 Entrants = Callable[[Rows, Flags], Iterator[tuple[str, Detector, Floats]]]
 """Fits detectors on the flagged rows, and yields each by name with out-of-sample scores."""
@@ -73,9 +73,14 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
 
 
 def _catches_more(rival: Standing, default: Standing) -> bool:
-    """One failure more, or a cluster of false alarms less, is luck and no reason to change."""
-    lead = rival.injected_caught - default.injected_caught
-    return rival.caught > default.caught + 1 or lead > _CLEAR_LEAD * default.injected
+    """One failure more, or a cluster of false alarms less, is luck and no reason to change.
+
+    Nor is a lead on injected faults where most are missed: a few wild rows then set the threshold.
+    """
+    if rival.caught > default.caught + 1:
+        return True
+    bar = max(default.injected_caught + _CLEAR_LEAD * default.injected, _MOST * default.injected)
+    return rival.injected_caught > bar and rival.false_alarms <= default.false_alarms
 
 
 def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Standing], list[str]]:

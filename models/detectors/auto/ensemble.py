@@ -174,7 +174,10 @@ class Auto(Detector):
             self._unseen[view] = self.scales_[view](sizes)
             if view not in _OWN_SCALE and not sample.short:
                 for fold in folds:
-                    self._unseen[view][fold] = learn(sizes[present & ~fold])(sizes[fold])
+                    # A wild event that came twice is squeezed in the end, so it is here too.
+                    scale = learn(sizes[present & ~fold])
+                    scale.squeeze = max(scale.squeeze, self.scales_[view].squeeze)
+                    self._unseen[view][fold] = scale(sizes[fold])
 
     def _score(self, rows: Rows) -> Floats:
         sizes = self._sizes(self.lenses_, rows, 0, len(rows))
@@ -186,10 +189,20 @@ class Auto(Detector):
         for own, skip, block, sights in self._blocks(self.lenses_, rows, 0, len(rows)):
             squares = [self._weighed(sight.view, sight.size) ** 2 for sight in sights]
             score[own] = np.sqrt(sum(squares))[skip:]
-            blame = self._residuals.sharpened(_blame(sights, squares), block)
+            blame = self._blame(block, sights, squares)
             parts[own] = share(score[own], blame[skip:])
             expected[own] = _expected(sights, squares, self._residuals.usual(block))[skip:]
         return Evidence(score, parts, expected * self.scale_ + self.centre_)
+
+    def _blame(self, block: Rows, sights: list[Sight], squares: list[Floats]) -> Floats:
+        """Each view hands its part of the squared score to the sensors that it blames."""
+        moved, other = np.zeros_like(block.values), np.zeros_like(block.values)
+        for sight, square in zip(sights, squares, strict=True):
+            total = other if sight.view in _OWN_SCALE else moved
+            total += share(square, sight.blame() ** 2)
+        sharpened = self._residuals.sharpened(np.sqrt(moved), block)
+        blame: Floats = np.sqrt(other + share(moved.sum(axis=1), sharpened**2))
+        return blame
 
     def _weighed(self, view: str, sizes: Floats) -> Floats:
         return self.weights_[view] * self.scales_[view](sizes)
@@ -218,15 +231,6 @@ class Auto(Detector):
 
 def _added(views: Iterable[Floats]) -> Floats:
     return np.asarray(np.sqrt(sum(view**2 for view in views)))
-
-
-def _blame(sights: list[Sight], squares: list[Floats]) -> Floats:
-    """Each view hands its part of the squared score to the sensors that it blames."""
-    total: Any = 0
-    for sight, square in zip(sights, squares, strict=True):
-        blame = sight.blame() ** 2
-        total = total + blame * (square / np.maximum(blame.sum(axis=1), 1e-300))[:, None]
-    return np.asarray(np.sqrt(total))
 
 
 def _expected(sights: list[Sight], squares: list[Floats], usual: Floats) -> Floats:

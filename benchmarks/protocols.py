@@ -1,0 +1,187 @@
+"""The default detector on the public sets, each by its own protocol, through `wheeltap.fit`.
+
+python -m benchmarks.protocols                 # auto alone
+python -m benchmarks.protocols --peers skab    # beside PyOD, on the sets named
+
+There is no point adjustment, and no threshold comes from test labels.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import average_precision_score
+
+import wheeltap
+
+from .measure import data_folder, report
+
+Predict = Callable[[pd.DataFrame], pd.DataFrame]
+Fit = Callable[..., Predict]
+"""Takes what `wheeltap.fit` takes, and gives a function from rows to `score` and `alarm`."""
+
+Figure = tuple[str, Any, str, bool]
+"""What was measured, its value, the target, and whether that is met."""
+
+
+def default(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Predict:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return wheeltap.fit(frame, failures, **settings).predict
+
+
+def timed(values: Any, step: str, start: Any = "2024-01-01") -> pd.DataFrame:
+    """For the sets that come without times."""
+    frame = pd.DataFrame(values).rename(columns=str)
+    return frame.set_axis(pd.date_range(start, periods=len(frame), freq=step))
+
+
+def air_leak(folder: Path, fit: Fit) -> Iterator[Figure]:
+    frame = wheeltap.read(folder / "metropt" / "air_leak.csv")
+    found = fit(frame[:"2020-06-05 06:59:59"])(frame["2020-06-05 07:00":])
+    early = int(found["alarm"][:"2020-06-05 09:47:59"].sum())
+    yield "alarm rows before 09:48", early, "0", early == 0
+    alarms = found["alarm"]["2020-06-05 09:48":]
+    first = alarms.idxmax() if alarms.any() else alarms.index[-1]
+    yield (
+        "first alarm after that",
+        str(first),
+        "by 10:15",
+        first <= pd.Timestamp("2020-06-05 10:15"),
+    )
+    leak = frame["2020-06-05 10:00":"2020-06-07 14:30"].index
+    share = found["alarm"].reindex(leak, method="bfill").mean()
+    yield "share of the leak's rows", share, "≥ 0.95", share >= 0.95
+
+
+def skab(folder: Path, fit: Fit) -> Iterator[Figure]:
+    alarms, labels = [], []
+    for path in sorted(folder.glob("skab/[ov]*/*.csv")):
+        frame = pd.read_csv(path, sep=";", index_col=0, parse_dates=True)
+        sensors = frame.drop(columns=["anomaly", "changepoint"])
+        alarms.append(fit(sensors[:400])(sensors[400:])["alarm"].loc[frame.index[400:]])
+        labels.append(frame["anomaly"][400:] > 0)
+    alarm, faulty = np.concatenate(alarms), np.concatenate(labels)
+    f1, false = 2 * (alarm & faulty).sum() / (alarm.sum() + faulty.sum()), alarm[~faulty].mean()
+    yield "F1", f1, "≥ 0.83", f1 >= 0.83
+    yield "share of normal rows alarmed", false, "≤ 0.135", false <= 0.135
+
+
+def servers(folder: Path) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, np.ndarray, list[str]]]:
+    """ASD: training rows, test rows, their labels, and a line for each incident's causes."""
+    for causes in sorted(folder.glob("asd/causes/*.txt")):
+        train, test = (
+            pd.read_csv(folder / "asd" / f"{causes.stem}_{part}.csv.gz")
+            for part in ("train", "test")
+        )
+        frame = timed(pd.concat([train, test])[test.columns.drop("label")], "5min")
+        cut = len(train)
+        yield frame[:cut], frame[cut:], test["label"].to_numpy(), causes.read_text().split()
+
+
+def asd(folder: Path, fit: Fit) -> Iterator[Figure]:
+    precisions, blames = [], []
+    for train, test, labels, incidents in servers(folder):
+        predict = fit(train)
+        precisions.append(average_precision_score(labels, predict(test)["score"].fillna(0)))
+        if model := getattr(predict, "__self__", None):
+            parts = model.explain(test)
+            blames += [blamed(parts, incident) for incident in incidents]
+    yield "average precision", np.mean(precisions), "≥ 0.52", np.mean(precisions) >= 0.52
+    if blames:
+        first, top = np.mean(blames, axis=0)
+        yield "first-ranked signal at fault", first, "≥ 0.95", first >= 0.95
+        yield "top k at fault", top, "≥ 0.90", top >= 0.9
+
+
+def blamed(parts: pd.DataFrame, incident: str) -> tuple[bool, float]:
+    """Whether the first-ranked signal is at fault, and the share of the top k that are."""
+    rows, signals = incident.split(":")
+    first, last = map(int, rows.split("-"))
+    at_fault = [f"m{number}" for number in signals.split(",")]
+    ranked = parts.iloc[first : last + 1].mean().nlargest(len(at_fault)).index.isin(at_fault)
+    return bool(ranked[0]), float(ranked.mean())
+
+
+def tennessee_eastman(folder: Path, fit: Fit) -> Iterator[Figure]:
+    predict = fit(timed(np.loadtxt(folder / "tep" / "d00.dat.gz").T, "3min"))
+    normal, *faulty = (
+        predict(timed(np.loadtxt(path), "3min", "2024-02-01"))["score"].to_numpy()
+        for path in sorted(folder.glob("tep/*_te.dat.gz"))
+    )
+    alarms = np.array(faulty) > np.nanquantile(normal, 0.99)
+    caught, false = alarms[:, 160:].mean(), alarms[:, :160].mean()
+    yield "share of faulty rows alarmed", caught, "≥ 0.72", caught >= 0.72
+    yield "share of normal rows alarmed", false, "≤ 0.02", false <= 0.02
+
+
+def taxi(folder: Path, fit: Fit) -> Iterator[Figure]:
+    frame = wheeltap.read(folder / "nab" / "realKnownCause" / "nyc_taxi.csv")
+    failures = pd.read_csv(folder / "nab" / "taxi_failures.csv", parse_dates=[0, 1, 2])
+    split = {"fit_until": "2014-10-24", "tune_until": "2014-12-10"}
+    found = fit(frame, failures, cost="per=row", **split)(frame)
+    alarms, cost = found.index[found["alarm"]], 0
+    for begin, time, end in failures.itertuples(index=False):
+        within = (begin <= alarms) & (alarms <= end)
+        cost += 5 * int(alarms[within][0] >= time) if within.any() else 10
+        alarms = alarms[~within]
+    yield "cost", cost + len(alarms), "≤ 15", cost + len(alarms) <= 15
+
+
+def peer(make: Callable[[], Any], frame: pd.DataFrame, _: Any = None, **settings: Any) -> Predict:
+    """A PyOD detector at its defaults, its own threshold included, on standardised rows."""
+    frame = frame[: settings.get("fit_until")]
+    centre, scale = frame.mean(), frame.std().replace(0, 1)
+    detector = make().fit(((frame - centre) / scale).to_numpy())
+
+    def predict(rows: pd.DataFrame) -> pd.DataFrame:
+        score = detector.decision_function(((rows - centre) / scale).to_numpy())
+        # Its PCA divides by zero where a signal never varies.
+        score = np.nan_to_num(score, posinf=1e300)
+        return pd.DataFrame({"score": score, "alarm": score > detector.threshold_}, rows.index)
+
+    return predict
+
+
+def peers() -> dict[str, Fit]:
+    from pyod.models.auto_encoder import AutoEncoder
+    from pyod.models.iforest import IForest
+    from pyod.models.knn import KNN
+    from pyod.models.pca import PCA
+    from pyod.models.ts_od import TimeSeriesOD
+
+    makers = {
+        "isolation forest": partial(IForest, random_state=0),
+        "PCA": PCA,
+        "kNN": KNN,
+        "autoencoder": partial(AutoEncoder, verbose=0),
+        "TimeSeriesOD": TimeSeriesOD,
+    }
+    return {f"PyOD {name}": partial(peer, make) for name, make in makers.items()}
+
+
+PROTOCOLS = {
+    protocol.__name__: protocol for protocol in (air_leak, skab, asd, tennessee_eastman, taxi)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="*", help=", ".join(PROTOCOLS))
+    parser.add_argument("--peers", action="store_true")
+    given, folder = parser.parse_args(), data_folder()
+    fits = {"auto": default} | (peers() if given.peers else {})
+    for name in given.sets or PROTOCOLS:
+        for who, fit in fits.items():
+            for what, value, target, met in PROTOCOLS[name](folder, fit):
+                text = f"{value:.3f}" if isinstance(value, float) else str(value)
+                report(f"{name}, {who}: {what}", text, *((target, met) if fit is default else ()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""The default detector's headline results on real data, and the measures behind them."""
+
+import numpy as np
+import pytest
+
+import wheeltap
+from benchmarks import nab, protocols
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.mark.parametrize("name", protocols.PROTOCOLS)
+def test_meets_its_targets(data, name):
+    figures = list(protocols.PROTOCOLS[name](data, protocols.default))
+    assert figures
+    assert [figure for figure in figures if not figure[-1]] == []
+
+
+def test_the_air_leak_is_a_motor_that_runs_too_long(data):
+    frame = wheeltap.read(data / "metropt" / "air_leak.csv")
+    model = wheeltap.fit(frame[:"2020-06-05 06:59:59"])
+    rows = model.preparation(frame["2020-06-05 07:00":"2020-06-05 10:15"]).rows()
+    assert model.detector.overlong(rows)["state"].to_dict() == {"Motor_current": "high"}
+
+
+def test_drift_retraining_does_not_silence_the_air_leak(data):
+    frame = wheeltap.read(data / "metropt" / "air_leak.csv")
+    scores = wheeltap.replay(frame, train_until="2020-06-05 07:00", retrain="drift").scores
+    last_day = scores["2020-06-07 00:00":"2020-06-07 14:30"].dropna(subset="score")
+    assert last_day["alarm"].mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    ("alarms", "expected"),
+    [([], -1), ([100], 1), ([100, 150], 1), ([5, 100], 0.89), ([199], 0.0253), ([999], -1.11)],
+)
+def test_nab_scoring(alarms, expected):
+    assert nab.raw_score(np.array(alarms), [(100, 199)]) == pytest.approx(expected, abs=1e-3)
+
+
+def test_nab_settings_catch_both_incidents_of_a_real_series(data):
+    frame, windows = nab.series(data / "nab", "realTraffic/occupancy_t4013.csv")
+    assert nab.raw_score(nab.alarm_rows(frame), windows) > 1.3
