@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..alarms.episodes import Book
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from ..detectors.base import Rows
 from ..stored import Stored
 from .baseline import Baseline
@@ -34,6 +34,19 @@ def strains(baseline: Baseline, usual: Usual, rows: Rows) -> tuple[Flags, Flags]
     rough, (low, high) = roughness(rows.values, baseline.window), usual.roughness
     odd = ((rough < low / _ROUGHER) | (rough > high * _ROUGHER)) & ~baseline.relations.conditions
     return strain > 1, (np.maximum(strain, recent) < _AT_EASE) & ~odd.any(axis=1)
+
+
+def culprits(baseline: Baseline, rows: Rows, parts: Floats, flagged: Flags) -> Ints:
+    """The sensor to blame in each row: the detector's choice, unless the baseline clears it.
+
+    While a champion alarms at the weather, its highest part is the weather's, not the fault's.
+    """
+    blame = np.nan_to_num(parts).argmax(axis=1)
+    if not flagged.any():
+        return blame
+    strain = baseline.objections(rows)
+    cleared = flagged & (strain[np.arange(len(blame)), blame] < _AT_EASE)
+    return np.where(cleared, strain.argmax(axis=1), blame)
 
 
 def moved_together(baseline: Baseline, usual: Usual, deviation: Floats) -> bool:

@@ -26,6 +26,7 @@ class Policy:
     """The time in alarm outside all failures."""
     retrainings: int
     promotions: int
+    life: Life
 
 
 def compare_policies(
@@ -58,4 +59,4 @@ def _measured(policy: str, life: Life) -> Policy:
     healthy = ~inside(times_of(excess), [failure.window for failure in life.failures])
     false_time = int((excess[healthy] > 0).sum()) * model.step
     later = run.versions["promoted"].iloc[1:]
-    return Policy(policy, run, outcome, false_time, len(later), int(later.sum()))
+    return Policy(policy, run, outcome, false_time, len(later), int(later.sum()), life)

@@ -1,6 +1,6 @@
 """The whole life cycle over history, in memory: the loop of `monitor`, without the storage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -12,6 +12,7 @@ from ...settings.values import parse_moment
 from ..alarms.episodes import Alarm, Book, alarm_table
 from ..alarms.failures import Failure, failures_from_label, failures_from_log
 from ..contract import Contract
+from ..explanations.replayed import Explanations
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..model import Model
 from ..training import study, train
@@ -37,6 +38,12 @@ class Replay:
     """A model a row: `version`, `trained_at`, `reason`, `promoted` and the gate's `decision`."""
     drifts: pd.DataFrame
     """A change a row: found `at`, going on `since`, and the `sensors` that moved."""
+    _explanations: Explanations | None = None
+
+    def explain(self, alarm: int, *, shapley: bool = False) -> dict[str, Any]:
+        """Why the alarm in that row of `alarms` was raised: `sentence`, `sensors`, `rules`."""
+        assert self._explanations
+        return self._explanations(alarm, shapley)
 
     def __repr__(self) -> str:
         return (
@@ -128,7 +135,9 @@ def replay(
     """Train on the rows before `train_until`, or on the first quarter, and monitor the rest."""
     life, rows = begin(frame, train_until, failures, settings, contract)
     life.monitor(rows)
-    return life.result()
+    units = frame.attrs.get("units", {})
+    explanations = Explanations(life.models, life.alarms.values(), rows, settings, units)
+    return replace(life.result(), _explanations=explanations)
 
 
 def begin(

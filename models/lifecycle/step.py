@@ -16,7 +16,7 @@ from ..frames import in_zone, nanoseconds
 from ..model import Assessment, Model
 from . import timing
 from .drift import Drift
-from .judging import moved_together, stayed_level, strains
+from .judging import culprits, moved_together, stayed_level, strains
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
 from .watch import Request, Watch, equipment
 
@@ -126,7 +126,7 @@ class _Run:
         watch, rows, score = self.watch, found.prepared.rows(), found.evidence.score
         self.found, self.abnormal = found, found.alarm
         self.flagged, self.at_ease = strains(self.baseline, self.usual, rows)
-        blame = np.nan_to_num(found.evidence.parts).argmax(axis=1)
+        blame = culprits(self.baseline, rows, found.evidence.parts, self.flagged & self.abnormal)
         self.blamed = np.array(self.champion.sensors, object)[blame]
         shares = np.column_stack([self.abnormal, self.flagged & ~self.abnormal])
         table = np.column_stack(
