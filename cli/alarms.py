@@ -57,7 +57,11 @@ def _row(a: "AlarmRecord") -> list[object]:
 
 
 def _verdict(alarm: "AlarmRecord") -> str | None:
-    return f"{alarm.verdict} (automatic)" if alarm.judged_by == "auto" else alarm.verdict
+    return (
+        f"{alarm.verdict} (automatic)"
+        if alarm.verdict and alarm.judged_by == "auto"
+        else alarm.verdict
+    )
 
 
 @alarms.command()
@@ -113,6 +117,7 @@ def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]
     if alarm.verdict:
         said = f"{_verdict(alarm)}{f', by {alarm.verdict_by}' if alarm.verdict_by else ''}"
     facts = {
+        "Peers": alarm.details.get("peers", {}).get("sentence"),
         "Seen by": alarm.acknowledged_by,
         "Shelved": alarm.shelved and f"until {cell_text(alarm.shelved_until)} UTC",
         "Verdict": said,

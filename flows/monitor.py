@@ -2,6 +2,7 @@
 
 import logging
 
+import httpx
 from prefect import flow
 
 from ..errors import InputError, TooFewRowsError, WheeltapError
@@ -29,7 +30,7 @@ def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
     asset, result = Asset(job), Monitored(job.asset)
     with failure_reported(asset, "monitoring"), asset.workspace.locked(asset.name):
         batch = read_batch(asset)
-        notices = validate_batch(asset, batch)
+        notices = validate_batch(asset, batch) if len(batch.rows) else []
         result.arrived(store_batch(asset, batch), batch.notices + notices)
         _catch_up(asset, result)
         if retrain:
@@ -60,7 +61,8 @@ def _retrain(asset: Asset, result: Monitored) -> None:
     except Exception as error:
         # With a server or the disk down, the next run tries again. Anything else would fail
         # again, and must not keep the champion from watching.
-        if isinstance(error, WheeltapError | OSError) and not isinstance(error, InputError):
+        outside = isinstance(error, WheeltapError | OSError | httpx.HTTPError)
+        if outside and not isinstance(error, InputError):
             raise
         asset.note_failure("retraining", error)
         result.notices.append(f"Retraining failed, and the champion stays: {error}")

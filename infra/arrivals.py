@@ -1,6 +1,6 @@
 """Taking new rows into an asset's history, and keeping track of how promptly they come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
 from statistics import median_high
 
@@ -18,9 +18,9 @@ _CLOCK_ERROR = pd.Timedelta(days=2)
 
 @dataclass
 class Arrival:
-    new: int
-    late: int
-    notices: list[str]
+    new: int = 0
+    late: int = 0
+    notices: list[str] = field(default_factory=list)
 
 
 def take_in(asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp) -> Arrival:

@@ -1,6 +1,7 @@
 """One asset in a workspace, as a run sees it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ..errors import InputError
 from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
+from ..models.derived import under_first_names
 from ..models.frames import zoned_like
 from ..models.lifecycle import Watch
 from ..models.model import Model
@@ -23,6 +25,9 @@ from .workspace import Workspace
 
 # These say how one training went about its file, and no later run should take them over.
 _NOT_INHERITED = ("contract", "fit_until", "tune_until")
+# Where there is a config file these are as it says, so that deleting one there ends it.
+_AS_CONFIGURED = ("rules", "maintenance", "severity")
+_UNSEEN = {"sentinels": [], "range": None, "unit": ""}
 
 
 @dataclass
@@ -40,11 +45,15 @@ class Asset:
         self.workspace = workspace or Workspace(job.workspace)
         self.store = self.workspace.store
         self.history = self.workspace.history(self.name)
+        self._champion: Champion | None = None
 
     def champion(self) -> Champion:
-        """Call it under the asset's lock."""
-        version = champions.current(self.workspace, self.name, self.notify)
-        return self._as_champion(version)
+        """Call it under the asset's lock. MLflow is asked again only if the store has another."""
+        known, record = self._champion, self._champion and self.record()
+        if not (known and record and record.champion == known.version) or record.aliases_behind:
+            known = self._as_champion(champions.current(self.workspace, self.name, self.notify))
+        self._champion = known
+        return known
 
     def readable_champion(self) -> Champion | None:
         """None also if its files are damaged: training again must be able to replace it."""
@@ -67,10 +76,11 @@ class Asset:
         model = self.workspace.registry.load(self.name, version)
         with self.store.reading() as connection:
             record = versions.of(connection, self.name).get(version)
-        inherited = {k: v for k, v in model.settings.given().items() if k not in _NOT_INHERITED}
-        return Champion(
-            version, model, self.job.settings(inherited), record.reading if record else {}
-        )
+        own = _NOT_INHERITED + (_AS_CONFIGURED if self.job.config.path else ())
+        inherited = {k: v for k, v in model.settings.given().items() if k not in own}
+        settings = self.job.settings(inherited)
+        model = replace(model, preparation=model.preparation.under(settings))
+        return Champion(version, model, settings, record.reading if record else {})
 
     def contract_file(self, version: int) -> Path:
         """A copy of a version's contract, for the user to edit."""
@@ -103,17 +113,40 @@ class Asset:
         span = self.history.span()
         return zoned_like(rows, pd.DatetimeIndex([span[0]])) if span else rows
 
-    def read_data(
-        self, settings: Settings, reading: dict[str, Any], since: pd.Timestamp | None = None
-    ) -> Export:
+    def source(self) -> str:
         if self.job.data is None:
             raise InputError(
                 f"Where is the data of {self.name}? Name it on the command line, or as `data` "
                 "under its name in wheeltap.toml."
             )
+        return from_environment(self.job.data)
+
+    def read_data(
+        self,
+        settings: Settings,
+        reading: dict[str, Any],
+        since: pd.Timestamp | None = None,
+        files: Sequence[Path] = (),
+    ) -> Export:
+        """The job's data, or just these `files` of it, with each sensor under its first name."""
         asset = self.name if settings.asset_column else None
-        source = from_environment(self.job.data)
-        return read_export(source, settings, like=reading.get("dialect"), since=since, asset=asset)
+        settings, like = _with_depot_columns(settings, reading.get("dialect"))
+        export = read_export(files or self.source(), settings, like=like, since=since, asset=asset)
+        if not settings.aliases:
+            return export
+        units = {settings.aliases.get(tag, tag): unit for tag, unit in export.units.items()}
+        sensors = export.dialect.get("sensors") or {}
+        sensors = {settings.aliases.get(tag, tag): sensors[tag] for tag in sensors} | {
+            name: sensors[name] for name in sensors if name not in settings.aliases
+        }
+        return replace(
+            export,
+            frame=under_first_names(export.frame, settings.aliases),
+            units=units,
+            dialect=export.dialect | {"sensors": sensors},
+            # One of a sensor's names is always absent. If all are, the contract says so.
+            notices=[said for said in export.notices if not said.startswith("In the first file")],
+        )
 
     def read_log(self, settings: Settings, export: Export) -> pd.DataFrame | None:
         """The job's failure log, if it has one."""
@@ -133,6 +166,20 @@ class Asset:
             if record is None or record.error != text:
                 assets.update(connection, self.name, error=text)
                 outbox.queue(connection, self.notify, messages.run_failed(self.name, flow, text))
+
+
+def _with_depot_columns(
+    settings: Settings, like: dict[str, Any] | None
+) -> tuple[Settings, dict[str, Any] | None]:
+    """Have the reader keep renamed tags, and ignored columns that a rule needs."""
+    formulas = [rule.when for rule in settings.rules.values()]
+    needed = [name for name in settings.ignore if any(name in text for text in formulas)]
+    if needed:
+        settings = settings.replace(ignore=[name for name in settings.ignore if name not in needed])
+    if like and (known := like.get("sensors")):
+        more = {tag: known.get(name, _UNSEEN) for tag, name in settings.aliases.items()}
+        like = like | {"sensors": dict.fromkeys(needed, _UNSEEN) | more | known}
+    return settings, like
 
 
 def log_as_json(log: pd.DataFrame) -> list[dict[str, str | None]]:

@@ -1,37 +1,60 @@
-"""Which of a source's files have changed, so that a run need not read years of exports again."""
+"""Reading only the files that have changed, so that a run need not go through years of exports."""
 
 import hashlib
 import json
+import logging
 import time
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
+
+from ..errors import InputError
 from ..settings import ReadSettings
+from .asset import Asset, Champion
+from .readers import Export, describe_source
 from .readers.account import Account
 from .readers.sources import QUIET_SECONDS, find_files, is_url
+from .store import assets
+
+log = logging.getLogger(__name__)
 
 
-@dataclass
-class Listing:
-    stamps: dict[Path, str]
-    """Each changes when the file does, or the way that it is read."""
+def read_news(
+    asset: Asset, champion: Champion, since: pd.Timestamp
+) -> tuple[Export, list[str] | None]:
+    """The rows that may be new, and the stamps to store as `files_read` once they are taken in."""
+    settings, reading = champion.settings, champion.reading
+    stamps = _stamps(asset.source(), champion)
+    with asset.store.reading() as connection:
+        known = set(assets.files_read(connection, asset.name) or ())
+    changed = [path for path, stamp in stamps.items() if stamp not in known]
+    if stamps and not changed:
+        nothing = pd.DataFrame(index=pd.DatetimeIndex([since])[:0])
+        return Export(nothing, {}, [], reading.get("dialect", {})), list(stamps.values())
+    log.info("Reading %s", describe_source(asset.job.data or asset.name))
+    # Rows without times are numbered through all the files.
+    if len(changed) < len(stamps) and "opening" not in reading.get("dialect", {}):
+        # Files may make sense only together, as where each holds one sensor.
+        with suppress(InputError):
+            export = asset.read_data(settings, reading, since, changed)
+            needed = set(champion.model.sensors) - set(champion.model.preparation.signals)
+            if needed <= set(export.frame.columns):
+                return export, list(stamps.values())
+    return asset.read_data(settings, reading, since), list(stamps.values()) or None
 
-    def changed(self, read: list[str] | None) -> list[Path]:
-        known = set(read or ())
-        return [path for path, stamp in self.stamps.items() if stamp not in known]
 
-
-def list_files(source: str, settings: ReadSettings, reading: object) -> Listing | None:
-    """None for a database, or if the files cannot be listed: reading them then says why."""
+def _stamps(source: str, champion: Champion) -> dict[Path, str]:
+    """Each changes when the file does, or the way that it is read. A database has none."""
     if is_url(source):
-        return None
-    how = json.dumps([settings.given(), reading], sort_keys=True, default=str)
-    salt = hashlib.sha256(how.encode()).hexdigest()
+        return {}
+    settings = champion.settings
+    how = settings.model_dump(include={*ReadSettings.model_fields, "aliases", "rules"}, mode="json")
+    salt = hashlib.sha256(json.dumps([how, champion.reading], sort_keys=True).encode()).hexdigest()
     try:
-        stamps = {path: _stamp(path, salt) for path in find_files([source], Account(settings))}
+        return {path: _stamp(path, salt) for path in find_files([source], Account(settings))}
     except OSError:
-        return None
-    return Listing(stamps) if stamps else None
+        return {}
 
 
 def _stamp(path: Path, salt: str) -> str:

@@ -47,8 +47,10 @@ def give_verdicts(workspace: Workspace, rulings: Sequence[Ruling], by: str) -> l
 
 def _rule(connection: Connection, ruling: Ruling, by: str, now: datetime) -> AlarmRecord:
     record, note = alarms.get(connection, ruling.alarm), audit.storable(ruling.note)
+    repaired = ruling.verdict == "repaired"
+    at = _data_time(connection, record.asset, ruling.repaired_at) if repaired else None
     try:
-        judged = with_verdict(record.alarm(), ruling.verdict)
+        judged = with_verdict(record.alarm(), ruling.verdict, at)
     except InputError as error:
         raise InputError(f"Alarm {record.id}: {error}") from None
     said = {name: getattr(judged, name) for name in _UNDONE if hasattr(judged, name)}
@@ -102,7 +104,7 @@ def declare_overhaul(
 ) -> AlarmRecord:
     """The machine, or just one `sensor`, is relearnt from `at` on: by default, its latest row."""
     with workspace.store.writing() as connection:
-        declared = overhaul(_data_time(connection, asset, at))
+        declared = overhaul(_data_time(connection, asset, at), sensor)
         alarms.save(connection, asset, [replace(declared, verdict=None)])
         number = alarms.find(connection, asset=asset, key=declared.key)[0].id
         return _rule(connection, Ruling(number, "new-normal", note), by, wall_clock())

@@ -79,7 +79,7 @@ def match_orders(
         stored = alarms.find(connection)
     by_id, by_asset = {alarm.id: [alarm] for alarm in stored}, dict[str, list[AlarmRecord]]()
     for alarm in stored:
-        if alarm.kind != "overhaul" and alarm.judged_by != "auto":
+        if alarm.kind != "overhaul" and not (alarm.verdict and alarm.judged_by == "auto"):
             by_asset.setdefault(alarm.asset.casefold(), []).append(alarm)
     found, taken = Matching(), set[int]()
     # The first order after an alarm is the one that answered it.

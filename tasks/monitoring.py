@@ -6,19 +6,22 @@ from dataclasses import dataclass
 import pandas as pd
 from prefect.events import emit_event
 
+from ..errors import InputError, listing
 from ..expectations.validation import validate
-from ..infra import messages
 from ..infra.arrivals import Arrival, overdue_until, take_in
-from ..infra.asset import Asset, log_as_json
-from ..infra.readers import describe_source
-from ..infra.store import alarms, assets, outbox
-from ..infra.store.database import wall_clock
+from ..infra.asset import Asset, Champion, log_as_json
+from ..infra.findings import record_alarms, record_health
+from ..infra.fresh_files import read_news
+from ..infra.store import assets
 from ..models.lifecycle import Drift, Step, Watch, advance, request_retraining, rows_needed
 from ..models.model import Model
+from .explaining import explain_new
 from .registering import answer_request
 from .stage import stage
 
 log = logging.getLogger(__name__)
+
+_UNKNOWN_COLUMN = "which the first file did not have."
 
 
 @dataclass
@@ -26,6 +29,8 @@ class Batch:
     rows: pd.DataFrame
     failures: pd.DataFrame | None
     notices: list[str]
+    stamps: list[str] | None
+    """Of the files that need no reading again once the rows are stored."""
 
 
 def _watch(asset: Asset) -> Watch:
@@ -35,52 +40,76 @@ def _watch(asset: Asset) -> Watch:
 
 @stage("read")
 def read_batch(asset: Asset) -> Batch:
-    log.info("Reading %s", describe_source(asset.job.data or asset.name))
     champion = asset.champion()
     # A database is asked for a little of what it gave before, as some rows get there late.
     since = _watch(asset).cursor - champion.model.context
-    export = asset.read_data(champion.settings, champion.reading, since)
-    return Batch(export.frame, asset.read_log(champion.settings, export), export.notices)
+    export, stamps = read_news(asset, champion, since)
+    notices = [_with_remedy(notice) for notice in export.notices] + _out_of_step(champion)
+    return Batch(export.frame, asset.read_log(champion.settings, export), notices, stamps)
+
+
+def _with_remedy(notice: str) -> str:
+    if not notice.endswith(_UNKNOWN_COLUMN):
+        return notice
+    return f"{notice} Name a renamed tag in `aliases`. To watch a new sensor, train again."
+
+
+def _out_of_step(champion: Champion) -> list[str]:
+    """Where the settings are not those that the champion was trained with, and that matters."""
+    now, then, notices = champion.settings, champion.model.settings, []
+    derived = {name: formula.text for name, formula in champion.model.preparation.signals.items()}
+    if changed := [n for n in now.signals | derived if now.signals.get(n) != derived.get(n)]:
+        notices.append(
+            f"The signals {listing(changed)} changed. Train again for the model to follow."
+        )
+    if then.rules and not now.rules:
+        notices.append(f"Not in the config file, and so not in force: {listing(then.rules)}.")
+    return notices
 
 
 @stage("validate")
 def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     """Refuse a broken batch, and return the notices about an accepted one."""
-    contract = asset.champion().model.preparation.contract
-    unseen = asset.in_its_zone(batch.rows)
+    preparation, unseen = asset.champion().model.preparation, asset.in_its_zone(batch.rows)
     unseen = unseen[unseen.index > _watch(asset).cursor]
     if not len(unseen):
         return []
-    found = validate(unseen, contract, asset.name)
+    try:
+        found = validate(preparation.columns(unseen), preparation.contract, asset.name)
+    except InputError as error:
+        hints = [notice for notice in batch.notices if _UNKNOWN_COLUMN in notice]
+        raise InputError(" ".join([str(error), *hints])) from None
     return [f"{sensor!r} has impossible values, which are masked." for sensor in found.impossible]
 
 
 @stage("store")
 def store_batch(asset: Asset, batch: Batch) -> Arrival:
+    arrival = take_in(asset, batch.rows, _watch(asset).cursor) if len(batch.rows) else Arrival()
+    # Rows that were set aside as lying in the future are due one day.
+    noted: dict[str, object] = {"files_read": None if arrival.notices else batch.stamps}
     if batch.failures is not None:
-        with asset.store.writing() as connection:
-            assets.update(connection, asset.name, failures=log_as_json(batch.failures))
-    return take_in(asset, batch.rows, _watch(asset).cursor)
+        noted["failures"] = log_as_json(batch.failures)
+    with asset.store.writing() as connection:
+        assets.update(connection, asset.name, **noted)
+    return arrival
 
 
 @stage("score")
 def score(asset: Asset) -> Step:
     """Judge the next stretch of stored rows. Its alarms and the cursor are committed together."""
     champion, watch, record = asset.champion(), _watch(asset), asset.record()
-    rows = _stretch(asset, watch, champion.model)
+    rows, known = _stretch(asset, watch, champion.model), asset.alarms()
     now = overdue_until(record.delays if record else [], watch.cursor.tz)
-    step = advance(
-        watch, champion.model, champion.version, rows, asset.alarms(), champion.settings, now
-    )
-    scores = step.scores.assign(version=champion.version)
-    asset.workspace.scores(asset.name).add(scores, overwrite=True)
+    step = advance(watch, champion.model, champion.version, rows, known, champion.settings, now)
+    if len(scores := step.scores.assign(version=champion.version)):
+        asset.workspace.scores(asset.name).add(scores, overwrite=True)
+    explained = explain_new(asset, champion, step.alarms)
     with asset.store.writing() as connection:
         assets.save_watch(connection, asset.name, step.watch)
-        assets.update(connection, asset.name, monitored_at=wall_clock())
         for drift in step.drifts:
             assets.add_drift(connection, asset.name, drift)
-        for raised in alarms.save(connection, asset.name, step.alarms):
-            outbox.queue(connection, asset.notify, messages.alarm_raised(raised))
+        record_alarms(connection, asset, champion.settings, step.alarms, explained)
+        record_health(connection, asset, champion.model, step, known)
     if len(scores):
         log.info("Scored %s rows of %s, up to %s", f"{len(scores):,}", asset.name, scores.index[-1])
     for drift in step.drifts:
@@ -93,11 +122,11 @@ def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
     until = asset.history.first_after(need.until) or need.until
     rows = asset.history.read(need.since, until, need.before)
     # Files from before a sensor was added lack its column.
-    return rows.reindex(columns=champion.sensors)
+    return rows.reindex(columns=list(dict.fromkeys([*champion.sensors, *rows.columns])))
 
 
 def _announce(asset: Asset, drift: Drift) -> None:
-    log.info("Drift in %s since %s: %s", asset.name, drift.since, ", ".join(drift.sensors))
+    log.info("Drift in %s since %s: %s", asset.name, drift.since, listing(drift.sensors, most=6))
     emit_event(
         "wheeltap.drift.detected",
         resource={

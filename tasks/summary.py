@@ -45,6 +45,7 @@ class Trained:
     run_id: str
     contract: Path
     notices: list[str]
+    report: Path | None = None
 
 
 def summarise(
@@ -105,6 +106,7 @@ class Monitored:
     versions: list[Trained] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     undelivered: int = 0
+    trend: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         self._touched: set[str] = set()
@@ -122,6 +124,9 @@ class Monitored:
         self.drift, self.retrained = bool(self.drifts), bool(self.versions)
         if record := asset.record():
             self.champion, self.challenger = record.champion, record.challenger
+            self.trend = record.trend
         with asset.store.reading() as connection:
-            stored = alarms.find(connection, asset=self.asset)
-        self.alarms = [alarm for alarm in stored if alarm.open or alarm.key in self._touched]
+            stored = alarms.find(connection, asset=self.asset, open=True)
+            for key in self._touched - {alarm.key for alarm in stored}:
+                stored += alarms.find(connection, asset=self.asset, key=key)
+        self.alarms = sorted(stored, key=lambda alarm: (alarm.raised_at, alarm.id))

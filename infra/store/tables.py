@@ -94,6 +94,7 @@ alarms = Table(
     Column("shelved_until", DateTime),
     Column("notified_at", DateTime, nullable=False, default=wall_clock),
     UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
+    Index("wheeltap_alarms_raised", "asset", "raised_at"),
     Index("wheeltap_alarms_live", "asset", sqlite_where=LIVE, postgresql_where=LIVE),
 )
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...settings.severity import Severity
 from ..arrays import Flags, Floats, runs
 from ..stored import Stored
 
-Kind = Literal["anomaly", "dead", "frozen", "silence", "overhaul", "events"]
-Verdict = Literal["fault", "false", "drift", "new-normal"]
+Kind = Literal["anomaly", "dead", "frozen", "silence", "overhaul", "events", "rule", "repair"]
+Verdict = Literal["fault", "false", "drift", "new-normal", "sensor-fault", "repaired"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Alarm(Stored):
     verdict: Verdict | None = None
     judged_by: Literal["auto", "user"] | None = None
     """Stays "user" when they take a verdict back, so that no automatic one replaces it."""
+    severity: Severity = "warning"
+    rule: str | None = None
+    """The name of the user's rule that raised it."""
+    repaired_at: pd.Timestamp | None = None
+    after_repair: float | None = None
+    """The worst sensor's share of the baseline's limit after that repair, once it is known."""
 
     @property
     def harmless(self) -> bool:
@@ -54,10 +61,13 @@ def in_order(alarms: Iterable[Alarm]) -> list[Alarm]:
 def alarm_table(alarms: Iterable[Alarm]) -> pd.DataFrame:
     columns = [field.name for field in fields(Alarm)]
     table = pd.DataFrame([vars(alarm) for alarm in in_order(alarms)], columns=columns)
-    for name in ("start", "raised_at", "end"):
+    for name in ("start", "raised_at", "end", "repaired_at"):
         table[name] = pd.to_datetime(table[name]).dt.as_unit("ns")
-    texts = dict.fromkeys(("key", "kind", "sensor", "verdict", "judged_by"), "str")
-    return table.astype(texts | {"open": "bool", "peak": "float64"})[[*columns[1:], "key"]]
+    texts = dict.fromkeys(
+        ("key", "kind", "sensor", "verdict", "judged_by", "severity", "rule"), "str"
+    )
+    numbers = dict.fromkeys(("peak", "after_repair"), "float64")
+    return table.astype(texts | numbers | {"open": "bool"})[[*columns[1:], "key"]]
 
 
 @dataclass(frozen=True)

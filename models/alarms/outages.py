@@ -1,5 +1,6 @@
 """Alarms about the readings themselves: a dead or frozen sensor, and a silent feed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +12,9 @@ from ..contract import Contract
 from ..frames import nanoseconds
 from ..preparation import Prepared
 from ..stored import Stored
+from ..windows import due_outside
 from .episodes import Alarm, Book, Episodes, Grouping, Kind, alarm_key
+from .sensor_faults import Mask
 
 _RARE_GAPS = 2
 """So many of the longest gaps in training are taken for outages, not for the logger's habit."""
@@ -55,6 +58,9 @@ class Limits:
     step: pd.Timedelta
     regroup: int
     version: int
+    maintenance: tuple[str, ...] = ()
+    masks: Sequence[Mask] = ()
+    """Where a sensor's values are missing on purpose."""
 
 
 @dataclass
@@ -76,8 +82,10 @@ class Outages(Stored):
     def expect(self, book: Book, limits: Limits, last: pd.Timestamp, now: pd.Timestamp) -> None:
         """Raise the alarm that the gap after the `last` reading will show once it has ended."""
         if limits.patience and now - last > limits.patience.feed:
-            alarm = _silence(last, limits.patience, limits.version)
-            book.setdefault(alarm.key, alarm)
+            due = due_outside(limits.maintenance, last, limits.patience.feed, now)
+            if now > due:
+                alarm = _silence(last, due, limits.version)
+                book.setdefault(alarm.key, alarm)
 
     def forget(self, book: Book, sensors: list[str]) -> None:
         """Close the alarms of sensors other than these."""
@@ -100,6 +108,11 @@ class Outages(Stored):
     def _sensors(self, book: Book, limits: Limits, prepared: Prepared, places: Ints) -> None:
         times, stuck = prepared.times[places], prepared.stuck[places]
         missing = ~prepared.observed[places] & ~stuck
+        for sensor, first, last in limits.masks:
+            if sensor in prepared.sensors:
+                counts = nanoseconds(times)
+                within = (counts >= first) & (counts - limits.step.value <= last)
+                missing[within, prepared.sensors.index(sensor)] = False
 
         def follow(watched: dict[str, Episodes], rule: Grouping, flags: Flags) -> None:
             assert rule.sensor is not None
@@ -123,6 +136,5 @@ class Outages(Stored):
                 self.dead.pop(name).close(book)
 
 
-def _silence(last: pd.Timestamp, patience: Patience, version: int) -> Alarm:
-    due = last + patience.feed
+def _silence(last: pd.Timestamp, due: pd.Timestamp, version: int) -> Alarm:
     return Alarm(alarm_key("silence", last), "silence", last, due, due, True, version=version)

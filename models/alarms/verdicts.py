@@ -6,7 +6,7 @@ from typing import get_args
 
 import pandas as pd
 
-from ...errors import InputError, suggest
+from ...errors import InputError, listing, suggest
 from .episodes import Alarm, Verdict, alarm_key
 from .failures import Failure, Period
 
@@ -15,24 +15,57 @@ _LONGEST_RUN_UP = 12
 """In leads. With four weeks of training, that is close to a week."""
 
 
-def with_verdict(alarm: Alarm, verdict: str | None) -> Alarm:
-    """The alarm as a user judges it. None takes a verdict back, an automatic one too."""
+_OF_READINGS = ("fault", "false", "sensor-fault", "repaired")
+_FITTING: dict[str, tuple[str, ...]] = {
+    "anomaly": VERDICTS,
+    "repair": (*_OF_READINGS, "new-normal"),
+    "events": ("fault", "false", "drift", "new-normal"),
+    "overhaul": ("new-normal",),
+}
+
+
+def verdicts_for(kind: str) -> tuple[str, ...]:
+    """Nothing can be learnt from missing readings, and a user's rule is never relearnt."""
+    return _FITTING.get(kind, _OF_READINGS)
+
+
+def with_verdict(alarm: Alarm, verdict: str | None, at: pd.Timestamp | None = None) -> Alarm:
+    """The alarm as a user judges it. None takes a verdict back, an automatic one too.
+
+    `at` is the time of a repair: by default, the alarm's end.
+    """
     if verdict is not None and verdict not in VERDICTS:
         raise InputError(f"Unknown verdict {verdict!r}. {suggest(verdict, VERDICTS)}")
     if alarm.kind == "overhaul" and verdict not in (None, "new-normal"):
         raise InputError(f"An overhaul cannot be judged {verdict!r}. It can only be taken back.")
-    if alarm.kind not in ("anomaly", "overhaul", "events") and verdict in ("drift", "new-normal"):
+    if verdict is not None and verdict not in (fitting := verdicts_for(alarm.kind)):
+        missing = " is about missing readings, and" * (alarm.kind in ("dead", "frozen", "silence"))
         raise InputError(
-            f"This alarm is about missing readings, from which no {verdict!r} can be learnt. "
-            "Judge it 'fault' or 'false'."
+            f"This alarm{missing} cannot be judged {verdict!r}. Choose from {listing(fitting)}."
         )
-    return replace(alarm, verdict=verdict, judged_by="user")
+    at = (at or alarm.end) if verdict == "repaired" else None
+    if at is not None and at <= alarm.start < alarm.end:
+        raise InputError(f"A repair at {at} came before the alarm began, at {alarm.start}.")
+    checked = alarm.after_repair if at == alarm.repaired_at else None
+    known = next((word for word in VERDICTS if word == verdict), None)
+    judged = replace(alarm, verdict=known, judged_by="user")
+    return replace(judged, repaired_at=at, after_repair=checked)
 
 
-def overhaul(at: pd.Timestamp) -> Alarm:
-    """The record of an overhaul that raised no alarm: the machine is relearnt from `at` on."""
-    record = Alarm(alarm_key("overhaul", at), "overhaul", at, at, at, open=False)
-    return with_verdict(record, "new-normal")
+def overhaul(at: pd.Timestamp, sensor: str | None = None) -> Alarm:
+    """The record of an overhaul that raised no alarm: the machine is relearnt from `at` on.
+
+    With a `sensor`, just that was replaced, and the baseline of the others stands.
+    """
+    key = alarm_key("overhaul", at, sensor)
+    return with_verdict(Alarm(key, "overhaul", at, at, at, False, sensor=sensor), "new-normal")
+
+
+def replaced_sensors(alarms: Iterable[Alarm], since: pd.Timestamp) -> list[str]:
+    """Those replaced after `since`. None of them if the whole machine was renewed as well."""
+    renewals = [a for a in alarms if a.verdict == "new-normal" and a.start > since]
+    sensors = [a.sensor for a in renewals if a.kind == "overhaul" and a.sensor]
+    return sorted(set(sensors)) if len(sensors) == len(renewals) else []
 
 
 def latest_overhaul(alarms: Iterable[Alarm]) -> Alarm | None:
@@ -46,19 +79,26 @@ def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm
     Until the machine is relearnt, the old champion alarms because it is out of date.
     """
     alarms = list(alarms)
-    renewals = [alarm.start for alarm in alarms if alarm.verdict == "new-normal"]
+    renewals = [alarm for alarm in alarms if alarm.verdict == "new-normal"]
+
+    def accounts_for(renewal: Alarm, alarm: Alarm) -> bool:
+        whole = renewal.kind != "overhaul" or renewal.sensor in (None, alarm.sensor)
+        return whole and renewal.start <= alarm.end and alarm.start < renewal.start + relearn
+
     return [
         alarm
         for alarm in alarms
         if alarm.kind != "anomaly"
         or alarm.verdict
-        or not any(at <= alarm.end and alarm.start < at + relearn for at in renewals)
+        or not any(accounts_for(renewal, alarm) for renewal in renewals)
     ]
 
 
 def confirmed_failures(alarms: Iterable[Alarm]) -> list[Failure]:
-    """The alarms judged `fault`, as entries of the failure log."""
-    faults = [a for a in alarms if a.kind == "anomaly" and a.verdict == "fault"]
+    """The alarms judged `fault` or `repaired`, as entries of the failure log."""
+    faults = [
+        a for a in alarms if a.kind in ("anomaly", "rule") and a.verdict in ("fault", "repaired")
+    ]
     return sorted(Failure(alarm.start, alarm.end, alarm.end) for alarm in faults)
 
 
@@ -66,8 +106,15 @@ def suspect_periods(alarms: Iterable[Alarm], lead: pd.Timedelta) -> list[Period]
     """What no model may learn from: each alarm not judged harmless, with its run-up."""
     periods = []
     for alarm in alarms:
-        if alarm.kind == "anomaly" and not alarm.harmless:
-            periods.append(with_run_up((alarm.start, alarm.end), lead))
+        # A rule that only informs, such as of an open door, says nothing against the machine.
+        informs = alarm.kind == "rule" and alarm.severity == "info" and not alarm.verdict
+        if alarm.kind in ("anomaly", "rule") and not (alarm.harmless or informs):
+            start, end = with_run_up((alarm.start, alarm.end), lead)
+            # The fault was there until it was mended, even if the alarm had ended.
+            mended = min(alarm.repaired_at or end, end + lead * _LONGEST_RUN_UP)
+            periods.append((start, max(end, mended)))
+        elif alarm.kind == "repair" and not alarm.harmless:
+            periods.append((alarm.start, alarm.end))
         elif alarm.kind == "frozen" and not alarm.harmless:
             # From then on the sensor is masked, and the others are as good as ever.
             periods.append((alarm.start, alarm.raised_at))

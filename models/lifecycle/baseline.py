@@ -70,6 +70,8 @@ class Baseline(Stored):
     """For each alarm judged `false`, the lowest and highest errors in it."""
     local: "Baseline | None" = None
     """A second one, as frozen, for a level that the load has jumped to. This one is dull there."""
+    duty: Floats | None = None
+    """A cycling machine's load share and starts an hour."""
 
     @classmethod
     def learn(cls, rows: Rows, window: int, conditions: tuple[str, ...]) -> "Baseline":
@@ -114,6 +116,41 @@ class Baseline(Stored):
                 new.limits = np.maximum(new.limits, old._limits_for(new))
         oldest = old.earlier and replace(old.earlier, earlier=None)
         return replace(new, overhaul=overhaul, earlier=replace(old, earlier=oldest))
+
+    def levels(self, means: Floats) -> tuple[Floats, Floats]:
+        """For block means: each sensor's signed strain, and its error in its own unit."""
+        relations, known = self.relations, ~np.isnan(means)
+        values = relations.complete(means)
+        errors = relations.errors((values - self.extent.centre) / self.scale)
+        # With conditions a sensor has two relations, and the more strained one speaks for it.
+        offsets, strained = np.zeros_like(values), np.zeros_like(values)
+        for error, limit, place in zip(errors.T, self.limits, relations.targets, strict=True):
+            more = np.abs(error) / limit > strained[:, place]
+            offsets[more, place], strained[more, place] = error[more], np.abs(error[more]) / limit
+        strain = self.strain(Means(values, np.ones(len(values))))
+        return np.sign(offsets) * strain * known, offsets * self.scale * known
+
+    def recalibrated(self, rows: Rows, sensors: list[str], overhaul: str) -> "Baseline":
+        """With the levels that new `sensors` have in `rows`. Wear in the others stays in sight."""
+        assert rows.times is not None
+        old = self.earlier if self.overhaul == overhaul and self.earlier else self
+        relations, new = copy(old.relations), np.isin(list(rows.names), sensors)
+        moved = (old.sampled_means(rows.values).values.mean(axis=0) - old.extent.centre) / old.scale
+        effects = relations.errors(np.eye(len(new))[new]).T / old.limits[:, None]
+        errors = relations.errors(moved[None])[0] / old.limits
+        # A condition has no relation of its own, so the sensors that follow it must tell.
+        telling = new[relations.targets] | bool((new & relations.conditions).any())
+        shift = np.zeros(len(new))
+        shift[new] = np.linalg.lstsq(effects[telling], errors[telling], rcond=None)[0]
+        shift *= old.scale
+        relations.centre = relations.centre + shift
+        extent = Extent(old.extent.centre + shift, old.extent.low + shift, old.extent.high + shift)
+        first, last = rows.times[_sample(rows.values)[0][[0, -1]]]
+        oldest = old.earlier and replace(old.earlier, earlier=None)
+        shifted = replace(
+            old, relations=relations, extent=extent, first=first, last=last, local=None
+        )
+        return replace(shifted, overhaul=overhaul, earlier=replace(old, earlier=oldest))
 
     def with_local(self, rows: Rows) -> "Baseline":
         """The same, and no laxer, with a close watch on the new level of load in `rows`."""

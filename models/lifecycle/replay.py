@@ -12,16 +12,18 @@ from ...settings.values import parse_moment
 from ..alarms.episodes import Alarm, Book, alarm_table
 from ..alarms.failures import Failure, failures_from_label, failures_from_log
 from ..contract import Contract
+from ..derived import under_first_names
 from ..explanations.replayed import Explanations
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..model import Model
 from ..training import study, train
+from ..wear.trend import Trend, trend_of
 from .drift import Drift
 from .gate import gate
 from .retraining import challenger_model, first_model, plan_retraining
 from .step import advance
 from .timing import after_retraining
-from .watch import Request, Watch
+from .watch import Request, Watch, equipment
 
 _TRAINING_SHARE = 0.25
 
@@ -38,6 +40,8 @@ class Replay:
     """A model a row: `version`, `trained_at`, `reason`, `promoted` and the gate's `decision`."""
     drifts: pd.DataFrame
     """A change a row: found `at`, going on `since`, and the `sensors` that moved."""
+    trend: Trend | None = None
+    """Each sensor's wear against the baseline, at the end."""
     _explanations: Explanations | None = None
 
     def explain(self, alarm: int, *, shapley: bool = False) -> dict[str, Any]:
@@ -121,6 +125,12 @@ class Life:
             alarm_table(self.alarms.values()),
             pd.DataFrame(self._versions, columns=columns),
             pd.DataFrame([vars(d) for d in self.drifts], columns=["at", "since", "sensors"]),
+            trend_of(
+                self.watch.wear,
+                equipment(self.champion)[0],
+                self.alarms.values(),
+                self.watch.cursor,
+            ),
         )
 
 
@@ -149,7 +159,7 @@ def begin(
 ) -> tuple[Life, pd.DataFrame]:
     """The asset after its first training, and all its rows in order."""
     frame = by_time(frame).sort_index(kind="stable")
-    frame = frame[~frame.index.duplicated()]
+    frame = under_first_names(frame[~frame.index.duplicated()], settings.aliases)
     past = frame.iloc[: _training_rows(times_of(frame), train_until)]
     history = study(past, None, settings, contract=contract)
     known = []
@@ -161,7 +171,10 @@ def begin(
     if settings.label is not None and settings.label in frame:
         label = sensor_table(frame, [settings.label])[settings.label]
         known = sorted(known + failures_from_label(label, history.lead))
-    return Life(first, known, settings), sensor_table(frame, first.sensors)
+    ruled = [c for c in frame.columns if any(c in rule.when for rule in settings.rules.values())]
+    ruled = [name for name in ruled if pd.api.types.is_numeric_dtype(frame[name])]
+    columns = list(dict.fromkeys([*first.sensors, *ruled]))
+    return Life(first, known, settings), sensor_table(first.preparation.columns(frame), columns)
 
 
 def _training_rows(times: pd.DatetimeIndex, train_until: Any) -> int:

@@ -14,6 +14,7 @@ from ..alarms.verdicts import (
     confirmed_failures,
     latest_overhaul,
     not_superseded,
+    replaced_sensors,
     suspect_periods,
     with_run_up,
 )
@@ -22,6 +23,8 @@ from ..model import Model
 from ..preparation import Prepared
 from ..training import Training
 from ..training.history import FEWEST_ROWS, require_rows
+from ..wear.record import usual_duty
+from ..windows import periods_of
 from .baseline import Baseline, Extent, Means
 from .sensitivity import sensitivity
 from .usual import Pace, Usual, learn_levels, learn_roughness
@@ -31,6 +34,7 @@ Read = Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
 """Gives the asset's stored raw rows from one time to another, ends included."""
 
 _MOST_EXCUSES = 20
+_YEARS = pd.Timedelta(days=3_650)
 _FURTHEST_BACK = 3
 """In training windows, to make up for the rows that are left out."""
 
@@ -49,6 +53,8 @@ class Plan:
     """The key of the `new-normal` verdict to learn a new baseline after, if one is due."""
     era: pd.Timestamp | None
     lessons: list[str]
+    replaced: list[str]
+    """If the overhaul replaced only some sensors: those."""
 
 
 def plan_retraining(
@@ -66,6 +72,7 @@ def plan_retraining(
     suspects = [] if settings.learn_alarms else not_superseded(alarms, usual.pace.relearn)
     excluded = suspect_periods(suspects, champion.lead)
     gone = excluded + [failure.window for failure in failures]
+    gone += periods_of(settings.exclude, request.at - _YEARS, request.at)
     since = _reach_back(request.at, usual.pace.window(settings), gone, champion)
     rows = read(since if era is None else max(since, era), request.at)
     require_rows(len(rows), "are stored for the period to learn from")
@@ -90,7 +97,13 @@ def plan_retraining(
     recent = [alarm for alarm in alarms if alarm.end >= prepared.times[0]]
     lessons = [alarm.key for alarm in recent if alarm.kind == "anomaly" and alarm.harmless]
     settings = settings.replace(**changes)
-    return Plan(rows, failures, settings, excluded, champion, baseline, overhaul, era, lessons)
+    before = baseline.earlier if overhaul and baseline.overhaul == overhaul else None
+    replaced = replaced_sensors(
+        [a for a in alarms if a.start <= request.at], (before or baseline).first
+    )
+    return Plan(
+        rows, failures, settings, excluded, champion, baseline, overhaul, era, lessons, replaced
+    )
 
 
 def in_service(prepared: Prepared) -> Flags:
@@ -175,6 +188,7 @@ def first_model(training: Training) -> Model:
     healthy = groundwork.history.healthy(times)
     rows = groundwork.prepared.rows().only(groundwork.usable)
     baseline = Baseline.learn(rows, max(model.regroup // step, 1), model.settings.conditions)
+    baseline.duty = usual_duty(rows, model.settings.cycle, step)
     pace = Pace.of(times[-1] - times[0] + step, step, len(model.sensors))
     patience = Patience.learn(groundwork.prepared, step, model.regroup)
     return _with_usual(replace(model, baseline=baseline), training, healthy, pace, patience)
@@ -185,8 +199,11 @@ def challenger_model(training: Training, plan: Plan) -> Model:
     groundwork, baseline = training.groundwork, plan.baseline
     healthy = groundwork.history.healthy(groundwork.prepared.times)
     rows, old = groundwork.prepared.rows().only(groundwork.usable), equipment(plan.champion)[1]
-    if plan.overhaul:
+    if plan.overhaul and plan.replaced:
+        baseline = baseline.recalibrated(rows, plan.replaced, plan.overhaul)
+    elif plan.overhaul:
         baseline = baseline.renewed(rows, plan.settings.conditions, plan.overhaul)
+        baseline.duty = usual_duty(rows, plan.settings.cycle, training.model.step)
     elif plan.era is None or plan.era <= baseline.first:
         baseline = replace(baseline, local=None)
     elif baseline.local is None or baseline.local.first < plan.era:

@@ -11,10 +11,13 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.episodes import Alarm, Grouping, in_order
 from ..alarms.outages import Limits
+from ..alarms.sensor_faults import follow_faulty
 from ..arrays import Ints
 from ..frames import in_zone, nanoseconds
 from ..model import Assessment, Model
-from . import timing
+from ..wear.record import duty_table
+from ..wear.repairs import check_repairs
+from . import depot, timing
 from .drift import Drift
 from .judging import culprits, moved_together, stayed_level, strains
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
@@ -58,6 +61,7 @@ def advance(
     scores, more = (None, True) if run.watch.request else run.judge(rows, now)
     if scores is None:
         scores = _no_scores(champion)
+    depot.rate_new(run.book, stored, settings, version)
     changed = in_order(alarm for key, alarm in run.book.items() if alarm != stored.get(key))
     return Step(run.watch, scores, changed, run.drifts, more)
 
@@ -86,20 +90,36 @@ class _Run:
         regroup = max(champion.regroup // champion.step, 1)
         self.rule = Grouping("anomaly", version, champion.settings.persistence, regroup)
         patience = self.usual.patience.chosen(settings, champion.step)
+        self.masks, unread = depot.masks_in_force(book, champion)
+        contract, maintenance = champion.preparation.contract, champion.preparation.maintenance
         self.limits = Limits(
-            patience, champion.preparation.contract, champion.step, regroup, version
+            patience, contract, champion.step, regroup, version, maintenance, unread
         )
+        watch.wear = watch.wear.follow(champion.sensors, self.usual.pace.block)
+        self._follow_verdicts()
         heard = watch.verdicts
         timing.adopt(watch, book, champion, version)
+        self.doubted = depot.reopen_undone_renewal(watch, book, champion)
         if watch.request is None:
             timing.hear_verdicts(watch, book, champion)
         # A verdict is acted on at once. All else waits for the end of a block.
         if heard != watch.verdicts and watch.wish and watch.wish.reason in ("verdict", "overhaul"):
             timing.ask_if_due(watch, champion, settings)
 
+    def _follow_verdicts(self) -> None:
+        follow_faulty(self.book, self.watch.episodes, self.watch.cursor)
+        check_repairs(self.book, self.watch.wear, self.baseline, self.watch.cursor)
+
     def judge(self, rows: pd.DataFrame, now: datetime | None) -> tuple[pd.DataFrame | None, bool]:
+        before = self.watch.cursor
+        outcome = self._score(rows, now)
+        depot.check_rules(self.watch, self.book, self.champion, self.settings, rows, before)
+        self._follow_verdicts()
+        return outcome
+
+    def _score(self, rows: pd.DataFrame, now: datetime | None) -> tuple[pd.DataFrame | None, bool]:
         watch, scores = self.watch, None
-        stretch = assess_stretch(watch, self.champion, rows)
+        stretch = assess_stretch(watch, self.champion, rows, self.masks)
         if stretch.found is not None and stretch.new.stop > stretch.new.start:
             done = slice(stretch.new.start, self._walk(stretch.found, stretch.new))
             scores = self._listed(stretch.found, done)
@@ -133,6 +153,7 @@ class _Run:
             [rows.values, score, np.where(np.isnan(score)[:, None], np.nan, shares)]
         )
         judged = ~np.isnan(score) & rows.observed.any(axis=1)
+        duty = duty_table(rows, self.champion.settings.cycle)
         numbers = self.usual.pace.numbers(found.prepared.times)
         edges = new.start + 1 + np.flatnonzero(np.diff(numbers[new]))
         for start, stop in pairwise([new.start, *edges.tolist(), new.stop]):
@@ -141,6 +162,7 @@ class _Run:
                 if watch.request:
                     return int(start)
             watch.blocks.add(int(numbers[start]), table[start:stop])
+            watch.wear.note_duty(duty[start:stop])
             self._group(start + np.flatnonzero(judged[start:stop]))
             watch.cursor = found.prepared.times[stop - 1]
         return int(new.stop)
@@ -150,7 +172,15 @@ class _Run:
         if episodes.idle and not self.abnormal[places].any():
             return
         alarm = self.book.get(episodes.key or "")
-        if alarm and alarm.verdict == "drift" and alarm.judged_by == "auto":
+        if alarm and alarm.repaired_at:
+            # What outlasts a repair, and the model's memory of the fault, is a new alarm.
+            over = alarm.repaired_at + self.champion.memory * self.champion.step
+            if (later := self.found.prepared.times[places] > over).any():
+                self._feed(places[~later])
+                if episodes.key == alarm.key:
+                    episodes.close(self.book)
+                places = places[later]
+        elif alarm and alarm.verdict == "drift" and alarm.judged_by == "auto":
             # A fault that sets in under cover of drift gets an alarm of its own.
             faulty = np.flatnonzero(self.flagged[places] & self.abnormal[places])
             if len(faulty):
@@ -164,12 +194,16 @@ class _Run:
         times = self.found.prepared.times[places]
         blame = self.found.evidence.score[places], self.blamed[places]
         episodes = self.watch.episodes
-        for key, part in episodes.feed(self.book, self.rule, times, self.abnormal[places], blame):
+        abnormal = self.abnormal[places] | self.doubted
+        for key, part in episodes.feed(self.book, self.rule, times, abnormal, blame):
             self.watch.cases.note(key, self.at_ease[places[part]])
 
     def _end_block(self) -> None:
         watch, blocks = self.watch, self.watch.blocks
         kept = blocks.close(self.usual.pace.block // self.champion.step)
+        means = blocks.means[-1:, :-1]
+        watch.wear.close(int(blocks.numbers[-1]) if kept else None, means, self.champion.step)
+        self._follow_verdicts()
         together = kept and bool(watch.cases.pending) and self._moved_together()
         drifted, parted = watch.cases.decide(self.book, together)
         if parted:

@@ -1,11 +1,13 @@
 """The bounded stretch of rows that one step judges."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..frames import by_time, from_nanoseconds, in_zone, nanoseconds, sensor_table, times_of
+from ..alarms.sensor_faults import Mask, masked
+from ..frames import from_nanoseconds, in_zone, nanoseconds, sensor_table, times_of
 from ..model import Assessment, Model
 from .watch import Watch, equipment
 
@@ -51,11 +53,13 @@ class Stretch:
     last_reading: pd.Timestamp | None
 
 
-def assess_stretch(watch: Watch, champion: Model, rows: pd.DataFrame) -> Stretch:
+def assess_stretch(
+    watch: Watch, champion: Model, rows: pd.DataFrame, masks: Sequence[Mask] = ()
+) -> Stretch:
     need, grid = rows_needed(watch, champion), champion.preparation.grid
     if not len(rows):
         return Stretch(None, slice(0, 0), None, None)
-    table = sensor_table(by_time(rows), champion.sensors)
+    table = sensor_table(champion.preparation.columns(rows), champion.sensors)
     times = times_of(table)
     if times.tz != need.since.tz:
         zoned = times.tz is not None and need.since.tz is not None
@@ -75,7 +79,7 @@ def assess_stretch(watch: Watch, champion: Model, rows: pd.DataFrame) -> Stretch
         return Stretch(None, slice(0, 0), reached, last)
     if grid.regular:
         table = _padded(table, watch.cursor, need.until if waiting else None, champion.step)
-    found = champion.assess(table)
+    found = champion.assess(masked(table, list(masks)))
     labels = nanoseconds(found.prepared.times)
     start, settled = int(labels.searchsorted(watch.cursor.value, "right")), found.prepared.settled
     if waiting:

@@ -9,8 +9,10 @@ import pandas as pd
 from ...errors import WheeltapError
 from ..alarms.episodes import Episodes
 from ..alarms.outages import Outages
+from ..alarms.rules import Vigils
 from ..model import Model
 from ..stored import Stored
+from ..wear.record import Record
 from .baseline import Baseline
 from .drift import Blocks, Drift
 from .judging import Cases
@@ -70,6 +72,8 @@ class Watch(Stored):
     pinned_until: pd.Timestamp | None = None
     verdicts: str = ""
     """A digest of the verdicts that have been acted on."""
+    rules: Vigils = field(default_factory=Vigils)
+    wear: Record = field(default_factory=Record)
 
     @classmethod
     def start(cls, champion: Model, version: int) -> "Watch":

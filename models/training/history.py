@@ -9,7 +9,10 @@ import pandas as pd
 
 from ...errors import InputError, TooFewRowsError, listing, suggest
 from ...settings import Settings
+from ..alarms.episodes import Book
 from ..alarms.failures import Failure, Period, failures_from_label, failures_from_log, inside
+from ..alarms.rules import Feed, Vigils
+from ..alarms.verdicts import suspect_periods
 from ..arrays import Flags
 from ..contract import Contract, learn_range
 from ..derived import Signals, parse_signals, under_first_names, with_signals
@@ -23,6 +26,7 @@ MOST_SENSORS = 2_000
 _HOLDOUT = 0.2
 _FEWEST_ROWS_TO_HOLD_BACK = 4_000
 _FEWEST_READINGS = 10
+_HOLD_STEPS = 6
 _LEFT = "are left to learn from, outside failures, excluded times and later periods"
 
 
@@ -105,7 +109,27 @@ def study(
     if contract is None:
         history.contract = _learn_contract(frame, usable, notices)
     _keep_signals(history, signals)
+    # Later on, the rules' alarms are on record, and may have been judged harmless.
+    if previous is None and settings.rules:
+        _exclude_broken_rules(history, raw)
     return history
+
+
+def _exclude_broken_rules(history: History, raw: pd.DataFrame) -> None:
+    book: Book = {}
+    step = history.grid.step
+    feed = Feed(history.contract, step, _HOLD_STEPS * step, history.regroup)
+    Vigils().feed(book, history.settings, feed, raw)
+    if not (periods := suspect_periods(book.values(), history.lead)):
+        return
+    history.excluded = [*history.excluded, *periods]
+    names = listing(dict.fromkeys(a.rule for a in book.values() if a.severity != "info"))
+    times = times_of(history.frame)
+    history.notices.append(
+        f"Left out {inside(times, periods).mean():.1%} of the rows, where the rules {names} alarm."
+    )
+    usable = int(history.to_learn(times).sum())
+    require_rows(usable, f"are left where the rules {names} do not alarm (check them)")
 
 
 def _keep_signals(history: History, signals: Signals) -> None:

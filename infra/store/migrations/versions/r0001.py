@@ -70,6 +70,7 @@ def upgrade() -> None:
         sa.Column("shelved_until", sa.DateTime),
         sa.Column("notified_at", sa.DateTime, nullable=False),
         sa.UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
+        sa.Index("wheeltap_alarms_raised", "asset", "raised_at"),
         sa.Index("wheeltap_alarms_live", "asset", sqlite_where=live, postgresql_where=live),
     )
     op.create_table(

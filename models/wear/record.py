@@ -1,0 +1,78 @@
+"""The sensors' block means over months. They outlast champions, as wear does."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..detectors.base import Rows
+from ..expressions import Expression
+from ..stored import Stored
+
+_MOST_BLOCKS, _FEWEST_BLOCKS, _MOST_CELLS = 672, 112, 50_000
+
+
+@dataclass
+class Record(Stored):
+    sensors: list[str] = field(default_factory=list)
+    numbers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    means: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    duty: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """Each block's load share and starts an hour."""
+    block: pd.Timedelta | None = None
+    totals: Floats = field(default_factory=lambda: np.zeros(3))
+    """For the block in the making: the sums of `duty_table`, and its rows."""
+    trimmed: bool = False
+
+    def follow(self, sensors: list[str], block: pd.Timedelta) -> "Record":
+        """The record to go on with under a champion that may have other sensors or another pace."""
+        if (sensors, block) == (self.sensors, self.block):
+            return self
+        return Record(list(sensors), means=np.empty((0, len(sensors))), block=block)
+
+    def note_duty(self, table: Floats) -> None:
+        known = table[~np.isnan(table[:, 0])]
+        self.totals = self.totals + np.append(known.sum(axis=0), len(known))
+
+    def close(self, number: int | None, means: Floats, step: pd.Timedelta) -> None:
+        """End the block in the making. Without a `number`, too little is known to keep it."""
+        totals, self.totals = self.totals, np.zeros(3)
+        if number is None:
+            return
+        kept = int(np.clip(_MOST_CELLS // len(self.sensors), _FEWEST_BLOCKS, _MOST_BLOCKS))
+        self.trimmed |= len(self.numbers) >= kept
+        duty = _per_hour(totals[:2] / totals[2], step) if totals[2] else np.full(2, np.nan)
+        self.numbers = np.append(self.numbers, number)[-kept:]
+        self.means = np.vstack([self.means, means])[-kept:]
+        self.duty = np.vstack([self.duty, duty])[-kept:]
+
+    def first_from(self, moment: pd.Timestamp) -> int:
+        """The place of the first block that holds nothing earlier."""
+        assert self.block is not None
+        return int((self.numbers * self.block.value).searchsorted(moment.value))
+
+    def end_of(self, place: int, like: pd.Timestamp) -> pd.Timestamp:
+        assert self.block is not None
+        return like + pd.Timedelta((int(self.numbers[place]) + 1) * self.block.value - like.value)
+
+
+def duty_table(rows: Rows, cycle: str | None) -> Floats:
+    """For each row, whether the machine works and whether it has just started. NaN if unknown."""
+    if cycle is None:
+        return np.full((len(rows), 2), np.nan)
+    names = list(rows.names)
+    working = np.abs(
+        np.sign(Expression(cycle, names)(dict(zip(names, rows.values.T, strict=True))))
+    )
+    return np.column_stack([working, np.diff(working, prepend=np.nan) > 0])
+
+
+def usual_duty(rows: Rows, cycle: str | None, step: pd.Timedelta) -> Floats | None:
+    table = duty_table(rows, cycle)
+    known = table[~np.isnan(table[:, 0])]
+    return _per_hour(known.mean(axis=0), step) if len(known) else None
+
+
+def _per_hour(shares: Floats, step: pd.Timedelta) -> Floats:
+    return shares * np.array([1, pd.Timedelta(hours=1) / step])

@@ -1,0 +1,133 @@
+"""An asset's health against its baseline, sensor by sensor, and where it is heading."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...settings.values import roughly
+from ..alarms.episodes import Alarm
+from ..arrays import Floats, runs
+from ..lifecycle.baseline import Baseline
+from . import BACK_TO_NORMAL
+from .forecast import time_to_limit
+from .record import Record
+
+POINT = 4
+"""Blocks are pooled in fours. At the usual pace that is a day, which evens out day and night."""
+_MOST_SENSORS = 20
+_MOST_FORECASTS = 3
+_DUTY_CHANGE = 0.2
+
+
+@dataclass
+class SensorTrend:
+    sensor: str
+    level: float
+    """The share of the baseline's limit that is used up."""
+    offset: float
+    """How far it reads from what the baseline expects, in its own unit."""
+    earliest: pd.Timestamp | None = None
+    latest: pd.Timestamp | None = None
+    """It reaches the limit between these times, with a chance of nine in ten."""
+
+
+@dataclass
+class Duty:
+    load_share: float
+    starts_an_hour: float
+    usual_load_share: float
+    usual_starts_an_hour: float
+
+
+@dataclass
+class Trend:
+    at: pd.Timestamp
+    sensors: list[SensorTrend]
+    """The worst first, and before them any with a time to the limit."""
+    duty: Duty | None
+
+    @property
+    def wearing(self) -> bool:
+        return self.sensors[0].latest is not None
+
+    def when(self, one: SensorTrend) -> str | None:
+        if one.earliest is None or one.latest is None:
+            return None
+        waits = one.earliest - self.at, one.latest - self.at
+        if waits[1] < pd.Timedelta(days=2):
+            return f"in {roughly(waits[0])} to {roughly(waits[1])}"
+        return f"in {waits[0].days} to {waits[1].ceil('D').days} days"
+
+    def summary(self) -> str:
+        worst = self.sensors[0]
+        said = f"{worst.sensor} at {worst.level:.0%} of its limit"
+        if self.wearing:
+            said += f", reaching it {self.when(worst)}"
+        elif worst.level >= 1:
+            said = f"{worst.sensor} is beyond its limit"
+        elif worst.level < BACK_TO_NORMAL:
+            said = "steady"
+        if duty := self.duty:
+            if abs(duty.load_share - duty.usual_load_share) > _DUTY_CHANGE * duty.usual_load_share:
+                said += f"; load share {duty.load_share:.0%} (was {duty.usual_load_share:.0%})"
+            now, usual = duty.starts_an_hour, duty.usual_starts_an_hour
+            if abs(now - usual) > _DUTY_CHANGE * usual:
+                said += f"; {now:.1f} starts an hour (was {usual:.1f})"
+        return said
+
+    def to_json(self) -> dict[str, Any]:
+        sensors = [
+            {k: v.isoformat() if isinstance(v, pd.Timestamp) else v for k, v in vars(one).items()}
+            | {"when": self.when(one)}
+            for one in self.sensors
+        ]
+        whole = {"at": self.at.isoformat(), "summary": self.summary(), "wearing": self.wearing}
+        return sensors[0] | whole | {"sensors": sensors, "duty": self.duty and vars(self.duty)}
+
+
+def trend_of(
+    record: Record, baseline: Baseline, alarms: Iterable[Alarm], now: pd.Timestamp
+) -> Trend | None:
+    """From the blocks since the latest repair or overhaul. None until there are a few."""
+    if len(record.numbers) < POINT:
+        return None
+    assert record.block is not None
+    starts = [a.start if a.verdict == "new-normal" else a.repaired_at for a in alarms]
+    first = max((record.first_from(at) for at in starts if at and at <= now), default=0)
+    if len(numbers := record.numbers[first:]) < POINT:
+        return None
+    at, (signed, offsets) = record.end_of(-1, now), baseline.levels(record.means[first:])
+    level, offset = signed[-2 * POINT :].mean(axis=0), offsets[-2 * POINT :].mean(axis=0)
+    sensors = []
+    for rank, place in enumerate(np.argsort(-np.abs(level), kind="stable")[:_MOST_SENSORS]):
+        one = SensorTrend(record.sensors[place], abs(float(level[place])), float(offset[place]))
+        course = signed[:, place] * np.sign(level[place])
+        # Once one sensor is beyond its limit, it drags the others out of line too.
+        foreseeable = rank < _MOST_FORECASTS and np.abs(level).max() < 1
+        if foreseeable and (waits := time_to_limit(*_points(numbers - numbers[-1], course))):
+            # The last point stands for the middle of its blocks.
+            after = [max(wait * POINT - POINT / 2, 0) * record.block for wait in waits]
+            one.earliest, one.latest = (at + wait.round("s") for wait in after)
+        sensors.append(one)
+    sensors.sort(key=lambda one: one.latest is None)
+    return Trend(at, sensors, _duty(record, baseline))
+
+
+def _points(numbers: Any, course: Floats) -> tuple[Floats, Floats]:
+    """Pooled blocks, without the faults that have come and gone: after a long one, start afresh."""
+    kept = np.ones(len(course), bool)
+    for start, stop in zip(*runs(np.abs(course) > 1), strict=True):
+        if stop <= len(course) - POINT and abs(course[stop : stop + POINT].mean()) < BACK_TO_NORMAL:
+            kept[0 if stop - start >= POINT else start : stop] = False
+    times, groups = np.unique(-(-numbers[kept] // POINT), return_inverse=True)
+    return times.astype(float), np.bincount(groups, course[kept]) / np.bincount(groups)
+
+
+def _duty(record: Record, baseline: Baseline) -> Duty | None:
+    recent = record.duty[-POINT:]
+    if baseline.duty is None or not len(recent := recent[~np.isnan(recent[:, 0])]):
+        return None
+    return Duty(*map(float, [*recent.mean(axis=0), *baseline.duty]))
