@@ -12,6 +12,7 @@ from .store.alarms import AlarmRecord
 Show = Literal["waiting", "open", "shelved", "all"]
 
 _alarms = tables.alarms.c
+_LIVE = sa.text(f"({tables.LIVE.text})")
 
 
 def sentence_of(alarm: AlarmRecord) -> str:
@@ -27,8 +28,8 @@ def newest(
 ) -> tuple[list[AlarmRecord], int]:
     """Some of the alarms, the last raised first, and how many there are."""
     where = {
-        "waiting": alarms.is_waiting(),
-        "open": _alarms.open == sa.true(),
+        "waiting": sa.and_(_LIVE, alarms.is_waiting()),
+        "open": sa.and_(_LIVE, _alarms.open),
         "shelved": alarms.is_shelved(),
         "all": sa.true(),
     }[show] & (sa.true() if asset is None else _alarms.asset == asset)
@@ -46,7 +47,7 @@ def foremost(connection: sa.Connection, assets: Sequence[str]) -> dict[str, Alar
     latest = (
         sa.func.max(sa.case((which, _alarms.id))) for which in (going_on, alarms.is_waiting())
     )
-    wanted = sa.select(sa.func.coalesce(*latest)).where(_alarms.asset.in_(assets))
+    wanted = sa.select(sa.func.coalesce(*latest)).where(_LIVE, _alarms.asset.in_(assets))
     numbers = connection.scalars(wanted.group_by(_alarms.asset)).all()
     return {alarm.asset: alarm for alarm in alarms.find(connection, _alarms.id.in_(numbers))}
 
@@ -54,4 +55,4 @@ def foremost(connection: sa.Connection, assets: Sequence[str]) -> dict[str, Alar
 def silent_assets(connection: sa.Connection) -> set[str]:
     """Those whose feed has stopped, whether or not someone has seen that."""
     silent = _alarms.open == sa.true(), _alarms.kind == "silence"
-    return set(connection.scalars(sa.select(_alarms.asset).where(*silent)))
+    return set(connection.scalars(sa.select(_alarms.asset).where(_LIVE, *silent)))

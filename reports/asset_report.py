@@ -47,7 +47,7 @@ def asset_report(
             for period, bill in bills.items()
             for failure, lead in zip(bill.ledger.failures, bill.outcome.leads, strict=True)
         ],
-        alarms=_chief_alarms(review.alarms),
+        alarms=_chief_alarms(review),
         quality=_quality(review.readings.prepared),
         plots=_plots(review, bills) if plots else None,
         most_rows=_MOST_ROWS,
@@ -69,7 +69,7 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
     return {
         "score": score_plot(review),
         "sensors": [
-            (names[sensor], timeline.sensor_plot(readings, sensor))
+            (names[sensor], timeline.sensor_plot(readings, sensor, timeline.periods(review.alarms)))
             for sensor in ranking[:_MOST_SENSOR_PLOTS]
         ],
         "heatmap": timeline.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),
@@ -80,10 +80,15 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
     }
 
 
-def _chief_alarms(alarms: pd.DataFrame) -> list[dict[str, Any]]:
+def _chief_alarms(review: Review) -> list[dict[str, Any]]:
+    alarms = review.alarms
     ranked = alarms.assign(chief=alarms["open"] | (alarms["verdict"] == "fault"))
     ranked = ranked.sort_values(["chief", "peak"], ascending=False, na_position="first")
-    return records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
+    shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
+    for alarm in shown:
+        near = (f.begin <= alarm["end"] and alarm["start"] <= f.end for f in review.failures)
+        alarm["in_failure"] = any(near)
+    return shown
 
 
 def _quality(prepared: Prepared) -> list[dict[str, Any]]:

@@ -27,8 +27,9 @@ _MOST_NODES, _MOST_EDGES = 18, 40
 def cost_curve(ledgers: Mapping[str, Ledger], threshold: float) -> Figure:
     """Drawn around the threshold: far below it, every row alarms and the cost says nothing."""
     scores = np.concatenate([ledger.scores.to_numpy() for ledger in ledgers.values()])
-    low = min(float(np.quantile(scores, 0.8)), threshold - 0.2 * (abs(threshold) or 1))
-    high = threshold + 3 * (threshold - low)
+    usual = np.append(scores[scores <= threshold], threshold)
+    low = min(float(np.quantile(usual, 0.8)), threshold - 0.2 * (abs(threshold) or 1))
+    high = threshold + 2 * (threshold - low)
     grid = np.union1d(np.linspace(low, high, 400), [threshold])
     data, top = [], 1.0
     for (name, ledger), (colour, dash) in zip(ledgers.items(), _STYLES, strict=False):
@@ -74,7 +75,9 @@ def contributions(sensors: Sequence[str], shares: Floats) -> Figure | None:
 
 def autocorrelation(readings: Readings, step: pd.Timedelta | None) -> Figure | None:
     """Far enough to show a weekly rhythm, where there are rows for it. `step` is the grid's."""
-    lags = min(len(readings.healthy) // 3, _MOST_LAGS)
+    lags = min(
+        int((readings.healthy & readings.prepared.observed.any(axis=1)).sum()) // 3, _MOST_LAGS
+    )
     lags = min(lags, max(pd.Timedelta(days=8) // step, 50)) if step else lags
     unit, size = _lag_unit(step, lags)
     data: list[draw.Trace] = []
@@ -138,7 +141,7 @@ def dependency_graph(edges: Sequence[Mapping[str, Any]]) -> Figure | None:
     return draw.figure(
         "Which sensors depend on each other directly",
         [*data, nodes],
-        320,
+        min(60 + 40 * len(order), 320),
         showlegend=False,
         xaxis=hidden,
         yaxis=hidden,

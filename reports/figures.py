@@ -17,6 +17,7 @@ Trace = dict[str, Any]
 
 INK, MUTED, GRID = "#1c2733", "#5a6878", "#e8ecf0"
 BLUE, RED, AMBER, GREEN, VIOLET = "#1f5f99", "#b42318", "#b26a00", "#1d7049", "#6b4fa3"
+_FONT = '-apple-system, "Segoe UI", Inter, Roboto, "Noto Sans", Arial, sans-serif'
 
 
 @dataclass
@@ -33,7 +34,7 @@ def figure(about: str, data: list[Trace], height: int, **layout: Any) -> Figure:
     axis = {"gridcolor": GRID, "zeroline": False, "automargin": True, "linecolor": "#c5ced8"}
     defaults = {
         "height": height,
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": MUTED},
+        "font": {"family": _FONT, "size": 12, "color": MUTED},
         "margin": {"l": 56, "r": 12, "t": 10, "b": 30},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
@@ -55,7 +56,7 @@ def over_time(
         data,
         height,
         xaxis={"type": "date", "range": span, "showgrid": False, "hoverformat": "%Y-%m-%d %X"},
-        yaxis={"overlaying": "y2", "side": "left", "fixedrange": False, **yaxis},
+        yaxis={"overlaying": "y2", "side": "left", "tickmode": "auto", **yaxis},
         yaxis2={"range": [0, 1], "visible": False, "fixedrange": True},
         **layout,
     )
@@ -103,7 +104,7 @@ def band(name: str, x: Ints, low: Floats, high: Floats) -> Trace:
         part = slice(start, stop)
         xs += [*x[part].tolist(), *x[part][::-1].tolist(), None]
         ys += [*numbers(high[part]), *numbers(low[part][::-1]), None]
-    return _area(name, xs, ys) | {"fillcolor": "rgba(96, 160, 125, 0.28)"}
+    return _area(name, xs, ys) | {"fillcolor": "rgba(70, 170, 115, 0.3)"}
 
 
 def shading(name: str, starts: Ints, ends: Ints, span: int, colour: str, hatch: str = "") -> Trace:
@@ -113,7 +114,7 @@ def shading(name: str, starts: Ints, ends: Ints, span: int, colour: str, hatch: 
     red, green, blue = bytes.fromhex(colour[1:])
     tint = f"rgba({red}, {green}, {blue}, {{}})".format
     area = _area(name, [x for four in corners for x in four], [0, 1, 1, 0, None] * len(corners))
-    area |= {"yaxis": "y2", "fillcolor": tint(0.12), "line": {"width": 1, "color": tint(0.2)}}
+    area |= {"yaxis": "y2", "fillcolor": tint(0.09), "line": {"width": 1, "color": tint(0.2)}}
     if hatch:
         pattern = {"shape": hatch, "fgcolor": tint(0.45), "bgcolor": tint(0.05), "solidity": 0.12}
         area["fillpattern"] = pattern

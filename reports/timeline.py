@@ -39,7 +39,7 @@ def score_plot(
         data[-1]["fillcolor"] = "rgba(90, 104, 120, 0.07)"
     data += _spans("Failure", [failure.window for failure in failures], span, draw.AMBER, "/")
     raised = alarms[alarms["kind"] != "overhaul"]
-    data += _spans("Alarm", list(zip(raised["start"], raised["end"], strict=True)), span, draw.RED)
+    data += _spans("Alarm", periods(alarms), span, draw.RED)
     steps = np.unique([0, *(np.flatnonzero(np.diff(threshold)) + 1), len(times) - 1])
     data += [
         draw.line("Score", times[shown], score[shown], draw.BLUE),
@@ -58,6 +58,11 @@ def score_plot(
     return draw.over_time("The score against its threshold", data, times, 340, yaxis)
 
 
+def periods(alarms: pd.DataFrame) -> list[Period]:
+    raised = alarms[alarms["kind"] != "overhaul"]
+    return list(zip(raised["start"], raised["end"], strict=True))
+
+
 def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
     """Logarithmic where a peak would flatten all that happens near the threshold."""
     level = float(np.nanmin(threshold))
@@ -65,11 +70,16 @@ def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
         low, high = min(score.min(), level), max(score.max(), np.nanmax(threshold))
         room = 0.08 * (high - low or 1)
         return {"range": [float(low - room), float(high + room)]}
-    floor = max(np.quantile(score[score > 0], 0.01), level / 1_000)
+    floor = max(np.quantile(score[score > 0], 0.01), level / 20)
     low, high = np.log10([min(floor, level / 2), score.max()])
     room = 0.08 * (high - low)
     whole = {"dtick": max(int(high - low) // 6, 1)} if high - low > 2 else {"dtick": "D2"}
-    return {"type": "log", "range": [float(low - room), float(high + room)], **whole}
+    return {
+        "type": "log",
+        "range": [float(low - room), float(high + room)],
+        "tickmode": "linear",
+        **whole,
+    }
 
 
 def _spans(
@@ -107,7 +117,7 @@ def _model_changes(versions: pd.DataFrame) -> list[Trace]:
 
 
 def sensor_plot(
-    readings: Readings, sensor: int, alarm: Period | None = None, since: datetime | None = None
+    readings: Readings, sensor: int, alarms: Sequence[Period] = (), since: datetime | None = None
 ) -> Figure:
     prepared = readings.prepared
     first = (
@@ -115,10 +125,12 @@ def sensor_plot(
     )
     times, values = clock(prepared.times[first:]), prepared.values[first:, sensor]
     span, off = int(times[-1] - times[0]), prepared.off[first:]
-    data = _spans("Alarm", [alarm] if alarm else [], span, draw.RED)
+    data = _spans("Alarm", alarms, span, draw.RED)
     data += _flagged("Stopped", off, times, draw.MUTED, "\\")
     data += _flagged("No data", np.isnan(values) & ~off, times, draw.MUTED, ".")
-    low, high = (edge[first:] for edge in readings.band(sensor))
+    low, high = (
+        np.where(np.isnan(values) | off, np.nan, edge[first:]) for edge in readings.band(sensor)
+    )
     starts = bucket_starts(len(times))
     low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
     if np.isfinite(low).any():
@@ -126,7 +138,7 @@ def sensor_plot(
         middles = (starts + np.append(starts[1:], len(times)) - 1) // 2
         data.append(draw.band(name, times[middles], low, high))
     shown = extremes(values)
-    data.append(draw.line("Reading", times[shown], values[shown], draw.INK, width=1))
+    data.append(draw.line("Reading", times[shown], values[shown], draw.BLUE, width=0.9))
     filled = np.flatnonzero(~prepared.observed[first:, sensor] & ~np.isnan(values))
     if len(filled := filled[evenly(len(filled), BUCKETS // 2)]):
         data.append(

@@ -17,7 +17,9 @@ from ..reports.timeline import score_plot, sensor_plot
 from .desk import Desk
 from .requests import fleet_of
 
-_MOST_SENSORS = 4
+_MOST_SENSORS = 3
+_TELLING = 0.05
+"""The share of the blame from which a sensor is worth a plot."""
 
 
 def timeline(desk: Desk, asset: str, days: int | None) -> Figure | None:
@@ -61,17 +63,19 @@ def _of_sensors(desk: Desk, alarm: AlarmRecord) -> dict[str, Any]:
     scores, readings, since = found
     names, period = readings.prepared.sensors, (pd.Timestamp(alarm.start), pd.Timestamp(alarm.end))
     shares = readings.shares(inside(readings.prepared.times, [period]))
+    explained = alarm.details.get("explanation", {}).get("sensors", [])
     blamed = [
-        *(one["sensor"] for one in alarm.details.get("explanation", {}).get("sensors", ())),
+        *(one["sensor"] for one in explained[:1]),
         alarm.sensor,
-        *(names[place] for place in np.argsort(-shares) if shares[place] >= 0.05),
+        *(one["sensor"] for one in explained if one["direction"] and one["share"] >= _TELLING),
+        *(names[place] for place in np.argsort(-shares) if shares[place] >= _TELLING),
     ]
     chosen = [name for name in dict.fromkeys(blamed) if name in names] or names
     units = known[version].reading.get("units", {}) if version in known else {}
     return {
         "score": score_plot(scores, alarms_as_table([alarm])),
         "sensors": [
-            (name, units.get(name), sensor_plot(readings, names.index(name), period, since))
+            (name, units.get(name), sensor_plot(readings, names.index(name), [period], since))
             for name in chosen[:_MOST_SENSORS]
         ],
     }

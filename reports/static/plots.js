@@ -19,7 +19,10 @@
 
   function draw(plot, source) {
     const { data, layout, links, about } = JSON.parse(source.textContent);
-    if (plot.clientWidth < 480) shorten(layout.yaxis);
+    if (plot.clientWidth < 400) {
+      shorten(layout.yaxis);
+      if (layout.yaxis.visible !== false) layout.margin.l = 36;
+    }
     // On a touch screen, dragging has to scroll the page.
     if (touch) layout.dragmode = false;
     layout.width = plot.clientWidth;

@@ -1,0 +1,104 @@
+"""The report's size and cost on a million rows, and how the fleet page grows with the fleet."""
+
+import json
+import re
+import tempfile
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from wheeltap.infra.store import assets, tables, versions
+from wheeltap.infra.workspace import Workspace
+from wheeltap.models.review import review_training
+from wheeltap.models.training import train
+from wheeltap.reports.asset_report import asset_report
+from wheeltap.settings import Settings
+from wheeltap.settings.config import Config
+from wheeltap.settings.console import Console
+from wheeltap.web.server import console_server
+
+from .measure import report, seconds
+
+ROWS, SENSORS, SPIKE = 1_000_000, 10, 876_543
+NOW = datetime(2024, 6, 1)
+
+
+def long_report() -> None:
+    random = np.random.default_rng(0)
+    values = random.normal(size=(ROWS, 1)) + 0.5 * random.normal(size=(ROWS, SENSORS))
+    values[random.random(values.shape) < 0.001] = np.nan
+    values[SPIKE, 3] = 25
+    times = pd.date_range("2024-01-01", periods=ROWS, freq="10s")
+    rows = pd.DataFrame(values, times, [f"sensor {number}" for number in range(SENSORS)])
+    trainings, pages = [], []
+    training = seconds(lambda: trainings.append(train(rows, None, Settings())), 1)
+    writing = seconds(lambda: pages.append(asset_report("a", review_training(trainings[0]))), 1)
+    size = len(pages[0].encode()) / 1e6
+    report("Report on 1M rows of 10 sensors", f"{size:.1f} MB", "under 10 MB", size < 10)
+    figures = re.findall(r'<script type="application/json">(.*?)</script>', pages[0])
+    peaks = [
+        line["x"][int(np.nanargmax(np.array(line["y"], float)))] == times[SPIKE].value // 10**6
+        for figure in figures[:2]
+        for line in json.loads(figure)["data"]
+        if line["name"] in ("Score", "Reading")
+    ]
+    shown = f"{sum(peaks)} of 2"
+    report("A one-row spike tops the score's and sensor's plots", shown, "2 of 2", sum(peaks) == 2)
+    report("Writing it, against the training", f"{writing:.1f} s / {training:.1f} s")
+
+
+def stock(workspace: Workspace, size: int, waiting: float) -> None:
+    """A hundred alarms an asset. Each asset's last is open on one in five."""
+    random = np.random.default_rng(0)
+    details = {"explanation": {"sentence": "TP2 was 8.1 bar, expected 0.1 to 0.3." + " " * 1_000}}
+    rows = []
+    with workspace.store.writing() as connection:
+        for number in range(size):
+            name = f"unit {number}"
+            assets.update(connection, name, champion=1, last_data=NOW, monitored_at=NOW)
+            first = versions.VersionRecord(name, 1, "first", NOW, NOW, "auto", 2, "", True, "", {})
+            versions.add(connection, first)
+        for day in range(100):
+            at = NOW - timedelta(days=100 - day)
+            for number in range(size):
+                is_open = day == 99 and number % 5 == 0
+                verdict = None if is_open or random.random() < waiting else "false"
+                rows.append(
+                    {"asset": f"unit {number}", "key": str(day), "kind": "anomaly", "open": is_open}
+                    | {"start": at, "raised_at": at, "end": at, "sensor": "TP2"}
+                    | {"verdict": verdict, "details": details}
+                )
+        connection.execute(sa.insert(tables.alarms), rows)
+
+
+def fleet_page(size: int, waiting: float) -> float:
+    """Seconds a request, over HTTP. Nothing is cached between requests."""
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = Workspace(Path(folder), create=True)
+        stock(workspace, size, waiting)
+        with (
+            console_server(workspace, Config(console=Console(port=0))) as console,
+            httpx.Client(base_url=console.url, trust_env=False) as client,
+        ):
+            assert f"{size} assets" in client.get("/").text
+            return seconds(lambda: [client.get("/").raise_for_status() for _ in range(5)], 5) / 5
+
+
+def main() -> None:
+    for waiting in (0.05, 1.0):
+        small, large = fleet_page(50, waiting), fleet_page(500, waiting)
+        report(
+            f"Fleet page, 500 assets against 50; {waiting:.0%} of alarms waiting",
+            f"{1e3 * large:.0f} / {1e3 * small:.0f} ms = {large / small:.1f}×",
+            "at most 3×",
+            large <= 3 * small,
+        )
+    long_report()
+
+
+if __name__ == "__main__":
+    main()

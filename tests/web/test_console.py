@@ -1,0 +1,125 @@
+"""The JSON API and the pages, over HTTP."""
+
+import html
+import re
+import shutil
+
+import mlflow
+import pandas as pd
+
+from wheeltap.infra.store import alarms, assets
+from wheeltap.infra.workspace import Workspace
+from wheeltap.models.alarms.episodes import Alarm
+
+PUMP = "/api/assets/pump 1"
+
+
+def test_every_link_leads_to_a_page_on_which_names_stay_text(stocked, serve, texts):
+    client = serve(stocked)
+    client.post("/api/alarms/1/note", json={"note": texts.note})
+    seen, due = {}, ["/", "/alarms?show=all"]
+    while due:
+        if (path := due.pop()) not in seen:
+            answer = client.get(path, follow_redirects=True)
+            assert answer.status_code == 200, path
+            seen[path] = own = answer.text.split("<!-- plots -->")[0]
+            assert not any(text in own for text in (texts.sensor, texts.code, texts.note)), path
+            assert "cannot be drawn" not in own
+            due += [html.unescape(link) for link in re.findall(r'href="(/[^"]*)"', own)]
+    assert {"/alarms/1", "/alarms/2", "/assets/pump%201/report", "/events"} <= set(seen)
+    assert "Shapley values: from" in client.get("/alarms/1?shapley=true").text
+
+
+def test_an_alarm_is_acknowledged_shelved_and_judged(stocked, serve):
+    client = serve(stocked)
+
+    def listed(show):
+        found = client.get("/api/alarms", params={"show": show, "asset": "pump 1"}).json()
+        return [alarm["id"] for alarm in found["alarms"]]
+
+    assert listed("waiting") == [1]
+    assert client.post("/api/alarms/1/shelve", json={"until": "8h"}).json()["shelved_until"]
+    assert (listed("waiting"), listed("shelved")) == ([], [1])
+    assert client.post("/api/alarms/1/shelve", json={"until": None}).json()["waiting"]
+    assert not client.post("/api/alarms/1/acknowledge").json()["waiting"]
+    ticked = {"alarm": [1, 2], "act": "verdict:false", "back": "/alarms?show=all"}
+    assert (
+        client.post("/alarms", data=ticked).headers["location"] == "/alarms?show=all&done=verdict"
+    )
+    assert client.get("/api/alarms/2").json()["verdict"] == "false"
+    assert client.post("/api/alarms/1/verdict", json={"verdict": None}).json()["verdict"] is None
+    assert len(client.get("/api/alarms/1").json()["history"]) == 5
+
+
+def test_a_second_click_rolls_back_no_further(stocked, serve):
+    client = serve(stocked)
+    assert client.post(f"{PUMP}/rollback", json={"champion": 2}).json()["champion"] == 1
+    assert "not 2" in client.post(f"{PUMP}/rollback", json={"champion": 2}).json()["error"]
+    assert client.post("/assets/pump 1/promote", data={"version": 2}).status_code == 303
+    assert client.get(f"{PUMP}/versions").json()["champion"] == 2
+    assert stocked.registry.aliases("pump 1")["champion"] == 2
+
+
+def test_bad_requests_are_explained(stocked, serve):
+    client = serve(stocked)
+    for status, words, path, body in [
+        (404, "Did you mean 'pump 1'", "/api/assets/pump", None),
+        (404, "no alarm", f"/api/alarms/{10**30}", None),
+        (404, "no event log", "/api/events/buses", None),
+        (400, "no unit", "/api/events/trams?unit=T9", None),
+        (400, "limit", "/api/alarms?limit=0", None),
+        (400, "Did you mean 'fault'", "/api/alarms/1/verdict", {"verdict": "falt"}),
+        (400, "verdikt", "/api/alarms/1/verdict", {"verdikt": "fault"}),
+        (400, "duration", "/api/alarms/1/shelve", {"until": "later"}),
+        (400, "next year", "/api/alarms/1/shelve", {"until": "0001-01-01"}),
+        (400, "empty", "/api/alarms/1/note", {"note": " "}),
+        (400, "no version 9", f"{PUMP}/promote", {"version": 9}),
+        (400, "no earlier champion", "/api/assets/events.trams/rollback", {}),
+    ]:
+        answer = client.request("GET" if body is None else "POST", path, json=body)
+        assert (answer.status_code, words in answer.json()["error"]) == (status, True), answer.text
+    assert "No alarm is ticked" in client.post("/alarms", data={"act": "acknowledge"}).text
+    assert client.get("/static/..%2Fguard.py").status_code == 404
+
+
+def test_runs_are_linked_and_hold_their_reports(stocked, serve):
+    client = serve(stocked)
+    client.console.link(prefect="http://127.0.0.1:4200", mlflow="http://127.0.0.1:5000")
+    assert "/models/2/prefect" in client.get("/assets/pump 1/models").text
+    store = mlflow.MlflowClient(stocked.registry.uri, stocked.registry.uri)
+    for name in ("events.trams", "pump 1"):
+        run = store.get_run(store.get_model_version(name, "1").run_id)
+        assert "report.html" in [file.path for file in store.list_artifacts(run.info.run_id)]
+    where = {
+        tool: client.get(f"/assets/pump 1/models/1/{tool}").headers["location"]
+        for tool in ("mlflow", "prefect")
+    }
+    assert where["mlflow"].endswith(f"/experiments/{run.info.experiment_id}/runs/{run.info.run_id}")
+    assert where["prefect"].endswith(f"/flow-run/{run.data.tags['prefect.flow_run_id']}")
+
+
+def test_an_alarm_can_be_judged_although_its_model_is_gone(stocked, serve):
+    shutil.rmtree(stocked.root / "mlflow" / "artifacts")
+    page = serve(stocked).get("/alarms/1")
+    assert "cannot be drawn" in page.text
+    assert 'value="verdict:fault"' in page.text
+
+
+def test_the_fleet_is_worst_first_and_a_silent_asset_shows_from_any_page(tmp_path, serve):
+    workspace, at = Workspace(tmp_path, create=True), pd.Timestamp("2024-01-01")
+    client = serve(workspace)
+    assert "wheeltap train" in client.get("/").text
+    assert "wheeltap events" in client.get("/events").text
+    assert client.get("/api/health").json()["status"] == "ok"
+    with workspace.store.writing() as connection:
+        for number in range(60):
+            assets.update(connection, f"unit {number:02}", champion=1, last_data=at)
+        alarms.save(connection, "unit 59", [Alarm("a", "silence", at, at, at, True)])
+    first, second = (client.get("/", params={"page": number}).text for number in (1, 2))
+    assert re.findall(r'class="name"[^>]*>([^<]+)', first)[:2] == ["unit 59", "unit 00"]
+    assert second.count('class="name"') == 10
+    assert "unit 59" in second
+    assert client.get("/api/assets").json()[0]["silent"]
+    assert client.get("/", params={"find": "T 07"}).text.count('class="name"') == 1
+    (tmp_path / "wheeltap.db").write_bytes(b"damaged" * 1_000)
+    assert client.get("/api/health").status_code == 503
