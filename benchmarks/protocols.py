@@ -18,6 +18,7 @@ import pandas as pd
 from sklearn.metrics import average_precision_score
 
 import wheeltap
+from wheeltap.models.arrays import runs
 
 from .measure import data_folder, report
 
@@ -25,7 +26,7 @@ Predict = Callable[[pd.DataFrame], pd.DataFrame]
 Fit = Callable[..., Predict]
 """Takes what `wheeltap.fit` takes, and gives a function from rows to `score` and `alarm`."""
 
-Figure = tuple[str, Any, str, bool]
+Figure = tuple[str, Any, str, bool | None]
 """What was measured, its value, the target, and whether that is met."""
 
 
@@ -85,14 +86,17 @@ def servers(folder: Path) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, np.ndarr
 
 
 def asd(folder: Path, fit: Fit) -> Iterator[Figure]:
-    precisions, blames = [], []
+    precisions, blames, alarmed = [], [], []
     for train, test, labels, incidents in servers(folder):
         predict = fit(train)
-        precisions.append(average_precision_score(labels, predict(test)["score"].fillna(0)))
+        found = predict(test)
+        precisions.append(average_precision_score(labels, found["score"].fillna(0)))
+        alarmed += [found["alarm"].iloc[a:b].any() for a, b in zip(*runs(labels > 0), strict=True)]
         if model := getattr(predict, "__self__", None):
             parts = model.explain(test)
             blames += [blamed(parts, incident) for incident in incidents]
     yield "average precision", np.mean(precisions), "≥ 0.52", np.mean(precisions) >= 0.52
+    yield "incidents with an alarm", f"{sum(alarmed)} of {len(alarmed)}", "", None
     if blames:
         first, top = np.mean(blames, axis=0)
         yield "first-ranked signal at fault", first, "≥ 0.95", first >= 0.95
@@ -133,9 +137,25 @@ def taxi(folder: Path, fit: Fit) -> Iterator[Figure]:
     yield "cost", cost + len(alarms), "≤ 15", cost + len(alarms) <= 15
 
 
+def hpc(folder: Path, fit: Fit) -> Iterator[Figure]:
+    frame = pd.read_csv(folder / "hpc" / "hpc.csv.zip", index_col="timestamp", parse_dates=True)
+    faulty = frame.pop("anomaly") > 0
+    split = {"fit_until": frame.index[3_000], "tune_until": frame.index[4_500]}
+    prices = {"false_alarms": "none", "cost": "miss=5,tolerance=12"}
+    predict = fit(frame.join(faulty * 1.0), label="anomaly", step="none", **split, **prices)
+    alarms = np.flatnonzero(predict(frame)["alarm"][4_500:])
+    near = np.abs(alarms[:, None] - np.flatnonzero(faulty[4_500:])) <= 12
+    yield (
+        "cost on the test rows",
+        (~near.any(axis=1)).sum() + 5 * (~near.any(axis=0)).sum(),
+        "",
+        None,
+    )
+
+
 def peer(make: Callable[[], Any], frame: pd.DataFrame, _: Any = None, **settings: Any) -> Predict:
     """A PyOD detector at its defaults, its own threshold included, on standardised rows."""
-    frame = frame[: settings.get("fit_until")]
+    frame = frame[: settings.get("fit_until")].drop(columns=settings.get("label", []))
     centre, scale = frame.mean(), frame.std().replace(0, 1)
     detector = make().fit(((frame - centre) / scale).to_numpy())
 
@@ -166,7 +186,7 @@ def peers() -> dict[str, Fit]:
 
 
 PROTOCOLS = {
-    protocol.__name__: protocol for protocol in (air_leak, skab, asd, tennessee_eastman, taxi)
+    protocol.__name__: protocol for protocol in (air_leak, skab, asd, tennessee_eastman, taxi, hpc)
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Floats, centre_and_scale, evenly, trailing_sum
+from .arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum
 from .detectors.base import Rows
 
 KINDS = ("step", "ramp", "spike", "noise", "stuck", "decoupled")
@@ -35,7 +35,7 @@ def inject(values: Floats, fault: Fault, rng: np.random.Generator) -> Floats:
         case "ramp":
             return part + 2 * fault.size * np.arange(1, len(part) + 1) / len(part)
         case "spike":
-            return part + 3 * fault.size * (np.arange(len(part)) == len(part) // 2)
+            return np.where(np.arange(len(part)) == len(part) // 2, part + 3 * fault.size, part)
         case "noise":
             return part + fault.size * rng.standard_normal(len(part))
         case "stuck":
@@ -78,7 +78,7 @@ def trials(
         yield replace(rows, values=values), faults
 
 
-def _spaced(starts: np.ndarray, distance: int) -> np.ndarray:
+def _spaced(starts: Ints, distance: int) -> Ints:
     kept, place = [], 0
     while place < len(starts):
         kept.append(starts[place])

@@ -15,7 +15,7 @@ _FURTHEST = 60
 _TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.2, 10, 200
 _SHAPE, _SHAPE_DOUBT = 0.1, 0.1
 _WIDTH, _WIDTH_DOUBT = 1.0, 0.5
-_MOST_INCIDENTS, _FEWEST_SLOTS, _FAR_BEYOND = 2, 40, 3
+_MOST_INCIDENTS, _FEWEST_SLOTS, _FAR_BEYOND = 2, 40, 2
 
 
 def budget_threshold(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> float:

@@ -30,7 +30,7 @@ class Autoregression(Stored):
     def __init__(self, values: Floats, standin: StandIn, lags: int, ridge: float) -> None:
         width = values.shape[1]
         present = ~np.isnan(values).all(axis=1)
-        ends = np.flatnonzero(trailing_sum(present * 1.0, lags + 1) > lags)
+        ends = np.flatnonzero(trailing_sum(present.astype(np.float64), lags + 1) > lags)
         ends = ends[evenly(len(ends), _MOST_ROWS)]
         complete = standin.complete(values)
         past = np.hstack([complete[ends - lag] for lag in range(1, lags + 1)])
@@ -54,7 +54,7 @@ class Autoregression(Stored):
             errors[lag:] -= times(complete[:-lag], weights)
         errors[:lags] = np.nan
         if not observed.all():
-            lacking = trailing_sum(np.isnan(values), lags + 1)
+            lacking = trailing_sum(np.isnan(values).astype(np.float64), lags + 1) > 0
             errors /= np.sqrt(1 + lacking @ self.doubt)
             errors[lacking | ~observed] = np.nan
         return errors

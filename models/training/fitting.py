@@ -22,7 +22,7 @@ class Fitted:
 def fit_detector(groundwork: Groundwork) -> Fitted:
     history, rows = groundwork.history, groundwork.prepared.rows()
     detector = detector_for(history.settings)
-    previous = history.previous and history.previous.detector
+    previous = history.previous.detector if history.previous else None
     comparison: list[Standing] = []
     if previous is not None:
         detector.warm_start(previous)

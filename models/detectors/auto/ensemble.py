@@ -15,7 +15,7 @@ from ...arrays import Floats, cover, evenly
 from ..base import Detector, Evidence, Rows, Table, _arranged, share
 from .lens import Lens, Sample, Sight
 from .novelty import Novelty
-from .phases import Phases, phases_of, two_levels
+from .phases import Phase, Phases, phases_of, two_levels
 from .residuals import Residuals
 from .sampling import draw
 from .scale import Scale
@@ -47,8 +47,11 @@ _BLOCK_CELLS = 200_000
 
 
 def default_blend(values: Floats) -> str:
-    """A few sensors have few relations to break, and their history covers their states. A
-    machine that switches swings over its whole range, so its faults show in the relations."""
+    """The blend for rows like these, unless a comparison finds a better one.
+
+    A few sensors have few relations to break, and their history covers their states. A machine
+    that switches swings over its whole range, so its faults show in the relations.
+    """
     width = values.shape[1]
     if width <= _NARROW:
         return "modes"
@@ -112,15 +115,8 @@ class Auto(Detector):
             if lasted > phase.longest:
                 split = phase.split * self.scale_[place] + self.centre_[place]
                 at_least = lasted in (phase.reach, len(rows))
-                state = "high" if phase.high else "low"
-                found[self.names_[place]] = (
-                    state,
-                    split,
-                    lasted,
-                    at_least,
-                    phase.usual,
-                    phase.longest,
-                )
+                lengths = lasted, at_least, phase.usual, phase.longest
+                found[self.names_[place]] = "high" if phase.high else "low", split, *lengths
         columns = ["state", "split", "lasted", "at_least", "usual", "longest"]
         return pd.DataFrame(list(found.values()), list(found), columns)
 
@@ -142,6 +138,7 @@ class Auto(Detector):
             self.lenses_.append(Novelty(sample))
         self._blend(blend)
         self._cross_fit(rows, sample)
+        self._residuals.forget()
 
     def _blend(self, blend: str) -> None:
         self.blend_, wanted = blend, BLENDS[blend]
@@ -149,7 +146,7 @@ class Auto(Detector):
         self.weights_ = {v: wanted[v] for lens in self.lenses_ for v in lens.views if v in wanted}
 
     def _phases(self, rows: Rows, sample: Sample) -> Phases:
-        found = []
+        found: list[Phase] = []
         for place, column in enumerate(sample.scattered.values.T):
             if levels := two_levels(column):
                 whole = (rows.values[:, place] - self.centre_[place]) / self.scale_[place]

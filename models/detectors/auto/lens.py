@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...arrays import Flags, Floats
+from ...arrays import Flags, Floats, Ints
 from ...stored import Stored
 from ..base import Rows
 
@@ -49,10 +49,10 @@ class Sample(NamedTuple):
 
     stretches: Rows
     """Consecutive rows, with a blank one wherever some were skipped."""
-    stretch_places: np.ndarray
+    stretch_places: Ints
     scattered: Rows
     """Single rows from all over the history."""
-    scattered_places: np.ndarray
+    scattered_places: Ints
     step: int
     """Nanoseconds between rows, or 0 if they have no times."""
 

@@ -95,6 +95,10 @@ class Residuals(Lens):
             other.units = self._units(rows.observed)
         return other
 
+    def forget(self) -> None:
+        """Let go of what only `without` needs, which is several times the sample."""
+        self._squares = {}
+
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
         streams = _Streams(self, rows)
         return (self._sight(name, streams) for name in _VIEWS if name in views)
@@ -128,8 +132,8 @@ class Residuals(Lens):
         self.regression = Autoregression(values, self.standin, lags, _RIDGE)
         errors = self.regression.errors(values, rows.observed, self.standin)
         levels = np.where(rows.observed, values, np.nan)
-        self.errors: Whitening = Whitening(errors, _SHRINKAGE, like and like.errors.spread)
-        self.levels: Whitening = Whitening(levels, _SHRINKAGE, like and like.levels.spread)
+        self.errors: Whitening = Whitening(errors, _SHRINKAGE, like.errors.spread if like else None)
+        self.levels: Whitening = Whitening(levels, _SHRINKAGE, like.levels.spread if like else None)
 
     def _units(self, known: Flags) -> dict[str, Floats]:
         return {name: _unit(self._squares[name], known, view) for name, view in _VIEWS.items()}

@@ -80,7 +80,8 @@ class Season(Stored):
         """Slots since Monday began. Shifts follow the wall clock, across summer time too."""
         if times.tz is not None:
             times = (times.tz_convert(self.zone) if self.zone else times).tz_localize(None)
-        return (nanoseconds(times) + _THURSDAY * _DAY) % (7 * _DAY) / (_DAY / self.slots)
+        places: Floats = (nanoseconds(times) + _THURSDAY * _DAY) % (7 * _DAY) / (_DAY / self.slots)
+        return places
 
     def _at(self, slots: Ints) -> Floats:
         return self.profile.take(slots % self.profile.shape[1], axis=1).T
@@ -92,7 +93,8 @@ class Season(Stored):
         known = ~np.isnan(values)
         cells = (slot[:, None] * width + np.arange(width))[known]
         size = 7 * self.slots * width
-        tally = np.array([np.bincount(cells, values[known], size), np.bincount(cells, None, size)])
+        sums, counts = np.bincount(cells, values[known], size), np.bincount(cells, None, size)
+        tally = np.array([sums, counts], np.float64)
         return tally.reshape(2, 7, self.slots, width)
 
     def _profile(self, tally: Floats) -> Floats:
