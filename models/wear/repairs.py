@@ -40,13 +40,17 @@ def _check(
 ) -> None:
     assert alarm.repaired_at is not None
     first = record.first_from(alarm.repaired_at)
-    if first + _BLOCKS > len(record.numbers) or (first == 0 and record.trimmed):
+    places = np.arange(first, len(record.numbers))
+    # Without the sensor that showed the fault, all would look well.
+    if alarm.sensor in record.sensors:
+        places = places[~np.isnan(record.means[places, record.sensors.index(alarm.sensor)])]
+    if len(places) < _BLOCKS or (first == 0 and record.trimmed):
         return
-    level = np.abs(baseline.levels(record.means[first : first + _BLOCKS])[0].mean(axis=0))
+    level = np.abs(baseline.levels(record.means[places[:_BLOCKS]])[0].mean(axis=0))
     worst, sensor = round(float(level.max()), 3), record.sensors[int(level.argmax())]
     book[alarm.key] = replace(alarm, after_repair=worst)
     if worst >= BACK_TO_NORMAL:
-        key, at = alarm_key("repair", alarm.repaired_at), record.end_of(first + _BLOCKS - 1, now)
+        key, at = alarm_key("repair", alarm.repaired_at), record.end_of(places[_BLOCKS - 1], now)
         raised = Alarm(key, "repair", alarm.repaired_at, at, at, True, worst, sensor)
         book[key] = replace(book.get(key, raised), open=True)
 

@@ -101,19 +101,24 @@ def trend_of(
         return None
     at, (signed, offsets) = record.end_of(-1, now), baseline.levels(record.means[first:])
     level, offset = signed[-2 * POINT :].mean(axis=0), offsets[-2 * POINT :].mean(axis=0)
+    read = ~np.isnan(record.means[first:])
+    # A dead sensor is not as new, and a condition cannot wear.
+    shown = read[-2 * POINT :].any(axis=0) & ~baseline.relations.conditions
+    worst = [place for place in np.argsort(-np.abs(level), kind="stable") if shown[place]]
     sensors = []
-    for rank, place in enumerate(np.argsort(-np.abs(level), kind="stable")[:_MOST_SENSORS]):
+    for rank, place in enumerate(worst[:_MOST_SENSORS]):
         one = SensorTrend(record.sensors[place], abs(float(level[place])), float(offset[place]))
-        course = signed[:, place] * np.sign(level[place])
+        known = read[:, place]
+        course = signed[known, place] * np.sign(level[place])
         # Once one sensor is beyond its limit, it drags the others out of line too.
         foreseeable = rank < _MOST_FORECASTS and np.abs(level).max() < 1
-        if foreseeable and (waits := time_to_limit(*_points(numbers - numbers[-1], course))):
+        if foreseeable and (waits := time_to_limit(*_points(numbers[known] - numbers[-1], course))):
             # The last point stands for the middle of its blocks.
             after = [max(wait * POINT - POINT / 2, 0) * record.block for wait in waits]
             one.earliest, one.latest = (at + wait.round("s") for wait in after)
         sensors.append(one)
     sensors.sort(key=lambda one: one.latest is None)
-    return Trend(at, sensors, _duty(record, baseline))
+    return Trend(at, sensors, _duty(record, baseline)) if sensors else None
 
 
 def _points(numbers: Any, course: Floats) -> tuple[Floats, Floats]:

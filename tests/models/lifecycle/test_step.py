@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -136,13 +137,17 @@ def test_the_state_stops_growing(new_life, day):
     life, rows = new_life(Story(148, warming=20), retrain="never")
 
     def size():
-        document, arrays = pack(life.watch)
+        document, arrays = pack(replace(life.watch, wear=None))
         return len(json.dumps(document)) + sum(array.nbytes for array in arrays.values())
 
     life.monitor(rows[: day(70)])
     early = size()
     life.monitor(rows)
     assert size() < 1.1 * early < 15_000
+    wear = life.watch.wear
+    for _ in range(300):
+        wear.close(wear.numbers[-1] + 1, wear.means[-1], life.champion.step)
+    assert len(wear.numbers) == len(wear.means) == len(wear.duty) == 24 * 7 * 4
 
 
 def test_a_model_from_fit_alone_says_why_it_cannot_be_monitored():

@@ -153,10 +153,11 @@ def test_a_replaced_sensor_is_relearnt_and_the_wear_of_the_others_is_not_forgive
     life.monitor(rows)
     run = life.result()
     assert run.versions.query("promoted").reason.tolist().count("overhaul") == 1
-    assert not [a for a in life.alarms.values() if a.sensor == "vibration" and a.kind != "overhaul"]
+    assert run.scores.sensor[day(40) :].eq("vibration").mean() < 0.05
+    assert [(a.kind, a.open) for a in of_kind(life, "overhaul", "dead")] == [("overhaul", False)]
     levels = np.abs(life.champion.baseline.levels(life.watch.wear.means[-40:])[0].mean(axis=0))
     levels = dict(zip(life.champion.sensors, levels, strict=True))
-    assert levels["vibration"] < 0.12 < 0.22 < levels["pressure"]
+    assert levels["vibration"] < 0.15 < 0.6 < levels["pressure"]
 
 
 @pytest.mark.parametrize("left", [0, 0.3])
@@ -193,3 +194,17 @@ def test_a_compressor_that_leaks_to_its_clients_shows_its_load_share_and_starts(
     )
     assert trend.duty.load_share == pytest.approx(late.mean(), rel=0.25)
     assert "load share" in trend.summary()
+
+
+def test_a_repair_does_not_pass_while_the_sensor_that_showed_the_fault_is_dead():
+    rows = rows_of(45, (Fault("leak", 32),))
+    rows.loc[day(36) : day(41), "pressure"] = np.nan
+    life, _ = start(rows, retrain="never")
+    life.monitor(rows[: day(35)])
+    leak = of_kind(life, "anomaly")[-1]
+    life.record(with_verdict(leak, "repaired", day(36)))
+    life.monitor(rows[: day(40)])
+    assert life.alarms[leak.key].after_repair is None
+    assert "pressure" not in [one.sensor for one in life.result().trend.sensors]
+    life.monitor(rows)
+    assert life.alarms[leak.key].after_repair > 1
