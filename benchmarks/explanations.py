@@ -133,7 +133,7 @@ def components() -> None:
             right, title = _right(runs, kind), f"Compressor, {setup}: {kind}"
             alarmed = [run[kind] for run in runs if run[kind]]
             measured = f"{right} of {len(alarmed)} alarmed, of {_SEEDS}"
-            report(f"{title}, component", measured, "90%", 0 < right >= 0.9 * len(alarmed))
+            report(f"{title}, component", measured, "90%", right >= 0.9 * _SEEDS)
             above = sum(any(r["above_threshold"] for r in found["rules"]) for found in alarmed)
             report("  with a rule that predicts above the threshold", str(above))
             named = Counter(" and ".join(sorted(_ruled(found))) or "none" for found in alarmed)

@@ -157,13 +157,15 @@ class Explainer:
         lesson = Lesson(table.score, self.model.threshold, table.healthy, self.settings)
         if lesson.normal.sum() < FEWEST_ROWS:
             return [], "No rule fits: too few healthy rows are stored to learn one from."
-        angles = (Finding.at_worst(feature, rows) for feature in table.angles(findings))
         telling = _telling(findings)
-        found = (
-            lesson.local(rows, telling)
-            or lesson.local(rows, [angle for angle in angles if angle.clear])
-            or lesson.run_up(rows, telling)
-        )
+        if not (found := lesson.local(rows, telling)):
+            angles = [Finding.at_worst(feature, rows) for feature in table.angles(findings)]
+            angles = [angle for angle in angles if angle.clear]
+            found = (
+                lesson.local(rows, angles)
+                or lesson.run_up(rows, telling)
+                or lesson.run_up(rows, angles)
+            )
         if found:
             return [self._rule(lesson, rule) for rule in found], None
         return [], "No rule fits: no simple condition sets this alarm apart from healthy rows."

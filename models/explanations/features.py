@@ -46,7 +46,8 @@ class Feature:
         (low, median, high), values = self.usual, self.values[rows]
         low = 0.0 if self.growing else low
         width = max(high - low, 1e-3 * abs(median), 1e-12)
-        return np.nan_to_num(np.maximum(values - high, low - values) / width, nan=-np.inf)
+        beyond: Floats = np.maximum(values - high, low - values) / width
+        return np.nan_to_num(beyond, nan=-np.inf)
 
 
 @dataclass

@@ -72,8 +72,7 @@ class Lesson:
             slips = rule.holds[self.healthy].sum()
             return bool(raised and slips <= allowed and slips < rule.holds.sum() / 2)
 
-        clear = [finding for finding in findings if finding.clear]
-        return self._first(rows, clear, self.healthy / (allowed + 1), fits)
+        return self._first(rows, findings, self.healthy / (allowed + 1), fits)
 
     def _first(
         self, rows: Flags, findings: Sequence[Finding], costs: Floats, fits: Callable[[Rule], bool]

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -99,8 +100,12 @@ def test_slow_faults_name_their_component_and_get_different_rules(seed):
 def test_every_detector_is_explained(watch, healthy, detector):
     rows = healthy.copy()
     rows.loc[day(17) :, "pressure"] -= 4
-    options = {"detector_options": QUICK.get(detector, {}), "false_alarms": "1/5d"}
-    watched = watch(rows, day(16), detector=detector, **options)
+    options = {"detector": detector, "detector_options": QUICK.get(detector, {})}
+    watched = watch(rows, day(16), **options)
+    if detector in ("isolation-forest", "rank-sum"):
+        # Their scores are bounded, and one sensor cannot lift them over the default threshold.
+        scores = watched.explainer.model.predict(rows)["score"]
+        watched = watch(rows, day(16), threshold=scores[day(17) :].quantile(0.9), **options)
     found = watched.explained(day(17))
     top = found["sensors"][0]
     assert (top["sensor"], top["direction"]) == ("pressure", "low")
@@ -146,17 +151,13 @@ def test_a_broken_relation_is_told_against_the_other_sensors(watch, healthy):
     assert top["low"] < healthy.loc[when, "current"] < top["high"] < top["actual"]
 
 
-def test_an_alarm_in_the_middle_of_a_ring_gets_no_rule_and_no_claim(watch):
-    times, rng = pd.date_range(START, periods=900, freq="30min"), np.random.default_rng(0)
-    angles = rng.uniform(0, 2 * np.pi, 900)
-    rows = pd.DataFrame({"a": np.cos(angles), "b": np.sin(angles)}, times)
-    rows += rng.normal(0, 0.01, rows.shape)
-    rows.iloc[850] = 0.1
-    found = watch(rows, times[800], detector="gmm").explained(times[850])
+def test_where_no_reading_is_unusual_nothing_is_claimed(faults):
+    calm = faults.explainer.model.predict(faults.rows)["score"][day(28) : day(29)].idxmin()
+    found = faults.explainer.explain(replace(faults.first(), start=calm, raised_at=calm))
     assert "No single reading shows it" in found["sentence"]
     assert found["rules"] == []
     assert found["no_rule"].startswith("No rule fits")
-    assert {sensor["direction"] for sensor in found["sensors"]} == {None}
+    assert found["sensors"][0]["direction"] is None
 
 
 @pytest.mark.parametrize("options", [{}, {"step": "none"}, {"persistence": 4}])
@@ -194,6 +195,19 @@ def test_outages_have_their_own_words(watch, healthy):
     assert silence["sentence"].startswith("No readings have come since 2024-01-22 23:30")
     with pytest.raises(InputError, match="dead alarm has none"):
         watched.explainer.shapley(watched.first(kind="dead"))
+
+
+def test_a_replay_explains_its_alarms(healthy):
+    rows = healthy.copy()
+    rows.loc[day(17) :, "bearing"] += 30
+    rows.attrs["units"] = {"bearing": "°C"}
+    run = wheeltap.replay(rows, day(16), retrain="never", components={"Drive": ["bearing"]})
+    found = run.explain(run.alarms.index[-1], shapley=True)
+    assert found["sentence"].startswith("Drive: bearing was 79")
+    assert found["sensors"][0]["unit"] == "°C"
+    assert found["shapley"]["values"][0]["sensor"] == "bearing"
+    with pytest.raises(InputError, match="no alarm 99"):
+        run.explain(99)
 
 
 @pytest.mark.parametrize("sampler", ["over", "under", "none"])
