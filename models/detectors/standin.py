@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, centre_and_scale, evenly
 from ..stored import Stored
+from .gaps import patterns
 
 _MOST_ROWS = 50_000
 _SHRINKAGE = 1e-3
@@ -29,12 +30,8 @@ class StandIn(Stored):
             return values
         completed = np.where(unknown, self.centre, values)
         partial = np.flatnonzero(unknown.any(axis=1) & ~unknown.all(axis=1))
-        if not len(partial):
-            return completed
-        _, kinds = np.unique(np.packbits(unknown[partial], axis=1), axis=0, return_inverse=True)
-        order = np.argsort(kinds, kind="stable")
-        for rows in np.split(partial[order], np.flatnonzero(np.diff(kinds[order])) + 1):
-            lost = unknown[rows[0]]
+        for members, lost in patterns(unknown[partial]):
+            rows = partial[members]
             pull = (completed[rows] - self.centre) / self.scale @ self.precision[:, lost]
             guess = -np.linalg.solve(self.precision[np.ix_(lost, lost)], pull.T).T
             completed[np.ix_(rows, lost)] += guess * self.scale[lost]
