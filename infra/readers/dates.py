@@ -1,5 +1,6 @@
 """Settles whether 01/02/03 begins with the day, the month or the year."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from ...errors import InputError
 from .account import Account, count
 from .cells import Integers
 from .limits import few
-from .spelling import ORDERS
+from .spelling import ORDERS, read_date
 from .times import DAY, NEVER, Stamps, moment
 
 AS_SET, ONLY_VALID = "as set", "no other order makes them valid"
@@ -65,7 +66,13 @@ def by_custom(columns: Sequence[Stamps], orders: Sequence[str], account: Account
         return choose("dmy", "that is the custom where numbers have a decimal comma", account)
     stamps = next(stamps for stamps in columns if not agree([stamps], orders))
     assert stamps.days is not None
-    at = int(np.argmax(stamps.days[:, 0] != stamps.days[:, 1]))
+    differ, never = stamps.days[:, 0] != stamps.days[:, 1], stamps.days[:, :2] == NEVER
+    if (lone := differ & never.any(axis=1)).any():
+        raise InputError(
+            f"Some dates have the day first and some the month, such as "
+            f"{stamps.dates[int(np.argmax(lone))]!r}. Write them all alike, as 2024-03-01."
+        )
+    at = int(np.argmax(differ))
     one, other = (f"{moment(day * DAY):%d %B %Y}".lstrip("0") for day in stamps.days[at, :2])
     raise InputError(
         f"The date {stamps.dates[at]!r} can be {one} or {other}, and the other dates do not "
@@ -73,7 +80,7 @@ def by_custom(columns: Sequence[Stamps], orders: Sequence[str], account: Account
     )
 
 
-def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
+def settle_order(columns: Sequence[Stamps], file: str, account: Account) -> str | None:
     """The order for sensor data, whose rows follow one another."""
     failures, orders = _failures(columns), possible_orders(columns)
     asked, before = account.settings.date_order, account.like.get("date_order")
@@ -101,7 +108,15 @@ def settle_order(columns: Sequence[Stamps], account: Account) -> str | None:
     orders = [order for order in orders if roughness[order] < min(roughness.values()) + 1]
     if len(orders) == 1:
         return choose(orders[0], "only then are the rows continuous", account)
+    named = [order for order in orders if _day_in_name(file) in _days(columns, order).tolist()]
+    if len(named) == 1:
+        return choose(named[0], "only then is the date in the file's name among them", account)
     return by_custom(columns, orders, account)
+
+
+def _day_in_name(file: str) -> int | None:
+    found = re.search(r"(?<!\d)(20\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)", file)
+    return (read_date("".join(found.groups())) or (None,))[0] if found else None
 
 
 def _days(columns: Sequence[Stamps], order: str) -> Integers:

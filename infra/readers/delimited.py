@@ -90,30 +90,42 @@ def _unwrap(content: bytes) -> bytes | None:
 def _without_unfinished_line(content: bytes, separator: str, file: File, account: Account) -> bytes:
     cut = content.rfind(b"\n") + 1
     last = content[cut:].decode(errors="replace")
+    before = content[max(0, cut - 2**16) : cut].decode(errors="replace").splitlines()[-200:]
+    rows = [row for row in split_rows("\n".join(before), separator, 200)[0] if row]
+    above = [*(row[-1] for row in rows[1:]), account.like.get("longest_last_cell", "")]
+    longest = max(above, key=_digits)
+    account.dialect.setdefault("longest_last_cell", longest if any(_digits(longest)) else "")
     if not last.strip() or last.endswith("\r") or not (cut or account.like):
         return content
-    before = content[max(0, cut - 2**16) : cut].decode(errors="replace").splitlines()[-10:]
-    rows = [row for row in split_rows("\n".join(before), separator, 10)[0] if row]
     cells = (split_rows(last, separator, 1)[0] or [[""]])[0]
     width = min(map(len, rows[-3:]), default=len(account.like.get("header", ())))
     if len(cells) >= width and last.count('"') % 2 == 0:
         if not account.like:
             account.dialect["ends_without_line_feed"] = True
         settled = not account.like or not file.growing or account.like.get("ends_without_line_feed")
-        if settled or last.endswith('"') or _has_all_decimals(cells[-1], rows):
+        if settled or last.endswith('"') or _is_whole(cells[-1], longest, above):
             return content
     account.tell(
         f"Set aside the last line of {file.name}, {quote(last)}: it has no line end, so it may "
-        "be cut off or still being written. It is read once it is ended."
+        "be cut off or still being written. It is read once it is ended, or a day old."
     )
     return content[:cut]
 
 
-def _has_all_decimals(cell: str, rows: Sequence[Row]) -> bool:
-    """Whether a column with a fixed number of decimals shows its last cell to be whole."""
-    cells = [cell, *(row[-1] for row in rows[1:])]
-    endings = [re.search(r"[.,]\d+$", text) for text in cells]
-    return len(cells) > 5 and all(endings) and len({len(e[0]) for e in endings if e}) == 1
+def _digits(cell: str) -> tuple[int, int]:
+    """How many decimals a plain number has or, if none, how many digits."""
+    if not (found := re.fullmatch(r" *[-+]?(\d+)(?:[.,](\d+))?", cell)):
+        return 0, 0
+    # Floats in full have 13 to 17 decimals, and the last few change nothing.
+    return (min(len(found[2]), 13), 0) if found[2] else (0, len(found[1]))
+
+
+def _is_whole(cell: str, longest: str, above: Sequence[str]) -> bool:
+    """Whether a line's last cell shows, beside those above it, that nothing is cut off."""
+    if re.fullmatch(r"[^\W\d_]+", cell):
+        return {word for word in above if word.startswith(cell)} == {cell}
+    exponents = any(re.search(r"\d[eE][-+]?\d", text) for text in above)
+    return not exponents and _digits(cell) >= _digits(longest) > (0, 0)
 
 
 class _Body:

@@ -196,6 +196,9 @@ class _Reading:
             self._check_usable(frame, account)
             account.dialect["span"] = sensors.rows.times[[0, -1]].tolist()
         dialect = _inherit(like, account.dialect) if like.get("sensors") else account.dialect
+        # A model learns them from here, as it may later be given rows that were not read by us.
+        if codes := {n: s["sentinels"] for n, s in dialect["sensors"].items() if s["sentinels"]}:
+            frame.attrs["sentinels"] = codes
         return Export(frame, _units(dialect), account.notices, dialect, account.decisions)
 
     def _check_usable(self, frame: pd.DataFrame, account: Account) -> None:

@@ -11,12 +11,13 @@ from ...errors import InputError, listing
 from ...settings import ReadSettings
 from .account import Account, count, quote
 from .cells import Cells, Mask, has_text, is_unnamed, sample
-from .exports import asset_names, match_asset
+from .ends import DURATION, date_ends, durations, split_periods
+from .exports import asset_names
 from .loading import require_cells
 from .logs import Span, read_log_times, refuse_time
 from .sources import Source
 from .spelling import kind_of
-from .timecolumns import time_kind
+from .timecolumns import DATE, time_kind
 from .words import (
     END,
     START,
@@ -37,7 +38,9 @@ _FOOTER = re.compile(
     r"(?i)[#*]|(grand )?total|sum|count|gesamt|end of|export|generated|printed|page|source|note|"
     r"\(?\d+ (rows|records)"
 )
-_DURATION = re.compile(r"duration|downtime|dauer|duree|duracion|duracao")
+_REPAIR = vocabulary("repair fix reparatur réparation reparación reparação riparazione")
+_STOP = vocabulary("stop stopped off shutdown")
+_LONG = pd.Timedelta(days=365)
 
 
 def read_failures(
@@ -59,12 +62,23 @@ def read_failures(
     hints = {k: v for k, v in (like or {}).items() if k in ("date_order", "zone", "local_zone")}
     account = Account(own, hints, log=True)
     cells = require_cells(source, account)
+    split_periods(cells)
     groups = _time_groups(cells, account)
+    undated = date_ends(cells, groups)
     times = read_log_times(groups, cells, account, span)
+    if _is_backwards(times, groups):
+        times = {"start": times["end"], "end": times["start"]}
+        groups = {"start": groups["end"], "end": groups["start"]}
     rows = _failure_rows(times, groups, cells, account) & _of_asset(asset, cells, account)
     frame = pd.DataFrame({key: index[rows] for key, index in times.items()})
     frame.index = pd.Index(np.flatnonzero(rows))
+    if "end" not in groups and (lengths := durations(cells, account)) is not None:
+        frame["end"] = frame["time" if "time" in frame else "start"] + lengths[rows]
+    elif "end" in groups and "start" in groups:
+        overnight = undated[rows] & (frame["end"] < frame["start"])
+        frame.loc[overnight, "end"] += pd.Timedelta(days=1)
     frame = _complete(frame, groups, cells, span, account)
+    _tell_endless(frame, cells, account)
     if "time" not in frame or "end" not in frame:
         frame = frame.rename(columns={"start": "start" if "end" in frame else "time"})
     else:
@@ -77,24 +91,27 @@ def read_failures(
 def _role(name: str) -> str | None:
     words = set(words_in(name))
     words |= {re.sub(r"(time|date|zeit|datum|ts)+$|^(time|date)", "", word) for word in words}
-    if words & END:
+    opening = words & (START - {"de", "du"})
+    # A "repair date" is an end, but a "repair time" or "repair cost" is not.
+    if words & END or (words & _REPAIR and words & DATE and not opening):
         return "end"
-    return "start" if words & (START - {"de", "du"}) or words <= {"de", "du", ""} else None
+    return "start" if opening or words <= {"de", "du", ""} else None
 
 
 def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
     """The columns for "start", "time" and "end": one each, or a date and a time of day."""
     kinds = {name: _kind(name, cells) for name in cells.columns}
     dated = [name for name, kind in kinds.items() if kind in ("stamp", "date")]
+    roles = _roles(dated)
     groups: dict[str, list[str]] = {}
-    for name in dated:
-        if role := _role(name):
+    for name, role in roles.items():
+        if role:
             groups.setdefault(role, [name])
-    plain = [name for name in dated if not _role(name)]
+    plain = [name for name, role in roles.items() if not role]
     plain.sort(key=lambda name: (bool(_CLERICAL & set(words_in(name))), not _names_moment(name)))
     if not groups and plain and all(map(is_unnamed, plain)) and len(plain) <= 3:
-        roles = [["time"], ["start", "end"], ["start", "time", "end"]][len(plain) - 1]
-        groups = {role: [name] for role, name in zip(roles, plain, strict=True)}
+        order = [["time"], ["start", "end"], ["start", "time", "end"]][len(plain) - 1]
+        groups = {role: [name] for role, name in zip(order, plain, strict=True)}
     elif plain and "start" not in groups:
         groups["start"] = plain[:1]
     elif (plain and _names_moment(plain[0]) and kinds[plain[0]] != "date") or "time" in map(
@@ -109,9 +126,34 @@ def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
     _add_clocks(groups, kinds)
     groups = {role: groups[role] for role in ("start", "time", "end") if role in groups}
     used = [name for names in groups.values() for name in names]
-    unused = f", and not from {listing(rest)}" if (rest := set(dated) - set(used)) else ""
-    account.decide(f"Failures are read from {listing(used)}{unused}.")
+    if rest := [name for name in dated if name not in used]:
+        account.tell(
+            f"Failures are read from {listing(used)}, and not from {listing(rest)}. To choose, "
+            "name the columns start and end."
+        )
     return groups
+
+
+def _roles(names: Sequence[str]) -> dict[str, str | None]:
+    words = {name: set(words_in(name)) for name in names}
+    roles = {name: _role(name) for name in names}
+    # In a list of stoppages, the failure begins with the stop and ends with the next start.
+    if len(names) == 2 and words[names[0]] & _STOP and roles[names[1]]:
+        return {names[0]: "start", names[1]: "end"}
+    if names and set(roles.values()) == {"end"} and words[names[0]] & _REPAIR:
+        return roles | {names[0]: "start"}
+    # A repair starts after the failure does.
+    repairs = [name for name in names if roles[name] == "start" and words[name] & _REPAIR]
+    if any(role != "end" and name not in repairs for name, role in roles.items()):
+        return {name: role for name, role in roles.items() if name not in repairs}
+    return roles
+
+
+def _is_backwards(times: Mapping[str, pd.DatetimeIndex], groups: Mapping[str, list[str]]) -> bool:
+    """Whether "stop, start" are the failure's after all, and not the machine's."""
+    if list(groups) != ["start", "end"] or _role(groups["end"][0]) != "start":
+        return False
+    return groups["start"][0] != groups["end"][0] and not (times["start"] < times["end"]).any()
 
 
 def _names_moment(name: str) -> bool:
@@ -122,8 +164,10 @@ def _kind(name: str, cells: Cells) -> str | None:
     column = cells.columns[name]
     plainly = set(words_in(name)) <= TIME | START | END | {"at"} and bool(fold(name))
     kind = time_kind("time" if _role(name) or is_unnamed(name) else name, column)
-    if kind or _DURATION.search(fold(name)):
-        return None if _DURATION.search(fold(name)) else kind
+    if DURATION.search(fold(name)) and not _role(name):
+        return None
+    if kind:
+        return kind
     # Under such a name, cells that are no times are an error and not some other column.
     texts = sample(column)
     numeric = texts and all(kind_of(text) == "number" for text in texts)
@@ -188,10 +232,11 @@ def _of_asset(asset: str | None, cells: Cells, account: Account) -> Mask:
         return everything
     assets, codes = asset_names(cells, column)
     named = [name for name in assets if name]
-    alike = [name for name in named if asset and _pieces(name) == _pieces(asset)]
-    found = asset and (match_asset(asset, named) or (alike[0] if len(alike) == 1 else None))
-    if asset is None or (not found and not sure and len(named) == 1):
-        if len(named) > 1:
+    found = [name for name in named if asset and _pieces(name) == _pieces(asset)]
+    # A log of one machine may know it by another name, but Pump 2 is never pump 1.
+    lone = len(named) == 1 and not (asset and _same_series(named[0], asset))
+    if asset is None or (not found and not sure and lone):
+        if len(named) > 1 or asset:
             account.tell(f"The failures of every asset in {column!r} are used: {listing(named)}.")
         return everything
     if not found and not sure:
@@ -200,16 +245,30 @@ def _of_asset(asset: str | None, cells: Cells, account: Account) -> Mask:
             "Use the same name in both. If this asset has not failed, call the column 'asset'; "
             "if the names are its parts, call it 'part'."
         )
-    own = np.array([name in (found, "") for name in assets])[codes]
+    own = np.array([name in (*found, "") for name in assets])[codes]
     if not own.all():
-        others = listing(name for name in named if name != found)
+        others = listing(name for name in named if name not in found)
         account.tell(f"Left out {count(int((~own).sum()), 'failure')} of {others}, not {asset!r}.")
     return np.asarray(own)
 
 
 def _pieces(name: str) -> list[str]:
     """What "Pump 1", "pump_1" and "PUMP1" have in common."""
-    return re.findall(r"\d+|[^\W\d_]+", name.casefold())
+    pieces = re.findall(r"\d+|[^\W\d_]+", name.casefold())
+    return [piece.lstrip("0") or "0" for piece in pieces] or [name]
+
+
+def _same_series(one: str, other: str) -> bool:
+    shapes = [["#" if p.isdigit() else p for p in _pieces(name)] for name in (one, other)]
+    return shapes[0] == shapes[1]
+
+
+def _tell_endless(frame: pd.DataFrame, cells: Cells, account: Account) -> None:
+    """A mistyped year would keep all the history after it out of training."""
+    if "end" in frame and len(rows := frame.index[frame["end"] - frame.iloc[:, 0] >= _LONG]):
+        account.tell(
+            f"The failure on {cells.where(rows[0])} lasts a year or more. Check its dates."
+        )
 
 
 def _complete(

@@ -32,7 +32,7 @@ def find_layout(rows: Sequence[Row], lines: Sequence[int], file: str, account: A
     check_shape(0, max(map(len, rows)), file)
     asked = account.settings.header_line
     if asked is None:
-        asked = _line_of(account.like.get("header", ()), rows, lines)
+        asked = _line_of(account.like.get("header", ()), rows, lines) or _marked_line(rows, lines)
     # Where the header is known, a date in the title above it must not count as data.
     above = lines.index(asked) if asked in lines else 0
     shape = _Shape(rows, above)
@@ -69,6 +69,13 @@ def _line_of(names: Row, rows: Sequence[Row], lines: Sequence[int]) -> int | Non
         if len(row) == len(names) and kind_of(_cell(row, 0)) == "date":
             break
     return None
+
+
+def _marked_line(rows: Sequence[Row], lines: Sequence[int]) -> int | None:
+    """LabVIEW says where its preamble, which is full of dates and numbers, ends."""
+    pairs = zip(rows, rows[1:], lines[1:], strict=False)
+    ends = [n for row, after, n in pairs if _cell(row, 0) == "***End_of_Header***" and any(after)]
+    return ends[0] if ends else None
 
 
 def clean_name(cell: str) -> str:

@@ -15,10 +15,11 @@ _DOUBTING = re.compile(r"questionable|bad|invalid|error")
 def is_quality(name: str, column: Column) -> bool:
     """Whether a column beside the sensors grades them, and is not a machine's own status."""
     named = "qual" in name.lower()
-    if not named and not is_text(column):
+    coded = named or bool(re.search(r"(?i)status|[\W_]q$", name))
+    if not coded and not is_text(column):
         return False
     texts = sample(column, 50)
-    if named and texts and all(text.isdigit() and int(text) < 256 for text in texts):
+    if coded and texts and all(text.isdigit() and int(text) < 256 for text in texts):
         return texts.count("192") > len(texts) / 2
     good = [text for text in texts if _GOOD.fullmatch(fold(text))]
     graded = len(good) + sum(map(is_state, texts)) >= 0.9 * len(texts)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from bisect import bisect
 from collections import Counter
 from itertools import islice
 
@@ -37,7 +38,32 @@ def spaces_to_tabs(text: str) -> str:
         # Names with spaces in them stand apart by wider gaps.
         if len(rows[number]) > width[0][0] and kind_of(rows[number][-1]) == "text":
             rows[number] = re.split(r"\s{2,}", line.strip())
+    _place_short_rows(lines, rows, width[0][0])
     return "\n".join(map("\t".join, rows))
+
+
+def _place_short_rows(lines: list[str], rows: list[list[str]], width: int) -> None:
+    """In aligned columns a blank cell leaves only spaces, so the others go by where they stand."""
+    whole = [number for number, row in enumerate(rows) if len(row) == width]
+    for number, row in enumerate(rows):
+        if not (0 < len(row) < width and "  " in lines[number] and _has_reading(row)):
+            continue
+        at = bisect(whole, number)
+        models = [n for n in whole[max(at - 1, 0) : at + 1] if _has_reading(rows[n])]
+        if not models:
+            continue
+        columns = [cell.span() for cell in _BETWEEN_SPACES.finditer(lines[models[0]])]
+        places = [
+            max(range(width), key=lambda c: min(end, columns[c][1]) - max(start, columns[c][0]))
+            for start, end in map(re.Match.span, _BETWEEN_SPACES.finditer(lines[number]))
+        ]
+        if len(set(places)) == len(row):
+            placed = dict(zip(places, row, strict=False))
+            rows[number] = [placed.get(column, "") for column in range(width)]
+
+
+def _has_reading(row: list[str]) -> bool:
+    return kind_of(row[0]) in ("date", "clock", "number")
 
 
 def find_separator(head: str, account: Account) -> str:
@@ -59,6 +85,9 @@ def find_separator(head: str, account: Account) -> str:
     if best == NONE or not merits[best] or (alone >= merits[best] and alone > 0.5 and not headed):
         best, merits[NONE] = NONE, alone
     everywhere = best in ";|" and all(best in line for line in lines[-3:])
+    # A header that has it as often as the rows do is cut by it too.
+    if kind_of(lines[0].split(best)[0] if lines else "") == "text" and best in lines[0]:
+        everywhere |= len({line.count(best) for line in [lines[0], *lines[-3:]]}) == 1
     if " " in marks and not everywhere and _merit(spaces_to_tabs(late), "\t") > merits[best] + 0.25:
         return " "
     return best

@@ -271,5 +271,8 @@ def _by_tag(
                 f"Set aside {count(len(own), 'row')} with no tag, from {cells.where(own[0])}."
             )
             continue
+        if re.fullmatch(r"\$RT_[A-Z]+\$", name):
+            account.decide(f"Skipped {name!r}, which is WinCC's mark and no tag.")
+            continue
         shown = cells.text(own[0], unit) if unit else split_unit(name)[1]
         yield Channel(name, values.take(members), own, times[own], shown, bad[members])

@@ -86,6 +86,17 @@ _STAMPS = [
     )
 ]
 _COMPACT = re.compile(r"((?:19|20)\d{6}|\d{4}-\d\d-\d\d)[ T_-]?(\d\d)(\d\d)(\d\d)?[.,]?(\d*)(.*)")
+PERIOD = re.compile(r"(.{6,}?\d:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?) (?:[-–]|to|bis) (.*\d:\d\d.*)")
+"""A start and an end in one cell. A reading over that period is dated by its start."""
+_RESPELLINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"^(?:L?DT|DTL|DATE_AND_TIME)#", ""),  # As PLCs write it.
+        (r"(?<=[+-]\d{4}) \(\D+\)$", ""),  # JavaScript names the zone after its offset.
+        (r"(?:上午|午前|오전) ?([\d:.]+)$", r"\1 AM"),
+        (r"(?:下午|午後|오후) ?([\d:.]+)$", r"\1 PM"),
+    )
+]
 _NUMBER = re.compile(
     r"([+-]?) ?(\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*|[.,]\d+)([eEdD][+-]?\d+)?(-?) ?(.*)", re.ASCII
 )
@@ -154,6 +165,10 @@ def split_stamp(text: str) -> tuple[str, str]:
     (('Mon Jan 5  2026', '10:30:00'), ('20260105', '10:30:00.0Z'))
     """
     text = re.sub(r"^[#\[](.*)[#\]]$", r"\1", tidy(text)[:80])
+    if found := PERIOD.fullmatch(text):
+        text = found[1]
+    for pattern, plain in _RESPELLINGS:
+        text = pattern.sub(plain, text)
     if (found := _COMPACT.fullmatch(text)) and ":" not in found[6][:1]:
         return found[1], f"{found[2]}:{found[3]}:{found[4] or '00'}.{found[5] or 0}{found[6]}"
     for pattern in _STAMPS:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...models.events.columns import naming_columns
 from ...settings import ReadSettings
+from ...settings.events import SurveySettings
 from .account import Account, count
 from .cells import Cells, as_text, has_text, is_text, sample
 from .limits import few
@@ -18,26 +20,31 @@ from .values import is_wordy, read_values, settle_decimal
 from .words import find_column, is_state
 
 
-def read_table(source: Source, settings: ReadSettings) -> pd.DataFrame:
+def read_table(
+    source: Source, settings: ReadSettings, roles: SurveySettings | None = None
+) -> pd.DataFrame:
     """Every row that holds anything, in the file's order.
 
     The frame's `attrs` hold the "notices", and in "files" the first row of each file.
 
-    A column is numbers only if all of it is, so codes such as 007 and E12 stay as they are.
+    Names of units and codes stay as they are written: 3.10 is not 3.1, and TIMEOUT is no missing
+    value. `roles` names their columns where the headers do not. Any other column is numbers only
+    if all of it is.
     """
     account = Account(settings, log=True)
     cells = require_cells(source, account)
     for name in [find_column(name, cells.columns, "--ignore") for name in settings.ignore]:
         cells.columns.pop(name, None)
-    settle_decimal(cells.columns.values(), account)
-    groups = _time_groups(cells, account)
+    naming = naming_columns(list(cells.columns), roles or SurveySettings())
+    settle_decimal((c for name, c in cells.columns.items() if name not in naming), account)
+    groups = _time_groups(cells, naming, account)
     times = read_log_times(groups, cells, account)
     rows = cells.filled(np.arange(len(cells)))
     for name, index in times.items():
         _check_times(index, groups[name], cells, account)
     clocks = {name for names in groups.values() for name in names[1:]}
     columns = {
-        name: pd.Series(times[name]) if name in times else _typed(name, cells, account)
+        name: pd.Series(times[name]) if name in times else _typed(name, cells, naming, account)
         for name in cells.columns
         if name not in clocks
     }
@@ -50,11 +57,15 @@ def read_table(source: Source, settings: ReadSettings) -> pd.DataFrame:
     return frame
 
 
-def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
+def _time_groups(cells: Cells, naming: set[str], account: Account) -> dict[str, list[str]]:
     """Each column of times, with the time of day that stands beside a date."""
     asked = [find_column(n, cells.columns, "--time-column") for n in account.settings.time_column]
     groups = {asked[0]: asked} if asked else {}
-    kinds = time_kinds(cells)
+    kinds = {
+        name: kind
+        for name, kind in time_kinds(cells).items()
+        if kind == "stamp" or name not in naming
+    }
     names = list(cells.columns)
     for name, kind in kinds.items():
         if kind != "clock" and name not in asked:
@@ -81,10 +92,12 @@ def _check_times(
         )
 
 
-def _typed(name: str, cells: Cells, account: Account) -> "pd.Series[float] | pd.Series[str]":
+def _typed(
+    name: str, cells: Cells, naming: set[str], account: Account
+) -> "pd.Series[float] | pd.Series[str]":
     column = cells.columns[name]
     padded = is_text(column) and any(re.match(r"0\d|\d{16}", text) for text in sample(column))
-    if not padded and not is_wordy(column):
+    if name not in naming and not padded and not is_wordy(column):
         values = read_values(column, name, account)
         read = not np.isnan(values.numbers).all() or not values.states
         if read and not values.unknown and not values.digital:
@@ -93,4 +106,7 @@ def _typed(name: str, cells: Cells, account: Account) -> "pd.Series[float] | pd.
                 account.tell(f"{name!r} has words for no reading in {cells_}.")
             return pd.Series(values.numbers)
     texts = pd.Series(as_text(column), dtype=str)
+    if name in naming:
+        # One blank cell makes a program write whole numbers as 12.0.
+        texts = texts.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
     return texts.mask(texts == "")

@@ -56,7 +56,7 @@ _ELAPSED = {
     **dict.fromkeys(("h", "hours"), "h"),
 }
 _SIZES = {"ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9}
-_DATE = vocabulary("date datum data fecha")
+DATE = vocabulary("date datum data fecha")
 _QUALIFIERS = vocabulary("s ms us ns and local start end event created at on off serial excel")
 _SECONDARY = vocabulary("end ende fin export exported created inserted received updated modified")
 
@@ -77,7 +77,7 @@ def time_kind(name: str, column: Column, first: bool = False) -> str | None:
     dotted = sum(text.count(".") == 2 and bool(read_clock(text)) for text in texts)
     # 18.10.05 is a date too, but not in a column that also has 18.10.00 or 18.45.05.
     undated = any(text.endswith(".00") or not any(read_date(text) or ()) for text in texts)
-    if dotted > 0.9 * len(texts) and undated and _DATE.isdisjoint(words_in(name)):
+    if dotted > 0.9 * len(texts) and undated and DATE.isdisjoint(words_in(name)):
         return "clock"
     if usual == "date" or (kinds["date"] and names_time(name)):
         return _dated_kind([split_stamp(text) for text in texts if kind_of(text) == "date"])

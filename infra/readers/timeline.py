@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
+from ...models.strays import YEAR, main_span
 from ...settings.values import format_duration
 from .account import Account, count, quote
 from .cells import Cells, Integers, Mask, as_text
@@ -15,14 +16,14 @@ from .dates import settle_order, undo_swap
 from .limits import few
 from .spelling import kind_of
 from .timecolumns import ORIGIN, read_columns, refuse_missing_times
-from .times import DAY, NEVER, Stamps, moment
+from .times import NEVER, Stamps, moment
 from .words import fold
 from .zones import place, zone_in_name
 
-_YEAR = 366 * DAY
 _COUNTED = {
     "excel": "spreadsheet day numbers",
     "filetime": "Windows file times",
+    "ticks": ".NET ticks",
     **{unit: f"{unit} since 1970 in UTC" for unit in ("s", "ms", "us", "ns")},
 }
 
@@ -39,7 +40,7 @@ def read_times(
     spelling = f", as {_COUNTED[storage]}" if storage in _COUNTED else ""
     named = listing([name for names in groups for name in names], most=6)
     account.decide(f"Times are taken from {named}{spelling} (--time-column, --time-format).")
-    order = settle_order(columns, account)
+    order = settle_order(columns, cells.name, account)
     return [
         _row_times(stamps, order, names, cells, series, account, alone=len(groups) == 1)
         for stamps, names in zip(columns, groups, strict=True)
@@ -135,13 +136,11 @@ def _without_strays(wall: Integers, cells: Cells, account: Account) -> Integers:
     valid = wall[wall != NEVER]
     if not len(valid):
         return wall
-    low, high = int(valid.min()), int(valid.max())
-    if high - low > _YEAR:
-        low, high = _main_span(np.sort(valid))
+    low, high = main_span(valid)
     if span := account.like.get("span"):
         now = pd.Timestamp.now().value // 1000
-        low, high = min(low, span[0]), min(max(high, span[1]), max(now, span[1]) + 5 * _YEAR)
-        low = max(low, min(span[0] - 20 * _YEAR, ORIGIN) if span[0] > ORIGIN else low)
+        low, high = min(low, span[0]), min(max(high, span[1]), max(now, span[1]) + 5 * YEAR)
+        low = max(low, min(span[0] - 20 * YEAR, ORIGIN) if span[0] > ORIGIN else low)
     stray = (wall != NEVER) & ((wall < low) | (wall > high))
     if not stray.any():
         return wall
@@ -151,20 +150,6 @@ def _without_strays(wall: Integers, cells: Cells, account: Account) -> Integers:
         f"{moment(wall[first])} on {cells.where(first)}. Check the logger's clock."
     )
     return np.where(stray, NEVER, wall)
-
-
-def _main_span(times: Integers) -> tuple[int, int]:
-    runs = np.split(times, np.flatnonzero(np.diff(times) > _YEAR) + 1)
-    main = max(runs, key=len)
-    reach = max(_YEAR, min(5 * (main[-1] - main[0]), 10 * _YEAR))
-    kept = [
-        run
-        for run in runs
-        if (len(run) > max(2, len(times) // 20) and not 0 <= run[0] < _YEAR)
-        or 2 * len(run) > len(main)
-        or max(run[0] - main[-1], main[0] - run[-1]) < reach
-    ]
-    return int(kept[0][0]), int(kept[-1][-1])
 
 
 def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Integers:
@@ -179,6 +164,9 @@ def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Int
     mark = hashlib.sha256(repr(opening).encode()).hexdigest()[:16]
     follows = like.get("span") and like.get("opening") != mark
     start = like["span"][1] + micros if follows else ORIGIN
+    if follows:
+        start = like.get("openings", {}).get(mark, start)
+        account.dialect["placed"] = {mark: start}
     if start + micros * len(cells) > 9e15:
         raise InputError(f"{count(len(cells), 'row')} at this --step run for centuries. Lower it.")
     rows = np.arange(len(cells))

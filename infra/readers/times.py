@@ -17,9 +17,11 @@ NEVER = np.iinfo(np.int64).min
 SECOND, DAY = 10**6, 86_400 * 10**6
 EPOCH_UNITS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 
-# Each format counts from its own zero. From 1973 to 2096 their ranges do not overlap.
+# Each format counts from its own zero. From 1973 to 2096 their ranges do not overlap,
+# but for .NET ticks, which as nanoseconds would fall around 1990.
 _COUNTS = {
     "excel": (DAY, -25_569 * DAY),
+    "ticks": (0.1, -62_135_596_800 * SECOND),
     **{unit: (size, 0) for unit, size in EPOCH_UNITS.items()},
     "filetime": (0.1, -11_644_473_600 * SECOND),
 }
@@ -133,7 +135,9 @@ def _from_numbers(numbers: Floats, counted: str) -> Stamps:
     size, zero = _COUNTS[counted]
     numbers = np.where(np.abs(numbers) < 1e20, numbers, np.nan)
     micros = from_days(numbers) if counted == "excel" else numbers * size
-    return Stamps(to_micros(micros + zero), counted)
+    # A float holds a count of ticks only to some ten microseconds.
+    micros = (micros + zero).round(-3) if counted == "ticks" else micros + zero
+    return Stamps(to_micros(micros), counted)
 
 
 def _from_timestamps(column: Column, storage: str) -> Stamps:

@@ -87,6 +87,8 @@ def _read_rest(texts: Column, rows: Integers, mark: str, values: Values, account
     missing = {fold(word) for word in account.settings.missing_words}
     parsed = [read_number(word) for word in words]
     values.unit = _usual_unit(parsed, counts, len(values.numbers))
+    if values.unit in ("k", "K", "M") and np.nan_to_num(values.numbers).any():
+        values.unit = ""  # Beside 950, "1.2 K" is a dashboard's 1,200 and not 1.2 kelvin.
     for code, (word, number) in enumerate(zip(words, parsed, strict=True)):
         folded = fold(word)
         if number and number.unit in ("", values.unit):

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from ...errors import InputError, suggest
 
@@ -68,7 +69,9 @@ START = vocabulary("""
 """)
 END = vocabulary("""
     end ended ends finish finished stop until to till resolved repaired restored fixed closed
-    cleared recovered reset up off ende bis fin fim hasta até fine einde eind tot
+    cleared recovered reset up off completed completion actfinish
+    ende bis fin fim hasta até fine einde eind tot
+    restart restarted resumed back returned behoben
 """)
 TAG = vocabulary("""
     tag tagname tagid tagindex tagpath sensor sensorname sensorid signal signalname signalid
@@ -144,13 +147,22 @@ def match_name(name: str, among: Iterable[str]) -> str | None:
     names = list(among)
     if name in names:
         return name
-    folded, bare = fold(name), fold(split_unit(name)[0])
-    same = [other for other in names if folded and fold(other) == folded] or [
+    if not fold(name):
+        return None
+    whole, bare = _essence(name), _essence(split_unit(name)[0])
+    same = [other for other in names if _essence(other) == whole] or [
         other
         for other in names
-        if folded and (fold(split_unit(other)[0]) == folded or fold(other) == bare)
+        if _essence(split_unit(other)[0]) == whole or _essence(other) == bare
     ]
     return same[0] if len(same) == 1 else None
+
+
+@lru_cache(maxsize=32_768)
+def _essence(name: str) -> tuple[str, ...]:
+    """A sign between digits or at the end tells tags apart: T1.1 is not T11, nor U+ U-."""
+    closing = re.findall(r"[+-]+$", name.strip())
+    return (*map(fold, re.split(r"(?<=\d)[\W_]+(?=\d)", name)), *closing)
 
 
 def find_column(name: str, among: Iterable[str], flag: str) -> str:

@@ -12,8 +12,9 @@ _MACHINES = "unit train trainset vehicle locomotive loco turbine asset machine e
 # A header that is one of these words, apart from a word such as "id", names the role.
 _WORDS = {
     "time": "time timestamp datetime date period week day month start ts when",
-    "unit": _MACHINES + " engine truck bus aircraft pump host node serial",
-    "code": "code eventcode faultcode alarmcode errorcode event alarm fault error eventtype",
+    "unit": _MACHINES + " engine truck bus aircraft pump host node serial fahrzeug anlage zug",
+    "code": "code eventcode faultcode alarmcode errorcode event alarm fault error eventtype "
+    "eventcd faultcd errorcd fehlercode",
     "text": "message text remark description msg comment",
     "count": "count counts n events occurrences eventcount nevents",
     "type": "unittype traintype vehicletype cartype type class model",
@@ -86,6 +87,14 @@ class Columns:
             yield from (n for n, words in free.items() if word in words and "type" not in words)
         if role == "time":
             yield from (name for name in free if self.table[name].dtype.kind == "M")
+
+
+def naming_columns(headers: list[str], settings: SurveySettings) -> set[str]:
+    """The columns that hold units, codes and types, which a reader must leave as text."""
+    columns = Columns(pd.DataFrame(columns=headers), settings, "The table")
+    for role in ("time", "unit", "code", "type"):
+        columns.find(role, insist=False)
+    return {name for role, name in columns.taken.items() if role != "time"}
 
 
 def _words(header: str) -> list[str]:

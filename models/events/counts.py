@@ -43,6 +43,7 @@ def count_events(log: EventLog, settings: SurveySettings) -> Counts:
     units = in_order({*events["unit"].unique(), *log.service["unit"].unique()})
     if not codes:
         raise InputError("The log has no events: every count is zero.")
+    notices += _spelling_notices(units)
     times, step = on_the_beat(microseconds(events["time"]))
     calendar = calendar_for(*_span(log, times), step, settings.period)
     _check_size(len(units) * len(calendar.slots), f"{len(units):,} units over so long a time")
@@ -134,6 +135,17 @@ def _check_size(cells: int, what: str) -> None:
             f"{what} are over the limit of {MOST_CELLS:,} cells. Choose a longer --period or a "
             "shorter log; if the codes are messages, name them with --text-column."
         )
+
+
+def _spelling_notices(units: list[str]) -> list[str]:
+    """A unit that is spelt two ways has its events split, and its exposure counted twice."""
+    alike = pd.Series(units).str.casefold().str.replace(r"(?<!\d)[\W_]+", "", regex=True)
+    if not (twins := alike.duplicated(keep=False)).any():
+        return []
+    example = listing(np.array(units)[alike == alike[twins].iloc[0]])
+    return [
+        f"Some units differ only in spelling, such as {example}. If they are one, spell it alike."
+    ]
 
 
 def _silence_notices(silent: NDArray[np.bool_], units: list[str]) -> list[str]:

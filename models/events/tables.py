@@ -1,7 +1,9 @@
 """From a table as it was exported to an `EventLog`."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ import pandas as pd
 from ...errors import InputError, listing
 from ...settings.events import SurveySettings
 from ...settings.reading import parse_zone
+from ..strays import main_span
+from .calendar import microseconds
 from .columns import Columns
 from .log import EventLog, Measure, summed
 from .names import code_of, names
@@ -16,6 +20,7 @@ from .principal import MOST_EVENTS
 
 # How many spellings a message needs on average for its numbers to be taken as readings.
 _VARIANTS, _VARIANTS_OF_A_CODE = 3, 20
+_MOST_STRAYS = 0.01
 
 
 def event_log(table: pd.DataFrame, settings: SurveySettings, alone: bool = True) -> EventLog:
@@ -61,11 +66,12 @@ class _Table:
         code, count = self.codes(), self.columns.find("count", _counts_events)
         counts = self.numbers(count) if count else 1
         rows = pd.DataFrame({"time": time, "unit": unit, "code": code, "count": counts})
-        types, (measure, service) = self.types(unit, alone), self.service(unit, time, alone)
+        fits = None if count else partial(_measures_service, rows)
+        types, (measure, service) = self.types(unit, alone), self.service(unit, time, alone, fits)
         if measure in ("intervals", "rows", "odometer"):
             # Such a row tells of service in which nothing happened.
             rows = rows[rows["code"].notna()]
-        events = summed(self.complete(rows.assign(file=pd.Series(self.file))))
+        events = summed(self.without_strays(self.complete(rows.assign(file=pd.Series(self.file)))))
         if (
             wrong := events["count"][(events["count"] % 1 > 0) | (events["count"] > MOST_EVENTS)]
         ).size:
@@ -95,6 +101,19 @@ class _Table:
                 )
             rows = rows[~blank]
         return rows
+
+    def without_strays(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """One event in 2099 would make every other unit silent, and no period the running one."""
+        times = microseconds(rows["time"])
+        first, last = main_span(times)
+        stray = (times < first) | (times > last)
+        if not 0 < stray.mean() <= _MOST_STRAYS:
+            return rows
+        self.notices.append(
+            f"Left out {stray.sum():,} of the rows, dated years from the rest (the first is row "
+            f"{rows.index[stray][0] + 1}, {rows['time'][stray].iloc[0]}). Check the unit's clock."
+        )
+        return rows[~stray]
 
     def times(self, name: str) -> pd.Series:
         times = _as_times(self.table[name])
@@ -156,7 +175,11 @@ class _Table:
         return dict(zip(found["unit"], found["type"], strict=True))
 
     def service(
-        self, unit: "pd.Categorical[str]", time: pd.Series | None, insist: bool
+        self,
+        unit: "pd.Categorical[str]",
+        time: pd.Series | None,
+        insist: bool,
+        fits: Callable[[pd.Series], bool] | None = None,
     ) -> tuple[Measure, pd.DataFrame]:
         """What the table says of exposure. `time` is given where the table is the log."""
         find, never = self.columns.find, pd.Series(pd.NaT, self.table.index, "datetime64[us]")
@@ -165,7 +188,7 @@ class _Table:
             if self.columns.named("exposure") in self.table
             else find("odometer", insist=insist)
         )
-        amount = odometer or find("exposure", insist=insist)
+        amount = odometer or find("exposure", fits, insist=insist)
         # In a log, a start and an end are the event's own, unless the settings say otherwise.
         bounded = time is None or self.columns.named("start") or self.columns.named("end")
         last = find("end", insist=insist) if bounded and not odometer else None
@@ -206,8 +229,18 @@ def _as_times(column: pd.Series) -> pd.Series:
     text = column.astype("str").mask(pd.Series(column.dtype.kind in "iuf", column.index))
     if (weeks := text.str.fullmatch(r"\d{4}-W\d\d")).any():
         return pd.to_datetime(text.where(weeks) + "-1", format="%G-W%V-%u", errors="coerce")
+    if text.str.fullmatch(r"[A-Za-z]{3}[ -]\d{4}").any():
+        return pd.to_datetime(text.str.replace("-", " "), format="%b %Y", errors="coerce")
     zoned = bool(text.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$").any())
     return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=zoned)
+
+
+def _measures_service(events: pd.DataFrame, column: pd.Series) -> bool:
+    """On events' rows, hours or km that jump about within a day are a downtime or a place."""
+    rows = events.assign(amount=pd.to_numeric(column, errors="coerce")).dropna()
+    rows = rows.assign(day=rows["time"].dt.floor("D")).sort_values(["time", "amount"])
+    steps = rows.groupby(["unit", "day"], observed=True)["amount"].diff()
+    return str(column.name).lower() == "exposure" or (steps < 0).sum() <= 0.05 * steps.count()
 
 
 def _counts_events(column: pd.Series) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from wheeltap.errors import InputError, NewerFormatError
+from wheeltap.infra import untimed
 from wheeltap.infra.readers import read_assets
 from wheeltap.settings import ReadSettings
 
@@ -111,15 +112,44 @@ def test_a_line_cut_anywhere_is_never_misread(read):
     whole, content = read(text), text.encode()
     for cut in range(len(content)):
         frame = read(content[:cut], like=whole.dialect).frame
-        assert frame.equals(whole.frame[: max(content[:cut].count(b"\n") - 1, 0)]), content[:cut]
+        # The very last cell has as many decimals as any, so it is seen to be whole.
+        ended = max(content[:cut].count(b"\n") - 1, 0) + (cut == len(content) - 1)
+        assert frame.equals(whole.frame[:ended]), content[:cut]
 
 
 def test_a_finished_file_needs_no_last_line_end(read, write, later):
-    path = write(HEADER + "01/04/2024 10:00;21,5;6;99")
+    path = write(HEADER + "01/04/2024 10:00;21,5;6;9")
     assert "still being written" in said(later(path))
     assert len(read(path, like=read(FIRST.rstrip()).dialect).frame) == 1
     os.utime(path, (0, 0))
     assert len(later(path).frame) == 1
+
+
+@pytest.mark.parametrize(
+    ("above", "whole", "cut"),
+    [
+        (["1.25", "3.5", "2.75"], "4.15", "4.1"),
+        (["1480", "1512", "995"], "1503", "150"),
+        (["ON", "OFF", "ON"], "OFF", "OF"),
+        (["0.12345678901234567", "0.2", "0.3"], "0.123456789012345", "0.12345"),
+    ],
+)
+def test_a_last_line_is_read_at_once_if_its_last_cell_is_plainly_whole(read, above, whole, cut):
+    text = "time,a\n" + "".join(f"2024-03-15 1{n}:00,{cell}\n" for n, cell in enumerate(above))
+    like = read(text).dialect
+    for last, rows in ((whole, 1), (cut, 0)):
+        assert len(read(f"{text}2024-03-16 10:00,{last}", like=like).frame) == 3 + rows
+
+
+def test_separate_files_without_times_follow_each_other_once(read, tmp_path):
+    first = read("a\n1.5\n0.5\n2.5\n", step="1h")
+    end, hours = first.frame.index[-1], []
+    for text in ("a\n7\n8\n6\n", "a\n9\n3\n4\n", "a\n7\n8\n6\n", "a\n9\n3\n4\n5\n"):
+        export = read(text, like=untimed.following(first.dialect, tmp_path, end))
+        untimed.remember(export.dialect, tmp_path)
+        end = max(end, export.frame.index[-1])
+        hours.append(list(export.frame.index.hour))
+    assert hours == [[3, 4, 5], [6, 7, 8], [3, 4, 5], [6, 7, 8, 9]]
 
 
 def test_the_zone_is_the_first_files(read):

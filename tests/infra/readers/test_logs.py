@@ -4,6 +4,7 @@ import pytest
 from wheeltap.errors import InputError
 from wheeltap.infra.readers import read_failures, read_table
 from wheeltap.settings import ReadSettings
+from wheeltap.settings.events import SurveySettings
 
 T = pd.Timestamp
 A, B = "2024-03-15 10:00", "2024-03-16 12:30"
@@ -33,6 +34,18 @@ def failures(write):
         "Start Date,Start Time,End Date,End Time\n3/15/2024,10:00 AM,3/16/2024,12:30 PM\n",
         "start,end\n45366.4166667,45367.5208333\n",
         f"{A},{B},leak\n",
+        f"Stopped,Restarted\n{A},{B}\n",
+        f"Stop time,Start time\n{A},{B}\n",
+        f"stop,start\n{B},{A}\n",
+        f"Downtime start,Downtime end\n{A},{B}\n",
+        f"Failed,Back in service\n{A},{B}\n",
+        f"Failure date,Repair cost,Repair date\n{A},45000,{B}\n",
+        f"Failure date,Repair start,Repair end\n{A},2024-03-16 08:00,{B}\n",
+        f"Fecha de fallo,Fecha de reparación\n{A},{B}\n",
+        f"Date,Downtime reason,Duration (h)\n{A},leak,26.5\n",
+        f"start,downtime\n{A},1d 2h 30min\n",
+        f"start;Dauer\n{A};26:30\n",
+        f"When,Why\n{A} to {B},leak\n",
     ],
 )  # fmt: skip
 def test_spellings_of_one_failure(failures, text):
@@ -47,6 +60,7 @@ def test_spellings_of_one_failure(failures, text):
         f"when,what\n{A},leak\n",
         "Date;Time\n15.03.2024;10:00\n",
         f"start\n{A}\n",
+        f"Repair date\n{A}\n",
     ],
 )
 def test_only_a_time(failures, text):
@@ -61,6 +75,50 @@ def test_begin_time_end(failures):
 def test_one_date_with_two_times_of_day(failures):
     frame = failures("date,from,to\n2024-03-15,22:00,02:00\n")
     assert frame.iloc[0].tolist() == [T("2024-03-15 22:00"), T("2024-03-16 02:00")]
+
+
+def test_an_end_that_is_only_a_time_of_day(failures):
+    frame = failures(f"start,end\n2024-03-01 22:00,02:00\n{A},11:00\n{A},{B}\n")
+    assert list(frame.end) == [T("2024-03-02 02:00"), T("2024-03-15 11:00"), T(B)]
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        (f"time,duration\n{A},5\n", "'5' in 'duration' on line 2"),
+        (f"Noticed,Signed\n{A},{B}\n", "and not from 'Signed'"),
+        (f"start,end\n{A},2042-03-16\n", "lasts a year or more"),
+    ],
+)
+def test_what_is_passed_over_or_doubtful_is_told(failures, text, notice):
+    assert notice in " ".join(failures(text).attrs["notices"])
+
+
+def test_an_asset_keeps_its_failures_however_it_is_spelt(failures):
+    names = ["pump-1", "Pump 1", "PUMP01", "Pump 10"]
+    text = "machine,time\n" + "".join(f"{name},{A}\n" for name in names)
+    assert len(failures(text, asset="pump-1")) == 3
+    with pytest.raises(InputError, match="not the asset 'pump-1'"):
+        failures(f"machine,time\nPump 2,{A}\n", asset="pump-1")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("3.1", "3.10"), ("1E3", "1000"), ("1", "TIMEOUT"), ("12A", "12"), ("10-01-12", "10-02-12")],
+)
+def test_units_and_codes_stay_as_written(write, names):
+    rows = "".join(f"{A},{name},{name}\n" for name in names)
+    for header, roles in (
+        ("time,unit,code\n", None),
+        ("time,x,y\n", SurveySettings(unit_column="x", code_column="y")),
+    ):
+        table = read_table(write(header + rows), ReadSettings(), roles)
+        assert tuple(table.iloc[:, 1]) == tuple(table.iloc[:, 2]) == names
+
+
+def test_a_code_written_as_a_float_is_the_same_code(write):
+    table = read_table(write(f"time,code\n{A},12.0\n{B},12\n"), ReadSettings())
+    assert list(table["code"]) == ["12", "12"]
 
 
 def test_a_log_with_no_failures(failures):
@@ -117,6 +175,7 @@ def test_settings_of_the_sensor_data_do_not_apply(failures):
         (f"start,end\n{A},soon\n", "'soon' is not a time in 'end'"),
         (f"start,end,cause\n{A},{B},leak\n,,fire\n{A},{B},leak\n", "no time in 'start' on line 3"),
         (f"start,end\n{B},{A}\n", "line 2 .* end .* before its start"),
+        ("time\n14/03/2024\n03/15/2024\n", "Some dates have the day first and some the month"),
         ("id,cause\n1,leak\n", "no column that says when"),
         ("", "is empty"),
     ],
