@@ -9,7 +9,6 @@ from pathlib import Path
 import httpx
 import numpy as np
 import pandas as pd
-import sqlalchemy as sa
 
 from wheeltap.infra.store import assets, tables, versions
 from wheeltap.infra.workspace import Workspace
@@ -72,7 +71,7 @@ def stock(workspace: Workspace, size: int, waiting: float) -> None:
                     | {"start": at, "raised_at": at, "end": at, "sensor": "TP2"}
                     | {"verdict": verdict, "details": details}
                 )
-        connection.execute(sa.insert(tables.alarms), rows)
+        connection.execute(tables.alarms.insert(), rows)
 
 
 def fleet_page(size: int, waiting: float) -> float:

@@ -51,7 +51,7 @@ def demo(call: Call) -> None:
         from ..flows.train import train_flow
 
         tell("Training on four weeks of winter (all data is simulated)")
-        trained = train_flow(job("winter", rows.index[0], spring))
+        trained = train_flow(job("winter", rows.index[0], spring), plots=True)
         if not call.as_json:
             say_trainings([trained])
         runs = []

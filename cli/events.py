@@ -106,7 +106,7 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
     with flow_session(workspace):
         from ..flows.events import events_flow
 
-        run = events_flow(job, attended=True)
+        run = events_flow(job, plots=True)
     return run.survey, {
         "fleet": job.fleet,
         "asset": job.asset,

@@ -49,7 +49,8 @@ def replay(
         jobs = jobs_for(call, data, asset, failures, known=[])
     else:
         jobs = [call.job("", data, failures)]
-    fleet = for_each(jobs, replay_job, train_until=train_until, named=named, report=report)
+    options = {"named": named, "report": report, "plots": len(jobs) == 1}
+    fleet = for_each(jobs, replay_job, train_until=train_until, **options)
 
     def as_text() -> None:
         for result in fleet.assets:
@@ -62,7 +63,9 @@ def replay(
         raise typer.Exit(3)
 
 
-def replay_job(job: Job, train_until: str | None, named: bool, report: bool) -> dict[str, Any]:
+def replay_job(
+    job: Job, train_until: str | None, named: bool, report: bool, plots: bool
+) -> dict[str, Any]:
     """A job that is not `named` is a file of which nobody said what machine it is."""
     from ..infra.api import edited_contract, read_history
     from ..infra.secrets import from_environment
@@ -90,12 +93,12 @@ def replay_job(job: Job, train_until: str | None, named: bool, report: bool) -> 
         "end": outcome and outcome.end,
         "policies": [_as_json(policy) for policy in policies],
         "notices": export.notices,
-        "report": _report(job, asset, export, policies) if report else None,
+        "report": _report(job, asset, export, policies, plots) if report else None,
     }
 
 
 def _report(
-    job: Job, asset: str | None, export: "Export", policies: Sequence["Policy"]
+    job: Job, asset: str | None, export: "Export", policies: Sequence["Policy"], plots: bool
 ) -> Path | None:
     from ..infra.readers import describe_source
     from ..infra.report_files import keep_replay, spared
@@ -108,7 +111,7 @@ def _report(
         review = review_replay(policies[-1].life, export.frame)
         review.units, review.notices = export.units, export.notices
         name = asset or Path(source).name
-        page = asset_report(name, review, facts=[("Data", source)], policies=policies)
+        page = asset_report(name, review, facts=[("Data", source)], policies=policies, plots=plots)
         return keep_replay(Workspace(job.workspace, create=True), name, source, policies, page)
     return None
 

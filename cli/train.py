@@ -32,7 +32,7 @@ def train(
     with flow_session(Workspace(call.workspace, create=True)):
         from ..flows.train import train_flow
 
-        fleet = for_each(jobs, train_flow)
+        fleet = for_each(jobs, train_flow, plots=len(jobs) == 1)
     single = len(jobs) == 1
     call.show(fleet.assets[0] if single else fleet, lambda: say_trainings(fleet.assets))
     if fleet.failed:

@@ -36,11 +36,11 @@ class EventRun:
 
 
 @flow(name="events", flow_run_name="events {job.fleet}", **FLOW)
-def events_flow(job: EventJob, attended: bool = False) -> EventRun:
+def events_flow(job: EventJob, plots: bool = False) -> EventRun:
     """Add an export to the fleet's log, and raise alarms for what is newly odd in it.
 
     Every stage can be repeated without effect, so the next run completes one that was killed.
-    The report has plots only if the run is `attended`: someone started it, and waits for it.
+    With `plots` its report has them, and is kept in the workspace as well as in MLflow.
     """
     asset = Asset(job.as_asset())
     history = EventHistory(asset.workspace, job.fleet)
@@ -51,6 +51,6 @@ def events_flow(job: EventJob, attended: bool = False) -> EventRun:
         survey = score_counts(job, asset, counts)
         version, run_id = register_reference(job, asset, survey, validation)
         alarms = raise_alarms(asset, log, survey, version)
-        report = report_events(job, asset, survey, run_id, attended)
+        report = report_events(job, asset, survey, run_id, plots)
     new_events = log.total - (batch.known.total if batch.known else 0)
     return EventRun(survey, new_events, version, alarms, notices, notify(asset), report)

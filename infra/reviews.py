@@ -137,7 +137,7 @@ def within(records: Sequence[AlarmRecord], times: pd.DatetimeIndex) -> list[Alar
 
 
 def alarms_as_table(records: Sequence[AlarmRecord]) -> pd.DataFrame:
-    told = {
+    told: dict[str, dict[str, Any]] = {
         "said": {record.key: sentence_of(record) for record in records},
         "note": {record.key: record.note for record in records},
     }

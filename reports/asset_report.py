@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
 from ..models.preparation import Prepared
 from ..models.review import Bill, Review
@@ -55,7 +56,7 @@ def asset_report(
 
 
 def score_plot(review: Review) -> Figure | None:
-    scores = review.scores.reindex(review.readings.prepared.times.union(review.scores.index))
+    scores = review.scores.reindex(review.readings.prepared.times.union(times_of(review.scores)))
     scores["threshold"] = scores["threshold"].ffill().bfill()
     changes = review.versions.iloc[1:]
     return timeline.score_plot(scores, review.alarms, review.failures, changes, review.unseen_from)

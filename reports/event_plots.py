@@ -74,7 +74,7 @@ def history_plot(survey: Survey, unit: str, code: str) -> Figure:
         rows["count"].to_numpy(float, na_value=np.nan),
     )
     shown, found = extremes(counts, 100), np.flatnonzero(rows["finding"])[-400:]
-    data = []
+    data: list[draw.Trace] = []
     for side, name, colour, dash in (
         ("peers", "Expected of peers", draw.GREEN, "dash"),
         ("past", "Expected of its past", draw.VIOLET, "dot"),

@@ -1,6 +1,6 @@
 """The report that a run leaves behind. Only one that someone waits for has plots.
 
-The script that draws them is 5 MB, which no automatic run should add to MLflow's store.
+The script that draws them is 5 MB, which an automatic run or a fleet's must not store each time.
 """
 
 from pathlib import Path
@@ -20,9 +20,9 @@ from .training import Material
 
 @stage("report")
 def report_training(
-    asset: Asset, material: Material, training: Training, trained: Trained
+    asset: Asset, material: Material, training: Training, trained: Trained, plots: bool
 ) -> Path | None:
-    attended, path = material.request is None, None
+    path = None
     with spared():
         review = review_training(training)
         review.units, review.notices = material.reading.get("units", {}), trained.notices
@@ -32,8 +32,8 @@ def report_training(
             ("Version", f"{trained.version}, {'promoted' if trained.promoted else 'held'}"),
             ("Gate", trained.decision),
         ]
-        page = asset_report(asset.name, review, facts=facts, plots=attended)
-        if attended:
+        page = asset_report(asset.name, review, facts=facts, plots=plots)
+        if plots:
             path = write_page(report_path(asset.workspace, asset.name, "training"), page)
         asset.workspace.registry.attach(trained.run_id, ARTIFACT, page)
     return path
@@ -41,13 +41,13 @@ def report_training(
 
 @stage("report")
 def report_events(
-    job: EventJob, asset: Asset, survey: Survey, run_id: str, attended: bool
+    job: EventJob, asset: Asset, survey: Survey, run_id: str, plots: bool
 ) -> Path | None:
     path = None
     with spared():
-        page, registry = event_report(job.fleet, survey, plots=attended), asset.workspace.registry
-        if attended:
+        page, registry = event_report(job.fleet, survey, plots=plots), asset.workspace.registry
+        if plots:
             path = write_page(report_path(asset.workspace, asset.name, "report"), page)
-        # An unattended run leaves alone the fuller report that the version may have.
-        registry.attach(run_id, ARTIFACT if attended else "findings.html", page)
+        # A scheduled run leaves alone the fuller report that the version may have.
+        registry.attach(run_id, ARTIFACT if plots else "findings.html", page)
     return path

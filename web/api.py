@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from .. import __version__
 from ..infra import handling
 from ..infra.inbox import Show, sentence_of
+from ..infra.store import assets
 from ..infra.store.alarms import AlarmRecord
 from ..reports.wording import json_value, records
 from .requests import AtDesk, User
@@ -54,7 +55,7 @@ def _alarm(record: AlarmRecord) -> dict[str, Any]:
 def health(desk: AtDesk) -> JSONResponse:
     """Answers 200 while the store can be reached, and else 503."""
     with desk.store.reading() as connection:
-        connection.exec_driver_sql("SELECT 1 FROM wheeltap_assets LIMIT 1")
+        assets.get(connection, "")
     return _json({"status": "ok", "version": __version__})
 
 
