@@ -17,7 +17,7 @@ def jobs_for(
     """
     from ..infra.fleet import find_assets, fleet_jobs
 
-    names = [asset] if asset is not None else find_assets(call.config, data, call.flags)
+    names = [asset] if asset is not None else find_assets(call.config, data, call.flags, known)
     if not names and not (data or "data" in call.config.defaults):
         raise InputError("Name the data and its --asset, or list assets in wheeltap.toml.")
     if not names and len(names := known or list(call.config.assets)) != 1:

@@ -44,7 +44,8 @@ def scheduled_events(config: str, workspace: str) -> None:
 def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
     config = Config.load(Path(config_path))
     root = Path(workspace)
-    jobs = fleet_jobs(find_assets(config, None, {}), root, config, {})
+    names = find_assets(config, None, {}, Workspace(root).trained_assets())
+    jobs = fleet_jobs(names, root, config, {})
     _run_due(lambda: monitor_round(Workspace(root), config, jobs, retrain))
 
 

@@ -15,8 +15,13 @@ from ..settings.values import Rate, parse_rate
 from .secrets import from_environment
 
 
-def find_assets(config: Config, data: str | None, flags: dict[str, Any]) -> list[str]:
-    """Those that `data` shows; without it, those that the config lists or its `data` shows."""
+def find_assets(
+    config: Config, data: str | None, flags: dict[str, Any], trained: Sequence[str] = ()
+) -> list[str]:
+    """Those that `data` shows; without it, those that the config lists or its `data` shows.
+
+    A `trained` asset that has dropped out of the config's export stays, so that its silence shows.
+    """
     source = locate(data, Path.cwd()) if data else config.defaults.get("data")
     shared = config.defaults | flags
     reading = ReadSettings.parse({k: shared[k] for k in ReadSettings.model_fields if k in shared})
@@ -25,7 +30,7 @@ def find_assets(config: Config, data: str | None, flags: dict[str, Any]) -> list
     elif source and reading.asset_column:
         from .readers import list_assets
 
-        found = list_assets(from_environment(source), reading)
+        found = list_assets(from_environment(source), reading) + ([] if data else list(trained))
     else:
         found = []
     return found if data else list(dict.fromkeys([*config.assets, *found]))
@@ -55,9 +60,10 @@ def fleet_jobs(
     if config.fleet_false_alarms and "false_alarms" not in flags:
         fleet = dict.fromkeys([*names, *find_assets(config, None, flags)])
         config = _with_shared_budget(config, config.fleet_false_alarms, list(fleet))
-    return [
+    jobs = [
         Job.of(name, workspace, config, data=data, failures=failures, **flags) for name in names
     ]
+    return [job.model_copy(update={"in_fleet": len(jobs) > 1}) for job in jobs]
 
 
 def _with_shared_budget(config: Config, budget: Rate, fleet: list[str]) -> Config:

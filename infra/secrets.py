@@ -11,8 +11,9 @@ def without_secrets(text: str) -> str:
     >>> without_secrets("postgresql://ana:s3cret@db/plant is down")
     'postgresql://ana:***@db/plant is down'
     """
-    text = re.sub(r"(://[^\s/:@]*):\S*@", r"\1:***@", text)
-    return re.sub(r"(?i)\b(password|pwd|token)=[^\s&;]+", r"\1=***", text)
+    text = re.sub(r"(://[^\s/:@]*):[^\n@]*(?:@\S*)?@", r"\1:***@", text)
+    text = re.sub(r"(https?://)[^\s/:@]+@", r"\1***@", text)
+    return re.sub(r"(?i)((?:password|passwd|pwd|token|secret)(?:=|%3D))[^\s&;]+", r"\1***", text)
 
 
 def from_environment(text: str) -> str:

@@ -22,6 +22,8 @@ _BEYOND_ALL_SEEN = 1_000
 _FEWEST_LEVELS_TO_STICK = 6
 _STUCK_FACTOR = 5
 _STUCK_LEAST_READINGS = 30
+_HORIZON = 10
+_LONG_WEEKEND = pd.Timedelta(days=4)
 
 
 @dataclass
@@ -37,14 +39,24 @@ class Terms(Stored):
     def impossible(self, values: Floats) -> Flags:
         return (values < self.low) | (values > self.high) | np.isin(values, self.codes)
 
+    @property
+    def horizon(self) -> pd.Timedelta:
+        """How far back a run of equal readings is followed: across nights and a weekend."""
+        if (limit := self.stuck_after) is None:
+            return pd.Timedelta(0)
+        return max(2 * limit, min(_HORIZON * limit, limit + _LONG_WEEKEND))
+
     def stuck(self, counts: Ints, values: Floats, off: Flags) -> Flags:
-        """Readings that have not changed for longer than `stuck_after`, from that moment on."""
+        """Readings unchanged for longer than `stuck_after` in service, from that moment on."""
         flags = np.zeros(len(values), bool)
         if self.stuck_after is not None:
             limit = self.stuck_after.value
-            known, ages = _ages(counts, values, off, limit // _STUCK_FACTOR)
-            flags[known[ages > limit]] = True
-        return flags
+            known, firsts, clock = _runs(counts, values, off, limit // _STUCK_FACTOR)
+            long = np.flatnonzero(clock - clock[firsts] > limit)
+            times = counts[known]
+            seen_from = times.searchsorted(times[long] - self.horizon.value)
+            flags[known[long[clock[long] - clock[seen_from] > limit]]] = True
+        return flags & ~off
 
 
 class _EditedTerms(Strict):
@@ -134,9 +146,9 @@ def learn_stuck_after(counts: Ints, values: Floats, off: Flags) -> pd.Timedelta 
         return None
     spacing = int(np.median(np.diff(counts[logged])))
     least = _STUCK_LEAST_READINGS * spacing
-    known, ages = _ages(counts, values, off, least // _STUCK_FACTOR)
-    ends = np.flatnonzero(np.append(ages[1:] == 0, True))
-    lengths = ages[ends] + spacing
+    known, firsts, clock = _runs(counts, values, off, least // _STUCK_FACTOR)
+    ends = np.flatnonzero(np.diff(firsts, append=len(firsts)))
+    lengths = clock[ends] - clock[firsts[ends]] + spacing
     # The history may hold a few freezes of its own, far longer than any other run. A rest at
     # zero is not one of them.
     top = np.sort(lengths)[::-1][:4]
@@ -146,12 +158,16 @@ def learn_stuck_after(counts: Ints, values: Floats, off: Flags) -> pd.Timedelta 
     return pd.Timedelta(max(least, _STUCK_FACTOR * int(max(longest, at_rest)))).ceil("us")
 
 
-def _ages(counts: Ints, values: Floats, off: Flags, longest_pause: int) -> tuple[Ints, Ints]:
-    """The places of the readings, and for how long each has been the same."""
+def _runs(counts: Ints, values: Floats, off: Flags, longest_pause: int) -> tuple[Ints, Ints, Ints]:
+    """The places of the readings; for each, the first of its run of equal ones; and a clock.
+
+    The clock stands still while the machine is off or the logger pauses.
+    """
     known = np.flatnonzero(~np.isnan(values))
-    times, readings = counts[known], values[known]
-    new = np.ones(len(known), bool)
+    times, readings, resting = counts[known], values[known], off[known]
     # The mean of a bin of equal readings can be off in the last digit.
-    changed = np.abs(np.diff(readings)) > 1e-13 * np.abs(readings[1:])
-    new[1:] = changed | (np.diff(times) > longest_pause) | off[known][1:] | off[known][:-1]
-    return known, times - times[np.maximum.accumulate(np.where(new, np.arange(len(known)), 0))]
+    changed = np.abs(np.diff(readings, prepend=np.inf)) > 1e-13 * np.abs(readings)
+    ticks = np.diff(times, prepend=times[:1])
+    ticks[(ticks > longest_pause) | resting | np.roll(resting, 1)] = 0
+    firsts = np.maximum.accumulate(np.where(changed, np.arange(len(known)), 0))
+    return known, firsts, np.cumsum(ticks)

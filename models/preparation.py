@@ -131,8 +131,8 @@ class Preparation(Stored):
     @property
     def context(self) -> pd.Timedelta:
         """How far back the raw rows reach that one prepared row can depend on."""
-        limits = [terms.stuck_after or pd.Timedelta(0) for terms in self.contract.terms.values()]
-        return 2 * max(limits) + self.warm_up + (2 * self.filling.reach + 2) * self.grid.step
+        horizon = max(terms.horizon for terms in self.contract.terms.values())
+        return horizon + self.warm_up + (2 * self.filling.reach + 2) * self.grid.step
 
     def __call__(self, raw: pd.DataFrame) -> Prepared:
         rows = bin_rows(self.columns(raw), self.contract, self.grid, self.signals)

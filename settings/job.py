@@ -21,6 +21,7 @@ class Job(Strict):
     data: str | None = Field(default=None, exclude=True, repr=False)
     failures: str | None = Field(default=None, exclude=True, repr=False)
     config: Config = Field(exclude=True, repr=False)
+    in_fleet: bool = False
     token: str = Field(default_factory=lambda: uuid.uuid4().hex)
     """Stays the same when the job is run again after a worker died."""
 

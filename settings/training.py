@@ -77,7 +77,7 @@ class TrainSettings(Strict):
     """True while the machine is in service, such as "speed > 0". Other rows are off."""
 
     warm_up: AutoDuration = "auto"
-    """How long after each start the rows are not judged. Five steps unless set."""
+    """How long after each start the rows are not judged. Up to five steps unless set."""
 
     cycle: str | None = None
     """True while a cycling machine works, such as "COMP == 0". Its idle time is still watched."""

@@ -19,6 +19,16 @@ from .explaining import explain_new
 from .registering import answer_request
 from .stage import stage
 
+_FIXED_BY_TRAINING = (
+    "detector",
+    "threshold",
+    "false_alarms",
+    "running",
+    "cycle",
+    "persistence",
+    "regroup",
+)
+
 log = logging.getLogger(__name__)
 
 _UNKNOWN_COLUMN = "which the first file did not have."
@@ -45,7 +55,12 @@ def read_batch(asset: Asset) -> Batch:
     since = _watch(asset).cursor - champion.model.context
     export, stamps = read_news(asset, champion, since)
     notices = [_with_remedy(notice) for notice in export.notices] + _out_of_step(champion)
-    return Batch(export.frame, asset.read_log(champion.settings, export), notices, stamps)
+    try:
+        failures = asset.read_log(champion.settings, export)
+    except InputError as error:
+        failures = None
+        log.warning("The failure log of %s stays as it was last read. %s", asset.name, error)
+    return Batch(export.frame, failures, notices, stamps)
 
 
 def _with_remedy(notice: str) -> str:
@@ -62,6 +77,10 @@ def _out_of_step(champion: Champion) -> list[str]:
         notices.append(
             f"The signals {listing(changed)} changed. Train again for the model to follow."
         )
+    if changed := [
+        name for name in _FIXED_BY_TRAINING if getattr(now, name) != getattr(then, name)
+    ]:
+        notices.append(f"A change of {listing(changed)} takes effect at the next training.")
     if then.rules and not now.rules:
         notices.append(f"Not in the config file, and so not in force: {listing(then.rules)}.")
     return notices

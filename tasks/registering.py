@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import pandas as pd
 from prefect.runtime import flow_run
 from sqlalchemy import Connection
 
@@ -39,16 +40,17 @@ def register(
     log.info("Registering in MLflow")
     if material.plan:
         model = lifecycle.challenger_model(training, material.plan)
+    elif material.champion and asset.watch():
+        model = lifecycle.successor_model(training, material.champion.model, asset.alarms())
     else:
         model = lifecycle.first_model(training)
-        # The rows are the context for the first scores, and part of the first retraining.
-        asset.history.add(material.rows, overwrite=asset.watch() is None)
     registry = asset.workspace.registry
     tags = {"source": material.source, "prefect.flow_run_id": str(flow_run.id)}
     documents = {"expectations.json": validation.suite, "validation.json": validation.result}
     record = training_record(training, material.reason, tags, documents)
     found = registry.find(asset.name, material.key)
     version, run_id = found or registry.register(asset.name, material.key, model, record)
+    asset.contract_file(version).parent.mkdir(parents=True, exist_ok=True)
     write_json(asset.contract_file(version), model.preparation.contract.to_json())
     return Registered(model, version, run_id)
 
@@ -72,11 +74,15 @@ def gate(asset: Asset, material: Material, training: Training, new: Registered) 
         decision=decision.reason,
         reading=material.reading,
     )
+    if decision.promote and not material.plan:
+        # The rows are the context for the next scores, and part of the next retraining. Those of
+        # a model that was held may be from the wrong file.
+        asset.history.add(material.rows, overwrite=asset.watch() is None)
     asset.workspace.registry.describe(asset.name, new.version, decision.reason)
     with asset.store.writing() as connection:
         if material.plan:
             answer_request(connection, asset, material.plan.champion, decision, new.version)
-        else:
+        elif decision.promote:
             _note_file(connection, asset, material)
         versions.add(connection, record)
         if decision.promote:
@@ -98,7 +104,12 @@ def _decide(asset: Asset, material: Material, training: Training, model: Model) 
     if request is None:
         failures = sorted({*failures, *training.groundwork.history.failures})
     settings = champion.settings if request else material.settings
-    read, alarms = asset.history.read, asset.alarms()
+
+    def read(since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+        stored = asset.history.read(since, until)
+        return stored if request or len(stored) else material.rows.loc[since:until]
+
+    alarms = asset.alarms()
     return lifecycle.gate(
         champion.model, model, training, read, alarms, failures, settings, request
     )
@@ -125,5 +136,5 @@ def _note_file(connection: Connection, asset: Asset, material: Material) -> None
     assets.update(connection, asset.name, zone=zone, last_data=last, error=None)
     if material.champion is None:
         assets.update(connection, asset.name, delays=[delay_of(last)])
-    if material.failures is not None:
-        assets.update(connection, asset.name, failures=log_as_json(material.failures))
+    if material.log is not None:
+        assets.update(connection, asset.name, failures=log_as_json(material.log))

@@ -6,19 +6,22 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, TooFewRowsError
+from ..errors import InputError, TooFewRowsError, listing
 from ..expectations.validation import Validation, validate
 from ..infra.api import edited_contract
 from ..infra.asset import Asset, Champion
 from ..infra.readers import describe_source
 from ..models import training as stages
-from ..models.alarms.failures import Period
+from ..models.alarms.failures import Period, failures_from_log, inside
 from ..models.alarms.verdicts import suspect_periods
+from ..models.frames import times_of
 from ..models.lifecycle import Plan, Request, plan_retraining
 from ..models.training import Fitted, Groundwork, History, Training
 from ..settings import Settings
 from ..settings.config import check_asset_name
 from .stage import stage
+
+_OF_ONE_FILE = {"contract", "fit_until", "tune_until", "holdout"}
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +38,8 @@ class Material:
     key: str
     """The same when a killed run is repeated, so that its version is not registered twice."""
     failures: Any = None
+    log: pd.DataFrame | None = None
+    """The failure log that came with the file, to be stored whole."""
     excluded: list[Period] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     request: Request | None = None
@@ -58,18 +63,40 @@ def read_file(asset: Asset) -> Material:
             raise
         # What this file leaves open, such as day against month, the asset's first may settle.
         export = asset.read_data(settings, champion.reading)
-    failures = asset.read_log(settings, export)
+    rows, given = asset.in_its_zone(export.frame), asset.read_log(settings, export)
+    notices = [*export.notices, *(() if given is None else given.attrs.get("notices", ()))]
+    failures: Any = given
+    if given is None and champion:
+        failures = [f for f in asset.failures(champion) if inside(times_of(rows), [f.window]).any()]
+    elif given is not None and asset.job.in_fleet and not _overlaps(given, rows):
+        # In a depot's log it is no mistake if one unit's only failure is older than its data.
+        failures = None
+        notices += ["Its failures in the log lie outside the data."] * bool(len(given))
     return Material(
-        rows=asset.in_its_zone(export.frame),
+        rows=rows,
         settings=settings,
         source=source,
         reading={"dialect": export.dialect, "units": export.units},
         champion=champion,
         key=asset.job.token,
         failures=failures,
+        log=given,
         excluded=suspect_periods(asset.alarms(), champion.model.lead) if champion else [],
-        notices=[*export.notices, *(() if failures is None else failures.attrs.get("notices", ()))],
+        notices=notices + (_dropped(champion, settings) if champion else []),
     )
+
+
+def _overlaps(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
+    times, none = times_of(rows), pd.Timedelta(0)
+    failures = failures_from_log(log, times.tz, none, none)
+    return any(f.begin <= times.max() and f.end >= times.min() for f in failures)
+
+
+def _dropped(champion: Champion, settings: Settings) -> list[str]:
+    before = champion.model.settings.model_dump(exclude_defaults=True, exclude=_OF_ONE_FILE)
+    if names := sorted(before.keys() - settings.model_fields_set):
+        return [f"The champion was trained with {listing(names)} set, and this model without."]
+    return []
 
 
 @stage("read")

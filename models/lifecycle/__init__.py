@@ -2,7 +2,7 @@
 
 from .drift import Drift
 from .gate import Decision, gate
-from .retraining import Plan, challenger_model, first_model, plan_retraining
+from .retraining import Plan, challenger_model, first_model, plan_retraining, successor_model
 from .step import Step, advance
 from .stretch import Need, rows_needed
 from .timing import after_retraining, request_retraining
@@ -24,4 +24,5 @@ __all__ = [
     "plan_retraining",
     "request_retraining",
     "rows_needed",
+    "successor_model",
 ]

@@ -194,6 +194,24 @@ def first_model(training: Training) -> Model:
     return _with_usual(replace(model, baseline=baseline), training, healthy, pace, patience)
 
 
+def successor_model(training: Training, champion: Model, alarms: Iterable[Alarm]) -> Model:
+    """The model that a user trains by hand for an asset that is being monitored.
+
+    It keeps the champion's baseline, or else training again every week would learn a slow leak.
+    Only an overhaul, or other sensors, step or conditions, call for a new one.
+    """
+    model, baseline = first_model(training), equipment(champion)[0]
+    renewal = latest_overhaul(alarms)
+    overhauled = renewal and renewal.key != baseline.overhaul and renewal.start > baseline.first
+    shapes = [(m.sensors, m.step, m.settings.conditions) for m in (model, champion)]
+    if overhauled or shapes[0] != shapes[1] or model.settings.learn_alarms:
+        return model
+    groundwork, usual = training.groundwork, equipment(model)[1]
+    healthy = groundwork.history.healthy(groundwork.prepared.times)
+    model = replace(model, baseline=baseline, guarded=True)
+    return _with_usual(model, training, healthy, usual.pace, usual.patience)
+
+
 def challenger_model(training: Training, plan: Plan) -> Model:
     """The model that `plan` was trained to, under the baseline that it inherits."""
     groundwork, baseline = training.groundwork, plan.baseline

@@ -188,6 +188,8 @@ def _periods(frame: pd.DataFrame, grid: Grid) -> tuple[pd.Timedelta, pd.Timedelt
     share = min(times[-1] - times[0], 3 * len(times) * grid.step) / 50
     hour, week = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
     regroup = max(min(share, hour) // grid.step, 12) * grid.step
+    # Of periods many days long, the usual budget would let every other one alarm.
+    regroup = min(regroup, max(pd.Timedelta(days=1) // grid.step, 1) * grid.step)
     return regroup, max(min(share, week) // grid.step, 1) * grid.step
 
 

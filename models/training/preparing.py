@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags
+from ..arrays import Flags, runs
 from ..contract import Contract, learn_stuck_after
 from ..expressions import Expression
 from ..fillers import Filling
@@ -33,7 +33,7 @@ def learn_preparation(history: History) -> Groundwork:
     in_service = ~(prepared.off | prepared.warming)
     usable = history.to_learn(prepared.times) & in_service
     count = int((usable & prepared.observed.any(axis=1)).sum())
-    require_rows(count, "steps of the grid are healthy and in service")
+    require_rows(count, "steps of the grid are healthy, in service and past `warm_up`")
     if history.previous is None:
         history.notices += trend_notices(prepared, usable, history.settings.conditions)
     return Groundwork(history, preparation, prepared, usable)
@@ -49,15 +49,23 @@ def _learn(history: History) -> Preparation:
         rows.values, usable, digital, settings.filler, max_gap if grid.regular else 0, settings.seed
     )
     running = Expression(settings.running, contract.sensors) if settings.running else None
+    off = stopped(rows, contract.sensors, running, filling)
     if not history.contract_given:
-        off = stopped(rows, contract.sensors, running, filling)
         contract = _with_stuck_limits(contract, rows, off | ~usable)
         # A signal sticks only when its inputs do.
         for name in history.signals:
             contract.terms[name].stuck_after = None
-    warm_up = _WARM_UP_STEPS * grid.step if isinstance(settings.warm_up, str) else settings.warm_up
+    warm_up = (
+        _warm_up_steps(off) * grid.step if isinstance(settings.warm_up, str) else settings.warm_up
+    )
     learnt = Preparation(contract, grid, filling, running, pd.Timedelta(warm_up), history.signals)
     return learnt.under(settings)
+
+
+def _warm_up_steps(off: Flags) -> int:
+    """A machine that runs for only a few rows at a time must have some left to be judged on."""
+    starts, stops = runs(~off)
+    return min(_WARM_UP_STEPS, int(np.median(stops - starts)) // 4) if len(starts) else 0
 
 
 def _with_stuck_limits(contract: Contract, rows: Binned, unused: Flags) -> Contract:

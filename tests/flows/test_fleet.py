@@ -63,7 +63,9 @@ def test_a_unit_that_moves_alone_waits_for_a_verdict(cli):
 def test_a_local_cluster_trains_from_one_file_with_one_log(cli, workspace, winter, start):
     units = [winter.assign(unit=name) for name in ("A", "B", "a/b")]
     pd.concat(units).to_csv("fleet.csv")
-    Path("log.csv").write_text("asset,start,end\nB,2024-01-15 10:00,2024-01-16 10:00\n")
+    Path("log.csv").write_text(
+        "asset,start,end\nB,2024-01-15 10:00,2024-01-16 10:00\nA,2019-01-15 10:00,2019-01-16 10:00\n"
+    )
     Path("wheeltap.toml").write_text(
         'data = "fleet.csv"\nasset_column = "unit"\nfailures = "log.csv"\n'
         '[servers]\ndask = "local"\nworkers = 2'

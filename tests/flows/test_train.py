@@ -118,3 +118,31 @@ def test_a_bad_asset_is_named_and_the_others_finish(cli, workspace, winter):
     assert ran.code == 3
     assert [one["asset"] for one in json.loads(ran.out)["failed"]] == ["B"]
     assert workspace.trained_assets() == ["A", "C"]
+
+
+def test_training_again_by_hand_learns_no_fault_and_stores_no_wrong_file(cli, trained, winter):
+    later = winter.shift(28, freq="D")
+    later[:48].to_csv("right.csv")
+    assert cli("monitor", "right.csv", "--asset", "pump").code == 0
+    later.eval("pressure = pressure - 2").to_csv("leaking.csv")
+    assert not cli("train", "leaking.csv", "--asset", "pump", "--json").json["promoted"]
+    assert trained.history("pump").span()[1] == later.index[47]
+    cli("models", "promote")
+    assert cli("score", "leaking.csv", "--json").json["states"]["alarm"] > 0.95 * len(later)
+
+
+def test_a_later_training_keeps_the_log_and_names_dropped_settings(cli, workspace, winter):
+    winter.to_csv("winter.csv")
+    Path("log.csv").write_text("start,end\n2024-01-15 10:00,2024-01-16 10:00\n")
+    train = ("train", "winter.csv", "--asset", "pump", "--detector", "zscore", "--json")
+    cli(*train, "--failures", "log.csv", "--running", "speed > 0")
+    second = cli(*train).json
+    assert second["failures"] == 1
+    assert "trained with 'running' set" in " ".join(second["notices"])
+
+    Path("log.csv").write_text("start,end\nlast tuesday,\n")
+    winter[:5].shift(28, freq="D").to_csv("later.csv")
+    ran = cli("monitor", "later.csv", "--failures", "log.csv", "--threshold", "1")
+    assert "5 new rows scored" in ran.out
+    assert "'threshold' takes effect at the next training" in ran.out
+    assert "stays as it was last read" in ran.err

@@ -88,3 +88,9 @@ def test_the_budgets_of_the_assets_add_up_to_that_of_the_fleet(tmp_path):
 def test_a_bad_fleet_names_the_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         jobs(tmp_path, text, "C1.csv")
+
+
+def test_a_trained_unit_that_drops_out_of_the_export_is_still_monitored(tmp_path):
+    (tmp_path / "all.csv").write_text("time,unit,oil\n2024-01-20 10:00,A,1\n2024-01-20 11:00,A,2\n")
+    (tmp_path / "wheeltap.toml").write_text('data = "all.csv"\nasset_column = "unit"')
+    assert find_assets(Config.load(tmp_path / "wheeltap.toml"), None, {}, ["B", "A"]) == ["A", "B"]

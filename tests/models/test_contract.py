@@ -96,3 +96,16 @@ def test_an_edited_contract_is_obeyed_and_travels_with_the_model(model, tmp_path
 def test_a_bad_edit_names_the_cause(document, cause):
     with pytest.raises(wheeltap.InputError, match=cause):
         Contract.from_json(document)
+
+
+@pytest.mark.parametrize("pause", [0.0, np.nan])
+def test_a_freeze_is_followed_across_stops_and_pauses(pause):
+    frame = machine(1500)
+    resting = np.arange(1500) % 36 >= 24
+    frame.loc[resting, "pressure"] = pause
+    model = wheeltap.fit(frame, detector="zscore", running="pressure > 1")
+    frame.iloc[360:, 1] = 61.0
+    frame.loc[resting, "oil"] += pause
+    stuck = model.assess(frame).prepared.stuck[:, model.sensors.index("oil")]
+    assert not stuck[:400].any()
+    assert stuck[410:][~resting[410:]].all()

@@ -158,3 +158,16 @@ def test_bad_input_names_the_cause(rows, keywords, cause):
 def test_a_missing_sensor_is_named(model):
     with pytest.raises(wheeltap.InputError, match=r"lacks the sensors 'oil'.*'oyl'"):
         model.predict(pump().rename(columns={"oil": "oyl"}))
+
+
+def test_a_machine_with_short_runs_is_not_always_warming_up():
+    rows = pump()
+    rows.loc[np.arange(len(rows)) % 8 >= 4, "speed"] = 0
+    states = trained(rows, running="speed > 1").model.predict(rows).state
+    assert states[8:16].tolist() == ["warming_up", *["ok"] * 3, *["off"] * 4]
+
+
+def test_daily_noise_keeps_to_the_budget():
+    days = pd.date_range("2020-01-01", periods=1500, freq="D")
+    rows = pd.DataFrame(np.random.default_rng(0).normal(size=(1500, 4)), days)
+    assert wheeltap.fit(rows[:700]).predict(rows[700:]).alarm.mean() < 2 / 30
