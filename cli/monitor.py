@@ -1,6 +1,7 @@
 """`wheeltap monitor`."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -91,7 +92,7 @@ def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
 
 
 def _facts(result: "Monitored") -> list[tuple[str, str]]:
-    events = [
+    events: list[tuple[datetime, str, str]] = [
         (drift.at, "Drift", f"{_moved(drift.sensors)} moved, from {cell_text(drift.since)}")
         for drift in result.drifts
     ]

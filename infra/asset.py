@@ -27,7 +27,7 @@ from .workspace import Workspace
 _NOT_INHERITED = ("contract", "fit_until", "tune_until")
 # Where there is a config file these are as it says, so that deleting one there ends it.
 _AS_CONFIGURED = ("rules", "maintenance", "severity")
-_UNSEEN = {"sentinels": [], "range": None, "unit": ""}
+_UNSEEN: dict[str, Any] = {"sentinels": [], "range": None, "unit": ""}
 
 
 @dataclass

@@ -65,8 +65,8 @@ class AlarmRecord:
         from ...models.alarms.episodes import Alarm
 
         values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Alarm)}
-        times = {name: pd.Timestamp(v) for name, v in values.items() if isinstance(v, datetime)}
-        return Alarm(**values | times)
+        values |= {name: pd.Timestamp(v) for name, v in values.items() if isinstance(v, datetime)}
+        return Alarm(**values)
 
 
 def is_shelved() -> sa.ColumnElement[bool]:

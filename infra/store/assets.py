@@ -87,8 +87,9 @@ def load_watch(connection: sa.Connection, name: str) -> Any:
     from ...models.stored import unpack
 
     query = sa.select(assets.c.watch, assets.c.watch_arrays).where(assets.c.name == name)
-    document, tensors = connection.execute(query).first() or (None, None)
-    return None if document is None else unpack(document, safetensors.numpy.load(bytes(tensors)))
+    if (row := connection.execute(query).first()) is None or row.watch is None:
+        return None
+    return unpack(row.watch, safetensors.numpy.load(bytes(row.watch_arrays)))
 
 
 def files_read(connection: sa.Connection, name: str) -> Any:

@@ -41,7 +41,7 @@ def culprits(baseline: Baseline, rows: Rows, parts: Floats, flagged: Flags) -> I
 
     While a champion alarms at the weather, its highest part is the weather's, not the fault's.
     """
-    blame = np.nan_to_num(parts).argmax(axis=1)
+    blame: Ints = np.nan_to_num(parts).argmax(axis=1)
     if not flagged.any():
         return blame
     strain = baseline.objections(rows)

@@ -78,7 +78,7 @@ def study(
     `failures` is a log, or a list of `Failure`. `excluded` periods are neither learnt from nor
     costed. A retraining keeps the contract, grid and periods of the `previous` model.
     """
-    contract = contract or (previous and previous.preparation.contract)
+    contract = contract or (previous.preparation.contract if previous else None)
     raw = under_first_names(by_time(frame), settings.aliases)
     frame, label, signals = _sensors_and_label(raw, settings, contract, previous)
     grid = previous.preparation.grid if previous else Grid.learn(frame, settings.step)

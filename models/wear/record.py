@@ -75,4 +75,4 @@ def usual_duty(rows: Rows, cycle: str | None, step: pd.Timedelta) -> Floats | No
 
 
 def _per_hour(shares: Floats, step: pd.Timedelta) -> Floats:
-    return shares * np.array([1, pd.Timedelta(hours=1) / step])
+    return np.array([shares[0], shares[1] * (pd.Timedelta(hours=1) / step)])
