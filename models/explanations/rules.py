@@ -77,12 +77,16 @@ class Lesson:
     def _first(
         self, rows: Flags, findings: Sequence[Finding], costs: Floats, fits: Callable[[Rule], bool]
     ) -> list[Rule]:
-        """The first rules to fit that also say of some sensor what was found wrong with it.
+        """The first rules to fit that also say what was found wrong with the first suspect.
 
         `costs` says how bad it is that a rule holds in each other row.
         """
         own = rows & self.abnormal
-        signs = {(f.feature.name, f.direction == "high") for f in findings if f.direction}
+        # A lesser suspect can part one row from the rest by chance, and name the wrong component.
+        first = [
+            f for f in findings if f.direction and f.feature.sensor == findings[0].feature.sensor
+        ]
+        signs = {(finding.feature.name, finding.direction == "high") for finding in first}
         if not (own.any() and signs):
             return []
         features, gains = [finding.feature for finding in findings], own - costs

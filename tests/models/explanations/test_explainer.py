@@ -88,12 +88,16 @@ def test_shapley_values_add_up_to_the_score_and_agree_with_the_rule(faults):
 
 
 @pytest.mark.parametrize("seed", [20, 21])
-def test_slow_faults_name_their_component_and_get_different_rules(seed):
-    found = fault_explanations("30 min means", seed)
-    assert {kind: one["component"] for kind, one in found.items()} == AT_FAULT
-    assert {kind: one["rules"][0]["components"] for kind, one in found.items()} == {
-        kind: [component] for kind, component in AT_FAULT.items()
-    }
+def test_slow_faults_name_their_component_and_no_rule_names_another(seed):
+    for kind, found in fault_explanations("30 min means", seed).items():
+        assert found["component"] == AT_FAULT[kind]
+        assert all(rule["components"] == [AT_FAULT[kind]] for rule in found["rules"])
+        assert bool(found["rules"]) != bool(found["no_rule"])
+
+
+def test_each_fault_gets_a_rule_of_its_own(faults):
+    rules = [faults.explained(day(number))["rules"][0] for number in (30, 36, 42)]
+    assert [rule["components"] for rule in rules] == [[name] for name in AT_FAULT.values()]
 
 
 @pytest.mark.parametrize("detector", DETECTORS)

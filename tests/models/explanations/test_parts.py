@@ -49,6 +49,7 @@ def lesson_of(values, score):
     ]
     rows = np.arange(len(score)) == len(score) - 1
     findings = [Finding.at_worst(feature, rows) for feature in features]
+    findings.sort(key=lambda finding: -finding.strangeness)
     return Lesson(score, 1.0, healthy, Settings()), rows, findings
 
 
