@@ -163,8 +163,10 @@ def around_alarm(
     if rows.empty or rows.index[-1] <= since:
         return None
     prepared = model.preparation(rows.reindex(columns=model.sensors))
-    scores = workspace.scores(alarm.asset).read(prepared.times[0], until)
-    scores = scores.reindex(columns=["score", "threshold"]).set_axis(
-        times_of(scores) if len(scores) else prepared.times[:0]
-    )
-    return scores.loc[since:], readings_of(prepared, scores, {version: model}), since
+    stored = workspace.scores(alarm.asset).read(prepared.times[0], until)
+    scores = stored if len(stored) else pd.DataFrame(index=prepared.times)
+    scores = scores.reindex(prepared.times.union(times_of(scores)), columns=["score", "threshold"])
+    scores["threshold"] = scores["threshold"].ffill().bfill()
+    # Only what came before the alarm says what is usual.
+    readings = readings_of(prepared, scores, {version: model}, [Failure(start, start, until)])
+    return scores.loc[since:], readings, since

@@ -80,9 +80,13 @@ def clock(times: Iterable[datetime]) -> Ints:
 
 
 def line(name: str, x: Any, y: Floats, colour: str, **style: Any) -> Trace:
+    known = np.pad(np.isfinite(y), 1)
+    # A line through one point draws nothing, and that point may be the spike.
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    dots = {"size": (4 * alone).tolist(), "line": {"width": 0}, "opacity": 1}
     return {
         "type": "scatter",
-        "mode": "lines",
+        **({"mode": "lines+markers", "marker": dots} if alone.any() else {"mode": "lines"}),
         "name": name,
         "x": x.tolist(),
         "y": numbers(y),
@@ -116,7 +120,7 @@ def shading(name: str, starts: Ints, ends: Ints, span: int, colour: str, hatch: 
     area = _area(name, [x for four in corners for x in four], [0, 1, 1, 0, None] * len(corners))
     area |= {"yaxis": "y2", "fillcolor": tint(0.09), "line": {"width": 1, "color": tint(0.2)}}
     if hatch:
-        pattern = {"shape": hatch, "fgcolor": tint(0.45), "bgcolor": tint(0.05), "solidity": 0.12}
+        pattern = {"shape": hatch, "fgcolor": tint(0.35), "bgcolor": tint(0.05), "solidity": 0.12}
         area["fillpattern"] = pattern
     return area
 

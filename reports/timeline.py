@@ -140,7 +140,7 @@ def sensor_plot(
     shown = extremes(values)
     data.append(draw.line("Reading", times[shown], values[shown], draw.BLUE, width=0.9))
     filled = np.flatnonzero(~prepared.observed[first:, sensor] & ~np.isnan(values))
-    if len(filled := filled[evenly(len(filled), BUCKETS // 2)]):
+    if len(filled := filled[evenly(len(filled), BUCKETS // 5)]):
         data.append(
             draw.markers("Filled", times[filled], values[filled], draw.AMBER, "circle-open", 5)
         )

@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from wheeltap.reports.figures import line
 from wheeltap.reports.thinning import extremes, stretches
 
 
@@ -28,3 +29,8 @@ def test_stretches_are_few_and_cover_every_flag(flags, buckets):
     assert len(first) <= buckets
     for place in np.flatnonzero(flags):
         assert ((first <= place) & (place <= last)).sum() == 1
+
+
+def test_a_reading_between_two_gaps_gets_a_dot():
+    drawn = line("", np.arange(5), np.array([1, 2, np.nan, 9, np.nan]), "black")
+    assert [size > 0 for size in drawn["marker"]["size"]] == [False, False, False, True, False]
