@@ -66,7 +66,9 @@ def durations(cells: Cells, account: Account) -> pd.TimedeltaIndex | None:
     texts = _texts(cells, name)
     seconds = np.array([_seconds(text, unit) for text in texts], dtype=float)
     seconds[(seconds < 0) | (seconds > _MOST_SECONDS)] = np.nan
-    if unread := [row for row in np.flatnonzero(np.isnan(seconds)) if not is_state(texts[row])]:
+    if unread := [
+        row for row in np.flatnonzero(np.isnan(seconds)).tolist() if not is_state(texts[row])
+    ]:
         account.tell(
             f"{quote(texts[unread[0]])} in {name!r} on {cells.where(unread[0])} gives no end. "
             "Write durations as 5h or 2:30, or name their unit in the header, as in Duration [h]."

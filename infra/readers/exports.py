@@ -177,6 +177,8 @@ class _Reading:
         counts = np.bincount(self.codes[self.times[0] != NEVER], minlength=len(names))
         self.assets = {name: code for code, name in enumerate(names) if counts[code]}
         if (blank := self.assets.pop("", None)) is not None:
+            if not self.assets and not self.account.like:
+                raise InputError(f"{column!r} in {self.name} is empty. Check --asset-column.")
             first = cells.where(int(np.argmax(self.codes == blank)))
             rows = count(int(counts[blank]), "row")
             self.account.tell(f"Set aside {rows} with nothing in {column!r}, from {first}.")

@@ -289,7 +289,7 @@ def _complete(
     if (blank := frame["end"].isna()).any():
         frame["end"] = frame["end"].fillna(latest)
         for row in frame.index[blank]:
-            if span and fold(cells.text(row, groups["end"][0])) in _ONGOING:
+            if span and "end" in groups and fold(cells.text(row, groups["end"][0])) in _ONGOING:
                 last = span[1].tz_localize(None) if latest.dt.tz is None else span[1]
                 last = last.tz_localize(latest.dt.tz) if last.tz is None else last
                 frame.loc[row, "end"] = max(latest[row], last.floor("us"))

@@ -109,7 +109,7 @@ def as_numbers(column: Column) -> Floats:
     if not is_text(column):
         return np.asarray(column.cast(pa.float64(), safe=False))
     texts = pc.replace_substring(as_text(column), ",", ".")
-    plain = pc.match_substring_regex(texts, r"^[-+]?\d*\.?\d+([eE][-+]?\d+)?$")
+    plain = pc.match_substring_regex(texts, r"^[-+]?\d*\.?\d+([eE][-+]?0*\d\d?)?$")
     return np.asarray(pc.if_else(plain, texts, None).cast(pa.float64()))
 
 

@@ -77,6 +77,11 @@ def test_one_date_with_two_times_of_day(failures):
     assert frame.iloc[0].tolist() == [T("2024-03-15 22:00"), T("2024-03-16 02:00")]
 
 
+def test_a_blank_duration_is_a_blank_end(failures):
+    frame = failures(f"start,duration\n{A},2h\n{B},\n", span=(T("2024-01-01"), T("2024-04-01")))
+    assert list(frame.end) == [T("2024-03-15 12:00"), T(B)]
+
+
 def test_an_end_that_is_only_a_time_of_day(failures):
     frame = failures(f"start,end\n2024-03-01 22:00,02:00\n{A},11:00\n{A},{B}\n")
     assert list(frame.end) == [T("2024-03-02 02:00"), T("2024-03-15 11:00"), T(B)]

@@ -82,3 +82,8 @@ def test_labviews_preamble_is_skipped(read):
 def test_the_frame_says_which_sentinels_were_taken_out(read):
     text = "time,oil\n" + rows(str) + "2024-03-16 00:00,-200\n"
     assert read(text).frame.attrs["sentinels"] == {"oil": [-200]}
+
+
+def test_an_empty_asset_column_is_refused(read):
+    with pytest.raises(InputError, match=r"'asset' in .* is empty"):
+        read("time,asset,oil\n" + rows(lambda t: f"{t},"), asset_column="asset")
