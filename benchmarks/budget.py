@@ -72,6 +72,11 @@ def simulated() -> Iterator[tuple[str, list[Split]]]:
 
 def real() -> Iterator[tuple[str, list[Split]]]:
     folder = data_folder()
+    normal = [
+        (train, test[np.convolve(labels, np.ones(25), "same") == 0])
+        for train, test, labels, _ in servers(folder)
+    ]
+    yield "ASD, test rows an hour from any incident", normal
     yield "ASD, last 10 training days", [(f[:5760], f[5760:]) for f, *_ in servers(folder)]
     taxi = wheeltap.read(folder / "nab" / "realKnownCause" / "nyc_taxi.csv")
     yield "taxi, September and October", [(taxi[:"2014-08-31"], taxi["2014-09-02":"2014-10-29"])]
