@@ -27,7 +27,7 @@ def read(path: Any, *, asset: str | None = None, **options: Any) -> pd.DataFrame
     `frame.attrs["units"]`. `asset` picks one out of a file that holds several.
     """
     export = read_export(path, ReadSettings.parse(options), asset=asset)
-    export.frame.attrs = {"notices": list(export.notices), "units": dict(export.units)}
+    export.frame.attrs |= {"notices": list(export.notices), "units": dict(export.units)}
     return export.frame
 
 

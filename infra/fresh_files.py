@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..settings import ReadSettings
+from . import untimed
 from .asset import Asset, Champion
 from .readers import Export, describe_source
 from .readers.account import Account
@@ -34,7 +35,13 @@ def read_news(
         return Export(nothing, {}, [], reading.get("dialect", {})), list(stamps.values())
     log.info("Reading %s", describe_source(asset.job.data or asset.name))
     # Rows without times are numbered through all the files.
-    if len(changed) < len(stamps) and "opening" not in reading.get("dialect", {}):
+    if "opening" in reading.get("dialect", {}) and (span := asset.history.span()):
+        folder = asset.workspace.asset_folder(asset.name)
+        dialect = untimed.following(reading["dialect"], folder, span[1])
+        export = asset.read_data(settings, reading | {"dialect": dialect}, since)
+        untimed.remember(export.dialect, folder)
+        return export, list(stamps.values()) or None
+    if len(changed) < len(stamps):
         # Files may make sense only together, as where each holds one sensor.
         with suppress(InputError):
             export = asset.read_data(settings, reading, since, changed)

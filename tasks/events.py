@@ -35,10 +35,10 @@ class Batch:
 @stage("read log")
 def read_log(job: EventJob, history: EventHistory) -> Batch:
     settings = job.settings()
-    table = read_table(from_environment(job.log), settings.reading())
+    table = read_table(from_environment(job.log), settings.reading(), settings)
     export = event_log(table, settings, alone=job.exposure is None)
     if job.exposure is not None:
-        table = read_table(from_environment(job.exposure), settings.reading(log=False))
+        table = read_table(from_environment(job.exposure), settings.reading(log=False), settings)
         export = with_exposure(export, table, settings)
     known, _ = history.load() or (None, None)
     if known is not None and not job.named and contradicts(known, export):

@@ -79,6 +79,7 @@ def study(
     costed. A retraining keeps the contract, grid and periods of the `previous` model.
     """
     contract = contract or (previous.preparation.contract if previous else None)
+    sentinels = getattr(frame, "attrs", {}).get("sentinels", {})
     raw = under_first_names(by_time(frame), settings.aliases)
     frame, label, signals = _sensors_and_label(raw, settings, contract, previous)
     grid = previous.preparation.grid if previous else Grid.learn(frame, settings.step)
@@ -108,6 +109,9 @@ def study(
     require_rows(int(usable.sum()), _LEFT)
     if contract is None:
         history.contract = _learn_contract(frame, usable, notices)
+        # The reader took these out, but the model must also score rows that it did not read.
+        for name, terms in history.contract.terms.items():
+            terms.codes = sorted({*terms.codes, *sentinels.get(name, ())})
     _keep_signals(history, signals)
     # Later on, the rules' alarms are on record, and may have been judged harmless.
     if previous is None and settings.rules:
