@@ -5,6 +5,7 @@ import logging
 import os
 import sqlite3
 import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,8 @@ import mlflow  # noqa: E402
 from mlflow.entities import Metric, Param  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
+# In `serve`, the console loads models in a thread of its own.
+_GLOBALS = threading.RLock()
 _KEY_TAG = "wheeltap.key"
 _PATH_COLUMNS = {
     "experiments": "artifact_location",
@@ -172,12 +175,13 @@ class Registry:
     @contextmanager
     def _current(self) -> Iterator[None]:
         """Point MLflow's module-level functions at this store, and put back what was there."""
-        before = os.environ.get("MLFLOW_TRACKING_URI")
-        mlflow.set_tracking_uri(self.uri)
-        try:
-            yield
-        finally:
-            mlflow.set_tracking_uri(before)
+        with _GLOBALS:
+            before = os.environ.get("MLFLOW_TRACKING_URI")
+            mlflow.set_tracking_uri(self.uri)
+            try:
+                yield
+            finally:
+                mlflow.set_tracking_uri(before)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
