@@ -53,6 +53,7 @@ def _say(standings: Sequence["Standing"], notices: list[str]) -> None:
     say_table(headers, map(_row, standings))
     if chosen := next((standing for standing in standings if standing.chosen), None):
         say("", f"Training would choose {chosen.candidate}.")
+        say("It judges without the rows it keeps back, and changes blend only for a clear gain.")
     say_notices(notices)
 
 
