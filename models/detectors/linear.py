@@ -29,8 +29,8 @@ class Autoregression(Stored):
 
     def __init__(self, values: Floats, standin: StandIn, lags: int, ridge: float) -> None:
         width = values.shape[1]
-        present = ~np.isnan(values).all(axis=1)
-        ends = np.flatnonzero(trailing_sum(present.astype(np.float64), lags + 1) > lags)
+        present = np.where(np.isnan(values).all(axis=1), 0.0, 1.0)
+        ends = np.flatnonzero(trailing_sum(present, lags + 1) > lags)
         ends = ends[evenly(len(ends), _MOST_ROWS)]
         complete = standin.complete(values)
         past = np.hstack([complete[ends - lag] for lag in range(1, lags + 1)])

@@ -84,7 +84,8 @@ class Season(Stored):
         return places
 
     def _at(self, slots: Ints) -> Floats:
-        return self.profile.take(slots % self.profile.shape[1], axis=1).T
+        values: Floats = self.profile.take(slots % self.profile.shape[1], axis=1).T
+        return values
 
     def _tally(self, values: Floats, times: pd.DatetimeIndex) -> Floats:
         """Sums and counts: (2, days, slots, sensors)."""
