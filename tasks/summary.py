@@ -113,7 +113,9 @@ class Monitored:
 
     def arrived(self, arrival: Arrival, notices: list[str]) -> None:
         self.late_rows = arrival.late
-        self.notices += (notices if arrival.new or arrival.late else []) + arrival.notices
+        # Rows that were set aside may be the very reason why nothing is new.
+        aside = [notice for notice in notices if notice.startswith("Set aside")]
+        self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
 
     def stepped(self, step: Step) -> None:
         self.rows_scored += len(step.scores)
