@@ -1,8 +1,10 @@
 """Running flows from a command: find or start a server, and let it store what happened."""
 
+import gc
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from ..infra.servers.prefect import PrefectServer, prefect_server
 from ..infra.workspace import Workspace
@@ -23,9 +25,14 @@ def flow_session(workspace: Workspace) -> Iterator[None]:
 
 def _load_meanwhile(workspace: Workspace) -> None:
     """The libraries take about as long to load as the server takes to start."""
-    from ..expectations import validation  # noqa: F401
-
-    workspace.registry  # noqa: B018
+    # Imports make millions of objects that never die, which every collection would go through.
+    gc.disable()
+    try:
+        import_module("..expectations.validation", __package__)
+        workspace.registry  # noqa: B018
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

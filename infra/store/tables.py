@@ -95,7 +95,18 @@ alarms = Table(
     Column("notified_at", DateTime, nullable=False, default=wall_clock),
     UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
     Index("wheeltap_alarms_raised", "asset", "raised_at"),
-    Index("wheeltap_alarms_live", "asset", sqlite_where=LIVE, postgresql_where=LIVE),
+    Index(
+        "wheeltap_alarms_live",
+        "asset",
+        "open",
+        "kind",
+        "severity",
+        "verdict",
+        "acknowledged_at",
+        "shelved_until",
+        sqlite_where=LIVE,
+        postgresql_where=LIVE,
+    ),
 )
 
 drifts = Table(

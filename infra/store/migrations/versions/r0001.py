@@ -71,7 +71,18 @@ def upgrade() -> None:
         sa.Column("notified_at", sa.DateTime, nullable=False),
         sa.UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
         sa.Index("wheeltap_alarms_raised", "asset", "raised_at"),
-        sa.Index("wheeltap_alarms_live", "asset", sqlite_where=live, postgresql_where=live),
+        sa.Index(
+            "wheeltap_alarms_live",
+            "asset",
+            "open",
+            "kind",
+            "severity",
+            "verdict",
+            "acknowledged_at",
+            "shelved_until",
+            sqlite_where=live,
+            postgresql_where=live,
+        ),
     )
     op.create_table(
         "wheeltap_drifts",
