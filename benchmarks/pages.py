@@ -3,6 +3,8 @@
 import json
 import re
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -74,8 +76,9 @@ def stock(workspace: Workspace, size: int, waiting: float) -> None:
         connection.execute(tables.alarms.insert(), rows)
 
 
-def fleet_page(size: int, waiting: float) -> float:
-    """Seconds a request, over HTTP. Nothing is cached between requests."""
+@contextmanager
+def fleet_page(size: int, waiting: float) -> Iterator[Callable[[], object]]:
+    """A request over HTTP. Nothing is cached between requests."""
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Path(folder), create=True)
         stock(workspace, size, waiting)
@@ -84,12 +87,15 @@ def fleet_page(size: int, waiting: float) -> float:
             httpx.Client(base_url=console.url, trust_env=False) as client,
         ):
             assert f"{size} assets" in client.get("/").text
-            return seconds(lambda: [client.get("/").raise_for_status() for _ in range(5)], 5) / 5
+            yield lambda: client.get("/").raise_for_status()
 
 
 def main() -> None:
     for waiting in (0.05, 1.0):
-        small, large = fleet_page(50, waiting), fleet_page(500, waiting)
+        with fleet_page(50, waiting) as few, fleet_page(500, waiting) as many:
+            # In turns, so that other load on the machine weighs on both alike.
+            turns = [(seconds(few, 1), seconds(many, 1)) for _ in range(30)]
+        small, large = np.median(turns, axis=0)
         report(
             f"Fleet page, 500 assets against 50; {waiting:.0%} of alarms waiting",
             f"{1e3 * large:.0f} / {1e3 * small:.0f} ms = {large / small:.1f}×",
