@@ -57,7 +57,10 @@ def _serve(call: Call) -> None:
         for_each([job for job in jobs if job.asset not in trained], train_flow)
         if mlflow:
             mlflow.wait_until_ready()
-        uis = {"prefect": server.api_url.removesuffix("/api"), "mlflow": mlflow and mlflow.url}
+        uis = {
+            "prefect": server.api_url.removesuffix("/api"),
+            "mlflow": mlflow.url if mlflow else None,
+        }
         console.link(**uis)
         _announce(call, [job.asset for job in jobs], {"console": console.url, **uis})
         run_deployments(planned)

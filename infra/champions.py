@@ -66,7 +66,7 @@ def promote(
         champion = current(workspace, asset, notify)
         with workspace.store.reading() as connection:
             record, known = assets.get(connection, asset), versions.of(connection, asset)
-        if version is None and (version := record and record.challenger) is None:
+        if version is None and (version := record.challenger if record else None) is None:
             raise InputError(f"{asset} has no challenger. Name the version to promote.")
         if version not in known:
             raise InputError(f"{asset} has no version {version}. See: wheeltap models list")

@@ -53,7 +53,7 @@ class Registry:
         self.uri = external or embedded_store(workspace)
         # A server knows where artifacts belong. A bare database would put them in ./mlruns.
         served = urlsplit(self.uri).scheme.startswith(("http", "databricks"))
-        self._artifacts = None if served else workspace.root / "mlflow" / "artifacts"
+        self._artifacts = None if served else (workspace.root / "mlflow" / "artifacts").as_uri()
         self._models: dict[tuple[str, int], Model] = {}
         with self._explained():
             self._client = mlflow.MlflowClient(self.uri, self.uri)
@@ -148,9 +148,7 @@ class Registry:
     def _experiment(self, asset: str) -> str:
         name = f"wheeltap/{asset}"
         if (found := self._client.get_experiment_by_name(name)) is None:
-            return str(
-                self._client.create_experiment(name, self._artifacts and self._artifacts.as_uri())
-            )
+            return str(self._client.create_experiment(name, self._artifacts))
         if found.lifecycle_stage != "active":
             self._client.restore_experiment(found.experiment_id)
         return str(found.experiment_id)
@@ -181,7 +179,7 @@ class Registry:
             try:
                 yield
             finally:
-                mlflow.set_tracking_uri(before)
+                mlflow.set_tracking_uri(before)  # type: ignore[arg-type]
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -220,7 +218,7 @@ def _sqlite_uri(path: Path) -> str:
 def _create(database: Path, artifacts: str) -> None:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    SqlAlchemyStore(_sqlite_uri(database), artifacts).engine.dispose()
+    SqlAlchemyStore(_sqlite_uri(database), artifacts).engine.dispose()  # type: ignore[no-untyped-call]
 
 
 def _follow_move(database: Path, artifacts: str) -> None:

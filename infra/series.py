@@ -36,7 +36,7 @@ class Series:
         # The oldest files may have been deleted to save room.
         starts = sorted({_EARLIEST, *starts})
         places = np.searchsorted(starts, nanoseconds(times_of(rows)), "right") - 1
-        new = times_of(rows)[:0]
+        new = rows.index[:0]
         for place in np.unique(places):
             part = rows.iloc[places.searchsorted(place) : places.searchsorted(place, "right")]
             stored = self._part(starts, place)
@@ -44,7 +44,7 @@ class Series:
             merged = part if stored is None else _merged(stored, part, overwrite)
             if stored is None or not merged.equals(stored):
                 self._write(starts[place], merged)
-        return new
+        return pd.DatetimeIndex(new)
 
     def read(
         self, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None, before: int = 0

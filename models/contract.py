@@ -135,7 +135,7 @@ def _without_wild(levels: Floats, values: Floats) -> Floats:
     sizes = np.unique(np.abs(levels[levels != 0]))
     for jump in np.flatnonzero(sizes[1:] > _BEYOND_ALL_SEEN * sizes[:-1]):
         if jump >= _FEWEST_LEVELS_TO_STICK and np.mean(np.abs(values) > sizes[jump]) < 0.01:
-            return levels[np.abs(levels) <= sizes[jump]]
+            return levels[np.abs(levels) <= float(sizes[jump])]
     return levels
 
 

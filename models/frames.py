@@ -30,7 +30,7 @@ def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
         rows = rows.drop(columns=column).set_axis(parse_times(rows[column]))
     if rows.index.hasnans:
         raise InputError(
-            f"{rows.index.isna().sum()} rows have no time. Drop them, or give them one."
+            f"{np.count_nonzero(rows.index.isna())} rows have no time. Drop them, or give them one."
         )
     return rows
 
@@ -125,7 +125,7 @@ def in_zone(moment: datetime, zone: tzinfo | None) -> pd.Timestamp:
 
 
 def zoned_like(rows: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
-    """The rows in the zone of `like`. Where only one of them has a zone, clock times are matched."""
+    """The rows in the zone of `like`. Where only one of them has a zone, clock times match."""
     times, zone = times_of(rows), getattr(like, "tz", None)
     if times.tz is not None and zone is not None:
         return rows.set_axis(times.tz_convert(zone))

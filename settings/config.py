@@ -174,7 +174,7 @@ def _by_name(key: str, table: dict[str, Any]) -> dict[str, Any]:
 
 def _whole_fleet(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Take out the top-level keys that are no asset's settings."""
-    taken = {
+    taken: dict[str, Any] = {
         key: document.pop(key) for key in ("workspace", "fleet_false_alarms") if key in document
     }
     if "fleet_false_alarms" in taken and "false_alarms" in document:

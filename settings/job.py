@@ -29,7 +29,7 @@ class Job(Strict):
     def of(cls, asset: str, workspace: Path, config: Config, **flags: Any) -> "Job":
         """Flags, which may include `data` and `failures`, take precedence over the config file."""
         chosen = config.of(asset) | {k: v for k, v in flags.items() if v is not None}
-        sources = {
+        sources: dict[str, Any] = {
             k: locate(chosen.pop(k), Path.cwd()).replace(PLACEHOLDER, asset)
             for k in ("data", "failures")
             if k in chosen

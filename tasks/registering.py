@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 import pandas as pd
 from prefect.runtime import flow_run
-from sqlalchemy import Connection
 
 from ..expectations.validation import Validation
 from ..infra import champions
@@ -14,7 +13,7 @@ from ..infra.arrivals import delay_of
 from ..infra.asset import Asset, log_as_json
 from ..infra.files import write_json
 from ..infra.run_record import training_record
-from ..infra.store import assets, versions
+from ..infra.store import Connection, assets, versions
 from ..infra.store.versions import VersionRecord
 from ..models import lifecycle
 from ..models.lifecycle import Decision

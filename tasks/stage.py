@@ -27,18 +27,21 @@ _PATIENCE = 30
 _latest: deque[UUID] = deque(maxlen=50)
 
 
+def _expect(_task: object, run: Any, _state: object) -> None:
+    expect_task_run(run.id)
+
+
 def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """A task that Prefect records, but whose tables it neither hashes, copies nor stores."""
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         as_task: Any = task(
-            function,
             name=name,
             task_run_name=name,
             cache_policy=NO_CACHE,
             persist_result=False,
-            on_running=[lambda _task, run, _state: expect_task_run(run.id)],
-        )
+        )(function)
+        as_task.on_running(_expect)
 
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:

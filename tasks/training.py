@@ -130,7 +130,7 @@ def read_history(asset: Asset) -> Material | None:
 @stage("validate")
 def validate_history(asset: Asset, material: Material) -> tuple[History, Validation]:
     log.info("Validating %s rows", f"{len(material.rows):,}")
-    previous = material.plan and material.plan.champion
+    previous = material.plan.champion if material.plan else None
     history = stages.study(
         material.rows,
         material.failures,

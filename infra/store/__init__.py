@@ -4,6 +4,8 @@ Each module holds the statements for one subject, as functions of a connection, 
 can join several in one transaction.
 """
 
+from sqlalchemy import Connection
+
 from .database import Store
 
-__all__ = ["Store"]
+__all__ = ["Connection", "Store"]

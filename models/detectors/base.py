@@ -190,7 +190,8 @@ def share(score: Floats, weights: Floats) -> Floats:
     fractions = np.divide(weights, total, out=even, where=total > 0)
     # A negative score is spread evenly: scaling by it would turn the ranking round.
     below_zero = np.minimum(score, 0)[:, None]
-    return np.abs(score)[:, None] * fractions + 2 * below_zero / weights.shape[1]
+    parts: Floats = np.abs(score)[:, None] * fractions + 2 * below_zero / weights.shape[1]
+    return parts
 
 
 def _as_rows(features: Table | Rows) -> Rows:

@@ -47,7 +47,7 @@ class ByRow:
             if Finding.at_worst(self._level(place), rows).clear
             and self.model.sensors[place] not in self.model.settings.conditions
         }
-        found = []
+        found: list[Finding] = []
         for place in suspects:
             finding = _plainest(self._features(place, distrusted), rows)
             if not found:

@@ -38,7 +38,7 @@ _WORTH_A_WORD = 0.15
 
 
 def bare(sentence: str, **known: Any) -> Explanation:
-    empty = {"component": None, "sensors": [], "rules": [], "no_rule": None}
+    empty: Explanation = {"component": None, "sensors": [], "rules": [], "no_rule": None}
     return {"format": FORMAT, "sentence": sentence} | empty | known
 
 
@@ -159,7 +159,7 @@ class Explainer:
             return [], "No rule fits: too few healthy rows are stored to learn one from."
         telling = _telling(findings)
         if not (found := lesson.local(rows, telling)):
-            angles = [Finding.at_worst(feature, rows) for feature in table.angles(findings)]
+            angles = [Finding.at_worst(feature, rows) for feature in table.angles(list(findings))]
             angles = [angle for angle in angles if angle.clear]
             found = (
                 lesson.local(rows, angles)
@@ -213,7 +213,7 @@ def _rows_of(table: ByRow, since: pd.Timestamp, until: pd.Timestamp) -> Flags:
     rows = (table.counts >= since.value) & (table.counts <= until.value) & ~np.isnan(table.score)
     if not rows.any():
         raise InputError(f"The rows up to {moment_text(until)} are not stored.")
-    return rows
+    return np.asarray(rows)
 
 
 def _drop_repeats(table: Table) -> None:

@@ -57,7 +57,7 @@ class Lesson:
         def fits(rule: Rule) -> bool:
             return self.above(rule) and bool(rule.holds[self.normal].mean() <= _SLIP)
 
-        return self._first(rows, findings, 1.0 * self.normal, fits)
+        return self._first(rows, findings, self.normal.astype(np.float64), fits)
 
     def run_up(self, rows: Flags, findings: Sequence[Finding]) -> list[Rule]:
         """Rules that fire for an alarm, and hold with raised scores and hardly ever in health.

@@ -56,7 +56,7 @@ def sensor_values(
         if not known.any():
             return usual
         # The lengths of the phases count whatever is known, but are owed to those sensors.
-        return score(known) - (0.0 if (known & timing).any() else lengths)
+        return score(np.asarray(known)) - (0.0 if (known & timing).any() else lengths)
 
     lengths = score(np.zeros_like(timing)) - usual if cycle else 0.0
     return shapley(worth, len(groups))

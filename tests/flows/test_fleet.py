@@ -64,7 +64,7 @@ def test_a_local_cluster_trains_from_one_file_with_one_log(cli, workspace, winte
     units = [winter.assign(unit=name) for name in ("A", "B", "a/b")]
     pd.concat(units).to_csv("fleet.csv")
     Path("log.csv").write_text(
-        "asset,start,end\nB,2024-01-15 10:00,2024-01-16 10:00\nA,2019-01-15 10:00,2019-01-16 10:00\n"
+        "asset,start,end\nB,2024-01-15,2024-01-16\nA,2019-01-15,2019-01-16\n"
     )
     Path("wheeltap.toml").write_text(
         'data = "fleet.csv"\nasset_column = "unit"\nfailures = "log.csv"\n'

@@ -52,7 +52,8 @@ def load(folder, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_flags_beat_the_asset_which_beats_the_defaults(tmp_path, encoding):
-    text = 'seed = 1\nstep = "1h"\nlabel = "°"\n[assets.pump]\ndata = "in/*.csv"\nseed = 2\nstep = "2h"'
+    text = 'seed = 1\nstep = "1h"\nlabel = "°"\n'
+    text += '[assets.pump]\ndata = "in/*.csv"\nseed = 2\nstep = "2h"'
     job = Job.of("pump", tmp_path, load(tmp_path, text, encoding), step="3h")
     assert job.chosen == {"seed": 2, "step": "3h", "label": "°"}
     assert job.data == str(tmp_path / "in" / "*.csv")
