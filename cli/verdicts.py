@@ -134,7 +134,7 @@ def import_orders(
             say("")
             rows = ([r.alarm, r.verdict, r.repaired_at, r.note] for r in found.rulings)
             say_table(["Alarm", "Verdict", "Repaired", "Note"], rows)
-        say_notices([f"Skipped order {one['row']}: {one['reason']}." for one in found.skipped])
+        say_notices([f"Skipped row {one['row']}: {one['reason']}." for one in found.skipped])
         if found.rulings and not dry_run:
             say("", "To take them all back: wheeltap alarms undo")
 

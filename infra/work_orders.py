@@ -30,11 +30,17 @@ _COLUMNS = {
 _WORDS = {
     "fault": vocabulary("fault failure confirmed breakdown defect"),
     "false": vocabulary("false false_alarm no_fault_found nff no_defect_found no_fault"),
-    "repaired": vocabulary("repaired repair fixed corrective cm"),
+    # An overhaul ended the alarm. As `new-normal`, the fault that led to it would be learnt.
+    "repaired": vocabulary("repaired repair fixed corrective cm overhaul overhauled"),
     "sensor-fault": vocabulary("sensor_fault sensor_failure instrument_fault faulty_sensor"),
-    "new-normal": vocabulary("new_normal overhaul overhauled"),
+    "new-normal": vocabulary("new_normal"),
     "drift": vocabulary("drift"),
 }
+_OUTRANKED_BY: dict[str | None, tuple[str, ...]] = {
+    "fault": ("repaired",),
+    **dict.fromkeys(("false", "drift", "new-normal"), ("fault", "repaired")),
+}
+"""A fault that is found at the second visit was there at the first, and must not be learnt."""
 _DAY = timedelta(days=1)
 
 
@@ -77,30 +83,31 @@ def match_orders(
     orders = _orders(read_table(source, settings), terms)
     with workspace.store.reading() as connection:
         stored = alarms.find(connection)
-    by_id, by_asset = {alarm.id: [alarm] for alarm in stored}, dict[str, list[AlarmRecord]]()
+    by_id, by_asset = {alarm.id: alarm for alarm in stored}, dict[str, list[AlarmRecord]]()
     for alarm in stored:
         if alarm.kind != "overhaul" and not (alarm.verdict and alarm.judged_by == "auto"):
             by_asset.setdefault(alarm.asset.casefold(), []).append(alarm)
-    found, taken = Matching(), set[int]()
-    # The first order after an alarm is the one that answered it.
+    said, reasons = dict[int, list[tuple[int, Ruling]]](), dict[int, str]()
+    # The first order after an alarm answered it, unless a later one found more.
     for order in sorted(orders, key=lambda order: str(order.closed or order.opened)):
         verdict = words.get(fold(order.word)) if order.word else terms.verdict
-        if order.alarm is None:
-            own = by_asset.get(order.asset.casefold(), [])
-            meant = [alarm for alarm in own if _answers(order, alarm, terms.within)]
-        else:
-            meant = by_id.get(order.alarm, [])
-        free = [a for a in meant if a.id not in taken and _may_judge(a, verdict)]
-        rulings = [_ruling(order, alarm, verdict) for alarm in free] if verdict else []
-        if fitting := [ruling for ruling in rulings if _stands(by_id[ruling.alarm][0], ruling)]:
-            found.rulings += fitting
-            taken |= {ruling.alarm for ruling in fitting}
-        else:
-            found.skipped.append(
-                {"row": order.row, "reason": _why_not(order, verdict, meant, free)}
-            )
-    found.skipped.sort(key=lambda entry: entry["row"])
-    return found
+        meant = _meant(order, by_id, by_asset, terms.within)
+        rulings = [_ruling(order, alarm, verdict) for alarm in meant] if verdict else []
+        fitting = [ruling for ruling in rulings if _stands(by_id[ruling.alarm], ruling)]
+        for ruling in fitting:
+            earlier = said.setdefault(ruling.alarm, [])
+            if not earlier or ruling.verdict in _OUTRANKED_BY.get(earlier[-1][1].verdict, ()):
+                earlier.append((order.row, ruling))
+        reasons[order.row] = _why_not(order, verdict, meant, bool(fitting))
+    given = [
+        latest
+        for number, (*earlier, latest) in said.items()
+        if _may_judge(by_id[number], latest[1], [ruling for _, ruling in earlier])
+    ]
+    skipped = sorted(reasons.keys() - {row for row, _ in given})
+    return Matching(
+        [ruling for _, ruling in given], [{"row": row, "reason": reasons[row]} for row in skipped]
+    )
 
 
 def _known_words(terms: Terms) -> dict[str, str]:
@@ -111,10 +118,25 @@ def _known_words(terms: Terms) -> dict[str, str]:
     return usual | {fold(word): verdict for word, verdict in terms.words.items()}
 
 
-def _may_judge(alarm: AlarmRecord, verdict: str | None) -> bool:
-    """A confirmed fault may still turn out repaired."""
-    undone = alarm.verdict is None
-    return undone or alarm.judged_by == "auto" or (alarm.verdict, verdict) == ("fault", "repaired")
+def _meant(
+    order: Order,
+    by_id: Mapping[int, AlarmRecord],
+    by_asset: Mapping[str, Sequence[AlarmRecord]],
+    within: timedelta,
+) -> list[AlarmRecord]:
+    asset = order.asset.casefold()
+    if order.alarm is None:
+        return [alarm for alarm in by_asset.get(asset, []) if _answers(order, alarm, within)]
+    named = by_id.get(order.alarm)
+    return [named] if named and asset in ("", named.asset.casefold()) else []
+
+
+def _may_judge(alarm: AlarmRecord, ruling: Ruling, earlier: Sequence[Ruling]) -> bool:
+    """A confirmed fault may still turn out repaired, and an `earlier` order's verdict may go."""
+    if alarm.verdict is None or alarm.judged_by == "auto":
+        return ruling.verdict != alarm.verdict
+    imported = alarm.note and (alarm.verdict, alarm.note) in [(r.verdict, r.note) for r in earlier]
+    return bool(imported) or (alarm.verdict, ruling.verdict) == ("fault", "repaired")
 
 
 def _answers(order: Order, alarm: AlarmRecord, within: timedelta) -> bool:
@@ -145,19 +167,17 @@ def _stands(alarm: AlarmRecord, ruling: Ruling) -> bool:
         with_verdict(alarm.alarm(), ruling.verdict, at)
     except InputError:
         return False
-    return ruling.verdict != alarm.verdict
+    return True
 
 
-def _why_not(
-    order: Order, verdict: str | None, meant: Sequence[AlarmRecord], free: Sequence[AlarmRecord]
-) -> str:
+def _why_not(order: Order, verdict: str | None, meant: Sequence[AlarmRecord], fits: bool) -> str:
     if verdict is None:
         return f"{order.word!r} is no verdict (--words)" if order.word else "no verdict (--verdict)"
     if not meant:
-        return f"no alarm {order.alarm}" if order.alarm else f"no alarm of {order.asset!r} then"
+        whose = f" of {order.asset!r}" if order.asset else ""
+        return f"no alarm{whose} then" if order.alarm is None else f"no alarm {order.alarm}{whose}"
     numbers = ", ".join(str(alarm.id) for alarm in meant[:5])
-    unjudged = any(alarm.verdict is None for alarm in free)
-    return f"{verdict} does not fit alarm {numbers}" if unjudged else f"judged already: {numbers}"
+    return f"judged already: {numbers}" if fits else f"{verdict} does not fit alarm {numbers}"
 
 
 def _orders(table: pd.DataFrame, terms: Terms) -> list[Order]:
