@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from sqlalchemy import Connection
+
 from ..errors import InputError, suggest
 from ..settings.severity import SEVERITIES
 from .store import alarms, audit
@@ -40,14 +42,38 @@ def shelve(
 
     A time without a zone is by this computer's clock.
     """
-    if until is None:
-        return _handle(workspace, numbers, by, "unshelved", note, shelved_until=None)
     now = datetime.now(UTC)
+    if until is None:
+        return _shelve(workspace, numbers, now, by, "unshelved", note)
     if abs(until.year - now.year) > 1 or not now < until.astimezone(UTC) <= now + _LONGEST_SHELF:
         raise InputError(f"Shelve until a time within the next year, not {until.isoformat(' ')}.")
     until = until.astimezone(UTC)
-    action = f"shelved until {until:%Y-%m-%d %H:%M} UTC"
-    return _handle(workspace, numbers, by, action, note, shelved_until=until)
+    return _shelve(workspace, numbers, until, by, f"shelved until {until:%Y-%m-%d %H:%M} UTC", note)
+
+
+def _shelve(
+    workspace: Workspace,
+    numbers: Sequence[int],
+    until: datetime,
+    by: str,
+    action: str,
+    note: str | None,
+) -> list[AlarmRecord]:
+    """Their likes on the shelf go with them, or those would go on hiding new alarms.
+
+    A shelf that is ended keeps its time, so that the next run tells of what it hid.
+    """
+    with workspace.store.writing() as connection:
+        named = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
+        kinds = {_likeness(record) for record in named}
+        likes = [a for a in alarms.find(connection, alarms.is_shelved()) if _likeness(a) in kinds]
+        changed = [record for record in named if until > datetime.now(UTC)] + likes
+        _apply(connection, [record.id for record in changed], by, action, note, shelved_until=until)
+        return [alarms.get(connection, record.id) for record in named]
+
+
+def _likeness(record: AlarmRecord) -> tuple[str | None, ...]:
+    return record.asset, record.kind, record.sensor, record.rule
 
 
 def set_severity(
@@ -73,10 +99,21 @@ def _handle(
     **values: Any,
 ) -> list[AlarmRecord]:
     """All of the alarms, or none if one does not exist."""
-    note = audit.storable(note)
     with workspace.store.writing() as connection:
-        records = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
-        for record in records:
-            alarms.update(connection, record.id, note=note or record.note, **values)
-            audit.add(connection, record.asset, by, action, note, alarm=record.id)
-        return [alarms.get(connection, record.id) for record in records]
+        return _apply(connection, numbers, by, action, note, **values)
+
+
+def _apply(
+    connection: Connection,
+    numbers: Sequence[int],
+    by: str,
+    action: str,
+    note: str | None,
+    **values: Any,
+) -> list[AlarmRecord]:
+    note = audit.storable(note)
+    records = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
+    for record in records:
+        alarms.update(connection, record.id, note=note or record.note, **values)
+        audit.add(connection, record.asset, by, action, note, alarm=record.id)
+    return [alarms.get(connection, record.id) for record in records]

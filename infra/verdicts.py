@@ -18,7 +18,7 @@ from .store.database import to_column, wall_clock
 from .workspace import Workspace
 
 _TIMES = ("repaired_at", "verdict_at")
-_UNDONE = ("verdict", "judged_by", "verdict_by", "after_repair", *_TIMES)
+_UNDONE = ("verdict", "judged_by", "verdict_by", "after_repair", "note", *_TIMES)
 
 
 @dataclass
@@ -89,6 +89,9 @@ def _undo(connection: Connection, record: AlarmRecord, by: str) -> AlarmRecord:
         )
     before: dict[str, Any] = standing[-1].before
     before |= {name: datetime.fromisoformat(before[name]) for name in _TIMES if before[name]}
+    # The verdict's note goes with it, but not one that was added since.
+    if record.note != standing[-1].reason:
+        before["note"] = record.note
     alarms.update(connection, record.id, **before)
     audit.add(connection, record.asset, by, audit.UNDONE, "", alarm=record.id)
     return alarms.get(connection, record.id)

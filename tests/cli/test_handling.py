@@ -149,6 +149,59 @@ def test_a_table_of_alarm_ids_is_imported_too(cli, place):
     assert verdicts(cli) == [None, "fault", None, "false"]
 
 
+def test_an_overhaul_order_does_not_make_the_fault_before_it_normal(cli, place):
+    Path("orders.csv").write_text("asset,date,type\na,2024-06-02,Overhaul\n")
+    cli("alarms", "import", "orders.csv")
+    assert verdicts(cli)[0] == "repaired"
+
+
+@pytest.mark.parametrize("first", ["No fault found", "Fault"])
+@pytest.mark.parametrize("as_it_grows", [False, True])
+def test_a_later_order_that_finds_more_counts_however_the_export_grew(
+    cli, place, first, as_it_grows
+):
+    lines = [
+        "wo,asset,date,result",
+        f"71,b,2024-06-21,{first}",
+        "72,b,2024-06-24,fixed",
+        "73,b,2024-06-26,nff",
+    ]
+    for length in [2, 3, 4] if as_it_grows else [4]:
+        Path("orders.csv").write_text("\n".join(lines[:length]))
+        cli("alarms", "import", "orders.csv")
+    shown = cli("alarms", "show", 4, "--json").json
+    assert (shown["verdict"], shown["note"]) == ("repaired", "Order 72")
+    assert cli("alarms", "import", "orders.csv", "--json").json["verdicts"] == []
+    cli("alarms", "verdict", 4, "false", "--note", "72 was the other unit")
+    assert cli("alarms", "import", "orders.csv", "--json").json["verdicts"] == []
+
+
+def test_an_order_does_not_judge_the_alarm_of_another_asset(cli, place):
+    Path("said.csv").write_text("alarm,asset,verdict\n4,a,false\n1,a,fault\n")
+    assert "no alarm 4 of 'a'" in cli("alarms", "import", "said.csv").out
+    assert verdicts(cli) == ["fault", "drift", None, None]
+
+
+def test_an_undone_verdict_takes_its_own_note_with_it(cli, place):
+    cli("alarms", "note", 1, "hisses")
+    cli("alarms", "verdict", 1, 4, "fault", "--note", "seal replaced")
+    cli("alarms", "note", 4, "wrong unit")
+    assert [one["note"] for one in cli("alarms", "undo", "--json").json] == ["hisses", "wrong unit"]
+
+
+def test_ending_a_shelf_frees_and_tells_of_all_that_it_hid(cli, place, webhook):
+    config = configure(f'webhooks = "{webhook.url}"\nremind = "never"')
+    cli("alarms", "shelve", 1, 3, "--until", "30d")
+    with place.store.writing() as connection:
+        (hidden,) = alarms.save(connection, "a", [alarm(21)])
+    cli("alarms", "shelve", 1, 4, "--undo")
+    with place.store.writing() as connection:
+        (later,) = alarms.save(connection, "a", [alarm(22)])
+    assert (hidden.shelved, later.shelved) == (True, False)
+    finish_round(place, config)
+    assert [message["alarms"] for message in webhook.received] == [[1, hidden.id, later.id]]
+
+
 def test_messages_are_routed_by_severity(cli, place, webhook):
     routes = f'[[notify.routes]]\nseverity = "critical"\nwebhooks = "{webhook.url}/pager"'
     config = configure(f'webhooks = "{webhook.url}"\nseverity = "warning"\n{routes}')
