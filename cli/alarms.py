@@ -114,6 +114,8 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
 
 def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]:
     said = f"none yet. Give one: wheeltap alarms verdict {alarm.id} fault|repaired|false|..."
+    if alarm.kind == "overhaul":
+        said = "taken back"
     if alarm.verdict:
         said = f"{_verdict(alarm)}{f', by {alarm.verdict_by}' if alarm.verdict_by else ''}"
     facts = {

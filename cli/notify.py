@@ -24,11 +24,12 @@ def send_test(
 ) -> None:
     """Send a test message to every destination, and say which took it."""
     from ..infra import messages
-    from ..infra.notifiers import DeliveryError, destinations
+    from ..infra.notifiers import DeliveryError, destinations, places_in
 
     if not (targets := destinations(call.config.notify, severity)):
         raise InputError(_NOBODY)
     message, errors = messages.trial(severity), {}
+    places = places_in(call.config.notify)
     for destination in targets:
         try:
             destination.send(message)
@@ -36,11 +37,13 @@ def send_test(
             errors[destination] = str(error)
     call.show(
         [
-            {"destination": str(d), "delivered": d not in errors, "error": errors.get(d)}
+            {"destination": str(d), "place": places[d]}
+            | {"delivered": d not in errors, "error": errors.get(d)}
             for d in targets
         ],
         lambda: say_table(
-            ["Destination", "Result"], [[one, errors.get(one, "delivered")] for one in targets]
+            ["Destination", "In the config", "Result"],
+            [[one, places[one], errors.get(one, "delivered")] for one in targets],
         ),
     )
     if errors:

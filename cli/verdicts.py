@@ -1,7 +1,7 @@
 """The commands of `wheeltap alarms` that say what an alarm was."""
 
 from collections import Counter
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +13,9 @@ from .alarm_choice import Before, By, Choice, Ids, Note, Sensor, Since, moment, 
 from .handling import show_changed
 from .options import Asset, Call, command, the_asset
 from .terminal import cell_text, counted, say, say_notices, say_table
+
+if TYPE_CHECKING:
+    from ..infra.store.alarms import AlarmRecord
 
 At = Annotated[
     str | None, typer.Option(metavar="TIME", help="When the work ended. Default: the latest row.")
@@ -38,7 +41,7 @@ def verdict(
     since: Since = None,
     before: Before = None,
 ) -> None:
-    """Say what alarms were. "all" is all without a verdict. The next monitoring run acts on it.
+    """Say what alarms were. "all" is all without a verdict that this one fits.
 
     \b
     fault         It was real: it joins the failure log.
@@ -51,14 +54,20 @@ def verdict(
     """
     from ..infra.verdicts import Ruling, give_verdicts
     from ..infra.workspace import Workspace
+    from ..models.alarms.verdicts import VERDICTS, verdicts_for
 
     given = None if _word(verdict) == "none" else _word(verdict)
     if at is not None and given != "repaired":
         raise InputError("--at is the time of a repair, and goes with the verdict `repaired`.")
     workspace, done = Workspace(call.workspace), moment("--at", at)
-    numbers = Choice(asset, sensor, since, before).numbers(
-        workspace, ids, lambda a: a.kind != "overhaul" and (a.verdict is None) != (given is None)
-    )
+    if given is not None and given not in VERDICTS:
+        raise InputError(f"Unknown verdict {given!r}. {suggest(given, [*VERDICTS, 'none'])}")
+
+    def in_all(alarm: "AlarmRecord") -> bool:
+        fits = alarm.verdict is None and given in verdicts_for(alarm.kind)
+        return alarm.kind != "overhaul" and (fits if given else alarm.verdict is not None)
+
+    numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, in_all)
     changed = give_verdicts(workspace, [Ruling(n, given, note, done) for n in numbers], person(by))
     now = f"judged {given}" if given else "without a verdict now"
     show_changed(call, ids, changed, f"{now}. {_NEXT}")

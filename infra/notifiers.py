@@ -54,6 +54,17 @@ def destinations(notify: Notify, severity: str = "critical") -> list[Destination
     return list(dict.fromkeys(found))
 
 
+def places_in(notify: Notify) -> dict[Destination, str]:
+    """Where the config first names each, which tells them apart without showing a secret."""
+    places: dict[Destination, str] = {}
+    for number, route in enumerate((notify, *notify.routes)):
+        for kind, key in (("webhook", "webhooks"), ("apprise", "apprise")):
+            for place, url in enumerate(getattr(route, key), start=1):
+                table = f"route {number}" if number else "[notify]"
+                places.setdefault(Destination(kind, url), f"{table}, {key} no. {place}")
+    return places
+
+
 def recipients(notify: Notify, message: Mapping[str, Any]) -> list[Destination]:
     """The digest goes to the main destinations whatever their severity, as it was asked for."""
     if message["event"] == "digest":

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import pandas as pd
@@ -17,6 +17,8 @@ from .store.alarms import AlarmRecord
 from .store.database import to_column, wall_clock
 from .workspace import Workspace
 
+_LEEWAY = timedelta(days=2)
+"""For the zone of the data's clock, and for the end of today."""
 _TIMES = ("repaired_at", "verdict_at")
 _UNDONE = ("verdict", "judged_by", "verdict_by", "after_repair", "note", *_TIMES)
 
@@ -117,4 +119,11 @@ def _data_time(connection: Connection, asset: str, at: datetime | None) -> pd.Ti
     record = assets.get(connection, asset)
     if record is None or (at := at or record.last_data) is None:
         raise InputError(f"{asset} has no data yet.")
-    return in_zone(at, parse_zone(record.zone) if record.zone else None)
+    moment = in_zone(at, parse_zone(record.zone) if record.zone else None)
+    if is_to_come(moment) and not (record.last_data and moment <= record.last_data + _LEEWAY):
+        raise InputError(f"{moment:%Y-%m-%d %H:%M} is still to come. Enter work once it is done.")
+    return moment
+
+
+def is_to_come(moment: datetime) -> bool:
+    return moment.replace(tzinfo=None) > wall_clock() + _LEEWAY

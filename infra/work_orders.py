@@ -15,7 +15,7 @@ from .readers import read_table
 from .readers.words import find_column, fold, vocabulary
 from .store import alarms
 from .store.alarms import AlarmRecord
-from .verdicts import Ruling
+from .verdicts import Ruling, is_to_come
 from .workspace import Workspace
 
 _COLUMNS = {
@@ -155,7 +155,8 @@ def _end_of(moment: datetime) -> datetime:
 
 def _ruling(order: Order, alarm: AlarmRecord, verdict: str) -> Ruling:
     # Work that is not closed has repaired nothing yet.
-    if verdict == "repaired" and order.closed is None and order.opened is not None:
+    unfinished = is_to_come(_end_of(order.closed)) if order.closed else order.opened is not None
+    if verdict == "repaired" and unfinished:
         verdict = "fault"
     done = _end_of(order.closed) if order.closed and verdict == "repaired" else None
     return Ruling(alarm.id, verdict, order.note or None, done)
@@ -211,14 +212,15 @@ def _find_columns(table: pd.DataFrame, terms: Terms) -> dict[str, str]:
         if role not in _COLUMNS:
             raise InputError(f"--columns has no {role!r}. {suggest(role, _COLUMNS)}")
     names = {r: find_column(str(n), table.columns, "--columns") for r, n in terms.columns.items()}
-    times = [name for name in table.columns if table[name].dtype.kind == "M"]
+    # While no order is closed, that column is blank. Without it they would all count as closed.
+    times = [name for name, cells in table.items() if cells.dtype.kind == "M" or cells.isna().all()]
     for role, usual in _COLUMNS.items():
         among = times if role in ("opened", "closed") else table.columns
         spare = {fold(name): name for name in among if name not in names.values()}
         if found := [spare[fold(word)] for word in usual.split() if fold(word) in spare]:
             names.setdefault(role, found[0])
     dated = [names[role] for role in ("opened", "closed") if role in names]
-    if wrong := [name for name in dated if name not in times and table[name].notna().any()]:
+    if wrong := [name for name in dated if name not in times]:
         raise InputError(f"{listing(wrong)} holds no times. Check --columns, or --time-format.")
     if "alarm" not in names and not (dated and ("asset" in names or terms.asset)):
         raise InputError(

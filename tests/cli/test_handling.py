@@ -105,6 +105,8 @@ def test_verdicts_in_bulk_say_who_and_when_and_are_undone_step_by_step(cli, plac
         ("verdict 1 repaired --at 2024-05-01", "before the alarm began"),
         ("verdict 1 fault --at 2024-07-01", "goes with"),
         ("verdict 1-9999999999 fault", "up to"),
+        ("verdict 1 repaired --at 2142-07-01", "still to come"),
+        ("verdict all falt", "Did you mean 'fault'"),
         ("verdict one fault", "no alarm id"),
         ("verdict all fault --asset d", "no asset 'd'"),
         ("shelve 1 --until 2020-01-01", "within the next year"),
@@ -176,6 +178,18 @@ def test_a_later_order_that_finds_more_counts_however_the_export_grew(
     assert cli("alarms", "import", "orders.csv", "--json").json["verdicts"] == []
 
 
+@pytest.mark.parametrize("closed", ["", "2142-01-01"])
+def test_work_that_is_not_done_repairs_nothing_even_if_none_is(cli, place, closed):
+    Path("orders.csv").write_text(f"asset,opened,closed,type\nb,2024-06-21,{closed},repair\n")
+    cli("alarms", "import", "orders.csv")
+    assert verdicts(cli)[3] == "fault"
+
+
+def test_all_means_those_that_the_verdict_fits(cli, place):
+    assert cli("alarms", "verdict", "all", "drift").code == 0
+    assert verdicts(cli) == ["drift", "drift", None, "drift"]
+
+
 def test_an_order_does_not_judge_the_alarm_of_another_asset(cli, place):
     Path("said.csv").write_text("alarm,asset,verdict\n4,a,false\n1,a,fault\n")
     assert "no alarm 4 of 'a'" in cli("alarms", "import", "said.csv").out
@@ -210,7 +224,8 @@ def test_messages_are_routed_by_severity(cli, place, webhook):
             outbox.queue(connection, config.notify, messages.alarm_raised(record))
     assert finish_round(place, config) == 0
     assert sorted(message["alarm"]["id"] for message in webhook.received) == [1, 3, 4, 4]
-    assert len(cli("notify", "test", "--json").json) == 2
+    places = [one["place"] for one in cli("notify", "test", "--json").json]
+    assert places == ["[notify], webhooks no. 1", "route 1, webhooks no. 1"]
     assert len(cli("notify", "test", "--severity", "warning", "--json").json) == 1
     webhook.status = 403
     ran = cli("notify", "test")
