@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Flags, Floats, runs, trailing_sum
+from ..derived import inputs_of
 from ..detectors.auto.phases import two_levels
 from ..detectors.standin import StandIn
 from ..frames import nanoseconds
@@ -99,7 +100,7 @@ class ByRow:
         return Feature(sensor, sensor, self.units.get(sensor), values, usual)
 
     def _given_others(self, place: int, distrusted: set[int], window: int) -> Floats:
-        hidden, width = sorted({place, *distrusted}), self.values.shape[1]
+        hidden, width = sorted({place, *distrusted, *self._kin(place)}), self.values.shape[1]
         if len(hidden) == width or self.healthy.sum() < _ROWS_A_PREDICTOR * width * window**0.5:
             return np.full(len(self.values), np.nan)
         if window not in self._relations:
@@ -109,6 +110,12 @@ class ByRow:
         others = means.copy()
         others[:, hidden] = np.nan
         return standin.complete(others)[:, place].copy()
+
+    def _kin(self, place: int) -> list[int]:
+        """Those that would give it away: the derived signals, and a signal's own sensors."""
+        names, signals = self.model.sensors, self.model.preparation.signals
+        kin = {*signals, *inputs_of([names[place]], signals)}
+        return [other for other, name in enumerate(names) if name in kin]
 
     def _averaged(self, level: Feature, window: int) -> Feature:
         if window == 1:

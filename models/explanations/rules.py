@@ -107,7 +107,11 @@ class Lesson:
 
     def overall(self, alarms: Sequence[tuple[Flags, Sequence[Finding]]]) -> list[Rule]:
         """Each alarm's rules, less repeats, and then the widest of those for normal scores."""
-        high = [rule for rows, findings in alarms for rule in self.local(rows, findings)]
+        high = [
+            rule
+            for rows, findings in alarms
+            for rule in self.local(rows, findings) or self.local(self._worst(rows), findings)
+        ]
         features = {f.feature.name: f.feature for _, findings in alarms for f in findings}
         rare = [rows & self.abnormal for rows, _ in alarms]
         rounds = self._proposals(list(features.values()), rare, self.normal, _GLOBAL_ROUNDS)
@@ -125,6 +129,11 @@ class Lesson:
         high = [rule for group in groups for rule in _distinct(group, self.abnormal)]
         high.sort(key=lambda rule: -rule.holds.sum())
         return high + _distinct(calm, self.normal)[:_MOST_CALM_RULES]
+
+    def _worst(self, rows: Flags) -> Flags:
+        """A score dies away slowly, so most of a short fault's alarm can come after the fault."""
+        own = rows & self.abnormal
+        return own & (self.score >= np.median(self.score[own])) if own.any() else own
 
     def above(self, rule: Rule) -> bool:
         return bool(self.abnormal[rule.holds].sum() > self.normal[rule.holds].sum())

@@ -9,6 +9,7 @@ import wheeltap
 from benchmarks.explanations import AT_FAULT, asd_incidents, fault_explanations, hits
 from wheeltap.errors import InputError
 from wheeltap.models.detectors import DETECTORS
+from wheeltap.models.explanations.by_row import ByRow
 from wheeltap.models.explanations.explainer import Explainer
 from wheeltap.models.explanations.likeness import LEAST_LIKENESS, likeness
 from wheeltap.models.explanations.sample import reader_of
@@ -241,3 +242,29 @@ def test_on_real_servers_the_signals_at_fault_rank_first(data):
     assert len(incidents) == 38
     assert first >= 0.95
     assert top >= 0.9
+
+
+def piping(drop):
+    """A month's health, and then the outlet reads `drop` too low for ten hours."""
+    rng, steps = np.random.default_rng(1), np.arange(48 * 34)
+    load = 50 + 15 * np.sin(steps * 2 * np.pi / 48) + rng.normal(0, 3, len(steps))
+    noise, fault = rng.normal(0, 0.03, (3, len(steps))), drop * (steps // 20 == 48 * 32 // 20)
+    sensors = {"inlet": 2 + 0.02 * load + noise[0], "outlet": 1.5 + 0.02 * load + noise[1] - fault}
+    sensors |= {"load": load, "vibration": 1 + 0.01 * load + noise[2]}
+    return pd.DataFrame(sensors, pd.date_range(START, periods=len(steps), freq="30min"))
+
+
+def test_the_rule_set_has_a_short_fault_whose_alarm_outlasts_it(watch):
+    seen = watch(piping(0.6), day(30), detector_options={"blend": "general"})
+    assert seen.first().end - seen.first().start > pd.Timedelta(hours=20)
+    found = seen.explainer.rules(seen.alarms, seen.rows.index[-1])["rules"]
+    assert [r["conditions"][0]["sensor"] for r in found if r["above_threshold"]][:1] == ["outlet"]
+
+
+def test_a_signal_does_not_vouch_for_the_sensors_that_it_is_made_of(watch):
+    seen = watch(piping(0), day(30), signals={"drop": "inlet - outlet"}, detector="zscore")
+    table = ByRow(seen.explainer.archive.usual, {})
+    for name, noise in {"outlet": 0.03, "drop": 0.03 * 2**0.5}.items():
+        place = table.model.sensors.index(name)
+        errors = table.values[:, place] - table._given_others(place, set(), 1)
+        assert np.nanstd(errors) == pytest.approx(noise, rel=0.15)
