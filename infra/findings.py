@@ -71,7 +71,7 @@ def _tell_of_repairs(
 ) -> None:
     """Once for each good repair, however many alarms it ended. A bad one has its own alarm."""
     known = {alarm.repaired_at for alarm in before if alarm.after_repair is not None}
-    for alarm in changed:
+    for alarm in sorted(changed, key=lambda alarm: not alarm.open):
         good = alarm.after_repair is not None and alarm.after_repair < BACK_TO_NORMAL
         if good and alarm.repaired_at not in known:
             known.add(alarm.repaired_at)

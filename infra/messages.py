@@ -45,9 +45,12 @@ def repair_outcome(alarm: AlarmRecord) -> str | None:
     if alarm.after_repair is None:
         return "Not checked yet: monitoring compares the rows after it with the baseline."
     far = f"{alarm.after_repair:.0%} of the baseline's limit"
-    if alarm.after_repair < BACK_TO_NORMAL:
-        return f"Back to normal: no sensor is beyond {far}."
-    return f"Not back to normal: a sensor stayed at {far}."
+    if alarm.after_repair >= BACK_TO_NORMAL:
+        return f"Not back to normal: a sensor stayed at {far}."
+    # The baseline knows only means. It cannot see noise or spikes, nor what a rule asks.
+    if alarm.open:
+        return f"In doubt: no sensor's mean is beyond {far}, but the alarm is still going on."
+    return f"Back to normal: no sensor is beyond {far}."
 
 
 def _message(
@@ -109,7 +112,11 @@ def reminder(waiting: Sequence[AlarmRecord]) -> Message:
 
 
 def repair_held(alarm: AlarmRecord) -> Message:
-    text = f"The repair of {alarm.repaired_at:%Y-%m-%d %H:%M} worked. {repair_outcome(alarm)}"
+    repair, outcome = f"The repair of {alarm.repaired_at:%Y-%m-%d %H:%M}", repair_outcome(alarm)
+    if alarm.open:
+        title, text = "still alarming after the repair", f"{repair}. {outcome} {_line(alarm)}"
+        return _message("repair", alarm.asset, alarm.repaired_at, title, text, severity="warning")
+    text = f"{repair} worked. {outcome}"
     return _message("repair", alarm.asset, alarm.repaired_at, "back to normal", text)
 
 

@@ -216,6 +216,17 @@ def test_ending_a_shelf_frees_and_tells_of_all_that_it_hid(cli, place, webhook):
     assert [message["alarms"] for message in webhook.received] == [[1, hidden.id, later.id]]
 
 
+def test_a_repair_has_not_worked_while_its_alarm_goes_on(cli, place):
+    cli("alarms", "verdict", 1, 4, "repaired")
+    with place.store.writing() as connection:
+        for number in (1, 4):
+            alarms.update(connection, number, after_repair=0.1)
+        over, still = (messages.repair_held(alarms.get(connection, n)) for n in (1, 4))
+    assert ("worked" in over["text"], over["severity"]) == (True, "info")
+    assert ("worked" in still["text"], still["severity"]) == (False, "warning")
+    assert cli("alarms", "show", 4, "--json").json["repair"].startswith("In doubt")
+
+
 def test_messages_are_routed_by_severity(cli, place, webhook):
     routes = f'[[notify.routes]]\nseverity = "critical"\nwebhooks = "{webhook.url}/pager"'
     config = configure(f'webhooks = "{webhook.url}"\nseverity = "warning"\n{routes}')
