@@ -39,14 +39,21 @@ def review_asset(
 ) -> Review:
     """Monitored rows keep the scores that they were first given. It stores nothing."""
     champion, workspace = asset.champion_now(), asset.workspace
-    model, zone = champion.model, champion.model.trained_until.tz
+    zone, monitored = champion.model.trained_until.tz, workspace.scores(asset.name).span()
     first, last = (None if edge is None else in_zone(edge, zone) for edge in (since, until))
     rows = asset.history.read(first, last)
     if rows.empty:
         span = " to ".join(map(str, asset.history.span() or ()))
         raise InputError(f"{asset.name} has no rows in that period. Its history runs from {span}.")
-    prepared = model.preparation(rows.reindex(columns=model.sensors))
     stored = workspace.scores(asset.name).read(first, last)
+    if monitored and rows.index[-1] < monitored[0]:
+        champion = _as_it_began(asset, champion, monitored[0])
+    # The prices may have been put right since the training.
+    priced = champion.model.settings.model_copy(update={"cost": champion.settings.cost})
+    model = replace(champion.model, settings=priced)
+    prepared = whole = model.preparation(rows.reindex(columns=model.sensors))
+    if first is not None:
+        whole = model.preparation(asset.history.read(None, last).reindex(columns=model.sensors))
     with asset.store.reading() as connection:
         records = within(alarms.find(connection, asset=asset.name), prepared.times)
         known = versions.of(connection, asset.name)
@@ -55,7 +62,9 @@ def review_asset(
     opening = used[0] if used and used[0] in models else champion.version
     earlier = rows.loc[rows.index < stored.index[0]] if used else rows
     scores = _with_earlier(stored, earlier, models[opening], opening)
-    failures = _failures(asset, champion, records)
+    logged = asset.failures(champion)
+    judged = _judged_failures(records, logged)
+    failures = sorted(logged + judged)
     readings = readings_of(prepared, scores, models, failures)
     history = replace(_training_history(asset, champion), failures=failures)
     raised = alarms_as_table(records)
@@ -67,15 +76,28 @@ def review_asset(
         readings,
         raised,
         failures,
-        stored.index[0] if used else history.held_out_from,
+        monitored[0] if monitored and used else history.held_out_from,
         "monitored" if used else "held out",
         versions_as_table(list(known.values())),
-        _unsettled(records),
-        [*history.excluded, *echoes(history, times_of(scores), model)],
+        _anomalies(records, None),
+        [
+            *history.excluded,
+            *echoes(history, whole.times, model),
+            *_anomalies(records, "sensor-fault", "fault", "repaired"),
+        ],
+        whole=whole,
+        judged=judged,
         rules=_rules(asset) if used and rules else [],
         units=champion.reading.get("units", {}),
         notices=prepared.notices() + [_IN_SAMPLE] * bool(len(earlier)),
     )
+
+
+def _as_it_began(asset: Asset, champion: Champion, start: pd.Timestamp) -> Champion:
+    """The version that was first to monitor. A later one may never have seen the rows before."""
+    version = int(asset.workspace.scores(asset.name).read(start, start)["version"].iloc[0])
+    model = _loaded(asset.workspace, asset.name, [version]).get(version)
+    return champion if model is None else replace(champion, version=version, model=model)
 
 
 def _loaded(workspace: Workspace, asset: str, numbers: Sequence[int]) -> dict[int, Model]:
@@ -99,20 +121,17 @@ def _with_earlier(
     return pd.concat([part[["score", "threshold", "version"]] for part in parts])
 
 
-def _failures(asset: Asset, champion: Champion, records: Sequence[AlarmRecord]) -> list[Failure]:
-    """Those of the log, and the alarms judged `fault` that are not in it."""
-    logged = asset.failures(champion)
+def _judged_failures(records: Sequence[AlarmRecord], logged: Sequence[Failure]) -> list[Failure]:
+    """The alarms judged `fault` or `repaired` that are not in the log."""
     judged = confirmed_failures(record.alarm() for record in records)
-    new = [
+    return [
         one for one in judged if not any(f.begin <= one.end and one.begin <= f.end for f in logged)
     ]
-    return sorted(logged + new)
 
 
-def _unsettled(records: Sequence[AlarmRecord]) -> list[Period]:
-    """The anomalies that nobody has found harmless. In a failure's window they count as catches."""
+def _anomalies(records: Sequence[AlarmRecord], *verdicts: str | None) -> list[Period]:
     found = (record.alarm() for record in records if record.kind == "anomaly")
-    return [(alarm.start, alarm.end) for alarm in found if not alarm.harmless]
+    return [(alarm.start, alarm.end) for alarm in found if alarm.verdict in verdicts]
 
 
 def _training_history(asset: Asset, champion: Champion) -> History:

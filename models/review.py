@@ -17,6 +17,7 @@ from .detectors import make_detector
 from .frames import times_of
 from .lifecycle.replay import Life
 from .model import Model
+from .preparation import Prepared
 from .readings import Readings, readings_of
 from .training import History, Training
 from .training.comparison import Standing
@@ -49,9 +50,13 @@ class Review:
     """What those rows were: "held out", "monitored" or "replayed"."""
     versions: pd.DataFrame = field(default_factory=pd.DataFrame)
     unsettled: Sequence[Period] = ()
-    """Periods that are known neither as healthy nor as failures, and so are not costed."""
+    """Alarms without a verdict. They are costed only in a failure's window, as catches."""
     uncosted: Sequence[Period] = ()
-    """Times that the user excluded, and those in which a detector still remembers a failure."""
+    """Excluded times, alarms found to be true, and the detector's memory of a failure."""
+    whole: Prepared | None = None
+    """The rows from the start of training on, if the review may begin later."""
+    judged: Sequence[Failure] = ()
+    """The failures that are known from a verdict alone."""
     comparison: Sequence[Standing] = ()
     rules: Sequence[Mapping[str, Any]] = ()
     units: Mapping[str, str] = field(default_factory=dict)
@@ -72,6 +77,13 @@ class Review:
             bill.limits = self._fixed_limits()
         return bill
 
+    def undecided(self) -> int:
+        """How many alarms count neither as catches nor as false."""
+        return sum(
+            not any(f.begin <= end and start <= f.end for f in self.failures)
+            for start, end in self.unsettled
+        )
+
     def _unseen(self, times: pd.DatetimeIndex) -> Flags:
         return np.zeros(len(times), bool) if self.unseen_from is None else times >= self.unseen_from
 
@@ -83,7 +95,7 @@ class Review:
         return Ledger(kept, self.failures, settings.cost, self.model.regroup)
 
     def _fixed_limits(self) -> Outcome | None:
-        prepared, model = self.readings.prepared, self.model
+        prepared, model = self.whole or self.readings.prepared, self.model
         periods = [*self.unsettled, *self.uncosted, *(failure.window for failure in self.failures)]
         use = ~self._unseen(prepared.times) & ~inside(prepared.times, periods)
         rows, limits = prepared.rows(), make_detector("limits")

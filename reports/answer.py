@@ -13,6 +13,7 @@ from .wording import cell_text, counted, how_early
 Tile = tuple[str, str, str]
 """A label, a figure and a note."""
 
+_OUT_OF_REACH = 100
 _PERIODS = {
     "held out": "In the {} held out from training and tuning",
     "monitored": "In {} of monitoring",
@@ -31,17 +32,25 @@ def answer(review: Review, unseen: Bill | None, trained: Bill | None) -> Answer:
     if (bill := unseen or trained) is None:
         return Answer("No row has a score yet.")
     outcome, prices = bill.outcome, review.model.settings.cost
-    thing = "call-out" if prices.per == "callout" and prices.tolerance is None else "alarm row"
+    thing = "call-out" if _by_callout(prices) else "alarm row"
     span = roughly(outcome.end - outcome.start)
     period = _PERIODS[review.basis] if unseen else "In the {} of training history"
     false = counted(outcome.false_alarms, f"false {thing}")
     found = f"{outcome.caught} of {counted(len(outcome.leads), 'failure')} caught"
     sentence = f"{period.format(span)}: {found if outcome.leads else 'no known failure'}, {false}."
+    if 0 < _OUT_OF_REACH * review.scores["score"].max() < review.scores["threshold"].min():
+        sentence += (
+            f" The threshold is over {_OUT_OF_REACH} times the highest score, so the model may "
+            "never alarm."
+        )
+    if undecided := review.undecided():
+        sentence += f" Not counted: {counted(undecided, 'alarm')} without a verdict."
     if going_on := int(review.alarms["open"].sum()):
         sentence += f" {counted(going_on, 'alarm')} {'is' if going_on == 1 else 'are'} still open."
+    unjudged = f"; {counted(undecided, 'alarm')} not judged" if undecided else ""
     tiles = [
         *_failure_tiles(outcome),
-        (f"False {thing}s", f"{outcome.false_alarms:,}", f"in {span}"),
+        (f"False {thing}s", f"{outcome.false_alarms:,}", f"in {span}{unjudged}"),
         _saving("never alarming", outcome.cost_never, outcome.cost),
     ]
     if limits := bill.limits:
@@ -50,6 +59,10 @@ def answer(review: Review, unseen: Bill | None, trained: Bill | None) -> Answer:
         tiles.append((label, figure, f"{note} ({caught}{limits.false_alarms:,} false)"))
     caveats = [_prices(prices, thing), *_caveats(review, bill, independent=unseen is not None)]
     return Answer(sentence, tiles, " ".join(caveats))
+
+
+def _by_callout(prices: Cost) -> bool:
+    return prices.per == "callout" and prices.tolerance is None
 
 
 def _failure_tiles(outcome: Outcome) -> list[Tile]:
@@ -83,6 +96,13 @@ def _caveats(review: Review, bill: Bill, independent: bool) -> list[str]:
     said = []
     if bill.limits:
         said.append("Fixed limits are a low and a high one for each sensor, tuned in training.")
+    if bill.outcome.false_alarms and _by_callout(review.model.settings.cost):
+        said.append(f"A long alarm is a new call-out every {roughly(review.model.regroup)}.")
+    if judged := sum(failure in review.judged for failure in bill.ledger.failures):
+        said.append(
+            f"For {counted(judged, 'failure')} known only from a verdict, the alarm's end stands "
+            "for when it struck, so the lead time is the alarm's length."
+        )
     if not independent:
         said.append("Nothing was held out, so these figures flatter the model (see --holdout).")
     worst = review.bill(unseen=independent, settled_only=False) if review.unsettled else None

@@ -84,7 +84,7 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
 def _chief_alarms(review: Review) -> list[dict[str, Any]]:
     alarms = review.alarms
     ranked = alarms.assign(chief=alarms["open"] | (alarms["verdict"] == "fault"))
-    ranked = ranked.sort_values(["chief", "peak"], ascending=False, na_position="first")
+    ranked = ranked.sort_values(["chief", "peak"], ascending=False)
     shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
     for alarm in shown:
         near = (f.begin <= alarm["end"] and alarm["start"] <= f.end for f in review.failures)

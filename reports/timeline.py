@@ -64,14 +64,15 @@ def periods(alarms: pd.DataFrame) -> list[Period]:
 
 
 def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
-    """Logarithmic where a peak would flatten all that happens near the threshold."""
+    """Logarithmic where a peak, or a threshold far above, would flatten all else."""
     level = float(np.nanmin(threshold))
-    if level <= 0 or score.max() < 8 * level or np.median(score) <= 0:
-        low, high = min(score.min(), level), max(score.max(), np.nanmax(threshold))
+    top, near = max(score.max(), np.nanmax(threshold)), level / 8 < score.max() < 8 * level
+    if level <= 0 or near or np.median(score) <= 0:
+        low, high = min(score.min(), level), top
         room = 0.08 * (high - low or 1)
         return {"range": [float(low - room), float(high + room)]}
-    floor = max(np.quantile(score[score > 0], 0.01), level / 20)
-    low, high = np.log10([min(floor, level / 2), score.max()])
+    floor = max(np.quantile(score[score > 0], 0.01), min(level, score.max()) / 20)
+    low, high = np.log10([min(floor, level / 2), top])
     room = 0.08 * (high - low)
     whole = {"dtick": max(int(high - low) // 6, 1)} if high - low > 2 else {"dtick": "D2"}
     return {

@@ -63,6 +63,15 @@ def test_the_answer_is_the_trainings_own_and_beats_limits_on_a_broken_relation()
     assert (bill.outcome.caught, bill.limits.caught) == (1, 0)
 
 
+def test_a_threshold_out_of_reach_is_not_passed_off_as_a_clean_record():
+    rows = noise(500)
+    page = asset_report("pump", review_training(trained(rows, threshold=1e8)))
+    assert "may never alarm" in page
+    axis = figures(page)["The score against its threshold"]["layout"]["yaxis"]
+    assert (axis["type"], axis["range"][0] < 0, axis["range"][1] > 8) == ("log", True, True)
+    assert "may never alarm" not in asset_report("pump", review_training(trained(rows)))
+
+
 def test_autocorrelation_matches_pandas_across_gaps():
     rows = noise(3_000).rolling(10, min_periods=1).mean()
     rows.iloc[1_000:1_200] = np.nan

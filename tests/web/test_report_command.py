@@ -1,10 +1,18 @@
 """`wheeltap report`, and the reports that other commands leave."""
 
+import json
+import re
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import mlflow
 
+from wheeltap.infra import champions
+from wheeltap.infra.asset import Asset
+from wheeltap.infra.reviews import review_asset
+from wheeltap.settings.config import Config
+from wheeltap.settings.job import Job
 from wheeltap.simulators.machines import pump
 from wheeltap.simulators.story import Fault, Story
 
@@ -20,12 +28,50 @@ def test_an_alarm_is_neither_a_catch_nor_false_until_it_is_judged(stocked, cli):
     waiting = report()
     assert "no known failure, 0 false call-outs" in waiting
     assert "If they all prove false" in waiting
+    assert "Not counted: 1 alarm without a verdict" in waiting
+    cli("alarms", "verdict", 1, "sensor-fault")
+    assert not re.search("without a verdict|all prove false|Lost against never", report())
     cli("alarms", "verdict", 1, "fault")
-    assert "1 of 1 failure caught, 0 false call-outs" in report()
+    Path("wheeltap.toml").write_text('[assets."pump 1"]\ncost = "miss=70000"\n')
+    caught = report()
+    assert "1 of 1 failure caught, 0 false call-outs" in caught
+    assert "the lead time is the alarm" in caught
+    assert "cost 0 against 70,000" in caught
     cli("alarms", "verdict", 1, "false")
     judged = report()
     assert "Lost against never alarming" in judged
+    assert "A long alarm is a new call-out every" in judged
     assert "If they all prove false" not in judged
+
+
+def test_fixed_limits_learn_from_the_whole_training_whatever_the_period(stocked, cli):
+    cli("alarms", "verdict", 1, "fault")
+    tiles = [
+        re.findall(r"against fixed limits.*?</div>", text_of(ran))
+        for since in ("2024-01-01", "2024-02-11 10:00", "2024-02-11 16:00")
+        for ran in [cli("report", "--asset", "pump 1", "--since", since, "--json")]
+    ]
+    assert tiles[0]
+    assert tiles[0] == tiles[1] == tiles[2]
+
+
+def test_the_time_before_monitoring_is_scored_by_the_version_that_began_it(stocked):
+    job = Job.of("pump 1", stocked.root, Config())
+    champions.promote(stocked, "pump 1", 1, "test", "", job.config.notify)
+    review = review_asset(Asset(job, stocked), until=datetime(2024, 1, 20))
+    assert set(review.scores["version"]) == {2}
+
+
+def test_a_fleet_is_replayed_past_a_bad_file(cli, empty_workspace):
+    shutil.copytree(empty_workspace, ".wheeltap")
+    Path("exports").mkdir()
+    pump(Story(days=30), step="1h").rows.to_csv("exports/good.csv")
+    Path("exports/bad.csv").write_text("time,a\n2024-01-01,1\n2024-01-02,2\n")
+    ran = cli("replay", "exports/{asset}.csv", "--detector", "zscore", "--json")
+    fleet = json.loads(ran.out)
+    assert (ran.code, [one["asset"] for one in fleet["failed"]]) == (3, ["bad"])
+    (good,) = fleet["assets"]
+    assert "<h1>good</h1>" in Path(good["report"]).read_text("utf-8")
 
 
 def test_a_period_and_bad_arguments(stocked, cli):
@@ -46,7 +92,7 @@ def test_a_period_and_bad_arguments(stocked, cli):
 def test_without_an_asset_one_file_covers_all_and_names_a_bad_one(stocked, cli):
     whole = text_of(cli("report", "--out", "fleet.html", "--json"))
     assert "of monitoring" in whole
-    assert "events.trams" in whole
+    assert "For its findings: wheeltap report --asset &#34;events.trams&#34;" in whole
     shutil.rmtree(stocked.root / "mlflow" / "artifacts")
     ran = cli("report", "--out", "{asset}.html")
     assert (ran.code, "pump 1" in ran.err) == (3, True)
