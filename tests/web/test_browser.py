@@ -66,7 +66,7 @@ def test_from_the_fleet_to_a_verdict_and_a_rollback(stocked, serve, page, cli, t
 
     page.get_by_role("link", name="Version 2").click()
     page.get_by_label("Why roll back").fill(texts.note)
-    page.get_by_role("button", name="Roll back").click()
+    page.get_by_role("button", name="Roll back to version 1").click()
     expect(page.get_by_role("status")).to_contain_text("Rolled back")
     expect(page.get_by_text(texts.note)).to_be_visible()
 
@@ -74,6 +74,16 @@ def test_from_the_fleet_to_a_verdict_and_a_rollback(stocked, serve, page, cli, t
     assert (alarm["verdict"], alarm["note"]) == ("fault", texts.note)
     versions = cli("models", "list", "--asset", "pump 1", "--json").json
     assert [one["version"] for one in versions if one["champion"]] == [1]
+
+
+def test_enter_on_a_tick_box_acknowledges_nothing(stocked, serve, page):
+    client = serve(stocked)
+    page.goto(client.console.url + "/alarms")
+    page.get_by_label("Alarm 1", exact=True).check()
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Shelve").click()
+    expect(page.get_by_role("status")).to_contain_text("Shelved")
+    assert client.get("/api/alarms/1").json()["acknowledged_at"] is None
 
 
 def click_the_finding(page):

@@ -105,6 +105,14 @@ def test_an_alarm_can_be_judged_although_its_model_is_gone(stocked, serve):
     assert 'value="verdict:fault"' in page.text
 
 
+def test_a_sensor_past_its_limit_is_not_called_trendless(tmp_path, serve):
+    workspace = Workspace(tmp_path, create=True)
+    trend = {"wearing": False, "level": 3.0, "summary": "flow is beyond its limit"}
+    with workspace.store.writing() as connection:
+        assets.update(connection, "fan", champion=1, trend=trend)
+    assert "Past limit" in serve(workspace).get("/assets/fan").text
+
+
 def test_the_fleet_is_worst_first_and_a_silent_asset_shows_from_any_page(tmp_path, serve):
     workspace, at = Workspace(tmp_path, create=True), pd.Timestamp("2024-01-01")
     client = serve(workspace)
