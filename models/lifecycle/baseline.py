@@ -74,7 +74,9 @@ class Baseline(Stored):
     """A cycling machine's load share and starts an hour."""
 
     @classmethod
-    def learn(cls, rows: Rows, window: int, conditions: tuple[str, ...]) -> "Baseline":
+    def learn(
+        cls, rows: Rows, window: int, conditions: tuple[str, ...], derived: Flags | None = None
+    ) -> "Baseline":
         """Learn from healthy rows. Those left out are NaN."""
         assert rows.times is not None
         given = _flags_of(conditions, list(rows.names))
@@ -87,7 +89,7 @@ class Baseline(Stored):
         judging = _means_at(sample, rows.values, window, standin)
 
         def fit(values: Floats) -> Relations:
-            return Relations(values, scale, given, last - first >= _SHORTEST_TO_SHARE)
+            return Relations(values, scale, given, last - first >= _SHORTEST_TO_SHARE, derived)
 
         errors = []
         for fold in np.array_split(np.arange(len(sample)), _FOLDS):
@@ -104,7 +106,7 @@ class Baseline(Stored):
         Most overhauls move levels and keep slopes, which the longer old history knows better.
         """
         old = self.earlier if self.overhaul == overhaul and self.earlier else self
-        new = Baseline.learn(rows, self.window, conditions)
+        new = Baseline.learn(rows, self.window, conditions, self.relations.derived)
         if np.array_equal(old.relations.conditions, new.relations.conditions):
             means = old.sampled_means(rows.values)
             errors = old.relations.errors((means.values - new.extent.centre) / old.scale)
@@ -155,7 +157,7 @@ class Baseline(Stored):
     def with_local(self, rows: Rows) -> "Baseline":
         """The same, and no laxer, with a close watch on the new level of load in `rows`."""
         conditions = tuple(np.array(rows.names)[self.relations.conditions].tolist())
-        local = Baseline.learn(rows, self.window, conditions)
+        local = Baseline.learn(rows, self.window, conditions, self.relations.derived)
         local.limits = _SHORTER_HISTORY * np.maximum(local.limits, self._limits_for(local))
         return replace(self, local=local)
 

@@ -52,7 +52,7 @@ def culprits(baseline: Baseline, rows: Rows, parts: Floats, flagged: Flags) -> I
 def moved_together(baseline: Baseline, usual: Usual, deviation: Floats) -> bool:
     """Whether a block shows several sensors moving as each other predict, or else a condition."""
     relations, count = baseline.relations, len(baseline.scale)
-    moved = np.abs(deviation[:count]) >= _MOVED
+    moved = (np.abs(deviation[:count]) >= _MOVED) & ~relations.derived
     if relations.conditions.any():
         return bool((moved & relations.conditions).any())
     move = np.nan_to_num(deviation * usual.levels.spread)[:count] / baseline.scale

@@ -19,12 +19,23 @@ class Relations(StandIn):
 
     Each row of `weights` predicts the sensor named by `targets` from the others, in units of
     `scale`. The first rows are one for each sensor; with conditions, more follow.
+
+    A `derived` signal has no part in them: `a - b` and `b` would vouch for `a` whatever it read.
     """
 
-    def __init__(self, values: Floats, scale: Floats, conditions: Flags, shared: bool) -> None:
+    def __init__(
+        self,
+        values: Floats,
+        scale: Floats,
+        conditions: Flags,
+        shared: bool,
+        derived: Flags | None = None,
+    ) -> None:
         self.centre, self.scale, self.conditions = values.mean(axis=0), scale, conditions
         scaled = self.scaled(values)
         covariance = scaled.T @ scaled / len(scaled) + _RIDGE * np.eye(len(scale))
+        self.derived = np.zeros_like(conditions) if derived is None else derived & ~conditions
+        covariance *= np.outer(~self.derived, ~self.derived) | np.eye(len(scale), dtype=bool)
         self.targets = np.arange(len(scale))
         if conditions.any():
             self._given_conditions(covariance)
@@ -33,6 +44,9 @@ class Relations(StandIn):
                 _freed(covariance) if shared else np.asarray(np.linalg.inv(covariance), np.float64)
             )
             self.weights = _from_the_others(self.precision)
+        # It predicts itself, as a condition does, and leaves the blame to its sensors.
+        own = np.flatnonzero(self.derived[self.targets])
+        self.weights[own, self.targets[own]] = 1
 
     def scaled(self, values: Floats) -> Floats:
         return (values - self.centre) / self.scale

@@ -187,7 +187,9 @@ def first_model(training: Training) -> Model:
     times, step = groundwork.prepared.times, model.step
     healthy = groundwork.history.healthy(times)
     rows = groundwork.prepared.rows().only(groundwork.usable)
-    baseline = Baseline.learn(rows, max(model.regroup // step, 1), model.settings.conditions)
+    derived = np.isin(model.sensors, list(model.settings.signals))
+    window = max(model.regroup // step, 1)
+    baseline = Baseline.learn(rows, window, model.settings.conditions, derived)
     baseline.duty = usual_duty(rows, model.settings.cycle, step)
     pace = Pace.of(times[-1] - times[0] + step, step, len(model.sensors))
     patience = Patience.learn(groundwork.prepared, step, model.regroup)

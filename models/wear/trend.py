@@ -102,8 +102,9 @@ def trend_of(
     at, (signed, offsets) = record.end_of(-1, now), baseline.levels(record.means[first:])
     level, offset = signed[-2 * POINT :].mean(axis=0), offsets[-2 * POINT :].mean(axis=0)
     read = ~np.isnan(record.means[first:])
-    # A dead sensor is not as new, and a condition cannot wear.
-    shown = read[-2 * POINT :].any(axis=0) & ~baseline.relations.conditions
+    # A dead sensor is not as new, a condition cannot wear, and a signal wears in its sensors.
+    relations = baseline.relations
+    shown = read[-2 * POINT :].any(axis=0) & ~relations.conditions & ~relations.derived
     worst = [place for place in np.argsort(-np.abs(level), kind="stable") if shown[place]]
     sensors = []
     for rank, place in enumerate(worst[:_MOST_SENSORS]):
