@@ -145,7 +145,8 @@ def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
 
 
 def _announce(asset: Asset, drift: Drift) -> None:
-    log.info("Drift in %s since %s: %s", asset.name, drift.since, listing(drift.sensors, most=6))
+    moved = listing(drift.sensors, most=6) if drift.sensors else "the score"
+    log.info("Drift in %s since %s: %s", asset.name, drift.since, moved)
     emit_event(
         "wheeltap.drift.detected",
         resource={
