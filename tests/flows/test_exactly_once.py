@@ -20,8 +20,9 @@ def record(cli, folder):
     workspace = Workspace(Path(folder))
     client = mlflow.MlflowClient(workspace.registry.uri, workspace.registry.uri)
     versions = cli("models", "list", "--workspace", folder, "--json").json
+    alarms = cli("alarms", "list", "--workspace", folder, "--json").json
     return {
-        "alarms": cli("alarms", "list", "--workspace", folder, "--json").json,
+        "alarms": [alarm | {"notified_at": None} for alarm in alarms],
         "versions": [
             (v["version"], v["trained_at"], v["role"], len(v["history"])) for v in versions
         ],
