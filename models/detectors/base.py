@@ -43,6 +43,13 @@ class Rows:
         values = np.where(keep[:, None], self.values, np.nan)
         return Rows(values, self.observed & keep[:, None], self.names, self.times)
 
+    def without_features(self, unknown: Flags) -> "Rows":
+        """The same rows with nothing known of some features."""
+        if not unknown.any():
+            return self
+        values = np.where(unknown, np.nan, self.values)
+        return Rows(values, self.observed & ~unknown, self.names, self.times)
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -99,6 +106,8 @@ class Detector(Stored, ABC):
         named = isinstance(features, pd.DataFrame | Rows)
         self.given_names_ = list(rows.names)
         self.names_ = sorted(rows.names) if named else list(rows.names)
+        blank = np.isnan(rows.values).all(axis=0)
+        self.blank_ = [name for name, empty in zip(rows.names, blank, strict=True) if empty]
         self._fit(_arranged(rows, self.names_))
         return self
 
@@ -169,14 +178,15 @@ class Detector(Stored, ABC):
         if not isinstance(features, pd.DataFrame | Rows):
             if len(rows.names) != len(self.names_):
                 raise InputError(f"Expected {len(self.names_)} columns, got {len(rows.names)}.")
-            return Rows(rows.values, rows.observed, self.given_names_)
+            rows = Rows(rows.values, rows.observed, self.given_names_)
         fitted, given = set(self.names_), set(rows.names)
         if fitted != given:
             raise InputError(
                 f"The columns differ from those fitted. Missing: {listing(sorted(fitted - given))}."
                 f" Unexpected: {listing(sorted(given - fitted))}."
             )
-        return rows
+        # Of a feature that had no value in fitting, nothing is known to be normal or not.
+        return rows.without_features(np.isin(rows.names, self.blank_))
 
 
 def share(score: Floats, weights: Floats) -> Floats:

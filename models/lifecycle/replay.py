@@ -17,6 +17,7 @@ from ..explanations.replayed import Explanations
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..model import Model
 from ..training import study, train
+from ..training.history import require_rows
 from ..wear.trend import Trend, trend_of
 from .drift import Drift
 from .gate import gate
@@ -160,6 +161,7 @@ def begin(
     """The asset after its first training, and all its rows in order."""
     frame = by_time(frame).sort_index(kind="stable")
     frame = under_first_names(frame[~frame.index.duplicated()], settings.aliases)
+    require_rows(len(frame), "are in the data")
     past = frame.iloc[: _training_rows(times_of(frame), train_until)]
     history = study(past, None, settings, contract=contract)
     known = []

@@ -12,7 +12,17 @@ import pytest
 
 from wheeltap.infra.workspace import Workspace
 
-MONITOR = ("monitor", "life.csv", "--asset", "pump", "--retrain", "5d", "--json")
+
+@pytest.fixture
+def kills():
+    return 0
+
+
+@pytest.fixture
+def monitor(kills):
+    """A run with enough retrainings that there is still work left for the last kill."""
+    period = "1d" if kills > 3 else "8d"
+    return "monitor", "life.csv", "--asset", "pump", "--retrain", period, "--json"
 
 
 def record(cli, folder):
@@ -34,10 +44,10 @@ def record(cli, folder):
 
 
 @pytest.fixture
-def undisturbed(cli, trained, life, webhook):
+def undisturbed(cli, monitor, trained, life, webhook):
     life.to_csv("life.csv")
     shutil.copytree(trained.root, "undisturbed")
-    assert cli(*MONITOR, "--workspace", "undisturbed").json["assets"][0]["retrained"]
+    assert cli(*monitor, "--workspace", "undisturbed").json["assets"][0]["retrained"]
     Path("wheeltap.toml").write_text(f'[notify]\nwebhooks = ["{webhook.url}"]')
     return record(cli, "undisturbed")
 
@@ -48,8 +58,8 @@ def notified(webhook):
     return messages.event.value_counts().to_dict()
 
 
-def test_two_runs_started_at_once(cli, undisturbed, start, webhook, life, winter):
-    outputs = [run.communicate()[0] for run in (start(*MONITOR), start(*MONITOR))]
+def test_two_runs_started_at_once(cli, monitor, undisturbed, start, webhook, life, winter):
+    outputs = [run.communicate()[0] for run in (start(*monitor), start(*monitor))]
     scored = sorted(json.loads(output)["assets"][0]["rows_scored"] for output in outputs)
     assert scored == [0, len(life) - len(winter)]
     assert record(cli, ".wheeltap") == undisturbed
@@ -58,10 +68,10 @@ def test_two_runs_started_at_once(cli, undisturbed, start, webhook, life, winter
 
 
 @pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.long)])
-def test_runs_killed_at_random_moments(cli, undisturbed, trained, start, webhook, kills):
+def test_runs_killed_at_random_moments(cli, monitor, undisturbed, trained, start, webhook, kills):
     chance, landed = random.Random(kills), 0
     for _ in range(kills):
-        run = start(*MONITOR)
+        run = start(*monitor)
         # Timed from a line of progress, so that kills land in every stage on any machine.
         cue = chance.choice(["Reading", "Scored", "Training", "Registering", "Registering"])
         next((line for line in run.stderr if line.startswith(cue)), None)
@@ -72,7 +82,7 @@ def test_runs_killed_at_random_moments(cli, undisturbed, trained, start, webhook
         champion = trained.registry.aliases("pump")["champion"]
         assert Workspace(trained.root).registry.load("pump", champion).sensors
     assert landed >= 0.75 * kills
-    assert cli(*MONITOR).code == 0
+    assert cli(*monitor).code == 0
     assert record(cli, ".wheeltap") == undisturbed
     promotions = sum(v["promoted"] for v in cli("models", "list", "--json").json) - 1
     assert notified(webhook) == {"alarm": len(undisturbed["alarms"]), "promotion": promotions}

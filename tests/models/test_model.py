@@ -171,3 +171,11 @@ def test_daily_noise_keeps_to_the_budget():
     days = pd.date_range("2020-01-01", periods=1500, freq="D")
     rows = pd.DataFrame(np.random.default_rng(0).normal(size=(1500, 4)), days)
     assert wheeltap.fit(rows[:700]).predict(rows[700:]).alarm.mean() < 2 / 30
+
+
+@pytest.mark.parametrize("detector", ["auto", "zscore", "forecast"])
+def test_a_sensor_read_only_at_first_does_not_blind_the_model(detector):
+    rows = pump()
+    plain = wheeltap.fit(rows, detector=detector).threshold
+    rows["trial"] = 500 + 40 * rows["oil"].iloc[:250]
+    assert wheeltap.fit(rows, detector=detector).threshold < 1.5 * plain

@@ -159,10 +159,12 @@ class Auto(Detector):
         places, count = np.flatnonzero(present), min(_FOLDS, present.sum())
         edges = list(pairwise([0, *places[np.arange(1, count) * len(places) // count], len(rows)]))
         folds = [cover(len(rows), np.array([start]), np.array([stop])) for start, stop in edges]
-        found = [
-            self._sizes([lens.without(sample, fold) for lens in self.lenses_], rows, *edge)
-            for fold, edge in zip(folds, edges, strict=True)
-        ]
+        found, readings = [], rows.observed.sum(axis=0)
+        for fold, (start, stop) in zip(folds, edges, strict=True):
+            # The other blocks cannot say what is normal for a sensor read only in this one.
+            known = rows.without_features(rows.observed[start:stop].sum(axis=0) == readings)
+            lenses = [lens.without(sample, fold) for lens in self.lenses_]
+            found.append(self._sizes(lenses, known, start, stop))
         learn = partial(Scale.learn, narrow=len(rows.names) <= _NARROW)
         self.scales_, self._unseen = {}, {}
         for view in self.weights_:

@@ -154,3 +154,9 @@ def test_works_inside_a_model_on_rows_with_holes(name):
     assert found["alarm"].iloc[100:195].mean() < 0.1
     assert (found["sensor"].iloc[225:260] == "current").mean() > 0.9
     pd.testing.assert_frame_equal(model.predict(rows[:230])[:-2], found[:228])
+
+
+def test_a_feature_without_values_in_fitting_is_not_judged(name):
+    detector = make(name).fit(TRAIN.assign(flow=np.nan))
+    returned, absent = (detector.anomaly_score(TEST.assign(flow=v)) for v in (500.0, np.nan))
+    np.testing.assert_array_equal(returned, absent)
