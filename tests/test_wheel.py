@@ -70,7 +70,7 @@ def test_train_score_and_load_from_mlflow_agree(site, data, tmp_path):
 
     with closing(sqlite3.connect(tmp_path / ".wheeltap" / "prefect" / "prefect.db")) as prefect:
         tasks = prefect.execute("SELECT name, state_name FROM task_run").fetchall()
-    stages = ["read", "validate", "fill", "train", "tune", "register", "gate", "notify"]
+    stages = ["read", "validate", "fill", "train", "tune", "register", "gate", "report"]
     assert sorted(tasks) == sorted((stage, "Completed") for stage in stages * 2)
     assert not [one for one in psutil.process_iter(["cwd"]) if one.info["cwd"] == str(tmp_path)]
     assert {path.name for path in tmp_path.iterdir()} == {".wheeltap", "scored.csv", "loaded.csv"}

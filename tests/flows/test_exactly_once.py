@@ -70,18 +70,18 @@ def test_two_runs_started_at_once(cli, monitor, undisturbed, start, webhook, lif
 @pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.long)])
 def test_runs_killed_at_random_moments(cli, monitor, undisturbed, trained, start, webhook, kills):
     chance, landed = random.Random(kills), 0
-    for _ in range(kills):
+    for kill in range(kills):
         run = start(*monitor)
         # Timed from a line of progress, so that kills land in every stage on any machine.
-        cue = chance.choice(["Reading", "Scored", "Training", "Registering", "Registering"])
+        cue = chance.choice(["Retraining", "Training", "Registering"]) if kill else "Reading"
         next((line for line in run.stderr if line.startswith(cue)), None)
-        time.sleep(chance.uniform(0, 0.3))
+        time.sleep(chance.uniform(0, 0.4))
         landed += run.poll() is None
         run.kill()
         run.wait()
         champion = trained.registry.aliases("pump")["champion"]
         assert Workspace(trained.root).registry.load("pump", champion).sensors
-    assert landed >= 0.75 * kills
+    assert landed == kills
     assert cli(*monitor).code == 0
     assert record(cli, ".wheeltap") == undisturbed
     promotions = sum(v["promoted"] for v in cli("models", "list", "--json").json) - 1
