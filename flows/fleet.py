@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
 
 from ..infra.readers import reading_once
 from ..infra.secrets import without_secrets
@@ -20,42 +21,39 @@ class Failed:
     asset: str
     error: str
 
-    @classmethod
-    def of(cls, asset: str, error: BaseException) -> "Failed":
-        return cls(asset, without_secrets(str(error) or type(error).__name__))
-
 
 @dataclass
 class FleetRun(Generic[Result]):
     assets: list[Result] = field(default_factory=list)
     failed: list[Failed] = field(default_factory=list)
 
-    def add(self, outcome: Result | Failed) -> None:
-        if isinstance(outcome, Failed):
-            log.error("Error: %s: %s", outcome.asset, outcome.error)
-            self.failed.append(outcome)
-        else:
-            self.assets.append(outcome)
+    def attempt(self, asset: str, work: Callable[[], Result]) -> bool:
+        """Note the result of one asset's work, or its error. Returns whether it succeeded."""
+        try:
+            self.assets.append(work())
+        except Exception as error:
+            self.failed.append(Failed(asset, without_secrets(str(error) or type(error).__name__)))
+            log.error("Error: %s: %s", asset, self.failed[-1].error)
+            return False
+        return True
 
 
 def for_each(
-    jobs: Sequence[Job | EventJob], flow: Callable[..., Result], **options: Any
+    jobs: Sequence[Job | EventJob], run: Callable[..., Result], **options: Any
 ) -> FleetRun[Result]:
-    """Call `flow(job, **options)` for each job, here or on the config's Dask cluster.
+    """Call `run(job, **options)` for each job. A Prefect flow goes to the config's cluster, if any.
 
     The error of a single job is raised, as there is nothing else to finish.
     """
     if len(jobs) == 1:
-        return FleetRun([flow(jobs[0], **options)])
-    if jobs and jobs[0].config.servers.dask:
-        from .cluster import on_cluster
+        return FleetRun([run(jobs[0], **options)])
+    # Not isinstance: commands that run no flow must not import Prefect.
+    if jobs and hasattr(run, "fn"):
+        from .fleet_flow import run_fleet
 
-        return on_cluster(jobs, flow, options)
+        return run_fleet(jobs, cast(Any, run), options)
     fleet = FleetRun[Result]()
     with reading_once(object()):
         for job in jobs:
-            try:
-                fleet.add(flow(job, **options))
-            except Exception as error:
-                fleet.add(Failed.of(job.asset, error))
+            fleet.attempt(job.asset, partial(run, job, **options))
     return fleet

@@ -12,6 +12,7 @@ import httpx
 from prefect import get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+from prefect.context import FlowRunContext, TaskRunContext
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.utilities.annotations import opaque
@@ -27,7 +28,7 @@ _PATIENCE = 30
 _latest: deque[UUID] = deque(maxlen=50)
 
 
-def _expect(_task: object, run: Any, _state: object) -> None:
+def expect_run(_task: object, run: Any, _state: object) -> None:
     expect_task_run(run.id)
 
 
@@ -41,16 +42,26 @@ def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
             cache_policy=NO_CACHE,
             persist_result=False,
         )(function)
-        as_task.on_running(_expect)
+        as_task.on_running(expect_run)
 
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
+            if _inside_a_task():
+                return function(*args, **kwargs)
             result: R = as_task(*map(opaque, args), **{k: opaque(v) for k, v in kwargs.items()})
             return result
 
         return call
 
     return decorate
+
+
+def _inside_a_task() -> bool:
+    """In a fleet each asset is one task: recording its stages would cost more than running them."""
+    running, flow = TaskRunContext.get(), FlowRunContext.get()
+    if running is None or flow is None or flow.flow_run is None:
+        return running is not None
+    return running.task_run.flow_run_id == flow.flow_run.id
 
 
 def check_server(api_url: str) -> None:

@@ -1,0 +1,81 @@
+"""A fleet's run as one flow with a task for each asset, here or on Dask.
+
+A task is sent a job, and reads and stores the data itself.
+"""
+
+import logging
+import time
+import uuid
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import httpx
+from prefect import Flow, flow, task
+from prefect.cache_policies import NO_CACHE
+
+from ..errors import UnavailableError
+from ..infra import environment
+from ..infra.readers import reading_once
+from ..settings.event_job import EventJob
+from ..settings.job import Job
+from ..tasks.stage import expect_run, expect_task_run, wait_for_task_runs
+from .cluster import dask_runner
+from .fleet import FleetRun
+from .options import FLOW
+
+_PAUSES = (2, 10, 30)
+"""Seconds between tries on a cluster: enough for a database to restart."""
+
+log = logging.getLogger(__name__)
+
+
+def run_fleet(
+    jobs: Sequence[Job | EventJob], run: Flow[..., Any], options: dict[str, Any]
+) -> FleetRun[Any]:
+    servers, fleet = jobs[0].config.servers, FleetRun[Any]()
+    where, token = (run.fn.__module__, run.fn.__name__), uuid.uuid4().hex
+
+    def here() -> None:
+        with reading_once(token):
+            for job in jobs:
+                fleet.attempt(job.asset, partial(_work, where, job, options, token))
+
+    def on_cluster() -> None:
+        futures = [_work.submit(where, job, options, token, _PAUSES) for job in jobs]
+        for job, future in zip(jobs, futures, strict=True):
+            if fleet.attempt(job.asset, future.result):
+                expect_task_run(future.task_run_id)
+                log.info("Finished %s", job.asset)
+        # A local cluster ends with this flow, and would take its last reports with it.
+        wait_for_task_runs()
+
+    runner = dask_runner(servers) if servers.dask else None
+    as_flow = flow(name=f"{run.name} fleet", task_runner=runner, **FLOW)
+    as_flow(on_cluster if runner else here)()
+    return fleet
+
+
+@task(name="asset", task_run_name="{job.asset}", cache_policy=NO_CACHE, persist_result=False)
+def _work(
+    where: tuple[str, str],
+    job: Job | EventJob,
+    options: dict[str, Any],
+    token: str,
+    pauses: Sequence[float] = (),
+) -> Any:
+    """If a worker dies at this, Dask runs it on another, which any flow here can bear."""
+    environment.settle()
+    environment.use(job.config.servers)
+    run = getattr(import_module(where[0]), where[1]).fn
+    with reading_once(token, keep=True):
+        for pause in pauses:
+            try:
+                return run(job, **options)
+            except (UnavailableError, httpx.HTTPError):
+                time.sleep(pause)
+        return run(job, **options)
+
+
+_work.on_running(expect_run)
