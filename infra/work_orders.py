@@ -216,7 +216,7 @@ def _find_columns(table: pd.DataFrame, terms: Terms) -> dict[str, str]:
     times = [name for name, cells in table.items() if cells.dtype.kind == "M" or cells.isna().all()]
     for role, usual in _COLUMNS.items():
         among = times if role in ("opened", "closed") else table.columns
-        spare = {fold(name): name for name in among if name not in names.values()}
+        spare = {fold(str(name)): str(name) for name in among if name not in names.values()}
         if found := [spare[fold(word)] for word in usual.split() if fold(word) in spare]:
             names.setdefault(role, found[0])
     dated = [names[role] for role in ("opened", "closed") if role in names]
