@@ -107,7 +107,7 @@ class Detector(Stored, ABC):
         self.given_names_ = list(rows.names)
         self.names_ = sorted(rows.names) if named else list(rows.names)
         blank = np.isnan(rows.values).all(axis=0)
-        self.blank_ = [rows.names[place] for place in np.flatnonzero(blank)]
+        self.blank_ = [rows.names[place] for place in np.flatnonzero(blank).tolist()]
         self._fit(_arranged(rows, self.names_))
         return self
 
