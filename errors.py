@@ -38,7 +38,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """
     names = {str(option).lower(): str(option) for option in known}
     if nearest := get_close_matches(name.lower(), names, n=1):
-        return f"Did you mean {names[nearest[0]]!r}?"
+        return f"Did you mean {_quoted(names[nearest[0]])}?"
     return f"Known: {listing(names.values())}."
 
 
@@ -48,6 +48,19 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     >>> listing("abcd", most=2)
     "'a', 'b' and 2 more"
     """
-    quoted = [repr(str(name)) for name in names]
+    quoted = [_quoted(str(name)) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest or "none"
+
+
+def _quoted(name: str) -> str:
+    """A broken file's whole first line can pass for a name."""
+    return repr(name if len(name) <= 120 else name[:117] + "...")
+
+
+def counted(count: int, thing: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} {thing}{'s' * (count != 1)}"

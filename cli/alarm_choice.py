@@ -9,39 +9,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, suggest
-from ..settings.values import parse_moment
+from .arguments import moment
 
 if TYPE_CHECKING:
     from ..infra.store.alarms import AlarmRecord
     from ..infra.workspace import Workspace
 
+Id = Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")]
 Ids = Annotated[
     list[str],
     typer.Argument(metavar="IDS", help="Such as 4 7 10-15, or all, narrowed by the flags."),
 ]
+OfAsset = Annotated[str | None, typer.Option(metavar="NAME", help="Only this asset's.")]
 Sensor = Annotated[str | None, typer.Option(metavar="NAME", help="Only this sensor's.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Only those that start from then.")]
 Before = Annotated[str | None, typer.Option(metavar="TIME", help="Only those that start earlier.")]
 Note = Annotated[str | None, typer.Option(metavar="TEXT", help="What was found or done.")]
-By = Annotated[str | None, typer.Option(metavar="NAME", help="Who says so. Default: your login.")]
 
 _MOST_IDS = 100_000
-
-
-def moment(flag: str, text: str | None) -> datetime | None:
-    try:
-        found = None if text is None else parse_moment(text)
-    except ValueError as error:
-        raise InputError(f"{flag} cannot be {text!r}: {error}.") from None
-    if found and not 1700 <= found.year <= 2200:
-        raise InputError(f"{flag} cannot be {text!r}: check the year.")
-    return found
-
-
-def person(by: str | None) -> str:
-    from ..infra.store.audit import current_user, storable
-
-    return storable(by) or current_user()
 
 
 def parse_ids(words: Sequence[str]) -> list[int]:

@@ -7,17 +7,19 @@ import typer
 
 from ..settings.values import roughly
 from . import handling, verdicts
-from .alarm_choice import Before, Choice, Sensor, Since
-from .explanation import Shapley, look_into, say_explanation
-from .options import Asset, Call, command
-from .terminal import cell_text, json_value, say, say_facts, say_table
+from .alarm_choice import Before, Choice, Id, OfAsset, Sensor, Since
+from .explanation import say_explanation, verdict_text
+from .options import Call, command
+from .terminal import cell_text, say, say_facts, say_table
 
 if TYPE_CHECKING:
     from ..infra.store.alarms import AlarmRecord
 
 alarms = typer.Typer(no_args_is_help=True)
 
-Id = Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")]
+Shapley = Annotated[
+    bool, typer.Option("--shapley", help="Also work out Shapley values, which takes a while.")
+]
 
 _HEADERS = "Id Asset Severity Kind Sensor Start End Peak Version Verdict"
 
@@ -26,7 +28,7 @@ _HEADERS = "Id Asset Severity Kind Sensor Start End Peak Version Verdict"
 @command(None)
 def list_alarms(
     call: Call,
-    asset: Asset = None,
+    asset: OfAsset = None,
     only_open: Annotated[bool, typer.Option("--open", help="Only those still going on.")] = False,
     waiting: Annotated[
         bool, typer.Option("--waiting", help="Only those not acknowledged, judged or shelved.")
@@ -36,13 +38,15 @@ def list_alarms(
     before: Before = None,
 ) -> None:
     """List alarms, oldest first."""
+    from ..infra.published import alarm_json
     from ..infra.store.alarms import is_waiting
     from ..infra.workspace import Workspace
 
     wanted: dict[str, Any] = {"open": True} if only_open else {}
     choice = Choice(asset, sensor, since, before)
     found = choice.find(Workspace(call.workspace), *[is_waiting()] * waiting, **wanted)
-    call.show(found, lambda: say_alarms(found) if found else say("No alarms."))
+    listed = [alarm_json(alarm) for alarm in found]
+    call.show(listed, lambda: say_alarms(found) if found else say("No alarms."))
 
 
 def say_alarms(found: Sequence["AlarmRecord"]) -> None:
@@ -52,48 +56,38 @@ def say_alarms(found: Sequence["AlarmRecord"]) -> None:
 def _row(a: "AlarmRecord") -> list[object]:
     handled = "(shelved)" if a.shelved else "(acknowledged)" if a.acknowledged_at else None
     times = a.start, "open" if a.open else a.end
-    what = a.kind, a.rule or a.sensor
-    return [a.id, a.asset, a.severity, *what, *times, a.peak, a.version, _verdict(a) or handled]
-
-
-def _verdict(alarm: "AlarmRecord") -> str | None:
-    return (
-        f"{alarm.verdict} (automatic)"
-        if alarm.verdict and alarm.judged_by == "auto"
-        else alarm.verdict
-    )
+    what, verdict = (a.kind, a.rule or a.sensor), verdict_text(a.verdict, a.judged_by)
+    return [a.id, a.asset, a.severity, *what, *times, a.peak, a.version, verdict or handled]
 
 
 @alarms.command()
 @command(None)
 def show(call: Call, number: Id, shapley: Shapley = False) -> None:
     """Show one alarm: why it was raised, and who did what about it."""
-    from ..infra.messages import headline, repair_outcome
+    from ..infra.explanations import shapley_values
+    from ..infra.published import alarm_json, background
+    from ..infra.sentences import headline
     from ..infra.store import alarms as stored
-    from ..infra.store import audit, versions
     from ..infra.workspace import Workspace
 
     workspace = Workspace(call.workspace)
     with workspace.store.reading() as connection:
         alarm = stored.get(connection, number)
-        trail = audit.of(connection, alarm.asset, number)
-        version = versions.of(connection, alarm.asset).get(alarm.version or 0)
-    threshold, repair = version.threshold if version else None, repair_outcome(alarm)
-    more = look_into(workspace, alarm, shapley)
+        found = alarm_json(alarm) | background(connection, alarm)
+    found["shapley"] = shapley_values(workspace, alarm) if shapley else None
 
     def as_text() -> None:
         say(f"Alarm {alarm.id} on {alarm.asset}: {headline(alarm)}.", "")
-        say_facts(_facts(alarm, threshold) + _handling(alarm, repair))
-        say_explanation(more)
-        if trail:
+        say_facts(_facts(alarm, found["threshold"]) + _handling(alarm, found["repair"]))
+        say_explanation(found)
+        if found["history"]:
             say("")
             say_table(
                 ["When (UTC)", "Who", "What", "Note"],
-                [[e.at, e.by, e.action, e.reason] for e in trail],
+                [[e["at"], e["by"], e["action"], e["note"] or ""] for e in found["history"]],
             )
 
-    facts = {"threshold": threshold, "history": trail, "repair": repair}
-    call.show(json_value(alarm) | facts | more, as_text)
+    call.show(found, as_text)
 
 
 def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str]]:
@@ -113,11 +107,12 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
 
 
 def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]:
-    said = f"none yet. Give one: wheeltap alarms verdict {alarm.id} fault|repaired|false|..."
+    said = f"none yet. Give one, such as: wheeltap alarms verdict {alarm.id} fault"
     if alarm.kind == "overhaul":
         said = "taken back"
     if alarm.verdict:
-        said = f"{_verdict(alarm)}{f', by {alarm.verdict_by}' if alarm.verdict_by else ''}"
+        said = verdict_text(alarm.verdict, alarm.judged_by)
+        said += f", by {alarm.verdict_by}" if alarm.verdict_by else ""
     facts = {
         "Peers": alarm.details.get("peers", {}).get("sentence"),
         "Seen by": alarm.acknowledged_by,
@@ -130,7 +125,6 @@ def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]
 
 for _command in (handling.acknowledge, handling.shelve, handling.severity, handling.note):
     alarms.command()(_command)
-alarms.command("ack", hidden=True)(handling.acknowledge)
 alarms.command()(verdicts.verdict)
 alarms.command("import")(verdicts.import_orders)
 for _command in (verdicts.undo, verdicts.overhaul, verdicts.replaced):

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..settings import Settings
+from ..settings import LifecycleSettings, Settings
+from ..settings.explaining import ExplainSettings
 from ..settings.values import parse_names
-from .options import Asset, Call, Data, Failures, command
+from .arguments import only
+from .history import history_of
+from .options import Asset, Call, Failures, OptionalData, command
 from .terminal import say, say_notices, say_table
 
 if TYPE_CHECKING:
@@ -16,11 +19,14 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_AFTER_TRAINING = {*LifecycleSettings.model_fields, *ExplainSettings.model_fields} - {"conditions"}
+_UNUSED = {*_AFTER_TRAINING, "severity", "threshold"}
 
-@command()
+
+@command(only(Settings, Settings.model_fields.keys() - _UNUSED))
 def compare(
     call: Call,
-    data: Data,
+    data: OptionalData = None,
     asset: Asset = None,
     failures: Failures = None,
     detectors: Annotated[
@@ -33,14 +39,12 @@ def compare(
     The blends of auto, fixed limits and never alarming are always there. Each candidate gets the
     threshold that the false-alarm budget allows, and is costed on known and injected faults.
     """
-    from ..infra.api import edited_contract, read_history
+    from ..infra.api import edited_contract
     from ..models.training import learn_preparation, study
     from ..models.training.comparison import compare as side_by_side
 
-    settings = call.settings(Settings, asset)
-    export, known = read_history(
-        data, failures or call.config.of(asset).get("failures"), settings, asset
-    )
+    job = call.job(asset or "", data, failures)
+    settings, (export, known) = job.settings(), history_of(job)
     history = study(export.frame, known, settings, contract=edited_contract(settings))
     log.info("Comparing detectors on %s rows", f"{len(export.frame):,}")
     standings, left_out = side_by_side(learn_preparation(history), parse_names(detectors))

@@ -2,17 +2,24 @@
 
 from datetime import timedelta
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from ..settings.config import Config
 from ..settings.job import Job
-from .monitor import say_monitored
+from .monitor import monitored_json, say_monitored
 from .options import Call, command
 from .report import write_report
 from .terminal import say, say_facts
 from .train import say_trainings
 
 _TRAINING = timedelta(weeks=4)
+_SETTLING = timedelta(hours=6)
+"""The simulation starts with its oil at the heat of full load, which would look like a fault."""
+_BLIPS = (
+    "Any alarm so far is false. The threshold is set for one in 30 days, which --false-alarms "
+    "changes."
+)
 
 
 @command(None)
@@ -35,6 +42,7 @@ def demo(call: Call) -> None:
     asset = _unused_name(workspace.trained_assets())
     simulated, exports = compressor(), workspace.folder("demo", asset)
     rows = simulated.rows.rename_axis("time")
+    rows = rows[rows.index >= rows.index[0] + _SETTLING]
     spring, leak = rows.index[0] + _TRAINING, simulated.failures["begin"].min()
 
     def job(name: str, start: object, end: object) -> Job:
@@ -69,20 +77,25 @@ def demo(call: Call) -> None:
             runs.append(monitor_flow(job(*period)))
             if not call.as_json:
                 say_monitored(runs[-1:])
+                if period[0] == "summer" and runs[-1].alarms:
+                    say("", _BLIPS)
 
     report = write_report(Job.of(asset, workspace.root, Config()))["report"]
 
     def as_text() -> None:
         tell("Look around")
+        usual = workspace.root == Path(".wheeltap").resolve()
+        where = "" if usual else f' --workspace "{call.workspace}"'
         hints = [
-            ("The console", "wheeltap console"),
-            ("The alarms", "wheeltap alarms list"),
-            ("The versions", "wheeltap models list"),
+            ("The console", f"wheeltap console{where}"),
+            ("The alarms", f"wheeltap alarms list{where}"),
+            *(("The leak", f"wheeltap alarms show {a.id}{where}") for a in runs[-1].alarms[-1:]),
+            ("The versions", f"wheeltap models list{where}"),
         ]
         say_facts([*hints, ("The exports", exports), ("The report", report)])
 
-    result = {"asset": asset, "trained": trained, "monitored": runs, "exports": exports}
-    call.show(result | {"report": report}, as_text)
+    result = {"asset": asset, "trained": trained, "monitored": monitored_json(runs)}
+    call.show(result | {"exports": exports, "report": report}, as_text)
 
 
 def _unused_name(taken: list[str]) -> str:

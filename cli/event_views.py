@@ -1,9 +1,10 @@
 """A survey of a fleet's events, in figures and on the terminal."""
 
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from .terminal import cell_text, counted, say, say_notices, say_table
+from ..errors import counted
+from ..reports.wording import AGAINST, day_text, records
+from .terminal import say, say_notices, say_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 Record = dict[Any, Any]
 
 _GRID_CODES = 6
-_AGAINST = {"peers": "peers", "past": "own past", "both": "peers and past"}
 
 
 def summary(found: "Survey") -> Record:
@@ -35,14 +35,14 @@ def say_survey(result: Record, table: "pd.DataFrame", top: int) -> None:
     events, codes, units, periods = (
         counted(result[f"{thing}s"], thing) for thing in ("event", "code", "unit", "period")
     )
-    start = _day(result["start"])
+    start = day_text(result["start"])
     say(f"{result['fleet']}: {events} of {codes} from {units}, in {periods} from {start}.")
     if "history" in result:
         _say_history(result["history"])
     else:
         _say_findings(result["findings"], top)
         if "table" in result:
-            _say_totals(result["table"], top)
+            _say_totals(table, top)
         else:
             _say_grid(table, result["threshold"], top)
     if "alarms" in result:
@@ -68,9 +68,9 @@ def _say_findings(findings: list[Record], top: int) -> None:
             [
                 one["unit"],
                 one["code"],
-                _day(one["period"]),
+                day_text(one["period"]),
                 *_figures(one),
-                _AGAINST[one["against"]],
+                AGAINST[one["against"]],
             ]
             for one in by_period
         ],
@@ -86,7 +86,7 @@ def _say_findings(findings: list[Record], top: int) -> None:
         [
             [
                 code,
-                _day(min(f["period"] for f in of)),
+                day_text(min(f["period"] for f in of)),
                 len({f["unit"] for f in of}),
                 *_figures(of[0]),
             ]
@@ -102,22 +102,24 @@ def _say_top(title: str, headers: list[str], rows: list[list[Any]], top: int) ->
         say_table(headers, rows[:top])
 
 
-def _say_totals(table: list[Record], top: int) -> None:
-    ranked = sorted(table, key=lambda row: -max(row["score"] or 0, row["top_period_score"]))
+def _say_totals(table: "pd.DataFrame", top: int) -> None:
+    from ..reports.event_plots import worst_first
+
     rows = [
         [
             *(row[name] for name in ("unit", "code", "count")),
             *(_number(row[name]) for name in ("expected", "score")),
             row["periods_flagged"],
         ]
-        for row in ranked
+        for row in records(worst_first(table))
     ]
     _say_top("Totals", ["Unit", "Code", "Count", "Expected", "Score", "Odd periods"], rows, top)
 
 
 def _say_grid(table: "pd.DataFrame", threshold: float, top: int) -> None:
-    worst = table.assign(worst=table[["score", "top_period_score"]].max(axis=1))
-    odd = worst[worst["worst"] > threshold].sort_values("worst", ascending=False)
+    from ..reports.event_plots import worst_first
+
+    odd = (cells := worst_first(table))[cells["worst"] > threshold]
     codes = list(odd["code"].unique()[:_GRID_CODES])
     scores = odd.set_index(["unit", "code"])["worst"].to_dict()
     rows = [
@@ -134,7 +136,7 @@ def _say_history(history: list[Record]) -> None:
     sides = [side for side in ("peers", "past") if f"{side}_score" in history[0]]
     headers = [name for side in sides for name in (side.title(), "Usual", "Score")]
     rows = [
-        [_day(row["period"]), _number(row["exposure"]), row["count"]]
+        [day_text(row["period"]), _number(row["exposure"]), row["count"]]
         + [figure for side in sides for figure in _figures(row, f"{side}_")[1:]]
         + ["finding" * row["finding"]]
         for row in history
@@ -150,15 +152,11 @@ def _say_run(result: Record) -> None:
     if result["undelivered"]:
         say(f"{counted(result['undelivered'], 'notification')} not delivered yet.")
     if result["findings"] and "history" not in result:
-        fleet, asset = (_quoted(result[name]) for name in ("fleet", "asset"))
+        fleet, asset = (f'"{result[name]}"' for name in ("fleet", "asset"))
         say(
-            f"Period by period: wheeltap events --fleet {fleet} --unit UNIT --code CODE",
-            f"To give verdicts: wheeltap alarms list --asset {asset}",
+            f'Period by period: wheeltap events --fleet "{fleet}" --unit UNIT --code CODE',
+            f'To give verdicts: wheeltap alarms list --asset "{asset}"',
         )
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"' if " " in name else name
 
 
 def _figures(row: Record, side: str = "") -> list[Any]:
@@ -169,7 +167,3 @@ def _figures(row: Record, side: str = "") -> list[Any]:
 
 def _number(value: float | None) -> str | None:
     return None if value is None else f"{value:,.{0 if value >= 100 else 1}f}"
-
-
-def _day(time: datetime) -> str:
-    return cell_text(time).removesuffix(" 00:00")

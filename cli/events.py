@@ -9,6 +9,7 @@ from ..errors import InputError, listing, suggest
 from ..reports.wording import records
 from ..settings.event_job import EventJob
 from ..settings.events import EventSettings
+from .arguments import refuse_overwriting
 from .event_views import say_survey, summary
 from .options import Call, command
 from .terminal import json_value, say
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..models.events.survey import Survey
+
+_OF_JUDGING = ("period", "against", "method", "epsilon", "chatter")
+"""The settings that can be changed for a log that has been read already."""
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -39,7 +43,9 @@ def events(
     code: Annotated[
         str | None, _option("NAME", "Show only this code; with --unit, period by period.")
     ] = None,
-    top: Annotated[int, typer.Option(min=1, metavar="N", help="Findings to print.")] = 10,
+    top: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Findings to print. --json and --out have all.")
+    ] = 10,
     out: Annotated[
         Path | None, _option("FILE", "Write the findings, or one unit's code by period.")
     ] = None,
@@ -57,9 +63,11 @@ def events(
         job = EventJob.of(
             fleet, call.workspace, call.config, log=log, exposure=exposure, **call.flags
         )
+        for flag, path in (("--out", out), ("--table", table)):
+            refuse_overwriting(flag, path, job.log, job.exposure)
         found, facts = _run(job)
-    elif exposure:
-        raise InputError("--exposure goes with a log. Name the log as well.")
+    elif idle := ["exposure"] * bool(exposure) + [f for f in call.flags if f not in _OF_JUDGING]:
+        raise InputError(f"--{idle[0].replace('_', '-')} goes with a log. Name the log as well.")
     else:
         found, facts = _recall(call, str(fleet))
     findings, rows = found.about(unit, code)
@@ -97,6 +105,7 @@ def _the_fleet(call: Call, given: str | None) -> str:
 
 def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
     from ..flows.session import flow_session
+    from ..infra.published import alarm_json
     from ..infra.secrets import without_secrets
     from ..infra.workspace import Workspace
     from .jobs import check_sources
@@ -114,7 +123,7 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
         "version": run.version,
         "tracking_uri": without_secrets(workspace.registry.uri),
         "model_uri": f"models:/{job.asset}/{run.version}",
-        "alarms": run.alarms,
+        "alarms": [alarm_json(alarm) for alarm in run.alarms],
         "undelivered": run.undelivered,
         "report": run.report,
         "notices": run.survey.notices + run.notices,

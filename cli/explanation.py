@@ -1,40 +1,20 @@
 """What `wheeltap alarms show` says of why an alarm was raised."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import Any
 
 from .terminal import cell_text, say, say_table
 
-if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
-    from ..infra.workspace import Workspace
 
-Shapley = Annotated[
-    bool, typer.Option("--shapley", help="Also work out Shapley values, which takes a while.")
-]
-
-_LEAST_SHARE = 0.02
-
-
-def look_into(workspace: "Workspace", alarm: "AlarmRecord", shapley: bool) -> dict[str, Any]:
-    from ..infra.explanations import seen_before, shapley_values
-
-    with workspace.store.reading() as connection:
-        similar = seen_before(connection, alarm)
-    return {
-        "explanation": alarm.details.get("explanation"),
-        "seen_before": similar,
-        "shapley": shapley_values(workspace, alarm) if shapley else None,
-    }
+def verdict_text(verdict: str | None, judged_by: str | None) -> str:
+    return f"{verdict} (automatic)" if verdict and judged_by == "auto" else verdict or ""
 
 
 def say_explanation(found: Mapping[str, Any]) -> None:
-    if explanation := found["explanation"]:
+    if explanation := found["details"].get("explanation"):
         say("", explanation["sentence"])
         if explanation["rules"] or explanation["no_rule"]:
-            _say_sensors(explanation["sensors"])
+            _say_sensors(explanation)
             say("", *map(_rule_text, explanation["rules"]), *filter(None, [explanation["no_rule"]]))
     if found["shapley"]:
         _say_shapley(found["shapley"])
@@ -42,9 +22,11 @@ def say_explanation(found: Mapping[str, Any]) -> None:
         _say_similar(found["seen_before"])
 
 
-def _say_sensors(sensors: Sequence[Mapping[str, Any]]) -> None:
-    shown = [sensors[0], *(s for s in sensors[1:] if s["share"] >= _LEAST_SHARE)]
-    headers = ["Sensor", "Component", "Blame", "Reads", "What was seen"]
+def _say_sensors(explanation: Mapping[str, Any]) -> None:
+    from ..infra.sentences import telling_sensors
+
+    shown = telling_sensors(explanation)
+    headers = ["Sensor", "Component", "Share", "Reads", "What was seen"]
     rows = [
         [s["sensor"], s["component"], f"{s['share']:.0%}", s["direction"] or "usual", s["text"]]
         for s in shown
@@ -58,6 +40,11 @@ def _say_sensors(sensors: Sequence[Mapping[str, Any]]) -> None:
 
 def _rule_text(rule: Mapping[str, Any]) -> str:
     score, held = cell_text(rule["score"]), f"{rule['support']:,} of {rule['sample']:,} cases"
+    if rule["support"] == 1:
+        return (
+            f"What sets it apart: {rule['text']}, in none of the other {rule['sample'] - 1:,} "
+            "cases. One case is too few to call that a rule."
+        )
     if rule["above_threshold"]:
         return (
             f"Rule: if {rule['text']}, the score is about {score}, above the threshold. It held in "
@@ -78,14 +65,9 @@ def _say_shapley(shapley: Mapping[str, Any]) -> None:
 
 def _say_similar(similar: Sequence[Mapping[str, Any]]) -> None:
     say("", "Seen before:")
-    say_table(
-        ["Id", "Asset", "Start", "Alike", "Verdict", "Note"],
-        [
-            [a["id"], a["asset"], a["start"], f"{a['similarity']:.0%}", _verdict(a), a["note"]]
-            for a in similar
-        ],
-    )
-
-
-def _verdict(alarm: Mapping[str, Any]) -> Any:
-    return f"{alarm['verdict']} (automatic)" if alarm["judged_by"] == "auto" else alarm["verdict"]
+    rows = [
+        [a["id"], a["asset"], a["start"], f"{a['similarity']:.0%}", verdict or None, a["note"]]
+        for a in similar
+        for verdict in [verdict_text(a["verdict"], a["judged_by"])]
+    ]
+    say_table(["Id", "Asset", "Start", "Alike", "Verdict", "Note"], rows)

@@ -1,32 +1,22 @@
 """wheeltap fill"""
 
-from copy import copy
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError
-from ..settings import ReadSettings, TrainSettings
-from ..settings.values import AutoDuration, roughly
+from ..errors import counted
+from ..settings import ReadSettings, Settings
+from ..settings.values import roughly
+from .arguments import only, refuse_overwriting
 from .options import Call, Data, command
-from .terminal import counted, say, say_notices, say_table
+from .terminal import say, say_notices, say_table
 
 if TYPE_CHECKING:
     from ..models.fillers.table import FilledTable
 
 
-def _as_in_training(name: str) -> Any:
-    return copy(TrainSettings.model_fields[name])
-
-
-class FillSettings(ReadSettings):
-    max_gap: AutoDuration = _as_in_training("max_gap")
-    filler: str = _as_in_training("filler")
-    seed: int = _as_in_training("seed")
-
-
-@command(FillSettings)
+@command(only(Settings, [*ReadSettings.model_fields, "max_gap", "filler", "seed"]))
 def fill(
     call: Call,
     data: Data,
@@ -43,9 +33,8 @@ def fill(
     from ..infra.readers import read_export, write_table
     from ..models.fillers.table import fill_table
 
-    if out.is_file() and Path(data).is_file() and out.samefile(data):
-        raise InputError(f"--out would overwrite the data in {data}. Name another file.")
-    settings = call.settings(FillSettings, asset)
+    refuse_overwriting("--out", out, data)
+    settings = call.settings(Settings, asset)
     export = read_export(data, settings, asset=asset)
     table = fill_table(
         export.frame, settings.step, settings.max_gap, settings.filler, settings.seed

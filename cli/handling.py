@@ -1,16 +1,15 @@
 """The commands of `wheeltap alarms` that stop short of a verdict."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
 from ..settings.severity import Severity
-from ..settings.values import parse_period
-from .alarm_choice import Before, By, Choice, Ids, Note, Sensor, Since, moment, person
-from .options import Asset, Call, command
+from .alarm_choice import Before, Choice, Id, Ids, Note, OfAsset, Sensor, Since
+from .arguments import By, person
+from .options import Call, command
 from .terminal import say
 
 if TYPE_CHECKING:
@@ -19,14 +18,12 @@ if TYPE_CHECKING:
 Undo = Annotated[bool, typer.Option("--undo", help="Take that back.")]
 
 
-def show_changed(
-    call: Call, ids: Sequence[str], changed: Sequence["AlarmRecord"], now: str
-) -> None:
-    """As JSON, one id gives an object, and anything else a list."""
-    single = len(ids) == len(changed) == 1 and ids[0].isdecimal()
+def show_changed(call: Call, changed: Sequence["AlarmRecord"], now: str) -> None:
+    from ..infra.published import alarm_json
+
     subject = f"Alarm {changed[0].id} is" if len(changed) == 1 else f"{len(changed):,} alarms are"
     text = f"{subject} {now}" if changed else "No alarm matches, so nothing was changed."
-    call.show(changed[0] if single else changed, lambda: say(text))
+    call.show([alarm_json(alarm) for alarm in changed], lambda: say(text))
 
 
 @command(None)
@@ -36,7 +33,7 @@ def acknowledge(
     undo: Undo = False,
     note: Note = None,
     by: By = None,
-    asset: Asset = None,
+    asset: OfAsset = None,
     sensor: Sensor = None,
     since: Since = None,
     before: Before = None,
@@ -51,7 +48,7 @@ def acknowledge(
     )
     act = handling.unacknowledge if undo else handling.acknowledge
     changed = act(workspace, numbers, person(by), note)
-    show_changed(call, ids, changed, "no longer acknowledged." if undo else "acknowledged.")
+    show_changed(call, changed, "no longer acknowledged." if undo else "acknowledged.")
 
 
 @command(None)
@@ -65,59 +62,66 @@ def shelve(
     undo: Undo = False,
     note: Note = None,
     by: By = None,
-    asset: Asset = None,
+    asset: OfAsset = None,
     sensor: Sensor = None,
+    since: Since = None,
+    before: Before = None,
 ) -> None:
-    """Keep alarms quiet until a time, and new ones of the same asset, kind and sensor too.
+    """Keep alarms quiet until a time.
 
-    They are still recorded, and those that nobody has acknowledged by then are reminded of.
+    New ones of the same asset, kind and sensor stay quiet too. They are still recorded, and those
+    that nobody has acknowledged by then are reminded of. "all" is all that wait or are open.
     """
     from ..infra import handling
     from ..infra.workspace import Workspace
 
     if undo == (until is not None):
         raise InputError("Give either --until, such as 3d or '2024-03-01 14:30', or --undo.")
-    try:
-        end = None if undo else datetime.now(UTC) + parse_period(until)
-    except ValueError:
-        end = moment("--until", until)
+    end = None if until is None else handling.shelf_end(until)
     workspace = Workspace(call.workspace)
-    numbers = Choice(asset, sensor).numbers(
+    numbers = Choice(asset, sensor, since, before).numbers(
         workspace, ids, lambda alarm: alarm.shelved if undo else alarm.waiting or alarm.open
     )
     changed = handling.shelve(workspace, numbers, end, person(by), note)
-    now = f"shelved until {end.astimezone():%Y-%m-%d %H:%M %Z}." if end else "off the shelf."
-    show_changed(call, ids, changed, now)
+    now = (
+        f"shelved until {end.astimezone():%Y-%m-%d %H:%M}, local time." if end else "off the shelf."
+    )
+    show_changed(call, changed, now)
 
 
 @command(None)
 def severity(
     call: Call,
     ids: Ids,
-    severity: Annotated[Severity, typer.Argument(help="info, warning or critical.")],
+    severity: Annotated[Severity, typer.Argument(metavar="LEVEL", help="How urgent they are.")],
     note: Note = None,
     by: By = None,
+    asset: OfAsset = None,
+    sensor: Sensor = None,
+    since: Since = None,
+    before: Before = None,
 ) -> None:
-    """Change how urgent alarms are, for their reminders and in `status`. "all" is all that wait."""
+    """Change how urgent alarms are. Reminders and `status` go by it. "all" is all that wait."""
     from ..infra.handling import set_severity
     from ..infra.workspace import Workspace
 
     workspace = Workspace(call.workspace)
-    numbers = Choice().numbers(workspace, ids, lambda alarm: alarm.waiting)
+    numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, lambda a: a.waiting)
     changed = set_severity(workspace, numbers, severity, person(by), note)
-    show_changed(call, ids, changed, f"rated {severity}.")
+    show_changed(call, changed, f"rated {severity}.")
 
 
 @command(None)
 def note(
     call: Call,
-    number: Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")],
+    number: Id,
     text: Annotated[str, typer.Argument(help="What was found or done.")],
     by: By = None,
 ) -> None:
     """Add a note to an alarm's history."""
     from ..infra.handling import add_note
+    from ..infra.published import alarm_json
     from ..infra.workspace import Workspace
 
     changed = add_note(Workspace(call.workspace), [number], text, person(by))
-    call.show(changed[0], lambda: say(f"Noted on alarm {number}."))
+    call.show(alarm_json(changed[0]), lambda: say(f"Noted on alarm {number}."))

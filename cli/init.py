@@ -67,7 +67,7 @@ def init(
         failures=f"failures = {_toml(failures)}" if failures else '# failures = "failures.csv"',
     )
     path.write_text(text, encoding="utf-8")
-    steps = "Check it, then run `wheeltap train` and `wheeltap serve`."
+    steps = "Check it, then run `wheeltap serve`, which trains any asset that has no model."
     call.show({"config": path.resolve()}, lambda: say(f"Wrote {path}. {steps}"))
 
 
@@ -75,4 +75,6 @@ def _toml(value: object) -> str:
     if isinstance(value, dict):
         pairs = (f"{_toml(key)} = {_toml(item)}" for key, item in value.items() if item is not None)
         return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import counted
+from ..infra.imports import importing
 from ..settings import ReadSettings
 from ..settings.values import roughly
+from .arguments import refuse_overwriting
 from .options import Call, Data, command
-from .terminal import cell_text, counted, say, say_table
+from .terminal import cell_text, say, say_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,10 +36,10 @@ def inspect(
 
     Each guess names the flag that overrides it.
     """
-    from ..infra.readers import describe_source, read_assets, read_export, write_table
+    with importing():
+        from ..infra.readers import describe_source, read_assets, read_export, write_table
 
-    if out and out.is_file() and Path(data).is_file() and out.samefile(data):
-        raise InputError(f"--out would overwrite the data in {data}. Name another file.")
+    refuse_overwriting("--out", out, data)
     settings = call.settings(ReadSettings, asset)
     if settings.asset_column and asset is None:
         exports = read_assets(data, settings)

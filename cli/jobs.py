@@ -1,10 +1,11 @@
 """From a command line to the assets that it means."""
 
-from pathlib import Path
+import os
 
 from ..errors import InputError
 from ..settings.config import check_asset_name
 from ..settings.job import Job
+from ..settings.paths import is_url
 from .options import Call
 
 
@@ -42,5 +43,6 @@ def _check_early(job: Job) -> None:
 
 def check_sources(*sources: str | None) -> None:
     for source in filter(None, sources):
-        if "://" not in source and not set("*?[$") & set(source) and not Path(source).exists():
+        plain = not is_url(source) and not set("*?[$") & set(source)
+        if plain and not os.path.exists(source):  # noqa: PTH110 - Path raises on too long a name
             raise InputError(f"There is no file or folder {source}")

@@ -2,8 +2,6 @@
 
 import os
 import sys
-import tempfile
-import traceback
 from importlib import import_module
 from typing import Annotated
 
@@ -11,6 +9,8 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, WheeltapError
+from ..infra.imports import importing
+from .interrupts import Interrupts
 
 # Each lives in the module of its name, which is imported only when it is called.
 COMMANDS = {
@@ -32,6 +32,7 @@ COMMANDS = {
     "report": "Write an HTML report to hand over.",
     "console": "Work on alarms and models in the browser.",
     "serve": "Run the schedules, the console, and the Prefect and MLflow UIs.",
+    "doctor": "Check the workspace and its connections.",
 }
 
 
@@ -80,30 +81,65 @@ def _command_first(arguments: list[str]) -> list[str]:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 for our fault, 2 for bad input, 3 when some assets failed."""
+    interrupts = Interrupts(take_over=arguments is None)
     arguments = _command_first(sys.argv[1:] if arguments is None else arguments)
     try:
-        build(next((word for word in arguments if word[:1] != "-"), None))(arguments, "wheeltap")
-    except InputError as error:
-        _stop(str(error), 2)
+        with interrupts:
+            _run(arguments)
+    except KeyboardInterrupt:
+        print("Interrupted. Nothing stored is lost: run the command again.", file=sys.stderr)
+        sys.exit(130)
     except BrokenPipeError:
         # Whoever reads the output has seen enough, as `head` does.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (WheeltapError, OSError) as error:
-        _stop(str(error), 1)
-    except KeyboardInterrupt:
-        _stop("Interrupted.", 130)
+        _drop_output()
     except Exception as error:
-        _stop(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap. {_keep_details()}", 1)
+        print(f"Error: {_words_for(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-def _keep_details() -> str:
-    with tempfile.NamedTemporaryFile(
-        "w", prefix="wheeltap-", suffix=".log", delete=False, encoding="utf-8"
-    ) as log:
-        traceback.print_exc(file=log)
-    return f"The details are in {log.name}"
+def _run(arguments: list[str]) -> None:
+    called = next((word for word in arguments if word[:1] != "-"), None)
+    with importing():
+        if called:
+            # Not at the top: the bare --help is all ASCII, and must not wait for pydantic.
+            from .terminal import tolerate_code_pages
+
+            tolerate_code_pages()
+        app = build(called)
+    try:
+        app(arguments, "wheeltap")
+    finally:
+        # Left to Python's exit, output that finds its disk full would end in a traceback.
+        try:
+            if sys.stdout:
+                sys.stdout.flush()
+        except OSError:
+            _drop_output()
+            raise
 
 
-def _stop(message: str, code: int) -> None:
-    print(f"Error: {message}", file=sys.stderr)
-    sys.exit(code)
+def _drop_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _words_for(error: Exception) -> str:
+    import tempfile
+    import traceback
+
+    from ..infra.faults import DOCTOR, explain
+    from ..infra.secrets import without_secrets
+
+    said = explain(error)
+    # A system's error with no known cause may be our doing, so its details are kept too.
+    if said and (isinstance(error, WheeltapError) or not said.endswith(DOCTOR)):
+        return said
+    said = said or without_secrets(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap.")
+    details = without_secrets("".join(traceback.format_exception(error)))
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", prefix="wheeltap-", suffix=".log", delete=False, encoding="utf-8", errors="replace"
+        ) as log:
+            log.write(details)
+    except OSError:
+        return f"{said} The details:\n{details}"
+    return f"{said} The details are in {log.name}"

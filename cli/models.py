@@ -4,22 +4,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .arguments import By, person
 from .options import Asset, Call, command, the_asset
-from .terminal import json_value, say, say_table
+from .terminal import say, say_table
 
 if TYPE_CHECKING:
     from ..infra.workspace import Workspace
 
 models = typer.Typer(no_args_is_help=True)
 
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit trail.")]
+Reason = Annotated[
+    str, typer.Option(metavar="TEXT", help="Why, for the audit trail.", show_default=False)
+]
 
 
 @models.command("list")
 @command(None)
 def list_models(call: Call, asset: Asset = None) -> None:
     """List the versions, with the gate's reasons and the audit trail."""
-    from ..infra.store import assets, audit, versions
+    from ..infra.champions import GATE
+    from ..infra.published import versions_json
     from ..infra.workspace import Workspace
 
     workspace = Workspace(call.workspace)
@@ -28,16 +32,9 @@ def list_models(call: Call, asset: Asset = None) -> None:
     changes = []
     with workspace.store.reading() as connection:
         for name in known if asset is None else [the_asset(asset, known)]:
-            record, trail = assets.get(connection, name), audit.of(connection, name)
-            roles = {record.challenger: "challenger", record.champion: "champion"} if record else {}
-            changes += [(name, entry) for entry in trail if entry.by != "gate"]
-            for number, version in versions.of(connection, name).items():
-                facts = {key: value for key, value in vars(version).items() if key != "reading"}
-                history = [entry for entry in trail if entry.version == number]
-                role = roles.get(number)
-                rows.append(
-                    facts | {"role": role, "champion": role == "champion", "history": history}
-                )
+            found, trail = versions_json(connection, name)
+            rows += found
+            changes += [(name, change) for change in trail if change["by"] != GATE]
 
     def as_text() -> None:
         columns = ["asset", "version", "role", "trained_at", "reason", "detector", "threshold"]
@@ -50,12 +47,12 @@ def list_models(call: Call, asset: Asset = None) -> None:
             say_table(
                 ["When (UTC)", "Asset", "Who", "What", "Why"],
                 [
-                    [e.at, name, e.by, f"{e.action}: version {e.version}", e.reason]
+                    [e["at"], name, e["by"], f"{e['action']}: version {e['version']}", e["reason"]]
                     for name, e in changes
                 ],
             )
 
-    call.show(json_value(rows), as_text if rows else lambda: say("No models."))
+    call.show(rows, as_text if rows else lambda: say("No models."))
 
 
 def _gate(row: dict[str, Any]) -> str:
@@ -69,25 +66,24 @@ def promote(
     version: Annotated[int | None, typer.Argument(help="Default: the challenger.")] = None,
     asset: Asset = None,
     reason: Reason = "",
+    by: By = None,
 ) -> None:
     """Make a version the champion, whatever the gate said."""
     from ..infra import champions
-    from ..infra.store.audit import current_user
 
     workspace, name = _open(call, asset)
-    now = champions.promote(workspace, name, version, current_user(), reason, call.config.notify)
+    now = champions.promote(workspace, name, version, person(by), reason, call.config.notify)
     _announce(call, workspace, name, now)
 
 
 @models.command()
 @command(None)
-def rollback(call: Call, asset: Asset = None, reason: Reason = "") -> None:
+def rollback(call: Call, asset: Asset = None, reason: Reason = "", by: By = None) -> None:
     """Go back to the champion before this one. For a while, no challenger then replaces it."""
     from ..infra import champions
-    from ..infra.store.audit import current_user
 
     workspace, name = _open(call, asset)
-    now = champions.roll_back(workspace, name, current_user(), reason, call.config.notify)
+    now = champions.roll_back(workspace, name, person(by), reason, call.config.notify)
     _announce(call, workspace, name, now)
 
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import listing
+from ..errors import counted, listing
 from .alarms import say_alarms
 from .jobs import jobs_for
 from .options import Asset, Call, Failures, OptionalData, command, the_asset
-from .terminal import cell_text, counted, say, say_facts, say_notices
+from .terminal import cell_text, json_value, say, say_facts, say_notices
 from .train import fate
 
 if TYPE_CHECKING:
@@ -47,9 +47,16 @@ def monitor(
         from ..flows.rounds import monitor_round
 
         fleet = monitor_round(workspace, call.config, jobs, retrain_now)
-    call.show(fleet, lambda: say_monitored(fleet.assets))
+    result = {"assets": monitored_json(fleet.assets), "failed": fleet.failed}
+    call.show(result, lambda: say_monitored(fleet.assets))
     if fleet.failed:
         raise typer.Exit(3)
+
+
+def monitored_json(results: Sequence["Monitored"]) -> list[dict[str, Any]]:
+    from ..infra.published import alarm_json
+
+    return [json_value(one) | {"alarms": list(map(alarm_json, one.alarms))} for one in results]
 
 
 def say_monitored(results: Sequence["Monitored"]) -> None:
@@ -77,16 +84,9 @@ def _moved(sensors: Sequence[str]) -> str:
 
 def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
     """What was seen in the latest alarms that need someone, and what came of repairs."""
-    from ..infra.messages import headline, repair_outcome
+    from ..infra.sentences import repair_outcome, sentence_of
 
-    told = [
-        (
-            f"Alarm {alarm.id}",
-            alarm.details.get("explanation", {}).get("sentence") or headline(alarm),
-        )
-        for alarm in alarms
-        if alarm.waiting
-    ]
+    told = [(f"Alarm {alarm.id}", sentence_of(alarm)) for alarm in alarms if alarm.waiting]
     repairs = [(f"Alarm {a.id}", said) for a in alarms if (said := repair_outcome(a))]
     return told[-_MOST_SENTENCES:] + repairs[-1:]
 

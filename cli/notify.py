@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, WheeltapError
+from ..errors import InputError, WheeltapError, counted
 from ..settings.severity import Severity
 from .options import Call, command
-from .terminal import counted, say, say_table
+from .terminal import say, say_table
 
 notify = typer.Typer(no_args_is_help=True)
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
-from ..reports.wording import how_early
+from ..reports.wording import how_early, records
 from ..settings.job import Job
 from ..settings.values import roughly
+from .history import history_of
 from .jobs import jobs_for
 from .options import Asset, Call, Failures, OptionalData, command
 from .terminal import cell_text, json_value, say, say_notices, say_table
@@ -44,13 +44,11 @@ def replay(
     from ..flows.fleet import for_each
     from ..infra.fleet import find_assets
 
-    named = asset is not None or data is None or bool(find_assets(call.config, data, call.flags))
-    if named:
+    if asset is not None or data is None or find_assets(call.config, data, call.flags):
         jobs = jobs_for(call, data, asset, failures, known=[])
     else:
         jobs = [call.job("", data, failures)]
-    options = {"named": named, "report": report, "plots": len(jobs) == 1}
-    fleet = for_each(jobs, replay_job, train_until=train_until, **options)
+    fleet = for_each(jobs, _replay, train_until=train_until, report=report, plots=len(jobs) == 1)
 
     def as_text() -> None:
         for result in fleet.assets:
@@ -63,19 +61,11 @@ def replay(
         raise typer.Exit(3)
 
 
-def replay_job(
-    job: Job, train_until: str | None, named: bool, report: bool, plots: bool
-) -> dict[str, Any]:
-    """A job that is not `named` is a file of which nobody said what machine it is."""
-    from ..infra.api import edited_contract, read_history
-    from ..infra.secrets import from_environment
+def _replay(job: Job, train_until: str | None, report: bool, plots: bool) -> dict[str, Any]:
+    from ..infra.api import edited_contract
     from ..models.lifecycle.policies import compare_policies
 
-    if job.data is None:
-        raise InputError(f"Where is the data of {job.asset}? Name it on the command line.")
-    settings, asset = job.settings(), job.asset if named else None
-    log_source = job.failures and from_environment(job.failures)
-    export, known = read_history(from_environment(job.data), log_source, settings, asset)
+    settings, asset, (export, known) = job.settings(), job.asset or None, history_of(job)
     period = "7d" if isinstance(settings.retrain, str) else json_value(settings.retrain)
     log.info("Replaying %s rows under three policies", f"{len(export.frame):,}")
     policies = compare_policies(
@@ -121,22 +111,22 @@ def _as_json(policy: "Policy") -> dict[str, Any]:
     return {
         "retrain": policy.retrain,
         "failures": len(outcome.leads) if outcome else 0,
-        "failures_caught": outcome.caught if outcome else 0,
+        "caught": outcome.caught if outcome else 0,
         "leads": outcome.leads if outcome else [],
         "false_alarms": outcome.false_alarms if outcome else 0,
         "false_alarm_time": policy.false_time,
         "retrainings": policy.retrainings,
         "promotions": policy.promotions,
         "cost": outcome.cost if outcome else None,
-        "cost_never_alarming": outcome.cost_never if outcome else None,
-        "alarms": policy.run.alarms.to_dict("records"),
-        "versions": policy.run.versions.to_dict("records"),
+        "cost_never": outcome.cost_never if outcome else None,
+        "alarms": records(policy.run.alarms.drop(columns=["key", "repaired_at", "after_repair"])),
+        "versions": records(policy.run.versions),
     }
 
 
 def _say(result: dict[str, Any]) -> None:
     policies = result["policies"]
-    if (never := policies[0]["cost_never_alarming"]) is not None:
+    if (never := policies[0]["cost_never"]) is not None:
         span = f"{cell_text(result['start'])} to {cell_text(result['end'])}"
         say(f"Replayed {span}. Never alarming would cost {never:g}.", "")
     headers = ["Retrain", "Failures caught", "Median lead", "Alarms", "False call-outs"]
@@ -151,7 +141,7 @@ def _row(facts: dict[str, Any]) -> list[object]:
     leads = [lead for lead in facts["leads"] if lead is not None]
     return [
         facts["retrain"],
-        f"{facts['failures_caught']} of {facts['failures']}" if facts["failures"] else None,
+        f"{facts['caught']} of {facts['failures']}" if facts["failures"] else None,
         how_early(median(leads)) if leads else None,
         len(facts["alarms"]),
         facts["false_alarms"],

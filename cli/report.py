@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..settings.config import PLACEHOLDER
 from ..settings.event_job import asset_of
 from ..settings.job import Job
-from ..settings.values import parse_moment
-from .options import Asset, Call, command, the_asset
+from .arguments import moment
+from .options import Call, command, the_asset
 from .terminal import say
 
 if TYPE_CHECKING:
@@ -21,13 +21,16 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Time = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the whole history.")]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the first row.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the latest row.")]
 
 
 @command(None)
 def report(
     call: Call,
-    asset: Asset = None,
+    asset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A machine or an event log. Default: all.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -35,8 +38,8 @@ def report(
             help="With {asset} in it, a file for each. Default: in the workspace's reports/.",
         ),
     ] = None,
-    since: Time = None,
-    until: Time = None,
+    since: Since = None,
+    until: Until = None,
 ) -> None:
     """Write one HTML file that works offline and prints well.
 
@@ -47,16 +50,22 @@ def report(
 
     if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm", "")):
         raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
-    period = {"since": _moment("--since", since), "until": _moment("--until", until)}
+    period = {"since": moment("--since", since), "until": moment("--until", until)}
     workspace = Workspace(call.workspace)
     jobs = [call.job(name) for name in _subjects(workspace, asset)]
     if len(jobs) > 1 and PLACEHOLDER not in str(out):
         path, failed = _on_the_fleet(workspace, jobs, out, period)
-        call.show({"report": path, "failed": failed}, lambda: say(path))
+        left_out = {one.asset for one in failed}
+        written: list[dict[str, Any]] = [
+            {"asset": j.asset, "report": path} for j in jobs if j.asset not in left_out
+        ]
+        paths = [path]
     else:
         fleet = for_each(jobs, write_report, out=out and out.resolve(), **period)
-        failed, paths = fleet.failed, [one["report"] for one in fleet.assets]
-        call.show(fleet if len(jobs) > 1 else fleet.assets[0], lambda: say(*paths))
+        written, failed = fleet.assets, fleet.failed
+        paths = [one["report"] for one in written]
+    result = {"report": paths[0] if len(paths) == 1 else None, "assets": written, "failed": failed}
+    call.show(result, lambda: say(*paths))
     if failed:
         raise typer.Exit(3)
 
@@ -101,10 +110,3 @@ def _on_the_fleet(
     problems = {one.asset: one.error for one in fleet.failed}
     page = fleet_report([vars(one) for one in statuses(workspace)], fleet.assets, problems)
     return write_page(out or workspace.root / "reports" / "fleet.html", page), fleet.failed
-
-
-def _moment(flag: str, text: str | None) -> datetime | None:
-    try:
-        return None if text is None else parse_moment(text)
-    except ValueError as error:
-        raise InputError(f"{flag} cannot be {text!r}: {error}.") from None

@@ -41,6 +41,8 @@ def _say_rules(found: Mapping[str, Any]) -> None:
                 for rule in found["rules"]
             ],
         )
+    if any(rule["support"] == 1 for rule in found["rules"]):
+        say("", "A rule with a support of 1 sets one case apart, which is too few to rely on.")
     if not any(rule["above_threshold"] for rule in found["rules"]):
         say("", "No rule predicts a score above the threshold.")
     say_notices(found["notices"])

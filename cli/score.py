@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..settings import ReadSettings
+from .arguments import refuse_overwriting
 from .options import Asset, Call, Data, command, the_asset
-from .terminal import cell_text, counted, say, say_facts, say_notices
+from .terminal import cell_text, say, say_facts, say_notices
 
 
 @command(ReadSettings)
@@ -25,15 +26,14 @@ def score(
     from ..infra.readers import write_table
     from ..infra.workspace import Workspace
 
-    if out and out.resolve() == Path(data).resolve():
-        raise InputError(f"--out would overwrite the data in {data}. Name another file.")
+    refuse_overwriting("--out", out, data)
     workspace = Workspace(call.workspace)
     stored = StoredAsset(call.job(the_asset(asset, workspace.trained_assets()), data), workspace)
     champion = stored.champion_now()
     export = stored.read_data(champion.settings, champion.reading)
     if not len(export.frame):
         raise InputError(f"{data} has no rows to score.")
-    found = champion.model.assess(export.frame)
+    found = champion.model.assess(export.frame, explained=False)
     table = found.table().rename_axis("time")
     if out:
         write_table(table, out)

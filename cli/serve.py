@@ -39,6 +39,7 @@ def _serve(call: Call) -> None:
     from ..web.server import console_server
 
     workspace, config = Workspace(call.workspace, create=True), call.config
+    workspace.check_room()
     jobs = jobs_for(call, None, None, None, []) if config.has_assets else []
     with ExitStack() as stack:
         stack.enter_context(serving(workspace))

@@ -50,10 +50,12 @@ def _row(one: "AssetStatus") -> list[object]:
     if one.champion_age_days:
         champion = f"{champion}, {roughly(timedelta(days=one.champion_age_days))} old"
     shelved = f" (+{one.shelved_alarms} shelved)" if one.shelved_alarms else ""
+    state = "not monitored" if one.state == "ok" and not one.monitored_at else one.state
+    state += ", silent" * one.silent
     return [
-        *(one.asset, one.state, one.last_data, one.open_alarms, f"{one.waiting_alarms}{shelved}"),
+        *(one.asset, state, one.last_data, one.open_alarms, f"{one.waiting_alarms}{shelved}"),
         champion,
-        one.drifting_since and f"since {one.drifting_since:%Y-%m-%d}",
+        one.drifting_since and f"since {cell_text(one.drifting_since)}",
         one.trend and one.trend["summary"],
     ]
 

@@ -2,12 +2,12 @@
 
 import io
 import logging
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
 
 from ..reports.wording import cell_text as cell_text
-from ..reports.wording import counted as counted
 from ..reports.wording import json_value as json_value
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -66,12 +66,17 @@ class _Progress(logging.Handler):
         print(plain(record.getMessage()), file=sys.stderr, flush=True)
 
 
-def show_progress() -> None:
-    """Print what the `wheeltap` logger is told."""
+def tolerate_code_pages() -> None:
+    """Windows would write redirected output in a code page that may lack a sensor's letters."""
+    ours = os.name == "nt" and not os.environ.get("PYTHONIOENCODING")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # An old Windows code page may lack a sign in a sensor's name.
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(encoding="utf-8" if ours else None, errors="replace")
+
+
+def show_progress() -> None:
+    """Print what the `wheeltap` logger is told."""
+    tolerate_code_pages()
     logger = logging.getLogger("wheeltap")
     logger.setLevel(logging.INFO)
     logger.propagate = False

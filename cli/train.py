@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from ..errors import counted
 from ..reports.wording import how_early
 from ..settings.values import roughly
 from .jobs import jobs_for
 from .options import Asset, Call, Failures, OptionalData, command
-from .terminal import cell_text, counted, say, say_facts, say_notices
+from .terminal import cell_text, say, say_facts, say_notices
 
 if TYPE_CHECKING:
     from ..models.alarms.cost import Outcome
@@ -63,7 +64,7 @@ def _facts(trained: "Trained") -> list[tuple[str, str]]:
     chosen = [
         f"{name} {cell_text(value)}"
         for name, value in trained.detector_parameters.items()
-        if isinstance(value, str | int | float) and name not in ("seed", "max_rows")
+        if isinstance(value, str | int | float) and name not in ("seed", "max_rows", "views")
     ]
     facts = [
         ("Read", read),

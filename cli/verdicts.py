@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError, suggest
+from ..errors import InputError, counted, suggest
 from ..settings import ReadSettings
 from ..settings.base import Strict
+from ..settings.events import EventSettings
 from ..settings.values import Duration, Pairs
-from .alarm_choice import Before, By, Choice, Ids, Note, Sensor, Since, moment, parse_ids, person
+from .alarm_choice import Before, Choice, Ids, Note, OfAsset, Sensor, Since, parse_ids
+from .arguments import By, moment, only, person
 from .handling import show_changed
 from .options import Asset, Call, command, the_asset
-from .terminal import cell_text, counted, say, say_notices, say_table
+from .terminal import cell_text, say, say_notices, say_table
 
 if TYPE_CHECKING:
     from ..infra.store.alarms import AlarmRecord
@@ -32,11 +34,11 @@ def _word(verdict: str) -> str:
 def verdict(
     call: Call,
     ids: Ids,
-    verdict: Annotated[str, typer.Argument(help="One of those above.")],
+    verdict: Annotated[str, typer.Argument(metavar="VERDICT", help="One of those above.")],
     at: At = None,
     note: Note = None,
     by: By = None,
-    asset: Asset = None,
+    asset: OfAsset = None,
     sensor: Sensor = None,
     since: Since = None,
     before: Before = None,
@@ -70,7 +72,7 @@ def verdict(
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, in_all)
     changed = give_verdicts(workspace, [Ruling(n, given, note, done) for n in numbers], person(by))
     now = f"judged {given}" if given else "without a verdict now"
-    show_changed(call, ids, changed, f"{now}. {_NEXT}")
+    show_changed(call, changed, f"{now}. {_NEXT}")
 
 
 @command(None)
@@ -78,7 +80,7 @@ def undo(
     call: Call,
     ids: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[IDS]", help="Default: all of your last verdict or import."),
+        typer.Argument(metavar="IDS", help="Default: all of your last verdict or import."),
     ] = None,
     by: By = None,
 ) -> None:
@@ -88,7 +90,7 @@ def undo(
 
     changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), person(by))
     back = Counter(alarm.verdict or "no verdict" for alarm in changed)
-    show_changed(call, ids or [], changed, f"back to {' or '.join(back)}. {_NEXT}")
+    show_changed(call, changed, f"back to {' or '.join(back)}. {_NEXT}")
 
 
 class _Import(Strict):
@@ -97,11 +99,14 @@ class _Import(Strict):
     words: Pairs
 
 
-@command(ReadSettings)
+# Work orders are read as an event log is: as a plain table.
+@command(only(ReadSettings, EventSettings.model_fields))
 def import_orders(
     call: Call,
     file: Annotated[str, typer.Argument(help="An export of work orders: CSV, xlsx or the like.")],
-    asset: Asset = None,
+    asset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The machine that the orders are about.")
+    ] = None,
     verdict: Annotated[
         str | None, typer.Option(metavar="WORD", help="For the orders that name none.")
     ] = None,
@@ -116,12 +121,13 @@ def import_orders(
         str, typer.Option(metavar="PAIRS", help="Your codes, such as PM01=repaired,Z9=false.")
     ] = "",
     within: Annotated[
-        str, typer.Option(metavar="TIME", help="How long after an alarm its order may be opened.")
+        str,
+        typer.Option(metavar="DURATION", help="How long after an alarm its order may be opened."),
     ] = "3d",
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show, and change nothing.")] = False,
     by: By = None,
 ) -> None:
-    """Take verdicts from work orders, matched to alarms by id, or by asset and time."""
+    """Take verdicts from work orders. They are matched to alarms by id, or by asset and time."""
     from ..infra.verdicts import give_verdicts
     from ..infra.work_orders import Terms, match_orders
     from ..infra.workspace import Workspace
@@ -179,18 +185,15 @@ def _declare(
     note: str | None,
     by: str | None,
 ) -> None:
+    from ..infra.published import alarm_json
     from ..infra.verdicts import declare_overhaul
     from ..infra.workspace import Workspace
 
     done, workspace = moment("--at", at), Workspace(call.workspace)
     name = the_asset(asset, workspace.trained_assets())
-    if sensor is not None and (span := (history := workspace.history(name)).span()):
-        known = history.read(span[1]).columns
-        if sensor not in known:
-            raise InputError(f"{name} has no sensor {sensor!r}. {suggest(sensor, known)}")
     record = declare_overhaul(workspace, name, done, note, person(by), sensor)
     call.show(
-        record,
+        alarm_json(record),
         lambda: say(
             f"{sensor or name} is relearnt from {cell_text(record.start)} on, once there are "
             "enough rows.",

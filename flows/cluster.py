@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..infra import environment
+from ..infra.connection_checks import dask_workers
 from ..infra.secrets import from_environment
 from ..settings.servers import Servers
 
@@ -22,7 +23,10 @@ def dask_runner(servers: Servers) -> Any:
                 "Workers on other machines cannot share the embedded servers. Set prefect, mlflow "
                 f"and database under [servers], or {', '.join(missing)}."
             )
-        return DaskTaskRunner(address=from_environment(servers.dask or ""))
+        address = from_environment(servers.dask or "")
+        # Dask's client would wait for ever for a scheduler that accepts and never answers.
+        dask_workers(address)
+        return DaskTaskRunner(address=address)
     any_port = f"{environment.LOOPBACK}:0"
     return DaskTaskRunner(
         cluster_kwargs={

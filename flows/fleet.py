@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
+from ..infra.faults import describe
 from ..infra.readers import reading_once
-from ..infra.secrets import without_secrets
 from ..settings.event_job import EventJob
 from ..settings.job import Job
 
@@ -32,7 +32,7 @@ class FleetRun(Generic[Result]):
         try:
             self.assets.append(work())
         except Exception as error:
-            self.failed.append(Failed(asset, without_secrets(str(error) or type(error).__name__)))
+            self.failed.append(Failed(asset, describe(error)))
             log.error("Error: %s: %s", asset, self.failed[-1].error)
             return False
         return True

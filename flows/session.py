@@ -1,11 +1,11 @@
 """Running flows from a command: find or start a server, and let it store what happened."""
 
-import gc
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
+from ..infra.imports import importing
 from ..infra.servers.prefect import PrefectServer, prefect_server
 from ..infra.workspace import Workspace
 
@@ -15,24 +15,21 @@ log = logging.getLogger(__name__)
 @contextmanager
 def flow_session(workspace: Workspace) -> Iterator[None]:
     """Inside this block, flows can be imported and called."""
+    workspace.check_room()
     with prefect_server(workspace) as server:
         if server.child:
             log.info("Starting Prefect")
-            _load_meanwhile(workspace)
+        with importing():
+            # Ours first: pydantic goes through every loaded module to find a field's docstring.
+            import_module("..infra.asset", __package__)
+            import_module(".fleet", __package__)
+            import_module(".rounds", __package__)
+            workspace.registry  # noqa: B018
+            if server.child:
+                # A run that finds no new rows can do without, but now there is time to spare.
+                import_module("..expectations.validation", __package__)
         with connected(server):
             yield
-
-
-def _load_meanwhile(workspace: Workspace) -> None:
-    """The libraries take about as long to load as the server takes to start."""
-    # Imports make millions of objects that never die, which every collection would go through.
-    gc.disable()
-    try:
-        import_module("..expectations.validation", __package__)
-        workspace.registry  # noqa: B018
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 @contextmanager
@@ -47,5 +44,8 @@ def connected(server: PrefectServer) -> Iterator[None]:
         check_server(server.api_url)
         try:
             yield
-        finally:
-            wait_until_recorded(temporary=server.child is not None)
+        except BaseException:
+            # The server may be what failed, and someone is waiting to hear of it.
+            wait_until_recorded(temporary=server.child is not None, patience=5)
+            raise
+        wait_until_recorded(temporary=server.child is not None)

@@ -1,9 +1,7 @@
 """The Python interface. It reads the files that it is pointed to, and leaves the rest to models."""
 
-import json
 import warnings
 from os import PathLike, fspath
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,6 +12,8 @@ from ..models.frames import by_time
 from ..models.model import Model
 from ..models.training import train
 from ..settings import ReadSettings, Settings
+from ..settings.paths import at_home
+from ..settings.values import parse_json
 from .readers import Export, read_export, read_failures
 
 if TYPE_CHECKING:
@@ -96,6 +96,6 @@ def edited_contract(settings: Settings) -> Contract | None:
     if settings.contract is None:
         return None
     try:
-        return Contract.from_json(json.loads(Path(settings.contract).read_bytes()))
+        return Contract.from_json(parse_json(at_home(settings.contract).read_bytes()))
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot use the contract {settings.contract}: {error}") from None

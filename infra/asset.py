@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from ..errors import InputError
 from ..models.alarms.episodes import Alarm
@@ -16,10 +17,10 @@ from ..models.lifecycle import Watch
 from ..models.model import Model
 from ..settings import Settings
 from ..settings.job import Job
-from . import champions, messages
+from . import champions, faults, messages
 from .model_files import DamagedModelError
-from .readers import Export, read_export, read_failures
-from .secrets import from_environment, without_secrets
+from .readers import LOST_COLUMNS, Export, read_export, read_failures
+from .secrets import from_environment
 from .store import alarms, assets, outbox, versions
 from .workspace import Workspace
 
@@ -66,12 +67,16 @@ class Asset:
 
     def champion_now(self) -> Champion:
         """The champion by MLflow's alias, without waiting for a run or changing anything."""
-        return self._as_champion(self.workspace.registry.aliases(self.name).get("champion"))
+        aliased, record = self.workspace.registry.aliases(self.name).get("champion"), self.record()
+        if record and (record.aliases_behind or aliased is None):
+            return self._as_champion(record.champion)
+        return self._as_champion(aliased)
 
     def _as_champion(self, version: int | None) -> Champion:
         if version is None:
             raise InputError(
-                f"{self.name} has no model yet. Start with: wheeltap train DATA --asset {self.name}"
+                f"{self.name} has no model yet. "
+                f'Start with: wheeltap train DATA --asset "{self.name}"'
             )
         model = self.workspace.registry.load(self.name, version)
         with self.store.reading() as connection:
@@ -132,6 +137,8 @@ class Asset:
         asset = self.name if settings.asset_column else None
         settings, like = _with_depot_columns(settings, reading.get("dialect"))
         export = read_export(files or self.source(), settings, like=like, since=since, asset=asset)
+        # Or Arrow holds on to the file's cells, as large as the table, while we train on that.
+        pa.default_memory_pool().release_unused()
         if not settings.aliases:
             return export
         units = {settings.aliases.get(tag, tag): unit for tag, unit in export.units.items()}
@@ -145,7 +152,7 @@ class Asset:
             units=units,
             dialect=export.dialect | {"sensors": sensors},
             # One of a sensor's names is always absent. If all are, the contract says so.
-            notices=[said for said in export.notices if not said.startswith("In the first file")],
+            notices=[said for said in export.notices if not said.startswith(LOST_COLUMNS)],
         )
 
     def read_log(self, settings: Settings, export: Export) -> pd.DataFrame | None:
@@ -160,7 +167,7 @@ class Asset:
 
     def note_failure(self, flow: str, error: Exception) -> None:
         """Notify of a failed run, but once only while runs keep failing the same way."""
-        text = without_secrets(str(error) or type(error).__name__)
+        text = faults.describe(error)
         with self.store.writing() as connection:
             record = assets.get(connection, self.name)
             if record is None or record.error != text:

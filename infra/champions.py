@@ -82,23 +82,23 @@ def roll_back(workspace: Workspace, asset: str, by: str, reason: str, notify: No
     with workspace.locked(asset):
         current(workspace, asset, notify)
         with workspace.store.reading() as connection:
-            reigns = _reigns(audit.of(connection, asset))
-        if len(reigns) < 2:
+            past = reigns(audit.of(connection, asset))
+        if len(past) < 2:
             raise InputError(f"{asset} has no earlier champion to go back to.")
-        reason = reason or f"Rolled back from version {reigns[-1]}."
-        _change(workspace, asset, reigns[-2], by, "rolled back", reason, notify)
-    return reigns[-2]
+        reason = reason or f"Rolled back from version {past[-1]}."
+        _change(workspace, asset, past[-2], by, "rolled back", reason, notify)
+    return past[-2]
 
 
-def _reigns(trail: list[audit.Entry]) -> list[int]:
+def reigns(trail: list[audit.Entry]) -> list[int]:
     """The champions so far, less those that were rolled back."""
-    reigns: list[int] = []
+    found: list[int] = []
     for entry in trail:
         if entry.action == "promoted" and entry.version is not None:
-            reigns.append(entry.version)
+            found.append(entry.version)
         elif entry.action == "rolled back":
-            reigns.pop()
-    return reigns
+            found.pop()
+    return found
 
 
 def _change(

@@ -1,9 +1,13 @@
 """Our libraries read their settings from the environment as they are imported."""
 
+import logging
 import os
+from typing import TYPE_CHECKING
 
-from ..settings.servers import Servers
 from .secrets import from_environment
+
+if TYPE_CHECKING:
+    from ..settings.servers import Servers
 
 LOOPBACK = "127.0.0.1"
 
@@ -20,8 +24,10 @@ _QUIET = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_RECORD_ENV_VARS_IN_MODEL_LOGGING": "false",
-    # With MLflow's seven retries, a server that is down holds a command up for minutes.
+    # With the libraries' own patience, a server that is down holds a command up for minutes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+    "PREFECT_CLIENT_MAX_RETRIES": "3",
     "GIT_PYTHON_REFRESH": "quiet",
     # Our progress goes to Prefect's UI; Prefect's own log goes there alone.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
@@ -37,6 +43,8 @@ def settle() -> None:
     os.environ.update(_NO_TELEMETRY)
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
+    # Or Prefect prints each line of the log that its server did not take.
+    logging.raiseExceptions = False
     # A company proxy cannot reach this machine's own servers.
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
     if LOOPBACK not in direct and direct != "*":
@@ -44,8 +52,8 @@ def settle() -> None:
             os.environ[name] = ",".join(filter(None, [direct, LOOPBACK]))
 
 
-def use(servers: Servers) -> None:
+def use(servers: "Servers") -> None:
     """Point this process, and those that it starts, at the config's servers."""
-    for key, variable in Servers.VARIABLES.items():
+    for key, variable in servers.VARIABLES.items():
         if (url := getattr(servers, key)) and not os.environ.get(variable):
             os.environ[variable] = from_environment(url)

@@ -1,6 +1,8 @@
 """All that a fleet's exports have said so far, in one Parquet file that is replaced whole."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ from ..errors import NewerFormatError, WheeltapError
 from ..models.events.log import EventLog
 from ..settings.event_job import asset_of
 from ..settings.events import EventSettings
-from .files import replacing
+from .files import of_the_machine, replacing
 from .workspace import Workspace
 
 FORMAT = 1
@@ -33,7 +35,8 @@ class EventHistory:
         # One handle for both, in case a writer replaces the file in between.
         with self.path.open("rb") as file:
             facts = _facts(file, self.path)
-            rows = parquet.read_table(file).to_pandas()
+            with _undamaged(self.path):
+                rows = parquet.read_table(file, page_checksum_verification=True).to_pandas()
         is_event = rows["code"].notna()
         events = rows.loc[is_event, ["time", "unit", "code", "amount"]]
         events = events.rename(columns={"amount": "count"}).astype({"count": "int64"})
@@ -54,20 +57,32 @@ class EventHistory:
         table = pa.Table.from_pandas(rows, preserve_index=False)
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(self.path) as scratch:
-            parquet.write_table(table.replace_schema_metadata({_KEY: json.dumps(facts)}), scratch)
+            parquet.write_table(
+                table.replace_schema_metadata({_KEY: json.dumps(facts)}),
+                scratch,
+                write_page_checksum=True,
+            )
 
 
 def stored_fleets(workspace: Workspace) -> list[str]:
     return sorted(_facts(path, path)["fleet"] for path in workspace.root.glob(f"assets/*/{_FILE}"))
 
 
-def _facts(source: Any, path: Path) -> dict[str, Any]:
+@contextmanager
+def _undamaged(path: Path) -> Iterator[None]:
     try:
-        facts: dict[str, Any] = json.loads(parquet.read_schema(source).metadata[_KEY])
-    except (pa.ArrowException, KeyError, TypeError, ValueError):
+        yield
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+        if of_the_machine(error):
+            raise
         raise WheeltapError(
             f"{path} is damaged. Restore it from a backup, or delete it and give the logs again."
         ) from None
+
+
+def _facts(source: Any, path: Path) -> dict[str, Any]:
+    with _undamaged(path):
+        facts: dict[str, Any] = json.loads(parquet.read_schema(source).metadata[_KEY])
     if facts["format"] > FORMAT:
         raise NewerFormatError(f"The event history {path}", facts["format"], FORMAT)
     return facts

@@ -40,7 +40,7 @@ def explain_alarms(asset: "Asset", champion: "Champion", new: Sequence["Alarm"])
     from ..models.explanations.explainer import KINDS, unexplained
 
     explainer, found = cache(lambda: _explainer(asset, champion)), {}
-    for notice in _notices(champion):
+    for notice in _notices(asset, champion):
         log.warning("%s: %s", asset.name, notice)
     for alarm in (alarm for alarm in new if alarm.kind in KINDS):
         try:
@@ -119,7 +119,7 @@ def asset_rules(asset: "Asset") -> dict[str, Any]:
     until = span[1] if span else champion.model.trained_until
     found = _explainer(asset, champion).rules(asset.alarms(), until)
     about = {"asset": asset.name, "version": champion.version}
-    return about | found | {"notices": _notices(champion)}
+    return about | found | {"notices": _notices(asset, champion)}
 
 
 def _explainer(asset: "Asset", champion: "Champion") -> "Explainer":
@@ -129,10 +129,19 @@ def _explainer(asset: "Asset", champion: "Champion") -> "Explainer":
     return Explainer(champion.model, asset.history.read, champion.settings, units)
 
 
-def _notices(champion: "Champion") -> list[str]:
+def _notices(asset: "Asset", champion: "Champion") -> list[str]:
+    """One table of components may serve a mixed fleet, so only a name that fits none is a slip."""
     from ..models.explanations.components import unmatched
 
-    unknown = unmatched(champion.settings.components, champion.model.sensors)
-    return [f"`components` names sensors that it does not have: {listing(unknown)}."] * bool(
-        unknown
-    )
+    if unknown := unmatched(champion.settings.components, champion.model.sensors):
+        with asset.store.reading() as connection:
+            unknown = unmatched({"": unknown}, _sensors_of_fleet(connection))
+    said = f"`components` names sensors that no asset has: {listing(unknown)}."
+    return [said] if unknown else []
+
+
+def _sensors_of_fleet(connection: sa.Connection) -> list[str]:
+    versions, assets = tables.versions.c, tables.assets.c
+    reigning = sa.and_(assets.name == versions.asset, assets.champion == versions.version)
+    readings = connection.scalars(sa.select(versions.reading).join(tables.assets, reigning))
+    return list({name for one in readings for name in one.get("dialect", {}).get("sensors") or ()})

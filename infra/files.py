@@ -2,27 +2,94 @@
 
 import json
 import os
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# Windows denies access to a file that a reader, a virus scanner or an indexer has open.
+_PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 4) if os.name == "nt" else ()
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that becomes `path` once the block has succeeded."""
-    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}.part")
+    scratch = _scratch_in(path.parent)
     try:
         yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(path)
+        sync(scratch)
+        patiently(lambda: scratch.replace(path))
+        _sync_folder(path.parent)
+    except OSError as error:
+        if error.errno and str(error.filename) in ("None", str(scratch)):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_json(path: Path, document: Any) -> None:
     with replacing(path) as scratch:
         text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
         scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def patiently(attempt: Callable[[], T]) -> T:
+    """Do something to a file that another program may have open for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return attempt()
+        time.sleep(pause)
+    return attempt()
+
+
+def sync(path: Path) -> None:
+    """Have a file survive a power cut. Windows flushes only one that is open for writing."""
+    with patiently(lambda: path.open("rb+")) as written:
+        os.fsync(written.fileno())
+
+
+def sweep(folder: Path) -> None:
+    """Delete what killed writers have left. Call it under the lock that its writers hold."""
+    for left in folder.glob(".*.part*"):
+        with suppress(OSError):
+            left.unlink()
+
+
+def try_writing(folder: Path) -> None:
+    """Raise what a write would. `os.access` knows nothing of Windows' access lists."""
+    scratch = _scratch_in(folder)
+    try:
+        scratch.touch()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+    with suppress(OSError):
+        patiently(scratch.unlink)
+
+
+def _scratch_in(folder: Path) -> Path:
+    # Short, because Windows allows a path 260 characters.
+    return folder / f".{uuid.uuid4().hex[:8]}.part"
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new name is safe once its folder is. Windows and some shares cannot open a folder."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def of_the_machine(error: Exception) -> bool:
+    """Whether reading failed for the disk or the memory, and so says nothing about the file.
+
+    Arrow raises damage as an OSError too, but without the system's number.
+    """
+    return isinstance(error, MemoryError) or (isinstance(error, OSError) and bool(error.errno))

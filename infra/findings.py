@@ -45,10 +45,10 @@ def record_health(
     """What `status` shows, so that it needs no model. `before` are the alarms that the step got."""
     _tell_of_repairs(connection, asset, step.alarms, before)
     drift, book = step.watch.drift, {alarm.key: alarm for alarm in [*before, *step.alarms]}
-    noted: dict[str, object] = {
-        "monitored_at": wall_clock(),
-        "drifting_since": drift and drift.since,
-    }
+    noted: dict[str, object] = {"monitored_at": wall_clock()}
+    # A drift keeps the start that it was reported with, although the estimate moves on.
+    if drift is None or step.drifts:
+        noted["drifting_since"] = drift and step.drifts[-1].since
     if not step.more:
         trend = trend_of(step.watch.wear, equipment(champion)[0], book.values(), step.watch.cursor)
         noted["trend"] = trend and _told(connection, asset, trend.to_json())

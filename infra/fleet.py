@@ -1,6 +1,7 @@
 """Finding a fleet's assets, and making a job of each."""
 
 import glob
+import os
 import re
 from collections.abc import Sequence
 from datetime import timedelta
@@ -9,9 +10,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..settings import ReadSettings
-from ..settings.config import PLACEHOLDER, Config, locate
+from ..settings.config import PLACEHOLDER, Config
 from ..settings.job import Job
-from ..settings.values import Rate, parse_rate
+from ..settings.paths import locate
+from ..settings.values import LONGEST, Rate, parse_rate
 from .secrets import from_environment
 
 
@@ -26,7 +28,7 @@ def find_assets(
     shared = config.defaults | flags
     reading = ReadSettings.parse({k: shared[k] for k in ReadSettings.model_fields if k in shared})
     if source and PLACEHOLDER in source:
-        found = _by_path(source)
+        found = _by_path(from_environment(source))
     elif source and reading.asset_column:
         from .readers import list_assets
 
@@ -41,7 +43,8 @@ def _by_path(pattern: str) -> list[str]:
     wild = "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
     words = {PLACEHOLDER: "([^/]+?)", "**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
     pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
-    shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces))
+    case = re.IGNORECASE if os.name == "nt" else 0  # As `glob` has it.
+    shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces), case)
     matches = (shape.fullmatch(Path(path).as_posix()) for path in glob.glob(wild, recursive=True))  # noqa: PTH207
     # A spreadsheet that is open leaves a ~$ file beside itself.
     if not (names := sorted({m[1] for m in matches if m and not m[1].startswith("~$")})):
@@ -79,6 +82,7 @@ def _with_shared_budget(config: Config, budget: Rate, fleet: list[str]) -> Confi
             f"The budgets of single assets add up to {Rate(taken, budget.period)}, which leaves "
             f"nothing of fleet_false_alarms ({budget}) for the other {sharing}."
         )
-    seconds = round(budget.period.total_seconds() * sharing / (budget.times - taken))
-    each = Rate(1, timedelta(seconds=max(seconds, 1)))
+    seconds = budget.period.total_seconds() * sharing / (budget.times - taken)
+    period = timedelta(seconds=round(min(max(seconds, 1), LONGEST.total_seconds())))
+    each = Rate(min(1, max(LONGEST.total_seconds() / seconds, 1e-9)), period)
     return config.model_copy(update={"defaults": config.defaults | {"false_alarms": str(each)}})

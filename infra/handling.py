@@ -1,6 +1,7 @@
 """What people do with alarms short of a verdict. Each act enters the audit trail."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -8,6 +9,7 @@ from sqlalchemy import Connection
 
 from ..errors import InputError, suggest
 from ..settings.severity import SEVERITIES
+from ..settings.values import parse_moment, parse_period
 from .store import alarms, audit
 from .store.alarms import AlarmRecord
 from .store.database import wall_clock
@@ -29,6 +31,19 @@ def unacknowledge(
 ) -> list[AlarmRecord]:
     unseen = {"acknowledged_by": None, "acknowledged_at": None}
     return _handle(workspace, numbers, by, "acknowledgement taken back", note, **unseen)
+
+
+def shelf_end(text: str) -> datetime:
+    """A time, or a duration from now."""
+    with suppress(ValueError, OverflowError):
+        return datetime.now(UTC) + parse_period(text)
+    try:
+        return parse_moment(text)
+    except ValueError:
+        raise InputError(
+            f"Alarms cannot be shelved until {text!r}: write a time such as '2024-03-01 14:30', or "
+            "a duration such as 8h, within the next year."
+        ) from None
 
 
 def shelve(

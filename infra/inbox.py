@@ -5,7 +5,6 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from .messages import headline
 from .store import alarms, tables
 from .store.alarms import AlarmRecord
 
@@ -13,14 +12,6 @@ Show = Literal["waiting", "open", "shelved", "all"]
 
 _alarms = tables.alarms.c
 _LIVE = sa.text(f"({tables.LIVE.text})")
-
-
-def sentence_of(alarm: AlarmRecord) -> str:
-    """Its explanation, or else what kind of trouble it is."""
-    if sentence := alarm.details.get("explanation", {}).get("sentence"):
-        return str(sentence)
-    said = headline(alarm)
-    return said.capitalize() if alarm.kind in ("silence", "overhaul") else said
 
 
 def newest(
@@ -36,9 +27,8 @@ def newest(
     total = connection.scalar(sa.select(sa.func.count()).select_from(tables.alarms).where(where))
     order = _alarms.raised_at.desc(), _alarms.id.desc()
     wanted = sa.select(_alarms.id).where(where).order_by(*order).offset(offset).limit(limit)
-    return alarms.find(connection, _alarms.id.in_(connection.scalars(wanted).all()))[
-        ::-1
-    ], total or 0
+    found = alarms.find(connection, _alarms.id.in_(connection.scalars(wanted).all()))
+    return found[::-1], total or 0
 
 
 def foremost(connection: sa.Connection, assets: Sequence[str]) -> dict[str, AlarmRecord]:
@@ -50,9 +40,3 @@ def foremost(connection: sa.Connection, assets: Sequence[str]) -> dict[str, Alar
     wanted = sa.select(sa.func.coalesce(*latest)).where(_LIVE, _alarms.asset.in_(assets))
     numbers = connection.scalars(wanted.group_by(_alarms.asset)).all()
     return {alarm.asset: alarm for alarm in alarms.find(connection, _alarms.id.in_(numbers))}
-
-
-def silent_assets(connection: sa.Connection) -> set[str]:
-    """Those whose feed has stopped, whether or not someone has seen that."""
-    silent = _alarms.open == sa.true(), _alarms.kind == "silence"
-    return set(connection.scalars(sa.select(_alarms.asset).where(_LIVE, *silent)))

@@ -3,11 +3,11 @@
 import uuid
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from ..models.wear import BACK_TO_NORMAL
 from ..settings.severity import SEVERITIES
+from .published import alarm_json, with_iso_times
+from .sentences import headline, repair_outcome
 from .store.alarms import AlarmRecord
 
 if TYPE_CHECKING:
@@ -16,41 +16,6 @@ if TYPE_CHECKING:
 Message = dict[str, Any]
 
 _MOST_LINES = 25
-_HEADLINES = {
-    "anomaly": "{sensor} is abnormal",
-    "dead": "{sensor} gives no readings",
-    "frozen": "{sensor} is frozen at one value",
-    "silence": "the feed is silent",
-    "overhaul": "overhauled",
-    "events": "{sensor}, {count:,} events where {expected:,.1f} were expected",
-    "repair": "{sensor} is not back to normal after the repair",
-}
-
-
-def headline(alarm: AlarmRecord) -> str:
-    if alarm.kind == "rule":
-        says = alarm.details.get("rule", alarm.rule)
-        return str(alarm.rule) if says == alarm.rule else f"{alarm.rule} ({says})"
-    if alarm.kind == "overhaul" and alarm.sensor:
-        return f"{alarm.sensor} was replaced"
-    return _HEADLINES.get(alarm.kind, "{sensor}").format_map(
-        {**alarm.details, "sensor": alarm.sensor}
-    )
-
-
-def repair_outcome(alarm: AlarmRecord) -> str | None:
-    """What came of the repair, if the alarm was judged `repaired`."""
-    if alarm.verdict != "repaired":
-        return None
-    if alarm.after_repair is None:
-        return "Not checked yet: monitoring compares the rows after it with the baseline."
-    far = f"{alarm.after_repair:.0%} of the baseline's limit"
-    if alarm.after_repair >= BACK_TO_NORMAL:
-        return f"Not back to normal: a sensor stayed at {far}."
-    # The baseline knows only means. It cannot see noise or spikes, nor what a rule asks.
-    if alarm.open:
-        return f"In doubt: no sensor's mean is beyond {far}, but the alarm is still going on."
-    return f"Back to normal: no sensor is beyond {far}."
 
 
 def _message(
@@ -66,10 +31,6 @@ def _message(
         "text": text,
         **facts,
     }
-
-
-def _as_json(record: object) -> dict[str, Any]:
-    return {k: v.isoformat() if isinstance(v, datetime) else v for k, v in vars(record).items()}
 
 
 def _lines(lines: Sequence[str]) -> str:
@@ -89,13 +50,13 @@ def alarm_raised(alarm: AlarmRecord) -> Message:
     if alarm.verdict:
         text += f" It was judged {alarm.verdict} automatically."
     text += f" To look into it: wheeltap alarms show {alarm.id}"
-    facts = {"severity": "info" if alarm.verdict else alarm.severity, "alarm": _as_json(alarm)}
+    facts = {"severity": "info" if alarm.verdict else alarm.severity, "alarm": alarm_json(alarm)}
     return _message("alarm", alarm.asset, alarm.key, headline(alarm), text, **facts)
 
 
 def more_alarms(rest: list[AlarmRecord]) -> Message:
     asset, title = rest[0].asset, f"{len(rest):,} more alarms"
-    text = f"The same run raised {title}. To see them: wheeltap alarms list --asset {asset}"
+    text = f'The same run raised {title}. To see them: wheeltap alarms list --asset "{asset}"'
     severity = max((alarm.severity for alarm in rest), key=list[str](SEVERITIES).index)
     numbers = [alarm.id for alarm in rest]
     return _message("alarms", asset, rest[0].key, title, text, severity=severity, alarms=numbers)
@@ -121,7 +82,7 @@ def repair_held(alarm: AlarmRecord) -> Message:
 
 
 def wearing(asset: str, trend: dict[str, Any]) -> Message:
-    text = f"{asset} is wearing: {trend['summary']}. See: wheeltap status --asset {asset}"
+    text = f'{asset} is wearing: {trend["summary"]}. See: wheeltap status --asset "{asset}"'
     title = f"{trend['sensor']} is heading for its limit"
     return _message("wear", asset, trend["at"], title, text, severity="warning", trend=trend)
 
@@ -132,7 +93,7 @@ def digest(statuses: Sequence["AssetStatus"], raised: int) -> Message:
     title = ", ".join(f"{count:,} {state}" for state, count in states.items()) or "no assets"
     lines = [f"{one.asset}: {_standing(one)}" for one in statuses if one.state != "ok"]
     text = _lines([f"New alarms since the last digest: {raised:,}.", *lines])
-    assets = [_as_json(status) for status in statuses]
+    assets = [with_iso_times(vars(status)) for status in statuses]
     return _message("digest", None, uuid.uuid4(), title, text, raised=raised, assets=assets)
 
 

@@ -16,19 +16,28 @@ FORMAT = 1
 
 
 class DamagedModelError(WheeltapError):
-    """A model's files are not as they were written."""
+    """A model's files are not as they were written, or are gone."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} Restore from a backup, train again, or go back to an earlier champion "
+            "with `wheeltap models rollback`."
+        )
 
 
-def save_model(model: Stored, folder: Path) -> None:
+def save_model(model: Stored, folder: Path) -> str:
+    """Returns the checksum."""
     document, arrays = pack(model)
     tensors = safetensors.numpy.save(arrays)
-    whole = {"format": FORMAT, "sha256": _checksum(document, tensors), "model": document}
+    checksum = _checksum(document, tensors)
+    whole = {"format": FORMAT, "sha256": checksum, "model": document}
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "arrays.safetensors").write_bytes(tensors)
     (folder / "model.json").write_text(json.dumps(whole, allow_nan=False), encoding="utf-8")
+    return checksum
 
 
-def load_model(folder: Path) -> Model:
+def load_model(folder: Path, name: str = "the model") -> Model:
     try:
         whole = json.loads((folder / "model.json").read_bytes())
         if whole["format"] > FORMAT:
@@ -38,10 +47,7 @@ def load_model(folder: Path) -> Model:
     except (FileNotFoundError, UnicodeDecodeError, json.JSONDecodeError, KeyError, TypeError):
         intact = False
     if not intact:
-        raise DamagedModelError(
-            f"The model's files in {folder} are damaged or missing. Restore them from a backup, "
-            "go back with `wheeltap models rollback`, or train again."
-        )
+        raise DamagedModelError(f"The files of {name} in {folder} are damaged or missing.")
     model: Model = unpack(whole["model"], safetensors.numpy.load(tensors))
     return model
 

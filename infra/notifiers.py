@@ -2,7 +2,9 @@
 
 import hashlib
 import logging
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -30,15 +32,24 @@ class Destination:
         return hashlib.sha256(f"{self.kind} {self.url}".encode()).hexdigest()[:16]
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.url.partition('://')[0][:12]} ({self.key[:6]})"
+        """Nothing past the scheme, or the variable's name: the rest may be a secret."""
+        variable = re.match(r"\$\{\w+\}", self.url)
+        shown = variable[0] if variable else self.url.partition("://")[0][:12]
+        return f"{self.kind} {shown} ({self.key[:6]})"
 
     def send(self, message: Mapping[str, Any]) -> None:
         """`message` has at least `id`, `event`, `severity`, `title` and `text`."""
+        (_post if self.kind == "webhook" else _apprise)(self._whole_url(), message)
+
+    def check(self) -> None:
+        """Raise what `send` would for a URL that cannot work, and send nothing."""
+        (_check_webhook if self.kind == "webhook" else _apprise_for)(self._whole_url())
+
+    def _whole_url(self) -> str:
         try:
-            url = from_environment(self.url)
+            return from_environment(self.url)
         except InputError as error:
             raise DeliveryError(str(error)) from None
-        (_post if self.kind == "webhook" else _apprise)(url, message)
 
 
 def destinations(notify: Notify, severity: str = "critical") -> list[Destination]:
@@ -77,14 +88,20 @@ def heartbeats(notify: Notify) -> list[Destination]:
     return [Destination("webhook", url) for url in dict.fromkeys(notify.heartbeat)]
 
 
+def _check_webhook(url: str) -> None:
+    with suppress(ValueError):
+        if (parts := urlsplit(url)).scheme in ("http", "https") and parts.hostname:
+            return
+    raise DeliveryError("a webhook's URL must start with http:// or https://, and a host")
+
+
 def _post(url: str, message: Mapping[str, Any]) -> None:
     import httpx
 
     # httpx logs each URL that it calls.
     logging.getLogger("httpx").setLevel(logging.WARNING)
+    _check_webhook(url)
     try:
-        if urlsplit(url).scheme not in ("http", "https"):
-            raise DeliveryError("a webhook's URL must start with http:// or https://")
         headers = {"Idempotency-Key": message["id"]}
         answer = httpx.post(url, json=message, headers=headers, timeout=_TIMEOUT)
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
@@ -93,7 +110,7 @@ def _post(url: str, message: Mapping[str, Any]) -> None:
         raise DeliveryError(f"it answered {answer.status_code} {answer.reason_phrase}")
 
 
-def _apprise(url: str, message: Mapping[str, Any]) -> None:
+def _apprise_for(url: str) -> Any:
     import apprise
 
     logging.getLogger("apprise").setLevel(logging.CRITICAL)
@@ -103,6 +120,13 @@ def _apprise(url: str, message: Mapping[str, Any]) -> None:
     )
     if not sender.add(url):
         raise DeliveryError("Apprise does not know this kind of URL")
+    return sender
+
+
+def _apprise(url: str, message: Mapping[str, Any]) -> None:
+    import apprise
+
+    sender = _apprise_for(url)
     kinds = apprise.NotifyType.INFO, apprise.NotifyType.WARNING, apprise.NotifyType.FAILURE
     # Declared as plain text, it is escaped for the services that show HTML.
     delivered = sender.notify(

@@ -9,20 +9,24 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from .. import __version__
-from ..errors import InputError, UnavailableError
+import sqlalchemy as sa
+
+from ..errors import UnavailableError, WheeltapError
 from ..models.model import Model
 from ..models.stored import Stored
-from . import environment, model_files
-from .files import replacing
+from . import environment, faults, mlflow_store, model_files
+from .files import sync
+from .model_files import DamagedModelError
+from .requirement import own_requirement
 from .run_record import RunRecord
 from .secrets import without_secrets
+from .sqlite_files import sqlalchemy_url
 from .workspace import Workspace
 
 environment.settle()
@@ -34,49 +38,74 @@ from mlflow.exceptions import MlflowException  # noqa: E402
 # In `serve`, the console loads models in a thread of its own.
 _GLOBALS = threading.RLock()
 _KEY_TAG = "wheeltap.key"
-_PATH_COLUMNS = {
-    "experiments": "artifact_location",
-    "runs": "artifact_uri",
-    "logged_models": "artifact_location",
-    "model_versions": "storage_location",
-}
+_CHECKSUM_TAG = "wheeltap.sha256"
+_LOST = "/lost"
+_PATIENCE = 15
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 
 logging.getLogger("mlflow").setLevel(logging.ERROR)
+# It prints the traceback of each database error that it raises.
+logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
 logging.getLogger("alembic").setLevel(logging.ERROR)
+
+
+class NoStoreError(WheeltapError):
+    """MLflow's database has yet to be made."""
 
 
 class Registry:
     """Whoever registers a version or moves an alias holds the asset's lock."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        external = os.environ.get("MLFLOW_TRACKING_URI")
-        self.uri = external or embedded_store(workspace)
+    def __init__(self, workspace: Workspace, *, prepare: bool = True) -> None:
+        """Without `prepare` the store must exist, and opening it changes nothing."""
+        self._workspace = workspace
+        self._external = os.environ.get("MLFLOW_TRACKING_URI")
+        self.uri = self._external or sqlalchemy_url(mlflow_store.database_of(workspace))
+        scheme = urlsplit(self.uri).scheme
         # A server knows where artifacts belong. A bare database would put them in ./mlruns.
-        served = urlsplit(self.uri).scheme.startswith(("http", "databricks"))
-        self._artifacts = None if served else (workspace.root / "mlflow" / "artifacts").as_uri()
+        served = scheme.startswith(("http", "databricks"))
+        self._artifacts = None if served else mlflow_store.artifacts_of(workspace).as_uri()
         self._models: dict[tuple[str, int], Model] = {}
         with self._explained():
+            if prepare and not self._external:
+                mlflow_store.prepare(workspace)
+            elif scheme.startswith("http"):
+                _reach_server(self.uri)
+            elif scheme.startswith(_DATABASES) and not _has_tables(self.uri) and not prepare:
+                raise NoStoreError(without_secrets(f"There is no MLflow store at {self.uri}."))
             self._client = mlflow.MlflowClient(self.uri, self.uri)
 
-    def register(self, asset: str, key: str, model: Stored, record: RunRecord) -> tuple[int, str]:
-        """Log the run and register the model. Returns the version and the run's id."""
-        with self._explained(), self._current(), tempfile.TemporaryDirectory() as scratch:
+    def register(
+        self, asset: str, key: str, model: Stored, record: RunRecord, after: int | None = None
+    ) -> tuple[int, str]:
+        """Log the run and register the model. Returns the version and the run's id.
+
+        `after` is the last version that our own store knows of, or 0. The new one is later.
+        """
+        with self._explained(), self._current(), _scratch() as scratch:
+            checksum = model_files.save_model(model, Path(scratch, "model"))
+            if after is not None and (found := self._left_over(asset, key, checksum, after)):
+                return found
             experiment = self._experiment(asset)
             for left in self._client.search_runs([experiment], "attributes.status = 'RUNNING'"):
                 self._client.set_terminated(left.info.run_id, "KILLED")
             run_id = self._log(experiment, record)
-            model_files.save_model(model, Path(scratch, "model"))
             with mlflow.start_run(run_id):
                 logged = mlflow.pyfunc.log_model(
                     name="model",
                     loader_module=model_files.__name__,
                     data_path=str(Path(scratch, "model")),
-                    pip_requirements=[f"wheeltap>={__version__}"],
+                    pip_requirements=[own_requirement()],
                 )
+            if folder := self._local(logged.artifact_path):
+                for path in folder.glob("data/model/*"):
+                    sync(path)
             if self._registered(asset) is None:
                 self._client.create_registered_model(asset)
+            self._skip_to(asset, after or 0, run_id)
+            tags = {_KEY_TAG: key, _CHECKSUM_TAG: checksum}
             version = self._client.create_model_version(
-                asset, logged.model_uri, run_id, {_KEY_TAG: key}, model_id=logged.model_id
+                asset, logged.model_uri, run_id, tags, model_id=logged.model_id
             )
         if isinstance(model, Model):
             self._models[asset, int(version.version)] = model
@@ -85,22 +114,25 @@ class Registry:
     def find(self, asset: str, key: str) -> tuple[int, str] | None:
         """The latest version and its run, if it was registered under `key`."""
         with self._explained():
-            registered = self._registered(asset)
-            for latest in registered.latest_versions if registered else ():
+            for latest in self._latest(asset):
                 if latest.tags.get(_KEY_TAG) == key:
                     return int(latest.version), latest.run_id
         return None
 
-    def load(self, asset: str, version: int) -> Model:
-        if (asset, version) not in self._models:
-            with self._explained(), self._current(), tempfile.TemporaryDirectory() as scratch:
-                source = self._client.get_model_version_download_uri(asset, str(version))
-                if (place := urlsplit(source)).scheme == "file":
-                    folder = url2pathname(place.path)
-                else:
-                    folder = mlflow.artifacts.download_artifacts(source, dst_path=scratch)
-                self._models[asset, version] = model_files.load_model(Path(folder, "data", "model"))
-        return self._models[asset, version]
+    def load(self, asset: str, version: int, *, keep: bool = True) -> Model:
+        if (model := self._models.get((asset, version))) is None:
+            with self._explained(), self._current(), _scratch() as scratch:
+                folder = self._fetch(asset, version, scratch) / "data" / "model"
+                model = model_files.load_model(folder, f"version {version} of {asset}")
+        if keep:
+            self._models[asset, version] = model
+        return model
+
+    def run_of(self, asset: str, version: int) -> str | None:
+        """The id of the run that made a version. None if MLflow has no such version."""
+        with self._explained(), _unless_absent():
+            return str(self._client.get_model_version(asset, str(version)).run_id)
+        return None
 
     def aliases(self, asset: str) -> dict[str, int]:
         with self._explained():
@@ -108,13 +140,16 @@ class Registry:
         return {name: int(v) for name, v in registered.aliases.items()} if registered else {}
 
     def set_aliases(self, asset: str, wanted: Mapping[str, int | None]) -> None:
+        """An alias of a version that MLflow has lost is taken away."""
         current = self.aliases(asset)
         with self._explained():
             for alias, version in wanted.items():
-                if version is None and alias in current:
-                    self._client.delete_registered_model_alias(asset, alias)
-                elif version is not None and current.get(alias) != version:
+                if current.get(alias) == version:
+                    continue
+                if version is not None and self.run_of(asset, version):
                     self._client.set_registered_model_alias(asset, alias, str(version))
+                elif alias in current:
+                    self._client.delete_registered_model_alias(asset, alias)
 
     def describe(self, asset: str, version: int, text: str) -> None:
         with self._explained():
@@ -138,12 +173,50 @@ class Registry:
         return str(found.info.experiment_id), dict(found.data.tags)
 
     def _registered(self, asset: str) -> Any:
-        try:
+        with _unless_absent():
             return self._client.get_registered_model(asset)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
+        return None
+
+    def _latest(self, asset: str) -> list[Any]:
+        registered = self._registered(asset)
+        return list(registered.latest_versions or ()) if registered else []
+
+    def _left_over(self, asset: str, key: str, checksum: str, after: int) -> tuple[int, str] | None:
+        """This very model, if a run that was cut short has registered it and got no further."""
+        for latest in self._latest(asset):
+            version = int(latest.version)
+            if version > after and latest.tags.get(_CHECKSUM_TAG) == checksum:
+                with suppress(DamagedModelError):
+                    self.load(asset, version)
+                    self._client.set_model_version_tag(asset, str(version), _KEY_TAG, key)
+                    return version, latest.run_id
+        return None
+
+    def _skip_to(self, asset: str, version: int, run_id: str) -> None:
+        """Use up the numbers that MLflow has forgotten: our alarms and audit trail name them."""
+        last = max((int(latest.version) for latest in self._latest(asset)), default=0)
+        while last < version:
+            lost = self._client.create_model_version(asset, f"runs:/{run_id}{_LOST}", run_id)
+            self._client.delete_model_version(asset, lost.version)
+            last = int(lost.version)
+
+    def _fetch(self, asset: str, version: int, scratch: str) -> Path:
+        with _unless_absent():
+            source = self._client.get_model_version_download_uri(asset, str(version))
+            if not source.endswith(_LOST):
+                download = mlflow.artifacts.download_artifacts
+                return self._local(source) or Path(download(source, dst_path=scratch))
+        raise DamagedModelError(
+            without_secrets(f"Version {version} of {asset} is missing from MLflow at {self.uri}.")
+        )
+
+    def _local(self, uri: str) -> Path | None:
+        """The folder that a file URI names. A copy of a workspace never reads the original."""
+        if not self._external and (folder := mlflow_store.own_copy(self._workspace, uri)):
+            return folder
+        if (place := urlsplit(uri)).scheme != "file":
             return None
+        return Path(url2pathname(f"//{place.netloc}{place.path}" if place.netloc else place.path))
 
     def _experiment(self, asset: str) -> str:
         name = f"wheeltap/{asset}"
@@ -187,50 +260,58 @@ class Registry:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 yield
-        except InputError:
-            raise
-        except (MlflowException, sqlite3.Error) as error:
-            message = f"MLflow at {self.uri} failed: {error}"
+        except (MlflowException, sqlite3.Error, sa.exc.SQLAlchemyError) as error:
+            if self._external:
+                found = faults.of_sqlite(error, self.uri, "Restore it from a backup.")
+                remedy = "Check that it is up, and MLFLOW_TRACKING_URI or `mlflow` under [servers]."
+            else:
+                database = mlflow_store.database_of(self._workspace)
+                found = faults.of_sqlite(error, database, mlflow_store.IF_DAMAGED)
+                remedy = faults.DOCTOR
+            message = found or f"MLflow at {self.uri} failed: {_cause(error)}. {remedy}"
             raise UnavailableError(without_secrets(message)) from None
+
+
+@contextmanager
+def _unless_absent() -> Iterator[None]:
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+
+
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    # On Windows a virus scanner may still have a file in it open.
+    return tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 
 
 def _parameter_text(value: Any) -> str:
     return (value if isinstance(value, str) else json.dumps(value, default=str))[:5_000]
 
 
-def embedded_store(workspace: Workspace) -> str:
-    """The URI of the workspace's own store, which is created or brought up to date as needed."""
-    folder = workspace.folder("mlflow")
-    database, artifacts = folder / "mlflow.db", (folder / "artifacts").as_uri()
-    # Processes that create one store together, or are killed at it, would break it for good.
-    with workspace.file_lock("mlflow"):
-        if not database.exists():
-            with replacing(database) as scratch:
-                _create(scratch, artifacts)
-        _follow_move(database, artifacts)
-    return _sqlite_uri(database)
+def _reach_server(uri: str) -> None:
+    """MLflow's own calls would wait minutes for a server that is down."""
+    from mlflow.utils.credentials import get_default_host_creds
+    from mlflow.utils.rest_utils import http_request
+
+    reach: Any = get_default_host_creds
+    ask: Any = http_request
+    ask(reach(uri), "/health", "GET", max_retries=0, timeout=_PATIENCE, raise_on_status=False)
 
 
-def _sqlite_uri(path: Path) -> str:
-    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+def _has_tables(uri: str) -> bool:
+    """MLflow would try a database that is down ten times, over minutes."""
+    url = sa.make_url(uri)
+    waits = url.get_backend_name() in ("postgresql", "mysql")
+    options = {"connect_timeout": _PATIENCE} if waits else {}
+    if url.get_backend_name() == "sqlite" and not Path(url.database or "").exists():
+        return False
+    engine = sa.create_engine(url, connect_args=options, poolclass=sa.NullPool)
+    return sa.inspect(engine).has_table("experiments")
 
 
-def _create(database: Path, artifacts: str) -> None:
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-    SqlAlchemyStore(_sqlite_uri(database), artifacts).engine.dispose()  # type: ignore[no-untyped-call]
-
-
-def _follow_move(database: Path, artifacts: str) -> None:
-    """MLflow stores absolute paths. The default experiment's tells where the workspace was."""
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        query = "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
-        was = connection.execute(query).fetchone()[0].removesuffix("/0")
-        if was == artifacts:
-            return
-        for table, column in _PATH_COLUMNS.items():
-            connection.execute(
-                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                f"WHERE substr({column}, 1, length(:old)) = :old",
-                {"old": was, "new": artifacts},
-            )
+def _cause(error: BaseException) -> str:
+    """The innermost error says it best, and holds no SQL."""
+    *_, last = faults.causes(error)
+    return (str(last).strip() or type(last).__name__).partition("\n")[0].rstrip(".")[:300]

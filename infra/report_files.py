@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .faults import explain
 from .files import replacing
 from .secrets import without_secrets
 from .workspace import Workspace
@@ -26,7 +27,8 @@ def spared() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        log.warning("The report could not be written: %s", without_secrets(repr(error)))
+        cause = explain(error) or without_secrets(repr(error))
+        log.warning("The report could not be written: %s", cause)
 
 
 def report_path(workspace: Workspace, name: str, kind: str) -> Path:

@@ -19,7 +19,7 @@ from ..models.review import Review, echoes, would_be_alarms
 from ..models.training import History, study
 from .asset import Asset, Champion
 from .explanations import asset_rules
-from .inbox import sentence_of
+from .sentences import sentence_of
 from .store import alarms, versions
 from .store.alarms import AlarmRecord
 from .store.versions import VersionRecord
@@ -43,7 +43,8 @@ def review_asset(
     first, last = (None if edge is None else in_zone(edge, zone) for edge in (since, until))
     rows = asset.history.read(first, last)
     if rows.empty:
-        span = " to ".join(map(str, asset.history.span() or ()))
+        if not (span := " to ".join(map(str, asset.history.span() or ()))):
+            raise InputError(f"{asset.name} has no stored history. Monitor it, or train again.")
         raise InputError(f"{asset.name} has no rows in that period. Its history runs from {span}.")
     stored = workspace.scores(asset.name).read(first, last)
     if monitored and rows.index[-1] < monitored[0]:
@@ -138,6 +139,11 @@ def _training_history(asset: Asset, champion: Champion) -> History:
     """The champion's training rows, split as they were then."""
     model = champion.model
     rows = asset.history.read(model.trained_from - model.step, model.trained_until)
+    if rows.empty:
+        raise InputError(
+            f"The rows that the champion of {asset.name} learnt from are no longer stored. "
+            "Train again."
+        )
     logged = asset.failures(champion, model.trained_until)
     return study(rows.reindex(columns=model.sensors), logged, model.settings, previous=model)
 

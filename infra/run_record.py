@@ -75,10 +75,10 @@ def fingerprint(frame: pd.DataFrame) -> str:
 def _costs(period: str, outcome: Outcome) -> dict[str, float]:
     return {
         f"{period}.cost": outcome.cost,
-        f"{period}.cost_never_alarming": outcome.cost_never,
+        f"{period}.cost_never": outcome.cost_never,
         f"{period}.false_alarms": outcome.false_alarms,
         f"{period}.failures": len(outcome.leads),
-        f"{period}.failures_caught": outcome.caught,
+        f"{period}.caught": outcome.caught,
     }
 
 

@@ -5,15 +5,29 @@ import re
 
 from ..errors import InputError
 
+# Made into a path, a URL loses one of its slashes, or has them turned round.
+_USER = r"(\w\w:[/\\]+[^\s/\\:]*):"
+# A bare "key=" is a secret in a URL's query alone: folders are named so too.
+_KEY = (
+    r"(?i)((?:(?:password|passwd|pwd|token|secret)\w{0,40}"
+    r"|[?&;][\w.-]{0,40}(?:key|odbc_connect)\w{0,40})(?:=|%3D))"
+)
 
-def without_secrets(text: str) -> str:
-    """
+
+def without_secrets(text: str, *, alone: bool = False) -> str:
+    """With `alone`, the text is one URL, in which a secret may hold any character.
+
     >>> without_secrets("postgresql://ana:s3cret@db/plant is down")
     'postgresql://ana:***@db/plant is down'
+    >>> without_secrets("mssql://db/plant?password=open sesame&timeout=5", alone=True)
+    'mssql://db/plant?password=***&timeout=5'
     """
-    text = re.sub(r"(://[^\s/:@]*):[^\n@]*(?:@\S*)?@", r"\1:***@", text)
+    if alone:
+        text = re.sub(r"(?s)^([^:]*:[/\\]+[^:/]*):.*@", r"\1:***@", text)
+        text = re.sub(rf"{_KEY}[^&]+", r"\1***", text)
+    text = re.sub(rf"{_USER}[^\n@]*(?:@\S*)?@", r"\1:***@", text)
     text = re.sub(r"(https?://)[^\s/:@]+@", r"\1***@", text)
-    return re.sub(r"(?i)((?:password|passwd|pwd|token|secret)(?:=|%3D))[^\s&;]+", r"\1***", text)
+    return re.sub(rf"{_KEY}(?:\{{[^}}\n]*\}}|'[^'\n]*'|[^\s&])+", r"\1***", text)
 
 
 def from_environment(text: str) -> str:

@@ -1,17 +1,21 @@
 """A growing table by time, kept as Parquet files of bounded size."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import parquet
 
 from ..errors import WheeltapError
 from ..models.frames import nanoseconds, times_of, zoned_like
-from .files import replacing
+from .files import of_the_machine, patiently, replacing, sweep
 
 _CELLS_A_FILE = 500_000
+_TIMES = "__index_level_0__"
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
 
 
@@ -32,7 +36,7 @@ class Series:
         """
         starts = self._starts()
         if starts:
-            rows = zoned_like(rows, self._load(starts[-1]).index)
+            rows = zoned_like(rows, self._ends(starts[-1]))
         # The oldest files may have been deleted to save room.
         starts = sorted({_EARLIEST, *starts})
         places = np.searchsorted(starts, nanoseconds(times_of(rows)), "right") - 1
@@ -77,22 +81,61 @@ class Series:
         """The first and the last time."""
         if not (starts := self._starts()):
             return None
-        return self._load(starts[0], []).index[0], self._load(starts[-1], []).index[-1]
+        first = self._ends(starts[0])
+        return first[0], (first if len(starts) == 1 else self._ends(starts[-1]))[-1]
+
+    def damage(self) -> Iterator[WheeltapError]:
+        """An error for each file that is cut short. The newest one is read whole."""
+        starts = self._starts()
+        for start in starts:
+            try:
+                self._load(start) if start == starts[-1] else self._ends(start)
+            except WheeltapError as error:
+                yield error
 
     def _starts(self) -> list[int]:
-        return sorted(int(path.stem) + _EARLIEST for path in self.folder.glob("[0-9]*.parquet"))
+        # A file manager or a sync service may have left "... (copy).parquet" beside ours.
+        ours = self.folder.glob("[0-9]" * 20 + ".parquet")
+        return sorted(int(path.stem) + _EARLIEST for path in ours)
 
     def _path(self, start: int) -> Path:
         return self.folder / f"{start - _EARLIEST:020d}.parquet"
 
+    @contextmanager
+    def _opened(self, start: int) -> Iterator[parquet.ParquetFile]:
+        """Never mapped, and closed at once: Windows replaces no file that a reader has open."""
+        path = self._path(start)
+        with patiently(lambda: path.open("rb")) as file:
+            try:
+                yield parquet.ParquetFile(file, page_checksum_verification=True)
+            except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+                if of_the_machine(error):
+                    raise
+                cause = str(error).strip().partition("\n")[0].partition(". ")[0].rstrip(".")
+                raise WheeltapError(
+                    f"{path} is damaged ({cause}). Restore it from a backup, or delete it to go on "
+                    "without its rows."
+                ) from None
+
     def _load(self, start: int, columns: list[str] | None = None) -> pd.DataFrame:
-        try:
-            return pd.read_parquet(self._path(start), columns=columns).rename_axis("time")
-        except pa.ArrowException as error:
-            raise WheeltapError(
-                f"{self._path(start)} is damaged ({error}). Restore it from a backup, or delete it "
-                "to go on without its rows."
-            ) from None
+        with self._opened(start) as file:
+            table = file.read(columns, use_threads=False, use_pandas_metadata=True)
+            rows: pd.DataFrame = table.to_pandas(use_threads=False)
+        return rows.rename_axis("time")
+
+    def _ends(self, start: int) -> pd.DatetimeIndex:
+        """A file's first and last time, from its footer."""
+        with self._opened(start) as file:
+            footer, schema = file.metadata, file.schema_arrow
+            place = schema.names.index(_TIMES)
+            first, last = (
+                footer.row_group(group).column(place).statistics
+                for group in (0, footer.num_row_groups - 1)
+            )
+            if first is not None and last is not None:
+                ends = pa.array([first.min_raw, last.max_raw], schema.field(place).type)
+                return pd.DatetimeIndex(ends.to_pandas(), name="time")
+        return times_of(self._load(start, []))[[0, -1]]
 
     def _part(self, starts: list[int], place: int) -> pd.DataFrame | None:
         if not self._path(starts[place]).exists():
@@ -105,13 +148,19 @@ class Series:
 
     def _write(self, start: int, rows: pd.DataFrame) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
+        sweep(self.folder)
         size = max(_CELLS_A_FILE // max(rows.shape[1], 10), 1_000)
         # The last piece first: the old file then shrinks only when its rows are safe elsewhere.
         for first in reversed(range(0, len(rows), size)):
             piece = rows.iloc[first : first + size].rename_axis(None)
             piece.attrs = {}
             with replacing(self._path(piece.index[0].value if first else start)) as scratch:
-                piece.to_parquet(scratch, use_dictionary=False, write_statistics=False)
+                piece.to_parquet(
+                    scratch,
+                    use_dictionary=False,
+                    write_statistics=[_TIMES],
+                    write_page_checksum=True,
+                )
 
 
 def _merged(stored: pd.DataFrame, part: pd.DataFrame, overwrite: bool) -> pd.DataFrame:

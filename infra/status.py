@@ -26,6 +26,8 @@ class AssetStatus:
     shelved_alarms: int
     severity: str | None
     """The highest among the alarms that wait, or are open and neither harmless nor shelved."""
+    silent: bool
+    """Whether its feed has stopped, even if someone has seen that."""
     last_data: datetime | None
     monitored_at: datetime | None
     champion: int | None
@@ -34,7 +36,6 @@ class AssetStatus:
     """The end of the data that the champion learnt from."""
     champion_age_days: float | None
     """From then to the last data."""
-    drift: bool
     drifting_since: datetime | None
     trend: dict[str, Any] | None
     error: str | None
@@ -49,7 +50,7 @@ def statuses(workspace: Workspace) -> list[AssetStatus]:
 def statuses_in(connection: sa.Connection) -> list[AssetStatus]:
     counts, trained = _alarm_counts(connection), _champions_trained(connection)
     found = [
-        _status(record, trained.get(record.name), *counts.get(record.name, (0, 0, 0, None)))
+        _status(record, trained.get(record.name), *counts.get(record.name, (0, 0, 0, 0, None)))
         for record in assets.every(connection)
     ]
     return sorted(found, key=_rank)
@@ -59,10 +60,11 @@ def _alarm_counts(connection: sa.Connection) -> dict[str, tuple[Any, ...]]:
     table, waiting, shelved = tables.alarms, alarms.is_waiting(), alarms.is_shelved()
     harmless = sa.func.coalesce(table.c.verdict, "").in_(("false", "drift", "new-normal"))
     rank = sa.case({name: place for place, name in enumerate(SEVERITIES)}, value=table.c.severity)
+    counted = table.c.open, waiting, shelved, table.c.open & (table.c.kind == "silence")
     query = (
         sa.select(
             table.c.asset,
-            *(sa.func.count(sa.case((which, 1))) for which in (table.c.open, waiting, shelved)),
+            *(sa.func.count(sa.case((which, 1))) for which in counted),
             sa.func.max(sa.case((waiting | (table.c.open & ~harmless & ~shelved), rank))),
         )
         .where(tables.LIVE)
@@ -84,6 +86,7 @@ def _status(
     going_on: int,
     waiting: int,
     shelved: int,
+    silences: int,
     rank: int | None,
 ) -> AssetStatus:
     severity = None if rank is None else SEVERITIES[rank]
@@ -102,13 +105,13 @@ def _status(
         waiting_alarms=waiting,
         shelved_alarms=shelved,
         severity=severity,
+        silent=silences > 0,
         last_data=record.last_data,
         monitored_at=record.monitored_at,
         champion=record.champion,
         challenger=record.challenger,
         trained_until=trained,
         champion_age_days=None if age is None else round(age.total_seconds() / 86_400, 2),
-        drift=record.drifting_since is not None,
         drifting_since=record.drifting_since,
         trend=record.trend,
         error=record.error,

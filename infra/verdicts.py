@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 from ..models.alarms.verdicts import overhaul, with_verdict
 from ..models.frames import in_zone
 from ..settings.reading import parse_zone
@@ -32,12 +32,6 @@ class Ruling:
     note: str | None = None
     repaired_at: datetime | None = None
     """By the data's clock. The default is the asset's latest row."""
-
-
-def give_verdict(
-    workspace: Workspace, number: int, verdict: str | None, note: str | None, by: str
-) -> AlarmRecord:
-    return give_verdicts(workspace, [Ruling(number, verdict, note)], by)[0]
 
 
 def give_verdicts(workspace: Workspace, rulings: Sequence[Ruling], by: str) -> list[AlarmRecord]:
@@ -108,6 +102,10 @@ def declare_overhaul(
     sensor: str | None = None,
 ) -> AlarmRecord:
     """The machine, or just one `sensor`, is relearnt from `at` on: by default, its latest row."""
+    if sensor is not None and (span := (history := workspace.history(asset)).span()):
+        known = history.read(span[1]).columns
+        if sensor not in known:
+            raise InputError(f"{asset} has no sensor {sensor!r}. {suggest(sensor, known)}")
     with workspace.store.writing() as connection:
         declared = overhaul(_data_time(connection, asset, at), sensor)
         alarms.save(connection, asset, [replace(declared, verdict=None)])

@@ -12,6 +12,7 @@ from ..models.alarms.verdicts import VERDICTS, with_verdict
 from ..models.frames import in_zone
 from ..settings import ReadSettings
 from .readers import read_table
+from .readers.account import quote
 from .readers.words import find_column, fold, vocabulary
 from .store import alarms
 from .store.alarms import AlarmRecord
@@ -191,8 +192,8 @@ def _orders(table: pd.DataFrame, terms: Terms) -> list[Order]:
         alarm, asset, word, number, note = (
             _text(known.get(role, "")) for role in ("alarm", "asset", "verdict", "order", "note")
         )
-        if alarm and not alarm.isdecimal():
-            raise InputError(f"Order {row} names the alarm {alarm!r}, which is no id.")
+        if alarm and not (alarm.isdecimal() and len(alarm) < 19):
+            raise InputError(f"Order {row} names the alarm {quote(alarm)}, which is no id.")
         if terms.asset and asset.casefold() not in ("", terms.asset.casefold()):
             continue
         note = ": ".join(filter(None, [number and f"Order {number}", note]))

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -13,7 +14,8 @@ from typing import TYPE_CHECKING
 from filelock import FileLock, Timeout
 
 from ..errors import InputError, NewerFormatError, WheeltapError
-from .files import write_json
+from . import faults
+from .files import try_writing, write_json
 
 if TYPE_CHECKING:
     from .registry import Registry
@@ -21,18 +23,30 @@ if TYPE_CHECKING:
     from .store import Store
 
 FORMAT = 1
+ROOM_FOR_A_RUN = 20_000_000
+"""Bytes. A first training on a small file writes about 15 MB."""
+
+_IF_DAMAGED = (
+    f'Restore it from a backup or, if no later release has used the workspace, write {{"format": '
+    f"{FORMAT}}} into it: it holds nothing else."
+)
 
 log = logging.getLogger(__name__)
 
 
 class Workspace:
-    def __init__(self, root: Path, *, create: bool = False) -> None:
+    def __init__(self, root: Path, *, create: bool = False, check: bool = True) -> None:
         self.root = root.resolve()
+        faults.suspect(self.root)
+        if not check:
+            return
         marker = self.root / "workspace.json"
         if marker.exists():
             _check_format(marker)
         elif create:
             self._create(marker)
+        elif (self.root / "wheeltap.db").exists():
+            raise WheeltapError(f"{marker} is missing. {_IF_DAMAGED}")
         else:
             raise InputError(
                 f"There is no workspace in {self.root}. Train a model first (wheeltap train DATA "
@@ -63,6 +77,15 @@ class Workspace:
         with self.store.reading() as connection:
             return [record.name for record in assets.trained(connection)]
 
+    def check_room(self) -> None:
+        """Refuse a run now that a read-only or full disk would stop half-way."""
+        try_writing(self.root)
+        if (free := shutil.disk_usage(self.root).free) < ROOM_FOR_A_RUN:
+            raise WheeltapError(
+                f"The disk is nearly full: {self.root} has {free // 10**6} MB free, and a run "
+                f"needs {ROOM_FOR_A_RUN // 10**6}. Free some space and run the command again."
+            )
+
     def folder(self, *names: str) -> Path:
         path = self.root.joinpath(*names)
         path.mkdir(parents=True, exist_ok=True)
@@ -85,7 +108,13 @@ class Workspace:
 
     def file_lock(self, name: str) -> FileLock:
         """A lock that the system frees when its holder dies."""
-        return FileLock(self.folder("locks") / f"{_file_name(name)}.lock", is_singleton=True)
+        return FileLock(self._locks / f"{_file_name(name)}.lock", is_singleton=True)
+
+    @cached_property
+    def _locks(self) -> Path:
+        # On Windows, a lock file that we may not write looks like one that another process holds.
+        try_writing(folder := self.folder("locks"))
+        return folder
 
     @contextmanager
     def locked(self, asset: str) -> Iterator[None]:
@@ -108,8 +137,8 @@ class Workspace:
 def _check_format(marker: Path) -> None:
     try:
         found = int(json.loads(marker.read_bytes())["format"])
-    except (ValueError, KeyError, TypeError):
-        raise WheeltapError(f"{marker} is damaged. Restore it from a backup.") from None
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise WheeltapError(f"{marker} is damaged. {_IF_DAMAGED}") from None
     if found > FORMAT:
         raise NewerFormatError(f"The workspace {marker.parent}", found, FORMAT)
 

@@ -14,7 +14,9 @@ def runs(flags: Flags) -> tuple[Ints, Ints]:
     >>> runs(np.array([True, True, False, True]))
     (array([0, 3]), array([2, 4]))
     """
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
@@ -23,6 +25,28 @@ def cover(length: int, starts: Ints, stops: Ints) -> Flags:
     opened = np.bincount(np.clip(starts, 0, length), minlength=length + 1)
     closed = np.bincount(np.clip(stops, 0, length), minlength=length + 1)
     return np.cumsum(opened - closed)[:length] > 0
+
+
+def positions(length: int, starts: Ints, stops: Ints) -> Ints:
+    """Where `cover` is true, for ascending stretches. Far quicker if they are few and short.
+
+    >>> positions(6, np.array([-1, 1, 5]), np.array([2, 3, 9]))
+    array([0, 1, 2, 5])
+    """
+    stops = np.minimum(stops, length)
+    starts = np.maximum(starts, np.append(0, stops[:-1]))
+    firsts, within = spread_out(starts, stops - starts)
+    return firsts + within
+
+
+def spread_out(items: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Each item `counts` times, and a count from zero within each.
+
+    >>> spread_out(np.array([7, 9]), np.array([2, 1]))
+    (array([7, 7, 9]), array([0, 1, 0]))
+    """
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(items, counts), within
 
 
 def windows(values: Floats, length: int) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import ConfigDict
 
 from ..errors import InputError, NewerFormatError
 from ..settings.base import Strict
@@ -60,6 +61,9 @@ class Terms(Stored):
 
 
 class _EditedTerms(Strict):
+    # It has no help texts, and pydantic would search every loaded module for them.
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
     digital: bool = False
     low: float | None = None
     high: float | None = None

@@ -40,8 +40,14 @@ def parse_signals(formulas: Mapping[str, str], sensors: Sequence[str]) -> Signal
 
 def inputs_of(names: Sequence[str], signals: Signals) -> list[str]:
     """The sensors behind these sensors and signals."""
-    found = [inputs_of(signals[n].sensors, signals) if n in signals else [n] for n in names]
-    return list(dict.fromkeys(sensor for group in found for sensor in group))
+    behind: dict[str, list[str]] = {}
+
+    def of(some: Sequence[str]) -> list[str]:
+        return list(dict.fromkeys(sensor for name in some for sensor in behind.get(name, [name])))
+
+    for name, formula in signals.items():
+        behind[name] = of(formula.sensors)
+    return of(names)
 
 
 def derive(columns: dict[str, Floats], signals: Signals) -> None:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -12,7 +13,8 @@ from ..errors import InputError, suggest
 from .arrays import Floats
 from .stored import Stored
 
-_LONGEST = 1_000
+_LONGEST, _DEEPEST = 1_000, 200
+_BETWEEN_NAMES = r"""(?:`.*?`|'.*?'|".*?"|[-+*/<>=!(),]|\b(?:and|or|not|abs|min|max)\b)"""
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -52,13 +54,12 @@ class Expression(Stored):
         self.sensors: list[str] = []
         self.formula = _names_pattern(sensors).sub(lambda m: self._placeholder(m, sensors), text)
         try:
+            with warnings.catch_warnings(action="error", category=SyntaxWarning):
+                _check_depth(self._tree())
             self({name: np.zeros(1) for name in self.sensors})
-        except KeyError as unknown:
-            name = unknown.args[0]
-            raise InputError(
-                f"{text!r} names no sensor {name!r}. {suggest(name, sensors)}"
-            ) from None
-        except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
+        except (KeyError, SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
+            if name := self._unknown_name(sensors):
+                raise self._no_sensor(name, sensors) from None
             raise InputError(
                 f"Cannot read {text!r}. Use sensors, numbers, + - * /, > >= < <= == !=, and, or, "
                 "not, abs, min and max, as in: speed > 0"
@@ -69,15 +70,28 @@ class Expression(Stored):
     def _placeholder(self, match: re.Match[str], sensors: Sequence[str]) -> str:
         name = match["bare"] or match["quoted"]
         if name not in sensors:
-            raise InputError(f"{self.text!r} names no sensor {name!r}. {suggest(name, sensors)}")
+            raise self._no_sensor(name, sensors)
         if name not in self.sensors:
             self.sensors.append(name)
         return f"_{self.sensors.index(name)}_"
 
+    def _unknown_name(self, sensors: Sequence[str]) -> str | None:
+        """The first run of words that is no sensor, such as "P out" where there is "P_out"."""
+        known = "|".join(re.escape(n) for n in self.sensors if re.search(_BETWEEN_NAMES, n))
+        pieces = re.split(_BETWEEN_NAMES, re.sub(known, ",", self.text) if known else self.text)
+        names = [piece.strip() for piece in pieces if re.fullmatch(r"\s*[^\W\d][\w .]*", piece)]
+        return next((name for name in names if name not in sensors), None)
+
+    def _no_sensor(self, name: str, sensors: Sequence[str]) -> InputError:
+        return InputError(f"{self.text!r} names no sensor {name!r}. {suggest(name, sensors)}")
+
+    def _tree(self) -> ast.expr:
+        return ast.parse(self.formula.strip(), mode="eval").body
+
     def __call__(self, columns: Mapping[str, Floats]) -> Floats:
         values = {f"_{place}_": columns[name] for place, name in enumerate(self.sensors)}
         with np.errstate(all="ignore"):
-            result = _value(ast.parse(self.formula.strip(), mode="eval").body, values)
+            result = _value(self._tree(), values)
         return np.where(np.isfinite(result), result, np.nan)
 
 
@@ -86,6 +100,14 @@ def _names_pattern(sensors: Sequence[str]) -> re.Pattern[str]:
     words = [name for name in sensors if not re.fullmatch(r"[\d.\s]*", name)]
     bare = "|".join(map(re.escape, sorted(words, key=len, reverse=True))) or "(?!)"
     return re.compile(rf"(?P<q>[`'\"])(?P<quoted>.+?)(?P=q)|(?<![\w.])(?P<bare>{bare})(?!\w)")
+
+
+def _check_depth(node: ast.AST, depth: int = 0) -> None:
+    """What can be evaluated here must not run out of stack where calls are nested deeper."""
+    if depth > _DEEPEST:
+        raise RecursionError
+    for child in ast.iter_child_nodes(node):
+        _check_depth(child, depth + 1)
 
 
 def _value(node: ast.expr, values: Mapping[str, Floats]) -> Any:

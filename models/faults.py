@@ -1,12 +1,12 @@
 """Simulated faults, injected into healthy rows to measure what a detector would catch."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum
-from .detectors.base import Rows
+from .detectors.rows import Rows
 
 KINDS = ("step", "ramp", "spike", "noise", "stuck", "decoupled")
 SIZES = (1.0, 2.0, 4.0)
@@ -75,7 +75,7 @@ def trials(
             values[start : fault.stop, column] = inject(rows.values[:, column], fault, rng)
             faults.append(fault)
             done += 1
-        yield replace(rows, values=values), faults
+        yield rows.with_values(values), faults
 
 
 def _spaced(starts: Ints, distance: int) -> Ints:

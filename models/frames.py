@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing
+from ..settings.values import FIRST_YEAR, LAST_YEAR
 from .arrays import Ints
 
 _TIME_NAMES = ("timestamp", "time", "datetime", "date", "ts")
@@ -31,6 +32,11 @@ def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if rows.index.hasnans:
         raise InputError(
             f"{np.count_nonzero(rows.index.isna())} rows have no time. Drop them, or give them one."
+        )
+    first, last = rows.index.min(), rows.index.max()
+    if len(rows) and not FIRST_YEAR <= first.year <= last.year <= LAST_YEAR:
+        raise InputError(
+            f"Times must lie in the years {FIRST_YEAR} to {LAST_YEAR}, not {first} to {last}."
         )
     return rows
 

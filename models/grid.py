@@ -8,13 +8,14 @@ import pandas as pd
 
 from ..errors import InputError
 from ..settings.values import roughly
-from .arrays import Flags, Floats, Ints
+from .arrays import Floats, Ints
 from .frames import nanoseconds, times_of
 from .stored import Stored
 
 MOST_ROWS = 50_000_000
 MOST_CELLS = 500_000_000
 _SPARSE_ROWS = 1_000_000
+_FINE_ROWS = 100_000
 _SPARSEST = 100
 _ROUND_SECONDS = np.concatenate(
     [
@@ -42,6 +43,8 @@ class Grid(Stored):
         size = pd.Timedelta(step).value if isinstance(step, timedelta) else _usual_step(frame)
         if step == "none":
             return cls(pd.Timedelta(size), regular=False)
+        if isinstance(step, timedelta) and int(counts[-1] - counts[0]) > _FINE_ROWS * size:
+            _refuse_too_fine(step, pd.Timedelta(int(np.median(np.diff(counts)))))
         return cls(pd.Timedelta(size), _phase(counts, size))
 
     def rows_in(self, duration: timedelta) -> int:
@@ -72,30 +75,43 @@ class Grid(Stored):
             )
 
 
-def binned(values: Floats, places: Ints, length: int, held: Flags) -> Floats:
-    """The mean of each bin's known values, or for `held` columns the last. NaN if there is none."""
-    firsts = np.flatnonzero(np.diff(places, prepend=-1))
-    if len(firsts) == len(places) == length:
-        return values
-    table = np.full((length, values.shape[1]), np.nan, order="F")
-    for place, column in enumerate(values.T):
-        known = np.flatnonzero(~np.isnan(column))
-        bins, readings = places[known], column[known]
-        if held[place]:
-            last = np.diff(bins, append=length) > 0
-            table[bins[last], place] = readings[last]
+def _refuse_too_fine(step: timedelta, spacing: timedelta) -> None:
+    if spacing > _SPARSEST * step:
+        raise InputError(
+            f"The rows are usually {roughly(spacing)} apart, so a grid in steps of {roughly(step)} "
+            "is too large and nearly empty. Set a longer `step`, or 'none'."
+        )
+
+
+class Bins:
+    """Readings' ascending `places` among `length` bins. Most have a bin to themselves."""
+
+    def __init__(self, places: Ints, length: int) -> None:
+        self.places, self.length = places, length
+        self.shared = np.flatnonzero(np.bincount(places)[places] > 1)
+
+    def fill(self, out: Floats, column: Floats, held: bool) -> None:
+        """The mean of each bin's known values, or if `held` the last. NaN if there is none."""
+        if len(column) == self.length and not len(self.shared):
+            out[:] = column
+            return
+        out[:] = np.nan
+        out[self.places] = column
+        known = self.shared[~np.isnan(column[self.shared])]
+        bins, readings = self.places[known], column[known]
+        last = np.diff(bins, append=self.length) > 0
+        if held:
+            out[bins[last]] = readings[last]
         else:
-            count = np.bincount(bins, minlength=length)
-            total = np.bincount(bins, readings, length)
-            np.divide(total, count, out=table[:, place], where=count > 0)
-    return table
+            numbers: Ints = np.cumsum(last) - last
+            out[bins[last]] = np.bincount(numbers, readings) / np.bincount(numbers)
 
 
 def _usual_step(frame: pd.DataFrame) -> int:
     """The spacing of the most often logged sensor: as it is if steady, or else rounded."""
     counts = nanoseconds(times_of(frame))
-    logged = frame.notna().to_numpy()
-    gaps = np.diff(counts[logged[:, logged.sum(axis=0).argmax()]])
+    readings = frame.count().sort_index()
+    gaps = np.diff(counts[frame[readings.idxmax()].notna()])
     median = int(np.quantile(gaps, 0.5, method="lower"))
     if np.mean(gaps == median) >= 0.5:
         return median

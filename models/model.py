@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..settings import Settings
 from .arrays import Flags, Floats
-from .detectors.base import Detector, Evidence, Rows
+from .detectors.base import Detector, Evidence
+from .detectors.rows import Rows, blocks
 from .preparation import Preparation, Prepared
 from .stored import Stored
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from .lifecycle.baseline import Baseline
     from .lifecycle.usual import Usual
 
-_BLOCK_CELLS = 1_000_000
+_CELLS_TO_EXPLAIN = 100_000
 
 
 @dataclass
@@ -33,20 +34,19 @@ class Assessment:
 
     def table(self) -> pd.DataFrame:
         prepared, score, alarm = self.prepared, self.evidence.score, self.alarm
-        blank = np.isnan(prepared.values).all(axis=1)
-        states = np.array(["off", "no_data", "warming_up", "alarm", "ok"], object)
+        blank = ~Rows(prepared.values, prepared.observed, prepared.sensors).known()
+        states = pd.array(["off", "no_data", "warming_up", "alarm", "ok"], "str")
         state = np.select([prepared.off, blank, np.isnan(score), alarm], range(4), 4)
-        sensor = np.full(len(score), None, object)
-        sensor[alarm] = np.array(prepared.sensors, object)[
-            self.evidence.parts[alarm].argmax(axis=1)
-        ]
+        sensor = np.full(len(score), -1)
+        sensor[alarm] = self.evidence.parts[alarm].argmax(axis=1)
+        filled = ~prepared.observed.all(axis=1)
         columns = {
             "score": score,
             "threshold": self.threshold,
             "alarm": alarm,
-            "state": pd.array(states[state], "str"),
-            "sensor": pd.array(sensor, "str"),
-            "filled": prepared.filled.any(axis=1),
+            "state": states.take(state),
+            "sensor": pd.array(prepared.sensors, "str").take(sensor, allow_fill=True),
+            "filled": prepared.filled.any(axis=1) if filled.any() else filled,
         }
         return pd.DataFrame(columns, prepared.times)
 
@@ -95,25 +95,23 @@ class Model(Stored):
         `state` is ok, alarm, off, no_data or warming_up, and only the first two have a score.
         `sensor` is the one most at fault in an alarm row.
         """
-        prepared = self.preparation(rows)
-        if prepared.values.size <= _BLOCK_CELLS:
-            return self.assess_prepared(prepared).table()
-        seen = prepared.rows()
-        return self._conclude(prepared, seen, _evaluate_alarms(self, seen)).table()
+        return self.assess(rows, explained=False).table()
 
     def explain(self, rows: pd.DataFrame) -> pd.DataFrame:
         """By time, each sensor's part in the score. A row's parts add up to it."""
         found = self.assess(rows)
         return pd.DataFrame(found.evidence.parts, found.prepared.times, self.sensors, copy=False)
 
-    def assess(self, rows: pd.DataFrame) -> Assessment:
-        return self.assess_prepared(self.preparation(rows))
+    def assess(self, rows: pd.DataFrame, *, explained: bool = True) -> Assessment:
+        """Unless `explained`, only alarm rows are sure to have parts, and none expected values."""
+        return self.assess_prepared(self.preparation(rows), explained=explained)
 
-    def assess_prepared(self, prepared: Prepared) -> Assessment:
+    def assess_prepared(self, prepared: Prepared, *, explained: bool = True) -> Assessment:
         rows = prepared.rows()
-        return self._conclude(prepared, rows, evaluate_in_blocks(self.detector, rows))
-
-    def _conclude(self, prepared: Prepared, rows: Rows, evidence: Evidence) -> Assessment:
+        if explained or prepared.values.size <= _CELLS_TO_EXPLAIN:
+            evidence = evaluate_in_blocks(self.detector, rows)
+        else:
+            evidence = _evaluate_alarms(self, rows)
         if self.guarded and self.baseline:
             for wide, own in blocks(self.baseline.window, rows):
                 part = Evidence(evidence.score[own], evidence.parts[own])
@@ -132,18 +130,9 @@ class Model(Stored):
         )
 
 
-def blocks(memory: int, rows: Rows) -> list[tuple[slice, slice]]:
-    """Parts that bound the memory of scoring: each with its context, and without."""
-    size = max(_BLOCK_CELLS // len(rows.names), 4 * memory, 1)
-    return [
-        (slice(max(start - memory, 0), start + size), slice(start, start + size))
-        for start in range(0, len(rows), size)
-    ]
-
-
 def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
     """The detector's findings, NaN in rows where nothing is known."""
-    score, parts = np.empty(len(rows)), np.empty(rows.values.shape)
+    score, parts = np.empty(len(rows)), np.empty(rows.observed.shape)
     expected = None
     for wide, own in blocks(detector.memory, rows):
         found, skip = detector.evaluate(rows[wide]), own.start - wide.start
@@ -151,26 +140,29 @@ def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
         if found.expected is not None:
             expected = np.empty_like(parts) if expected is None else expected
             expected[own] = found.expected[skip:]
-    score[np.isnan(rows.values).all(axis=1)] = np.nan
+    score[~rows.known()] = np.nan
     parts[np.isnan(score)] = np.nan
     return Evidence(score, parts, expected)
 
 
 def _evaluate_alarms(model: Model, rows: Rows) -> Evidence:
     """Scores for all rows, and parts, which cost several times more, only for those that alarm."""
-    detector, score, parts = model.detector, np.empty(len(rows)), np.zeros(rows.values.shape)
-    for wide, own in blocks(detector.memory, rows):
-        score[own] = detector.anomaly_score(rows[wide])[own.start - wide.start :]
-        if len(alarms := own.start + np.flatnonzero(score[own] > model.threshold)):
-            first = max(alarms[0] - detector.memory, 0)
-            parts[alarms] = detector.evaluate(rows[first : alarms[-1] + 1]).parts[alarms - first]
-    score[np.isnan(rows.values).all(axis=1)] = np.nan
+    score, parts = _scores(model.detector, rows), np.zeros(rows.observed.shape)
+    score[~rows.known()] = np.nan
+    alarms = np.flatnonzero(score > model.threshold)
+    parts[alarms] = model.detector.parts_at(rows, alarms)
     return Evidence(score, parts)
 
 
 def score_in_blocks(detector: Detector, rows: Rows) -> Floats:
     """The scores alone, NaN in rows where nothing was observed."""
+    return np.where(rows.observed.any(axis=1), _scores(detector, rows), np.nan)
+
+
+def _scores(detector: Detector, rows: Rows) -> Floats:
+    if detector.frugal:
+        return detector.anomaly_score(rows)
     score = np.empty(len(rows))
     for wide, own in blocks(detector.memory, rows):
         score[own] = detector.anomaly_score(rows[wide])[own.start - wide.start :]
-    return np.where(rows.observed.any(axis=1), score, np.nan)
+    return score

@@ -6,16 +6,20 @@ import numpy as np
 import pandas as pd
 
 from ..settings import Settings
-from .arrays import Flags, Floats, Ints
-from .contract import Contract
+from .arrays import Flags, Floats, Ints, positions, runs
+from .contract import Contract, Terms
+from .cores import each
 from .derived import Signals, inputs_of, under_first_names
-from .detectors.base import Rows
+from .detectors.rows import Rows
 from .expressions import Expression
 from .fillers import Filling
 from .frames import by_time, from_nanoseconds, nanoseconds, sensor_table, times_of
-from .grid import Grid, binned
+from .grid import Bins, Grid
 from .stored import Stored
 from .windows import covered
+
+_PROBES = 7
+_ROWS_IN_CACHE = 8_000
 
 
 @dataclass
@@ -45,9 +49,17 @@ class Prepared:
     settled: int
     """How many leading rows no later reading can change."""
 
+    def __getitem__(self, rows: slice) -> "Prepared":
+        tables = {
+            name: table[rows] for name, table in vars(self).items() if hasattr(table, "shape")
+        }
+        return replace(self, **tables, settled=len(range(self.settled)[rows]))
+
     @property
     def filled(self) -> Flags:
-        return ~self.observed & ~np.isnan(self.values)
+        filled = np.isnan(self.values)
+        filled |= self.observed
+        return np.logical_not(filled, out=filled)
 
     def notices(self) -> list[str]:
         """What was masked, sensor by sensor."""
@@ -64,24 +76,29 @@ class Prepared:
     def rows(self) -> Rows:
         """What a detector gets: nothing of a machine that is off or warming up."""
         rows = Rows(self.values, self.observed, self.sensors, self.times)
-        resting = self.off | self.warming
-        return rows.only(~resting) if resting.any() else rows
+        return rows.only(~(self.off | self.warming))
 
 
 def bin_rows(
     rows: pd.DataFrame, contract: Contract, grid: Grid, signals: Signals | None = None
 ) -> Binned:
-    table = sensor_table(by_time(rows), contract.sensors)
+    rows, sensors = by_time(rows), contract.sensors
+    table = uncopied(rows, sensors)
     raw_counts = nanoseconds(times_of(table))
-    counts, places = grid.span(raw_counts, table.shape[1])
-    raw = np.array(table.to_numpy(), order="F")
-    impossible = np.zeros((len(counts), raw.shape[1]), bool, order="F")
-    for place, terms in enumerate(contract.terms.values()):
-        wrong = terms.impossible(raw[:, place])
-        raw[wrong, place] = np.nan
-        impossible[places[wrong], place] = True
-    digital = np.array([terms.digital for terms in contract.terms.values()])
-    values = binned(raw, places, len(counts), digital)
+    counts, places = grid.span(raw_counts, len(sensors))
+    bins, columns = Bins(places, len(counts)), _columns(table, sensors)
+    values = np.empty((len(counts), len(sensors)), order="F")
+    impossible = np.zeros(values.shape, bool, order="F")
+
+    def bin_column(place: int) -> None:
+        terms, column = contract.terms[sensors[place]], columns[place]
+        if _may_be_impossible(terms, column):
+            wrong = terms.impossible(column)
+            column = np.where(wrong, np.nan, column)
+            impossible[places[wrong], place] = True
+        bins.fill(values[:, place], column, terms.digital)
+
+    each(bin_column, range(len(sensors)), values.size)
     # Signals are derived bin by bin, as their inputs may be read at different moments.
     for name, formula in (signals or {}).items():
         place = contract.sensors.index(name)
@@ -90,6 +107,45 @@ def bin_rows(
         values[:, place] = np.where(impossible[:, place], np.nan, derived)
     complete = len(counts) - int(len(counts) > 0 and raw_counts[-1] < counts[-1])
     return Binned(from_nanoseconds(counts, times_of(table)), counts, values, impossible, complete)
+
+
+def uncopied(rows: pd.DataFrame, sensors: list[str]) -> pd.DataFrame:
+    """As `sensor_table`, with the columns in the order that they come in, which takes no copy."""
+    wanted = rows.columns.isin(sensors)
+    if wanted.sum() < len(sensors):
+        return sensor_table(rows, sensors)
+    return sensor_table(rows.drop(columns=rows.columns[~wanted]), list(rows.columns[wanted]))
+
+
+def _columns(table: pd.DataFrame, sensors: list[str]) -> list[Floats]:
+    """Each in one piece of memory. A table that lies row by row is read once, not once a column."""
+    given = [table[name].to_numpy() for name in sensors]
+    columns = [c if c.flags.contiguous else np.empty(len(c)) for c in given]
+    for first in range(0, len(table), _ROWS_IN_CACHE):
+        part = slice(first, first + _ROWS_IN_CACHE)
+        for source, target in zip(given, columns, strict=True):
+            if source is not target:
+                target[part] = source[part]
+    return columns
+
+
+def _may_be_impossible(terms: Terms, column: Floats) -> bool:
+    least, most = np.fmin.reduce(column, initial=np.inf), np.fmax.reduce(column, initial=-np.inf)
+    return least < terms.low or most > terms.high or any(least <= c <= most for c in terms.codes)
+
+
+def _may_be_stuck(terms: Terms, column: Floats, grid: Grid) -> Ints:
+    """The only rows that need a closer look: around several spaced probes that show no change."""
+    if terms.stuck_after is None:
+        return np.arange(0)
+    stride = grid.rows_in(terms.stuck_after) // _PROBES
+    if not (grid.regular and stride):
+        return np.arange(len(column))
+    probes = column[::stride].copy()
+    starts, stops = runs(~(np.abs(np.diff(probes)) > 1e-12 * stride * np.abs(probes[1:])))
+    long = stops - starts >= _PROBES - 1
+    # With the probe on either side, which differs, so that no two stretches join into one run.
+    return positions(len(column), (starts[long] - 1) * stride, (stops[long] + 1) * stride + 1)
 
 
 def stopped(
@@ -139,16 +195,21 @@ class Preparation(Stored):
         sensors, values = self.contract.sensors, rows.values
         off = stopped(rows, sensors, self.running, self.filling)
         running_off, off = off, off | covered(rows.times, self.maintenance)
-        stuck, observed = np.empty_like(rows.impossible), np.empty_like(rows.impossible)
-        settled = rows.complete
-        for place, terms in enumerate(self.contract.terms.values()):
-            stuck[:, place] = terms.stuck(rows.counts, values[:, place], off)
-            column = np.where(stuck[:, place], np.nan, values[:, place])
-            observed[:, place] = ~np.isnan(column)
-            values[:, place] = self.filling.fill_column(place, column)
-            settled = min(settled, self.filling.settled(place, ~observed[: rows.complete, place]))
-        # Filling stands in for readings that were not taken, never for a frozen sensor.
-        values[stuck] = np.nan
+        stuck, observed = np.zeros(values.shape, bool, order="F"), np.empty_like(rows.impossible)
+
+        def fill_column(place: int) -> None:
+            terms, column = self.contract.terms[sensors[place]], values[:, place]
+            near = _may_be_stuck(terms, column, self.grid)
+            frozen = near[terms.stuck(rows.counts[near], column[near], off[near])]
+            stuck[frozen, place], column[frozen] = True, np.nan
+            np.equal(column, column, out=observed[:, place])
+            if not observed[:, place].all():
+                column[:] = self.filling.fill_column(place, column)
+                # Filling stands in for readings that were not taken, never for a frozen sensor.
+                column[frozen] = np.nan
+
+        each(fill_column, range(len(sensors)), values.size)
+        settled = self.filling.settled(observed[: rows.complete])
         for name in self.signals:
             inputs = [sensors.index(sensor) for sensor in inputs_of([name], self.signals)]
             spoilt, place = stuck[:, inputs].any(axis=1), sensors.index(name)
@@ -160,5 +221,7 @@ class Preparation(Stored):
         )
 
     def _warming(self, counts: Ints, off: Flags) -> Flags:
+        if not off.any():
+            return off
         last_off = np.maximum.accumulate(np.where(off, np.arange(len(off)), -1))
         return ~off & (last_off >= 0) & (counts - counts[last_off] <= self.warm_up.value)

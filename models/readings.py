@@ -1,7 +1,7 @@
 """An asset's sensors over time, beside what its models expected of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -147,7 +147,7 @@ def readings_of(
             if model is None or model.sensors != prepared.sensors:
                 continue
             context = min(model.memory, start)
-            found = model.assess_prepared(_part(prepared, slice(start - context, stop))).evidence
+            found = model.assess_prepared(prepared[start - context : stop]).evidence
             own = slice(*assessed.searchsorted([start, stop]))
             parts[own] = found.parts[context:]
             if found.expected is not None:
@@ -164,8 +164,3 @@ def _worth_assessing(excess: Floats, sensors: int) -> Flags:
             peak = np.array([left.argmax()])
             chosen |= cover(len(excess), peak - most // 16, peak + most // 16)
     return chosen
-
-
-def _part(prepared: Prepared, rows: slice) -> Prepared:
-    tables = {k: v[rows] for k, v in vars(prepared).items() if hasattr(v, "shape")}
-    return replace(prepared, **tables)

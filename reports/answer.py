@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
-from ..models.alarms.cost import Outcome
+from ..errors import counted
 from ..models.review import Bill, Review
 from ..settings import Cost
 from ..settings.values import roughly
-from .wording import cell_text, counted, how_early
+from .wording import cell_text, how_early
 
 Tile = tuple[str, str, str]
 """A label, a figure and a note."""
@@ -49,7 +49,7 @@ def answer(review: Review, unseen: Bill | None, trained: Bill | None) -> Answer:
         sentence += f" {counted(going_on, 'alarm')} {'is' if going_on == 1 else 'are'} still open."
     unjudged = f"; {counted(undecided, 'alarm')} not judged" if undecided else ""
     tiles = [
-        *_failure_tiles(outcome),
+        *_failure_tiles(bill, review),
         (f"False {thing}s", f"{outcome.false_alarms:,}", f"in {span}{unjudged}"),
         _saving("never alarming", outcome.cost_never, outcome.cost),
     ]
@@ -65,13 +65,22 @@ def _by_callout(prices: Cost) -> bool:
     return prices.per == "callout" and prices.tolerance is None
 
 
-def _failure_tiles(outcome: Outcome) -> list[Tile]:
-    if not outcome.leads:
+def _failure_tiles(bill: Bill, review: Review) -> list[Tile]:
+    """A verdict says that an alarm was right, and not how early it came."""
+    outcome, known = bill.outcome, len(bill.outcome.leads)
+    if not known:
         return [("Failures caught", "-", "none known in this period")]
-    leads: list[Any] = [lead for lead in outcome.leads if lead is not None]
+    each = zip(bill.ledger.failures, outcome.leads, strict=True)
+    leads: list[Any] = [lead for f, lead in each if lead is not None and f not in review.judged]
     late = sum(lead.value <= 0 for lead in leads)
-    note = f"{len(leads) - late} in time, {late} late, {len(outcome.leads) - len(leads)} missed"
-    tiles = [("Failures caught", f"{len(leads)} of {len(outcome.leads)}", note)]
+    counts = {
+        "in time": len(leads) - late,
+        "late": late,
+        "known from a verdict": outcome.caught - len(leads),
+        "missed": known - outcome.caught,
+    }
+    note = ", ".join(f"{count} {words}" for words, count in counts.items() if count)
+    tiles = [("Failures caught", f"{outcome.caught} of {known}", note)]
     if leads:
         spread = f"median; the least is {how_early(min(leads))}" if len(leads) > 1 else ""
         tiles.append(("Lead time", how_early(median(leads)), spread))
@@ -86,9 +95,11 @@ def _saving(rival: str, theirs: float, ours: float) -> Tile:
 
 def _prices(prices: Cost, thing: str) -> str:
     false, late, miss = map(cell_text, (prices.false_alarm, prices.late, prices.miss))
+    usual = prices.model_dump() == Cost().model_dump()
+    whose = "the default prices (the cost setting takes your own)" if usual else "your prices"
     return (
-        f"Prices, from the cost setting: {false} for a false {thing}, {late} for a late alarm, "
-        f"{miss} for a missed failure."
+        f"Costs and savings are by {whose}: {false} for a false {thing}, {late} "
+        f"for a late alarm, {miss} for a missed failure."
     )
 
 
@@ -100,8 +111,8 @@ def _caveats(review: Review, bill: Bill, independent: bool) -> list[str]:
         said.append(f"A long alarm is a new call-out every {roughly(review.model.regroup)}.")
     if judged := sum(failure in review.judged for failure in bill.ledger.failures):
         said.append(
-            f"For {counted(judged, 'failure')} known only from a verdict, the alarm's end stands "
-            "for when it struck, so the lead time is the alarm's length."
+            f"For {counted(judged, 'failure')} known only from a verdict, the lead time is "
+            "unknown, and the alarm's end stands for when it struck."
         )
     if not independent:
         said.append("Nothing was held out, so these figures flatter the model (see --holdout).")

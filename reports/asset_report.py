@@ -59,7 +59,9 @@ def score_plot(review: Review) -> Figure | None:
     scores = review.scores.reindex(review.readings.prepared.times.union(times_of(review.scores)))
     scores["threshold"] = scores["threshold"].ffill().bfill()
     changes = review.versions.iloc[1:]
-    return timeline.score_plot(scores, review.alarms, review.failures, changes, review.unseen_from)
+    return timeline.score_plot(
+        scores, review.alarms, review.failures, changes, review.unseen_from, review.judged
+    )
 
 
 def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
@@ -83,7 +85,7 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
 
 def _chief_alarms(review: Review) -> list[dict[str, Any]]:
     alarms = review.alarms
-    ranked = alarms.assign(chief=alarms["open"] | (alarms["verdict"] == "fault"))
+    ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(["fault", "repaired"]))
     ranked = ranked.sort_values(["chief", "peak"], ascending=False)
     shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
     for alarm in shown:

@@ -13,16 +13,15 @@ from .thinning import extremes
 MOST_UNITS, MOST_CODES = 40, 25
 
 
-def ranked_cells(survey: Survey) -> pd.DataFrame:
-    """The unit × code table, `worst` score first."""
-    table = survey.table
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
+    """A survey's unit × code table, by each cell's `worst` score."""
     worst = table[["score", "top_period_score"]].max(axis=1).fillna(0)
     return table.assign(worst=worst).sort_values(["worst", "count"], ascending=False)
 
 
 def unit_code_heatmap(survey: Survey, link: Callable[[str, str], str]) -> Figure:
     """The worst units and codes. A cell with a finding is marked as well as coloured."""
-    table = ranked_cells(survey)
+    table = worst_first(survey.table)
     codes = list(table["code"].unique()[:MOST_CODES])
     chosen = set(table["unit"].unique()[:MOST_UNITS])
     units = [unit for unit in survey.counts.units if unit in chosen]

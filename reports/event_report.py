@@ -2,7 +2,7 @@
 
 from ..models.events.survey import Survey
 from ..settings.event_job import asset_of
-from .event_plots import history_plot, ranked_cells, unit_code_heatmap
+from .event_plots import history_plot, unit_code_heatmap, worst_first
 from .rendering import render
 from .wording import records
 
@@ -11,7 +11,7 @@ _MOST_FINDINGS, _MOST_CELLS = 40, 100
 
 def event_report(fleet: str, survey: Survey, *, plots: bool = True) -> str:
     """One HTML document, with a drill-down for each of the worst cells."""
-    worst = ranked_cells(survey).head(_MOST_CELLS)
+    worst = worst_first(survey.table).head(_MOST_CELLS)
     pairs = zip(worst["unit"], worst["code"], strict=True)
     cells = {pair: f"cell-{place}" for place, pair in enumerate(pairs)}
 

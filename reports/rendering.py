@@ -10,8 +10,9 @@ from jinja2 import Environment, FileSystemLoader
 from jinja2.utils import htmlsafe_json_dumps
 
 from .. import __version__
+from ..errors import counted
 from ..settings.values import roughly
-from .wording import cell_text, counted, how_early
+from .wording import AGAINST, cell_text, day_text, how_early
 
 STATIC = Path(__file__).with_name("static")
 
@@ -33,9 +34,10 @@ def templates(*more: Path) -> Environment:
         auto_reload=False,
     )
     found.filters |= {
+        "against": AGAINST.get,
         "cell": cell_text,
         "counted": counted,
-        "day": lambda time: cell_text(time).removesuffix(" 00:00"),
+        "day": day_text,
         "embedded": lambda figure: htmlsafe_json_dumps(
             vars(figure), separators=(",", ":"), allow_nan=False
         ),

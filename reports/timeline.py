@@ -26,8 +26,9 @@ def score_plot(
     failures: Sequence[Failure] = (),
     versions: pd.DataFrame | None = None,
     unseen_from: datetime | None = None,
+    untimed: Sequence[Failure] = (),
 ) -> Figure | None:
-    """None if no row has a score."""
+    """None if no row has a score. Nobody knows when the `untimed` among the failures struck."""
     score, threshold = (scores[name].to_numpy(np.float64) for name in ("score", "threshold"))
     if not np.isfinite(score).any():
         return None
@@ -50,8 +51,7 @@ def score_plot(
         labels = [f"Alarm: {text(name)}" for name in marked["sensor"].fillna(marked["kind"])]
         data.append(_marks("Alarm", marked["raised_at"], labels, 0.97, draw.RED, "triangle-down"))
         data[-1] |= {"legendgroup": "Alarm", "showlegend": False}
-    if failures:
-        struck = [failure.time for failure in failures[-_MOST_MARKS:]]
+    if struck := [failure.time for failure in failures if failure not in untimed][-_MOST_MARKS:]:
         data.append(_marks("Struck", struck, ["Failure"] * len(struck), 0.97, draw.INK, "x"))
     data += _model_changes(versions) if versions is not None and len(versions) else []
     yaxis = _score_axis(score[np.isfinite(score)], threshold)

@@ -12,6 +12,9 @@ from ..settings.values import Rate, format_duration, roughly
 if TYPE_CHECKING:
     import pandas as pd
 
+AGAINST = {"peers": "peers", "past": "own past", "both": "peers and past"}
+"""What an event count was found odd against."""
+
 
 def cell_text(value: object) -> str:
     match value:
@@ -19,25 +22,17 @@ def cell_text(value: object) -> str:
             return "-"
         case bool():
             return "yes" if value else "no"
+        case float() if math.isnan(value):
+            return "-"
         case float():
-            return (
-                "-"
-                if math.isnan(value)
-                else f"{value:,.0f}"
-                if abs(value) > 9_999
-                else f"{value:.4g}"
-            )
+            return f"{value:,.0f}" if abs(value) > 9_999 else f"{value:.4g}"
         case datetime():
             return f"{value:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
     return str(value)
 
 
-def counted(count: int, thing: str) -> str:
-    """
-    >>> counted(1, "row"), counted(1200, "row")
-    ('1 row', '1,200 rows')
-    """
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+def day_text(time: datetime) -> str:
+    return cell_text(time).removesuffix(" 00:00")
 
 
 def json_value(value: Any) -> Any:

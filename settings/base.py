@@ -1,11 +1,17 @@
 """The strict base of every group of settings."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import InputError, suggest
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 120
+_WHOLE = reprlib.Repr()
+_WHOLE.maxstring = _WHOLE.maxother = 10_000
 
 
 class Strict(BaseModel):
@@ -34,7 +40,7 @@ class Strict(BaseModel):
             if not problem["loc"]:
                 raise InputError(reason + end) from None
             name = str(problem["loc"][0])
-            said = f"cannot be {given[name]!r}" if name in given else "is missing"
+            said = _wrong(given[name]) if name in given else "is missing"
             raise InputError(f"Setting {name!r} {said}: {reason}{end}") from None
 
     def given(self) -> dict[str, Any]:
@@ -43,3 +49,8 @@ class Strict(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         return self.parse(self.given() | changes)
+
+
+def _wrong(value: Any) -> str:
+    """A URL is not repeated: any part of it may be a secret."""
+    return "is wrong" if "://" in _WHOLE.repr(value) else f"cannot be {_SHORT.repr(value)}"

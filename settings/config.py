@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from datetime import timedelta
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,15 +16,23 @@ from .base import Strict
 from .console import Console
 from .events import EventSettings
 from .notify import Notify
+from .paths import locate
 from .reading import parse_zone
 from .servers import Servers
-from .values import AS_TEXT, Rate, or_word, parse_names, parse_period, parse_rate
+from .values import AS_TEXT, TOO_DEEP, Rate, or_word, parse_names, parse_period, parse_rate, shallow
 
 FORMAT = 1
 FILE_NAME = "wheeltap.toml"
 PLACEHOLDER = "{asset}"
 _MERGED_BY_NAME = ("rules", "signals", "aliases")
 _PATH_SETTINGS = ("data", "failures", "contract")
+_CRON_FIELDS = (
+    ("minute", 0, 59),
+    ("hour", 0, 23),
+    ("day", 1, 31),
+    ("month", 1, 12),
+    ("weekday", 0, 7),
+)
 
 
 def check_asset_name(name: str) -> str:
@@ -38,11 +47,19 @@ def check_asset_name(name: str) -> str:
 
 def _parse_schedule(value: object) -> timedelta | str:
     if isinstance(value, str) and re.fullmatch(r"\s*[\d*][\w*/,-]*(\s+[\w*/,#?-]+){4}\s*", value):
-        return value.strip()
+        return _check_cron(value.strip())
     try:
         return parse_period(value)
     except ValueError:
         raise ValueError("write an interval such as 5min, a cron line, or never") from None
+
+
+def _check_cron(line: str) -> str:
+    for field, (name, least, most) in zip(line.split(), _CRON_FIELDS, strict=True):
+        numbers = [float(number) for number in re.findall(r"(?<![/#\d])\d+", field)]
+        if not all(least <= number <= most for number in numbers) or re.search(r"/0*(?!\d)", field):
+            raise ValueError(f"{field!r} is no {name} in a cron line: write {least} to {most}")
+    return line
 
 
 When = Annotated[timedelta | str, or_word(_parse_schedule, "never"), AS_TEXT]
@@ -60,7 +77,7 @@ class Schedule(Strict):
     """How often `serve` reads the fleets' event logs: an interval, a cron line, or "never"."""
 
     timezone: Annotated[str, AfterValidator(lambda name: str(parse_zone(name)))] = "UTC"
-    """The time zone of the cron lines."""
+    """The time zone of the cron lines and of the digest."""
 
 
 class Serve(Strict):
@@ -85,7 +102,10 @@ class Config(Strict):
 
     path: Path | None = None
     workspace: Path | None = None
+    """Where models and alarms are kept. `.wheeltap` beside the config file unless set."""
     fleet_false_alarms: Annotated[Rate, PlainValidator(parse_rate), AS_TEXT] | None = None
+    """The false call-outs of all assets together, such as 5/30d. Those with no `false_alarms` of
+    their own share what the others leave."""
     defaults: dict[str, Any] = Field(default_factory=dict)
     types: dict[str, dict[str, Any]] = Field(default_factory=dict)
     members: dict[str, tuple[str, ...]] = Field(default_factory=dict)
@@ -105,23 +125,22 @@ class Config(Strict):
             return cls()
         path = path or Path(FILE_NAME)
         try:
-            return cls._from_document(tomllib.loads(_decoded(path.read_bytes())), path.resolve())
+            return cls._from_document(_document(path.read_bytes()), path.resolve())
         except NewerFormatError:
             raise
-        except (OSError, ValueError, RecursionError) as error:
-            escape = re.match(r"Unescaped|Invalid hex", str(error))
-            hint = ". Put a Windows path in 'single quotes'." if escape else ""
-            raise InputError(f"In {path}: {error}{hint}") from None
+        except OSError as error:
+            raise InputError(f"Cannot open {path}: {error.strerror}. Check --config.") from None
+        except InputError as error:
+            raise InputError(f"In {path}: {error}") from None
 
     @classmethod
     def _from_document(cls, document: dict[str, Any], path: Path) -> "Config":
         version = document.pop("format", FORMAT)
-        if not isinstance(version, int) or version > FORMAT:
+        if not isinstance(version, int) or version < 1:
+            raise InputError(f"Write format = {FORMAT}, without quotes.")
+        if version > FORMAT:
             raise NewerFormatError(str(path), version, FORMAT)
-        sections = {
-            name: kind.parse(_table(document.pop(name, {}), name))
-            for name, kind in _SECTIONS.items()
-        }
+        sections = {name: _section(name, document.pop(name, {})) for name in _SECTIONS}
         folder = path.parent
         tables = {key: _tables(document.pop(key, {}), key) for key in ("types", "assets", "fleets")}
         for name, value in document.items():
@@ -137,7 +156,7 @@ class Config(Strict):
                 "members": members,
                 "types": _each_checked("type", tables["types"], folder),
                 "assets": _each_checked("asset", tables["assets"], folder),
-                "fleets": {name: _fleet(name, t, folder) for name, t in tables["fleets"].items()},
+                "fleets": _each_checked("fleet", tables["fleets"], folder),
             }
         )
 
@@ -168,6 +187,14 @@ class Config(Strict):
         return self.model_copy(update={"assets": {}, "types": {}, "members": {}, "defaults": {}})
 
 
+def _section(name: str, value: object) -> Strict:
+    table = _table(value, name)
+    try:
+        return _SECTIONS[name].parse(table)
+    except InputError as error:
+        raise InputError(f"[{name}]: {error}") from None
+
+
 def _by_name(key: str, table: dict[str, Any]) -> dict[str, Any]:
     return dict(Settings.parse({key: table[key]}).given()[key])
 
@@ -179,9 +206,14 @@ def _whole_fleet(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     }
     if "fleet_false_alarms" in taken and "false_alarms" in document:
         raise InputError("Set false_alarms for each asset or fleet_false_alarms for all, not both.")
-    if isinstance(taken.get("workspace"), str):
-        taken["workspace"] = locate(taken["workspace"], folder)
-    return taken
+    return taken | _located(taken, ["workspace"], folder)
+
+
+def _located(table: dict[str, Any], keys: Sequence[str], folder: Path) -> dict[str, str]:
+    for key in keys:
+        if not isinstance(path := table.get(key, "."), str) or not path.strip():
+            raise InputError(f"{key!r} must be a path in quotes.")
+    return {key: locate(table[key], folder) for key in keys if key in table}
 
 
 def _tables(value: object, key: str) -> dict[str, dict[str, Any]]:
@@ -196,7 +228,7 @@ def _members(
     members = {}
     for kind, table in types.items():
         names = parse_names(table.pop("assets", []))
-        if not isinstance(names, list | tuple):
+        if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
             raise InputError(f"type {kind!r}: `assets` must be a list of names, such as ['C*'].")
         members[kind] = list(names)
     for name, table in assets.items():
@@ -211,15 +243,26 @@ def _each_checked(what: str, tables: dict[str, dict[str, Any]], folder: Path) ->
     checked = {}
     for name, table in tables.items():
         try:
-            checked[name] = _checked(table, folder)
+            checked[name] = (_fleet if what == "fleet" else _checked)(table, folder)
         except InputError as error:
             raise InputError(f"{what} {name!r}: {error}") from None
     return checked
 
 
-def _decoded(content: bytes) -> str:
+def _document(content: bytes) -> dict[str, Any]:
     # Notepad adds a byte-order mark, and PowerShell's `>` writes UTF-16.
-    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return dict(shallow(tomllib.loads(content.decode(encoding))))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} is not UTF-8. Save the file with that encoding.") from None
+    except RecursionError:
+        raise InputError(f"{TOO_DEEP}.") from None
+    except ValueError as error:
+        escape = re.match(r"Unescaped|Invalid hex|Escaped character", str(error))
+        hint = " Put a Windows path in 'single quotes'." if escape else ""
+        raise InputError(f"{error}.{hint}") from None
 
 
 def _table(value: object, name: str) -> dict[str, Any]:
@@ -230,26 +273,11 @@ def _table(value: object, name: str) -> dict[str, Any]:
 
 def _checked(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     Settings.parse({key: value for key, value in table.items() if key not in ("data", "failures")})
-    for key in _PATH_SETTINGS:
-        if not isinstance(table.get(key, ""), str):
-            raise InputError(f"{key!r} must be a path in quotes.")
-    paths = {key: table[key] for key in _PATH_SETTINGS if key in table}
-    return table | {key: locate(source, folder) for key, source in paths.items()}
+    return table | _located(table, _PATH_SETTINGS, folder)
 
 
-def _fleet(name: str, value: object, folder: Path) -> dict[str, Any]:
+def _fleet(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A fleet's `log`, `exposure` and event settings. The settings for all assets do not apply."""
-    table = dict(_table(value, f"fleets.{name}"))
-    paths = {key: table.pop(key) for key in ("log", "exposure") if key in table}
-    try:
-        if not all(isinstance(source, str) for source in paths.values()):
-            raise InputError("'log' and 'exposure' must be paths in quotes.")
-        EventSettings.parse(table)
-    except InputError as error:
-        raise InputError(f"fleet {name!r}: {error}") from None
-    return table | {key: locate(source, folder) for key, source in paths.items()}
-
-
-def locate(source: str, folder: Path) -> str:
-    """A path or glob made absolute. A database URL stays as it is."""
-    return source if "://" in source else str(folder / Path(source).expanduser())
+    paths = _located(table, ["log", "exposure"], folder)
+    EventSettings.parse({key: value for key, value in table.items() if key not in paths})
+    return table | paths

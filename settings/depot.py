@@ -1,6 +1,5 @@
 """What a depot adds to the model: its own rules, signals and periods."""
 
-import json
 import re
 from datetime import timedelta
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 from ..errors import InputError, suggest
 from .base import Strict
 from .severity import Severity
-from .values import Duration, format_duration
+from .values import Duration, format_duration, parse_json
 from .windows import Windows
 
 _RULE_KEYS = ("when", "for", "severity")
@@ -26,7 +25,7 @@ class Rule(Strict):
     """How long it must hold without a break."""
 
     severity: Severity | None = None
-    """The default is the asset's."""
+    """How urgent its alarms are: info, warning or critical. The asset's severity unless set."""
 
     def __str__(self) -> str:
         return f"{self.when} for {format_duration(self.lasting)}" if self.lasting else self.when
@@ -37,13 +36,13 @@ def _entries(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if value.lstrip()[:1] in ("{", "["):
-        return json.loads(value)
+        return parse_json(value)
     return [entry.strip() for entry in value.split(";") if entry.strip()]
 
 
 def _rule_table(given: Any) -> Any:
     if isinstance(given, str):
-        found = re.fullmatch(r"(?s)(.*\S)\s+for\s+([\d.]+[\w\s.]*)", given.strip())
+        found = re.fullmatch(r"(?s)(.*\S)\s++for\s+([\d.]+[\w\s.]*)", given.strip())
         return {"when": found[1], "for": found[2]} if found else {"when": given.strip()}
     if not isinstance(given, dict) or "when" not in given:
         raise ValueError("write a rule as 'Motor_current > 1 for 20min', or as a table with `when`")
@@ -65,7 +64,7 @@ def _parse_rules(value: Any) -> Any:
         rest = {k: v for k, v in given.items() if k != "name"} if isinstance(given, dict) else given
         table = _rule_table(rest)
         said = " for ".join(str(table[key]) for key in ("when", "for") if key in table)
-        named[given.get("name", said) if isinstance(given, dict) else said] = table
+        named[str(given.get("name", said)) if isinstance(given, dict) else said] = table
     return named
 
 

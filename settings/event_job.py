@@ -8,9 +8,10 @@ from pydantic import Field
 
 from ..errors import InputError
 from .base import Strict
-from .config import Config, check_asset_name, locate
+from .config import Config, check_asset_name
 from .events import EventSettings
 from .job import Job
+from .paths import is_url, locate
 
 _SUFFIXES = r"(?i)(\.(csv|tsv|txt|log|xls[xmb]?|ods|parquet|zip|tar|tgz|gz|bz2|xz))+$"
 
@@ -67,5 +68,5 @@ def _name_of(log: str) -> str:
     >>> _name_of("exports/regina (2024).csv.gz"), _name_of("postgresql://ana:s3cret@db/plant")
     ('regina 2024', 'fleet')
     """
-    stem = "" if "://" in log else re.sub(_SUFFIXES, "", Path(log).name)
+    stem = "" if is_url(log) else re.sub(_SUFFIXES, "", Path(log).name)
     return " ".join(re.sub(r"[^\w.-]", " ", stem).split())[:80].strip(" .-") or "fleet"

@@ -1,6 +1,7 @@
 """How a fleet's event log is read and judged."""
 
 import re
+import warnings
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
@@ -18,8 +19,9 @@ _OF_ANY_TABLE = (
 
 def _check_pattern(pattern: str) -> str:
     try:
-        groups = re.compile(pattern).groups
-    except re.error as error:
+        with warnings.catch_warnings(action="error"):
+            groups = re.compile(pattern).groups
+    except (re.error, Warning, OverflowError, RecursionError) as error:
         raise ValueError(f"it is no regular expression ({error})") from None
     if groups != 1:
         raise ValueError("put one pair of brackets around the part that names the unit")
@@ -40,14 +42,14 @@ class SurveySettings(Strict):
     log holds counts over longer periods."""
 
     against: Literal["both", "peers", "past"] = "both"
-    """Compare a unit with its peers of the same type, with its own past, or both."""
+    """Compare a unit with its "peers" of the same type, with its own "past", or "both"."""
 
     method: Literal["bursty", "bayes", "point"] = "bursty"
     """The score: "bursty" learns how much each code scatters. "bayes" is the Bayesian principal
     anomaly of Poisson counts, and "point" is that with the rate taken as known."""
 
     epsilon: Annotated[float, Field(ge=1e-300, le=0.05)] = 1e-6
-    """A count is a finding when the chance of one so odd is below this."""
+    """A count is a finding when the chance of one so odd is below this, which is at most 0.05."""
 
     chatter: Duration | None = None
     """Count a repeat of a unit's code within this time of the one before as the same event."""

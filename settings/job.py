@@ -9,7 +9,8 @@ from pydantic import Field
 
 from . import Settings
 from .base import Strict
-from .config import PLACEHOLDER, Config, locate
+from .config import PLACEHOLDER, Config
+from .paths import locate
 
 
 class Job(Strict):

@@ -21,7 +21,8 @@ class LifecycleSettings(Strict):
     """When to train a challenger: on "drift", "never", or every period of data, such as 7d."""
 
     training_window: AutoPeriod = "auto"
-    """How much history a challenger learns from. As much as the first model, or else 4 weeks."""
+    """How much history a challenger learns from. "auto" is as much as the first model had, and at
+    least 4 weeks."""
 
     conditions: Names = ()
     """Sensors of weather, speed or load. Only a change that they explain then passes as drift."""
@@ -30,7 +31,8 @@ class LifecycleSettings(Strict):
     """Take an alarm that has stayed level this long as the new normal, without a verdict."""
 
     promotion: Literal["auto", "manual", "always"] = "auto"
-    """Promote a challenger if it passes the gate, only by hand, or whatever the gate says."""
+    """When a challenger is promoted: "auto" if it passes the gate, "manual" only by hand, "always"
+    whatever the gate says."""
 
     learn_alarms: bool = False
     """Retrain on alarmed rows too, with no baseline. A lasting fault then becomes normal."""
@@ -38,4 +40,5 @@ class LifecycleSettings(Strict):
     silence: Annotated[
         timedelta | Literal["auto", "none"], or_word(parse_period, "auto", "none"), AS_TEXT
     ] = "auto"
-    """How long the feed or a sensor may give no reading before an alarm. "none" for no limit."""
+    """How long the feed or a sensor may give no reading before an alarm. "auto" goes by the gaps in
+    training, and "none" sets no limit."""

@@ -21,7 +21,7 @@ class Route(Strict):
     """URLs that get each notification as a JSON POST. ${NAME} is taken from the environment."""
 
     severity: Severity = "info"
-    """The least severity that these destinations hear of."""
+    """The least severity that these destinations hear of: info, warning or critical."""
 
 
 def _parse_routes(value: Any) -> Any:
@@ -44,7 +44,8 @@ class Notify(Route):
     remind: Annotated[timedelta | Literal["never"], or_word(parse_period, "never"), AS_TEXT] = (
         timedelta(days=1)
     )
-    """How often to remind of warnings and critical alarms that nobody has acknowledged."""
+    """How often to remind of warnings and critical alarms that nobody has acknowledged, or
+    "never"."""
 
     digest: Annotated[str, BeforeValidator(str), AfterValidator(_check_digest)] = "never"
     """The time of day for a summary of all assets, such as "07:00", in the schedule's zone."""

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..errors import suggest
 from .base import Strict
-from .values import AS_TEXT, Names, or_word, parse_names, parse_period
+from .values import AS_TEXT, Names, or_word, parse_names, parse_short_period
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
@@ -70,9 +70,10 @@ def _parse_sentinels(value: Any) -> Any:
 
 class ReadSettings(Strict):
     step: Annotated[
-        timedelta | Literal["auto", "none"], or_word(parse_period, "auto", "none"), AS_TEXT
+        timedelta | Literal["auto", "none"], or_word(parse_short_period, "auto", "none"), AS_TEXT
     ] = "auto"
-    """Time between rows, such as 5min. "none" takes the rows as they come, without a grid."""
+    """Time between rows, such as 5min. "auto" is their usual spacing, and "none" takes the rows as
+    they come, without a grid."""
 
     label: str | None = None
     """A column that is above zero during failures. It is not a sensor."""
@@ -93,21 +94,24 @@ class ReadSettings(Strict):
     """A pattern such as "%d.%m.%Y %H:%M", or what a number counts: s, ms, us, ns or excel."""
 
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
-    """How to read a date like 01/02/03: day, month or year first."""
+    """How to read a date like 01/02/03: dmy, mdy or ymd. "auto" goes by the other dates."""
 
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
-    """The zone of timestamps that name none, such as Europe/Lisbon or +01:00."""
+    """The zone of timestamps that name none, such as Europe/Lisbon or +01:00. Times that have an
+    offset are shown in it."""
 
     sentinels: Annotated[
         tuple[float, ...] | Literal["auto", "none"], BeforeValidator(_parse_sentinels)
     ] = "auto"
-    """Numbers that stand for no reading, such as -9999,888.8. "none" keeps every number."""
+    """Numbers that stand for no reading, such as -9999,888.8. "auto" takes the usual codes where
+    they stand apart from a sensor's values, and "none" keeps every number."""
 
     missing_words: Names = ()
     """Words that stand for no reading, besides the usual ones such as "Bad Data"."""
 
     repeats: Literal["auto", "first", "last", "mean"] = "auto"
-    """Which reading to keep when a time comes twice. "auto" keeps the first, if that is rare."""
+    """Which reading to keep when a time comes twice: first, last or mean. "auto" keeps the first,
+    if that is rare."""
 
     tag_column: str | None = None
     """The column that names the sensor, in a file with one reading a row. "none" if it has none."""
@@ -119,19 +123,19 @@ class ReadSettings(Strict):
     """The column that marks readings good or bad. "none" keeps them all."""
 
     separator: Annotated[str, AfterValidator(_parse_separator)] | None = None
-    """The character between cells, or tab or space."""
+    """The character between cells, or tab or space. Detected unless set."""
 
     decimal: Literal["auto", ".", ","] = "auto"
-    """The decimal mark."""
+    """The decimal mark: a point or a comma. "auto" goes by the numbers in the file."""
 
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
-    """The text encoding, such as cp1250."""
+    """The text encoding, such as cp1250. Detected unless set."""
 
     header_line: Annotated[int, Field(ge=0)] | None = None
-    """The line that names the columns, counted from 1. 0 if there is none."""
+    """The line that names the columns, counted from 1, or 0 if none does. Detected unless set."""
 
     sheet: str | None = None
-    """The sheet of a workbook to read."""
+    """The sheet of a workbook to read. The fullest table with dates unless set."""
 
     query: str | None = None
     """The SELECT statement or table to read, when the data is a database URL."""

@@ -3,38 +3,38 @@
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from .base import Strict
 from .values import (
     AS_TEXT,
     AutoDuration,
-    AutoPeriod,
     Moment,
     Pairs,
     Rate,
     or_word,
     parse_pairs,
     parse_rate,
+    parse_short_period,
 )
 
 
 class Cost(Strict):
     """What mistakes cost, in any one currency."""
 
-    false_alarm: float = Field(default=1.0, ge=0)
+    false_alarm: float = Field(default=1.0, ge=0, le=1e15)
     """A false call-out, or a false alarm row when `per` is "row"."""
 
-    miss: float = Field(default=10.0, ge=0)
+    miss: float = Field(default=10.0, ge=0, le=1e15)
     """A failure without an alarm."""
 
-    late: float = Field(default=5.0, ge=0)
+    late: float = Field(default=5.0, ge=0, le=1e15)
     """A failure first alarmed when it had already struck."""
 
     per: Literal["callout", "row"] = "callout"
-    """Count false alarms once for each `regroup` period, or row by row."""
+    """Count false alarms by "callout", once for each `regroup` period, or by "row"."""
 
-    tolerance: int | None = Field(default=None, ge=0)
+    tolerance: int | None = Field(default=None, ge=0, le=100_000)
     """Judge row by row instead: an alarm and a faulty row this many rows apart still match."""
 
 
@@ -43,29 +43,43 @@ def _parse_cost(value: Any) -> Any:
     return Cost.parse(value) if isinstance(value, dict) else value
 
 
+def _check_sizes(value: Any) -> Any:
+    """Detectors square their parameters, and divide by them."""
+    if isinstance(value, dict):
+        for item in value.values():
+            _check_sizes(item)
+    elif isinstance(value, int | float) and value and not 1e-12 <= abs(value) <= 1e12:
+        raise ValueError("a number here is zero, or between 1e-12 and 1e12 in size")
+    return value
+
+
 class TrainSettings(Strict):
     detector: str = "auto"
-    """The detector to train."""
+    """The detector to train: auto, autoencoder, forecast, gmm, graphical, isolation-forest, kde,
+    kde-indexed, kde-time, limits, lstm-autoencoder, rank-sum or zscore."""
 
-    detector_options: Pairs = Field(default_factory=dict)
+    detector_options: Annotated[Pairs, AfterValidator(_check_sizes)] = Field(default_factory=dict)
     """The detector's own parameters, such as window=10,bandwidth=0.5."""
 
     false_alarms: Annotated[Rate | Literal["none"], or_word(parse_rate, "none"), AS_TEXT] = Rate(
         1, timedelta(days=30)
     )
-    """The false call-outs you can live with. "none" tunes on the cost of known failures alone."""
+    """The false call-outs you can live with, such as 2/week. "none" tunes on the cost of known
+    failures alone."""
 
     cost: Annotated[Cost, BeforeValidator(_parse_cost)] = Field(default_factory=Cost)
     """What mistakes cost. The default is false_alarm=1,miss=10,late=5,per=callout."""
 
-    threshold: float | None = None
+    threshold: Annotated[float, Field(ge=-1e30, le=1e30)] | None = None
     """Use this threshold instead of tuning one."""
 
     lead: AutoDuration = "auto"
-    """How long before a failure an alarm counts as a warning of it, where the log has no begin."""
+    """How long before a failure an alarm counts as a warning of it, where the log has no begin.
+    "auto" is 2% of the history, and at most a week."""
 
     holdout: Annotated[float, Field(ge=0, le=0.8)] | None = None
-    """The latest share of rows, kept back to report the cost. 0.2 unless the history is short."""
+    """The latest share of rows, up to 0.8, kept back to report the cost. 0.2 unless set, but none
+    of a short history with no known failure."""
 
     fit_until: Moment | None = None
     """Fit on the rows before this time, and tune the threshold on those after it."""
@@ -86,16 +100,20 @@ class TrainSettings(Strict):
     """The longest gap to fill. Five steps unless set, and more for a slowly logged sensor."""
 
     filler: str = "auto"
-    """How short gaps are filled. "auto" chooses for each sensor."""
+    """How short gaps are filled: forward, backward, nearest, linear, polynomial, spline or
+    gaussian-process. "auto" chooses for each sensor."""
 
     contract: str | None = None
-    """An edited data contract (JSON) to use instead of learning one."""
+    """The path of an edited data contract (JSON), to use instead of learning one."""
 
     persistence: int = Field(default=1, ge=1, le=100_000)
     """How many abnormal rows in a row raise an alarm."""
 
-    regroup: AutoPeriod = "auto"
-    """Abnormal rows closer together than this belong to one alarm."""
+    regroup: Annotated[
+        timedelta | Literal["auto"], or_word(parse_short_period, "auto"), AS_TEXT
+    ] = "auto"
+    """Abnormal rows closer together than this belong to one alarm. "auto" is about an hour, and
+    less for a short history."""
 
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Seed of every random choice."""

@@ -23,7 +23,11 @@ _UNIT_NAMED = {name: unit for unit, names in _UNITS.items() for name in names} |
     "years": timedelta(days=365),
 }
 _PART = r"(\d+(?:\.\d+)?)?\s*([a-z]+)\s*"
-_LONGEST = timedelta(days=36_500)
+LONGEST = timedelta(days=36_500)
+FIRST_YEAR, LAST_YEAR = 1899, 2159
+"""The time between any two moments in these years can be counted in nanoseconds."""
+_DEEPEST = 20
+TOO_DEEP = f"lists and tables are nested more than {_DEEPEST} deep"
 
 
 def parse_duration(value: object) -> timedelta:
@@ -36,11 +40,11 @@ def parse_duration(value: object) -> timedelta:
         seconds = value.total_seconds()
     else:
         text = str(value).strip().lower()
-        parts = re.findall(_PART, text)
+        parts = re.findall(_PART, text) if len(text) <= 100 else []
         if not parts or re.sub(_PART, "", text) or any(u not in _UNIT_NAMED for _, u in parts):
             raise ValueError("write a number and a unit, such as 30s, 5min, 12h or 7d")
         seconds = sum(float(n or 1) * _UNIT_NAMED[unit].total_seconds() for n, unit in parts)
-    if not 0 <= seconds <= _LONGEST.total_seconds():
+    if not 0 <= seconds <= LONGEST.total_seconds():
         raise ValueError("a duration lies between zero and 100 years")
     return timedelta(seconds=seconds)
 
@@ -49,6 +53,13 @@ def parse_period(value: object) -> timedelta:
     """A duration longer than zero."""
     if not (period := parse_duration(value)):
         raise ValueError("it must be longer than zero")
+    return period
+
+
+def parse_short_period(value: object) -> timedelta:
+    """A period of which many follow one another."""
+    if (period := parse_period(value)) > timedelta(days=366):
+        raise ValueError("it may be a year at most")
     return period
 
 
@@ -97,14 +108,36 @@ def parse_rate(value: object) -> Rate:
     match = re.fullmatch(r"\s*(\d+(?:\.\d+)?(?:e[-+]?\d+)?)\s*/(.+)", str(value))
     if not match or not float(match[1]):
         raise ValueError("write a count above zero and a period, such as 1/30d")
+    if not 1e-9 <= float(match[1]) <= 1e9:
+        raise ValueError("the count lies between 1e-9 and 1e9")
     return Rate(float(match[1]), parse_period(match[2]))
 
 
 def parse_moment(value: object) -> datetime:
     try:
-        return value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
+        found = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
     except ValueError:
         raise ValueError("write a time such as 2024-03-01 or '2024-03-01 14:30'") from None
+    if not FIRST_YEAR <= found.year <= LAST_YEAR:
+        raise ValueError(f"a time lies in the years {FIRST_YEAR} to {LAST_YEAR}")
+    return found
+
+
+def parse_json(text: str | bytes) -> Any:
+    try:
+        return shallow(json.loads(text))
+    except RecursionError:
+        raise ValueError(TOO_DEEP) from None
+
+
+def shallow(value: Any, depth: int = 0) -> Any:
+    """The value, unless its lists and tables are nested too deeply to be shown or stored."""
+    if depth > _DEEPEST:
+        raise ValueError(TOO_DEEP)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            shallow(item, depth + 1)
+    return value
 
 
 def parse_names(value: Any) -> Any:
@@ -119,14 +152,14 @@ def parse_pairs(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if value.lstrip().startswith("{"):
-        return json.loads(value)
+        return parse_json(value)
     pairs = {}
     for pair in parse_names(value):
         name, equals, text = pair.partition("=")
         if not equals:
             raise ValueError("write name=value pairs with commas between them")
         try:
-            pairs[name.strip()] = json.loads(text)
+            pairs[name.strip()] = parse_json(text)
         except json.JSONDecodeError:
             pairs[name.strip()] = text.strip()
     return pairs

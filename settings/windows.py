@@ -52,8 +52,6 @@ def _once(first: str, last: str) -> Once:
         end += _DAY * (end <= start)
     else:
         end = parse_moment(last)
-    if not 1700 <= min(start.year, end.year) <= max(start.year, end.year) <= 2200:
-        raise ValueError
     return Once(start, end + _DAY * (len(last) <= len("2024-03-01") and ":" not in last))
 
 
@@ -74,20 +72,16 @@ def since_midnight(clock: str) -> timedelta:
     return timedelta(hours=int(found[1]), minutes=int(found[2]))
 
 
-def _checked(value: Any) -> tuple[str, ...]:
+def _parse_windows(value: Any) -> tuple[str, ...]:
     """Each may also be a pair of times, or a table of `start` and `end`."""
+    if not isinstance(value, str | list | tuple | date | dict):
+        raise ValueError(_HINT)
     texts = []
     for item in [value] if isinstance(value, date | dict) else parse_names(value):
         ends = [item.get("start"), item.get("end")] if isinstance(item, dict) else item
         texts.append(" to ".join(map(str, ends)) if isinstance(ends, list | tuple) else str(ends))
         parse_window(texts[-1])
     return tuple(texts)
-
-
-def _parse_windows(value: Any) -> tuple[str, ...]:
-    if not isinstance(value, str | list | tuple | date | dict):
-        raise ValueError(_HINT)
-    return _checked(value)
 
 
 Windows = Annotated[tuple[str, ...], BeforeValidator(_parse_windows)]

@@ -11,6 +11,11 @@ from ..models.arrays import Floats
 START = pd.Timestamp("2024-01-01")
 
 
+def day(number: float) -> pd.Timestamp:
+    """The time so many days into a story."""
+    return START + pd.Timedelta(days=number)
+
+
 @dataclass(frozen=True)
 class Fault:
     """It sets in on `day`, takes `growth` days to reach `size`, and is repaired on day `until`."""

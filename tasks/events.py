@@ -9,6 +9,7 @@ from ..errors import TooFewRowsError
 from ..infra import event_alarms
 from ..infra.asset import Asset
 from ..infra.event_history import EventHistory
+from ..infra.imports import importing
 from ..infra.readers import describe_source, read_table
 from ..infra.run_record import RunRecord
 from ..infra.secrets import from_environment
@@ -52,7 +53,8 @@ def read_log(job: EventJob, history: EventHistory) -> Batch:
 
 @stage("validate log")
 def validate_log(job: EventJob, batch: Batch) -> "tuple[Validation, list[str]]":
-    from ..expectations import events
+    with importing():
+        from ..expectations import events
 
     return events.validate_log(batch.export, batch.known, job.fleet)
 

@@ -7,17 +7,18 @@ import pandas as pd
 from prefect.events import emit_event
 
 from ..errors import InputError, listing
-from ..expectations.validation import validate
 from ..infra.arrivals import Arrival, overdue_until, take_in
 from ..infra.asset import Asset, Champion, log_as_json
 from ..infra.findings import record_alarms, record_health
 from ..infra.fresh_files import read_news
+from ..infra.readers import NEW_COLUMNS
 from ..infra.store import assets
 from ..models.lifecycle import Drift, Step, Watch, advance, request_retraining, rows_needed
 from ..models.model import Model
 from .explaining import explain_new
 from .registering import answer_request
 from .stage import stage
+from .training import validate
 
 _FIXED_BY_TRAINING = (
     "detector",
@@ -30,8 +31,6 @@ _FIXED_BY_TRAINING = (
 )
 
 log = logging.getLogger(__name__)
-
-_UNKNOWN_COLUMN = "which the first file did not have."
 
 
 @dataclass
@@ -64,7 +63,7 @@ def read_batch(asset: Asset) -> Batch:
 
 
 def _with_remedy(notice: str) -> str:
-    if not notice.endswith(_UNKNOWN_COLUMN):
+    if not notice.endswith(NEW_COLUMNS):
         return notice
     return f"{notice} Name a renamed tag in `aliases`. To watch a new sensor, train again."
 
@@ -96,7 +95,7 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     try:
         found = validate(preparation.columns(unseen), preparation.contract, asset.name)
     except InputError as error:
-        hints = [notice for notice in batch.notices if _UNKNOWN_COLUMN in notice]
+        hints = [notice for notice in batch.notices if NEW_COLUMNS in notice]
         raise InputError(" ".join([str(error), *hints])) from None
     return [f"{sensor!r} has impossible values, which are masked." for sensor in found.impossible]
 

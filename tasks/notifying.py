@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ..errors import WheeltapError
 from ..infra.asset import Asset
 from ..infra.store import assets, outbox
 from .stage import stage
@@ -26,10 +25,10 @@ def failure_reported(asset: Asset, flow: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # The store may be what failed, and the first error is the one to show.
-        with suppress(WheeltapError, OSError):
+        # The store or Prefect may be what failed, and the first error is the one to show.
+        with suppress(Exception):
             asset.note_failure(flow, error)
-            notify(asset)
+            outbox.deliver(asset.workspace, asset.notify)
         raise
     with asset.store.writing() as connection:
         assets.update(connection, asset.name, error=None)

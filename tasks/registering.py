@@ -3,11 +3,11 @@
 import logging
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from prefect.runtime import flow_run
 
-from ..expectations.validation import Validation
 from ..infra import champions
 from ..infra.arrivals import delay_of
 from ..infra.asset import Asset, log_as_json
@@ -22,6 +22,9 @@ from ..models.training import Training
 from .stage import stage
 from .training import Material
 
+if TYPE_CHECKING:
+    from ..expectations.validation import Validation
+
 log = logging.getLogger(__name__)
 
 
@@ -34,7 +37,7 @@ class Registered:
 
 @stage("register")
 def register(
-    asset: Asset, material: Material, training: Training, validation: Validation
+    asset: Asset, material: Material, training: Training, validation: "Validation"
 ) -> Registered:
     log.info("Registering in MLflow")
     if material.plan:
@@ -47,8 +50,10 @@ def register(
     tags = {"source": material.source, "prefect.flow_run_id": str(flow_run.id)}
     documents = {"expectations.json": validation.suite, "validation.json": validation.result}
     record = training_record(training, material.reason, tags, documents)
+    with asset.store.reading() as connection:
+        last = max(versions.of(connection, asset.name), default=0)
     found = registry.find(asset.name, material.key)
-    version, run_id = found or registry.register(asset.name, material.key, model, record)
+    version, run_id = found or registry.register(asset.name, material.key, model, record, last)
     asset.contract_file(version).parent.mkdir(parents=True, exist_ok=True)
     write_json(asset.contract_file(version), model.preparation.contract.to_json())
     return Registered(model, version, run_id)

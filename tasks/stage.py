@@ -15,9 +15,10 @@ from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from prefect.utilities.annotations import opaque
 
-from ..errors import WheeltapError
+from ..errors import UnavailableError
 from ..infra.secrets import without_secrets
 
 P = ParamSpec("P")
@@ -65,21 +66,27 @@ def _inside_a_task() -> bool:
 
 
 def check_server(api_url: str) -> None:
-    with get_client(sync_client=True) as client:
+    with (
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+        get_client(sync_client=True, httpx_settings={"timeout": _PATIENCE / 2}) as client,
+    ):
         problem = client.api_healthcheck()
     if problem:
-        raise WheeltapError(
-            without_secrets(f"The Prefect server at {api_url} does not answer ({problem}). ")
+        cause = type(problem).__name__
+        if isinstance(problem, httpx.HTTPStatusError):
+            cause = f"HTTP {problem.response.status_code}"
+        raise UnavailableError(
+            without_secrets(f"The Prefect server at {api_url} does not answer ({cause}). ")
             + "Start it, or unset PREFECT_API_URL to use the embedded one."
         )
 
 
-def wait_until_recorded(*, temporary: bool) -> None:
+def wait_until_recorded(*, temporary: bool, patience: float = _PATIENCE) -> None:
     """Task states travel as events. A server that stopped now would lose the last of them."""
-    APILogWorker.drain_all(timeout=_PATIENCE)
-    EventsWorker.drain_all(timeout=_PATIENCE)
+    APILogWorker.drain_all(timeout=patience)
+    EventsWorker.drain_all(timeout=patience)
     if temporary:
-        wait_for_task_runs()
+        wait_for_task_runs(patience)
     _latest.clear()
 
 
@@ -87,9 +94,9 @@ def expect_task_run(run: UUID) -> None:
     _latest.append(run)
 
 
-def wait_for_task_runs() -> None:
+def wait_for_task_runs(patience: float = _PATIENCE) -> None:
     """Until the server has stored the end of those expected."""
-    deadline, ids = time.monotonic() + _PATIENCE, list(_latest)
+    deadline, ids = time.monotonic() + patience, list(_latest)
     if not ids:
         return
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..infra.arrivals import Arrival
 from ..infra.asset import Asset
+from ..infra.readers import SET_ASIDE
 from ..infra.secrets import without_secrets
 from ..infra.store import alarms
 from ..infra.store.alarms import AlarmRecord
@@ -114,7 +115,7 @@ class Monitored:
     def arrived(self, arrival: Arrival, notices: list[str]) -> None:
         self.late_rows = arrival.late
         # Rows that were set aside may be the very reason why nothing is new.
-        aside = [notice for notice in notices if notice.startswith("Set aside")]
+        aside = [notice for notice in notices if notice.startswith(SET_ASIDE)]
         self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
 
     def stepped(self, step: Step) -> None:

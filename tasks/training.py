@@ -2,24 +2,30 @@
 
 import logging
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..errors import InputError, TooFewRowsError, listing
-from ..expectations.validation import Validation, validate
 from ..infra.api import edited_contract
 from ..infra.asset import Asset, Champion
+from ..infra.imports import importing
 from ..infra.readers import describe_source
 from ..models import training as stages
+from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Period, failures_from_log, inside
 from ..models.alarms.verdicts import suspect_periods
+from ..models.arrays import runs
+from ..models.contract import Contract
 from ..models.frames import times_of
 from ..models.lifecycle import Plan, Request, plan_retraining
 from ..models.training import Fitted, Groundwork, History, Training
 from ..settings import Settings
 from ..settings.config import check_asset_name
 from .stage import stage
+
+if TYPE_CHECKING:
+    from ..expectations.validation import Validation
 
 _OF_ONE_FILE = {"contract", "fit_until", "tune_until", "holdout"}
 
@@ -41,6 +47,8 @@ class Material:
     log: pd.DataFrame | None = None
     """The failure log that came with the file, to be stored whole."""
     excluded: list[Period] = field(default_factory=list)
+    alarms: list[Alarm] = field(default_factory=list)
+    """Those of earlier models, where none of them is left to compare with."""
     notices: list[str] = field(default_factory=list)
     request: Request | None = None
     plan: Plan | None = None
@@ -82,8 +90,21 @@ def read_file(asset: Asset) -> Material:
         failures=failures,
         log=given,
         excluded=suspect_periods(asset.alarms(), champion.model.lead) if champion else [],
+        alarms=[] if champion else asset.alarms() or _alarms_in_scores(asset, rows),
         notices=notices + (_dropped(champion, settings) if champion else []),
     )
+
+
+def _alarms_in_scores(asset: Asset, rows: pd.DataFrame) -> list[Alarm]:
+    """If the alarm store was lost, the stored scores still tell which rows were abnormal."""
+    scores = asset.workspace.scores(asset.name)
+    if rows.empty or (stored := scores.read(rows.index.min(), rows.index.max())).empty:
+        return []
+    times, (starts, stops) = stored.index, runs(stored["alarm"].to_numpy(bool))
+    return [
+        Alarm("", "anomaly", start, start, end, False)
+        for start, end in zip(times[starts], times[stops - 1], strict=True)
+    ]
 
 
 def _overlaps(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
@@ -128,7 +149,7 @@ def read_history(asset: Asset) -> Material | None:
 
 
 @stage("validate")
-def validate_history(asset: Asset, material: Material) -> tuple[History, Validation]:
+def validate_history(asset: Asset, material: Material) -> tuple[History, "Validation"]:
     log.info("Validating %s rows", f"{len(material.rows):,}")
     previous = material.plan.champion if material.plan else None
     history = stages.study(
@@ -137,9 +158,18 @@ def validate_history(asset: Asset, material: Material) -> tuple[History, Validat
         material.settings,
         contract=None if previous else edited_contract(material.settings),
         excluded=material.excluded,
+        alarms=material.alarms,
         previous=previous,
     )
     return history, validate(history.frame, history.contract, asset.name)
+
+
+def validate(rows: pd.DataFrame, contract: Contract, asset: str) -> "Validation":
+    # Great Expectations takes seconds to load, and most scheduled runs find no rows to check.
+    with importing():
+        from ..expectations import validation
+
+    return validation.validate(rows, contract, asset)
 
 
 @stage("fill")

@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict
 
 from .. import __version__
 from ..infra import handling
-from ..infra.inbox import Show, sentence_of
+from ..infra.inbox import Show
+from ..infra.published import alarm_json
 from ..infra.store import assets
-from ..infra.store.alarms import AlarmRecord
 from ..reports.wording import json_value, records
 from .requests import AtDesk, User
 
@@ -47,10 +47,6 @@ def _json(result: Any) -> JSONResponse:
     return JSONResponse(json_value(result))
 
 
-def _alarm(record: AlarmRecord) -> dict[str, Any]:
-    return vars(record) | {"waiting": record.waiting, "sentence": sentence_of(record)}
-
-
 @api.get("/health")
 def health(desk: AtDesk) -> JSONResponse:
     """Answers 200 while the store can be reached, and else 503."""
@@ -67,6 +63,7 @@ def list_assets(desk: AtDesk) -> JSONResponse:
 
 @api.get("/assets/{asset}")
 def show_asset(desk: AtDesk, asset: str) -> JSONResponse:
+    """One asset's status."""
     return _json(desk.asset(asset))
 
 
@@ -108,39 +105,42 @@ def list_alarms(
 ) -> JSONResponse:
     """The last raised first."""
     found, total = desk.alarms(show, asset, offset, limit)
-    return _json({"total": total, "alarms": [_alarm(record) for record in found]})
+    return _json({"total": total, "alarms": [alarm_json(record) for record in found]})
 
 
 @api.get("/alarms/{number}")
 def show_alarm(desk: AtDesk, number: int) -> JSONResponse:
+    """With its threshold, its history, and the earlier alarms most like it."""
     record = desk.alarm(number)
-    return _json(_alarm(record) | desk.background(record))
+    return _json(alarm_json(record) | desk.background(record))
 
 
 @api.post("/alarms/{number}/verdict")
 def give_verdict(desk: AtDesk, by: User, number: int, body: Verdict) -> JSONResponse:
     """A verdict of null takes the last one back."""
     desk.judge([desk.alarm(number).id], body.verdict, body.note, by)
-    return _json(_alarm(desk.alarm(number)))
+    return _json(alarm_json(desk.alarm(number)))
 
 
 @api.post("/alarms/{number}/acknowledge")
 def acknowledge(desk: AtDesk, by: User, number: int, body: Note | None = None) -> JSONResponse:
+    """Say that it has been seen, which ends its reminders."""
     handling.acknowledge(desk.workspace, [desk.alarm(number).id], by, body.note if body else None)
-    return _json(_alarm(desk.alarm(number)))
+    return _json(alarm_json(desk.alarm(number)))
 
 
 @api.post("/alarms/{number}/shelve")
 def shelve(desk: AtDesk, by: User, number: int, body: Shelf) -> JSONResponse:
     """Until a time, or for a duration such as "8h". Null ends the shelving."""
     desk.shelve([desk.alarm(number).id], body.until, body.note, by)
-    return _json(_alarm(desk.alarm(number)))
+    return _json(alarm_json(desk.alarm(number)))
 
 
 @api.post("/alarms/{number}/note")
 def add_note(desk: AtDesk, by: User, number: int, body: Note) -> JSONResponse:
+    """Add a note to its history."""
     handling.add_note(desk.workspace, [desk.alarm(number).id], body.note or "", by)
-    return _json(_alarm(desk.alarm(number)))
+    return _json(alarm_json(desk.alarm(number)))
 
 
 @api.get("/events")

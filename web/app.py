@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 
 from .. import __version__
 from ..errors import InputError, WheeltapError
+from ..infra.faults import explain
 from ..infra.secrets import without_secrets
 from ..reports.rendering import STATIC, plotly_script
 from .api import api
@@ -36,7 +37,7 @@ def console_app(desk: Desk, token: str | None = None) -> FastAPI:
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)
     app.middleware("http")(_guarded)
-    for kind in (WheeltapError, HTTPException, RequestValidationError, Exception):
+    for kind in (WheeltapError, OSError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)
     return app
 
@@ -80,10 +81,6 @@ def _explain(request: Request, error: Exception) -> Response:
     match error:
         case InputError():
             return _problem(request, 404 if isinstance(error, NotFoundError) else 400, str(error))
-        case WheeltapError():
-            # Anyone may ask after the console's health, but not where its store is.
-            public = request.scope["path"] == "/api/health"
-            return _problem(request, 503, "The store cannot be reached." if public else str(error))
         case HTTPException():
             missing = error.status_code == 404
             message = "There is nothing at this address." if missing else str(error.detail)
@@ -91,4 +88,10 @@ def _explain(request: Request, error: Exception) -> Response:
         case RequestValidationError():
             faults = [f"{fault['loc'][-1]}: {fault['msg']}." for fault in error.errors()]
             return _problem(request, 400, " ".join(faults))
-    return _problem(request, 500, "This is a bug in Wheeltap. The console's log has the details.")
+    if (cause := explain(error)) is None:
+        return _problem(
+            request, 500, "This is a bug in Wheeltap. The console's log has the details."
+        )
+    # Anyone may ask after the console's health, but not where its store is.
+    public = request.scope["path"] == "/api/health"
+    return _problem(request, 503, "The store cannot be reached." if public else cause)

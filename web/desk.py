@@ -4,26 +4,21 @@ import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Any
 
 from ..errors import InputError, suggest
 from ..infra import champions, handling, inbox
 from ..infra.event_alarms import stored_survey
 from ..infra.event_history import stored_fleets
-from ..infra.explanations import seen_before
+from ..infra.published import Facts, background, versions_json
 from ..infra.secrets import without_secrets
-from ..infra.status import statuses_in
+from ..infra.status import statuses
 from ..infra.store import alarms, assets, audit, outbox, versions
 from ..infra.store.alarms import AlarmRecord
 from ..infra.verdicts import Ruling, give_verdicts
 from ..infra.workspace import Workspace
 from ..models.events.survey import Survey
 from ..settings.config import Config
-from ..settings.values import parse_moment, parse_period
-
-Facts = dict[str, Any]
 
 _ASSETS_IN_MEMORY = 8
 
@@ -49,9 +44,7 @@ class Desk:
 
     def fleet(self) -> list[Facts]:
         """Every asset's status, worst first."""
-        with self.store.reading() as connection:
-            found, silent = statuses_in(connection), inbox.silent_assets(connection)
-        return [vars(status) | {"silent": status.asset in silent} for status in found]
+        return [vars(status) for status in statuses(self.workspace)]
 
     def asset(self, name: str) -> Facts:
         known = {status["asset"]: status for status in self.fleet()}
@@ -76,32 +69,28 @@ class Desk:
 
     def background(self, alarm: AlarmRecord) -> Facts:
         with self.store.reading() as connection:
-            version = versions.of(connection, alarm.asset).get(alarm.version or 0)
-            return {
-                "threshold": version and version.threshold,
-                "history": audit.of(connection, alarm.asset, alarm.id),
-                "seen_before": seen_before(connection, alarm),
-            }
+            return background(connection, alarm)
 
     def judge(self, numbers: Sequence[int], verdict: str | None, note: str | None, by: str) -> None:
         give_verdicts(self.workspace, [Ruling(number, verdict, note) for number in numbers], by)
 
     def shelve(self, numbers: Sequence[int], until: str | None, note: str | None, by: str) -> None:
         """`until` is a time, or a duration from now."""
-        handling.shelve(self.workspace, numbers, None if until is None else _when(until), by, note)
+        end = None if until is None else handling.shelf_end(until)
+        handling.shelve(self.workspace, numbers, end, by, note)
 
     def versions(self, asset: str) -> Facts:
         """Newest first, with the trail of promotions and rollbacks."""
-        status = self.asset(asset)
-        roles = {status["challenger"]: "challenger", status["champion"]: "champion"}
+        champion = self.asset(asset)["champion"]
         with self.store.reading() as connection:
-            known, trail = versions.of(connection, asset), audit.of(connection, asset)
-        found = [
-            {name: value for name, value in vars(record).items() if name != "reading"}
-            | {"role": roles.get(number)}
-            for number, record in reversed(known.items())
-        ]
-        return {"champion": status["champion"], "versions": found, "history": trail}
+            found, changes = versions_json(connection, asset)
+        return {"champion": champion, "versions": found[::-1], "history": changes}
+
+    def earlier_champion(self, asset: str) -> int | None:
+        """The version that a rollback would go to."""
+        with self.store.reading() as connection:
+            past = champions.reigns(audit.of(connection, asset))
+        return past[-2] if len(past) > 1 else None
 
     def promote(self, asset: str, version: int | None, reason: str, by: str) -> int:
         self.asset(asset)
@@ -154,16 +143,3 @@ def _web_address(variable: str, suffix: str = "") -> str | None:
     address = os.environ.get(variable, "").rstrip("/").removesuffix(suffix)
     usable = address.startswith(("http://", "https://")) and without_secrets(address) == address
     return address if usable else None
-
-
-def _when(text: str) -> datetime:
-    try:
-        return datetime.now(UTC) + parse_period(text)
-    except ValueError:
-        try:
-            return parse_moment(text)
-        except ValueError:
-            raise InputError(
-                f"An alarm cannot be shelved until {text!r}. Give a duration, such as 8h, or a "
-                "time, such as 2024-03-01T14:30+01:00."
-            ) from None

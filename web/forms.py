@@ -1,6 +1,6 @@
 """What the pages' buttons do. Each goes back to a page, which then says what was done."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, BackgroundTasks, Form, Request
 from fastapi.responses import Response
@@ -47,32 +47,21 @@ def handle_alarms(
     return back_to(back, done)
 
 
-@forms.post("/assets/{asset}/promote")
-def promote(
+@forms.post("/assets/{asset}/models")
+def change_champion(
     desk: AtDesk,
     by: User,
     later: BackgroundTasks,
     asset: str,
+    act: Annotated[Literal["promote", "rollback"], Form()],
     version: Annotated[int, Form()],
     reason: Text = "",
 ) -> Response:
-    desk.promote(asset, version, reason.strip(), by)
+    """`version` is the one to promote, or the champion to go back from."""
+    change = desk.promote if act == "promote" else desk.roll_back
+    change(asset, version, reason.strip(), by)
     later.add_task(desk.deliver)
-    return back_to(address("assets", asset, "models"), "promote")
-
-
-@forms.post("/assets/{asset}/rollback")
-def rollback(
-    desk: AtDesk,
-    by: User,
-    later: BackgroundTasks,
-    asset: str,
-    champion: Annotated[int, Form()],
-    reason: Text = "",
-) -> Response:
-    desk.roll_back(asset, champion, reason.strip(), by)
-    later.add_task(desk.deliver)
-    return back_to(address("assets", asset, "models"), "rollback")
+    return back_to(address("assets", asset, "models"), act)
 
 
 @forms.get("/login")

@@ -1,19 +1,16 @@
 """The console's pages. They only read."""
 
 from collections import Counter
-from contextlib import suppress
 from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from ..errors import InputError
 from ..infra import inbox
+from ..infra.champions import GATE
 from ..infra.explanations import shapley_values
-from ..infra.messages import repair_outcome
-from ..infra.store.alarms import AlarmRecord
-from ..models.alarms.verdicts import VERDICTS, with_verdict
+from ..models.alarms.verdicts import VERDICTS, verdicts_for
 from ..reports.event_plots import history_plot, unit_code_heatmap
 from ..reports.wording import records
 from ..settings.event_job import asset_of
@@ -79,21 +76,11 @@ def show_alarm(request: Request, desk: AtDesk, number: int, shapley: bool = Fals
         request,
         "alarm.html",
         alarm=alarm,
-        verdicts=_verdicts_for(alarm),
+        verdicts=[verdict for verdict in VERDICTS if verdict in verdicts_for(alarm.kind)],
         plots=plots.of_alarm(desk, alarm),
         shapley=values,
-        repair=repair_outcome(alarm),
         **desk.background(alarm),
     )
-
-
-def _verdicts_for(alarm: AlarmRecord) -> list[str]:
-    allowed: list[str] = []
-    for verdict in VERDICTS:
-        with suppress(InputError):
-            with_verdict(alarm.alarm(), verdict)
-            allowed.append(verdict)
-    return allowed
 
 
 @pages.get("/assets/{asset}")
@@ -127,7 +114,8 @@ def list_models(request: Request, desk: AtDesk, asset: str, number: Number = 1) 
         "models.html",
         one=desk.asset(asset),
         versions=found["versions"][(number - 1) * PAGE : number * PAGE],
-        history=found["history"],
+        by_hand=[change for change in found["history"] if change["by"] != GATE][-PAGE:],
+        earlier=desk.earlier_champion(asset),
         paging=_paging(number, len(found["versions"])),
         tools={"mlflow": desk.mlflow, "prefect": desk.prefect},
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import WheeltapError
 from ..infra.reviews import alarms_as_table, around_alarm, versions_as_table, within
+from ..infra.sentences import TELLING
 from ..infra.store import alarms, assets, versions
 from ..infra.store.alarms import AlarmRecord
 from ..models.alarms.failures import failures_from_log, inside
@@ -18,8 +19,6 @@ from .desk import Desk
 from .requests import fleet_of
 
 _MOST_SENSORS = 3
-_TELLING = 0.05
-"""The share of the blame from which a sensor is worth a plot."""
 
 
 def timeline(desk: Desk, asset: str, days: int | None) -> Figure | None:
@@ -67,8 +66,8 @@ def _of_sensors(desk: Desk, alarm: AlarmRecord) -> dict[str, Any]:
     blamed = [
         *(one["sensor"] for one in explained[:1]),
         alarm.sensor,
-        *(one["sensor"] for one in explained if one["direction"] and one["share"] >= _TELLING),
-        *(names[place] for place in np.argsort(-shares) if shares[place] >= _TELLING),
+        *(one["sensor"] for one in explained if one["direction"] and one["share"] >= TELLING),
+        *(names[place] for place in np.argsort(-shares) if shares[place] >= TELLING),
     ]
     chosen = [name for name in dict.fromkeys(blamed) if name in names] or names
     units = known[version].reading.get("units", {}) if version in known else {}

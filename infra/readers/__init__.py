@@ -7,6 +7,7 @@
 Each step writes what it decided to an `Account`.
 """
 
+from .account import LOST_COLUMNS, NEW_COLUMNS, SET_ASIDE
 from .exports import Export, list_assets, read_assets, read_export, reading_once
 from .failures import read_failures
 from .sources import Source, describe_source
@@ -14,6 +15,9 @@ from .tables import read_table
 from .writing import write_table
 
 __all__ = [
+    "LOST_COLUMNS",
+    "NEW_COLUMNS",
+    "SET_ASIDE",
     "Export",
     "Source",
     "describe_source",

@@ -9,6 +9,11 @@ from ...settings import ReadSettings
 
 FORMAT = 1
 
+# The words by which callers know three kinds of notice.
+SET_ASIDE = "Set aside"
+NEW_COLUMNS = "which the first file did not have."
+LOST_COLUMNS = "In the first file but not in this one:"
+
 
 @dataclass
 class Account:
@@ -32,6 +37,10 @@ class Account:
         if sentence not in self.notices:
             self.notices.append(sentence)
 
+    def set_aside(self, what: str) -> None:
+        """Says which rows were not read."""
+        self.tell(f"{SET_ASIDE} {what}")
+
     def decide(self, sentence: str) -> None:
         """Says what was decided as a matter of routine."""
         if sentence not in self.decisions:
@@ -45,14 +54,6 @@ class Account:
         """The account so far, to be continued for one asset of several."""
         said = list(self.notices), list(self.decisions)
         return Account(self.settings, like, self.log, dict(self.dialect), *said)
-
-
-def count(number: int, noun: str) -> str:
-    """
-    >>> count(1, "row"), count(1200, "row")
-    ('1 row', '1,200 rows')
-    """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def quote(cell: object) -> str:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...errors import InputError
 from .limits import check_shape
 from .words import match_name
 
@@ -19,6 +20,9 @@ Column: TypeAlias = Any
 Integers: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
+
+# In seconds since 1970, a day within the calendar so that any zone can show them.
+_YEAR_1, _YEAR_9999 = -62_135_510_400, 253_402_128_000
 
 
 @dataclass
@@ -87,8 +91,9 @@ def sample(column: Column, most: int = 200) -> list[str]:
     """Cells that hold something, from all along the column."""
     if len(column) > most:
         rows = np.linspace(0, len(column) - 1, most).astype(np.int64)
-        picked = [column[row].as_py() for row in rows.tolist()]
-        if len(texts := _texts(pa.array(picked, column.type))) >= most // 4:
+        # Arrow's `take` would first join all the chunks.
+        picked = pa.array([column[row] for row in rows.tolist()], column.type)
+        if len(texts := _texts(picked)) >= most // 4:
             return texts
         column = column.filter(has_text(column))
         column = column.take(np.arange(0, len(column), len(column) // most + 1))
@@ -106,13 +111,23 @@ def is_unnamed(name: str) -> bool:
 def from_arrow(table: Any, names: Sequence[str], source: str) -> Cells:
     """Typed columns, as Parquet and databases give them."""
     check_shape(table.num_rows, table.num_columns, source)
-    columns = {name: _plain(column) for name, column in zip(names, table.columns, strict=True)}
+    columns = {}
+    for name, column in zip(names, table.columns, strict=True):
+        try:
+            columns[name] = _plain(column)
+        except (pa.ArrowException, OverflowError, ValueError) as error:
+            raise InputError(
+                f"Column {name!r} of {source} cannot be read as {column.type} ({error}). Export "
+                "it as times, numbers or text, or leave it out."
+            ) from None
     return Cells(columns, np.arange(1, table.num_rows + 1), [(0, source)])
 
 
 def _plain(column: Column) -> Column:
     types, kind = pa.types, column.type
-    if types.is_timestamp(kind) or types.is_integer(kind):
+    if types.is_timestamp(kind):
+        return _within_range(column)
+    if types.is_integer(kind):
         return column
     if types.is_floating(kind) or types.is_boolean(kind) or types.is_null(kind):
         return column.cast(pa.float64())
@@ -122,6 +137,18 @@ def _plain(column: Column) -> Column:
         except pa.ArrowException:
             pass
     return pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
+
+
+def _within_range(column: Column) -> Column:
+    """Timestamps in microseconds. One that no calendar holds becomes the nearest that it does."""
+    unit, zone = column.type.unit, column.type.tz
+    if zone:
+        pa.array([0], column.type).cast(pa.string())  # Raises if there is no such zone.
+    if unit != "ns":
+        ticks = {"s": 1, "ms": 10**3, "us": 10**6}[unit]
+        counts = pc.max_element_wise(column.cast(pa.int64()), _YEAR_1 * ticks, skip_nulls=False)
+        column = pc.min_element_wise(counts, _YEAR_9999 * ticks, skip_nulls=False).cast(column.type)
+    return column.cast(pa.timestamp("us", zone), safe=False)
 
 
 def join(parts: Sequence[Cells]) -> Cells:

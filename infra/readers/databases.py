@@ -15,7 +15,7 @@ from .account import Account
 from .cells import Cells, Column, from_arrow, join
 from .layout import unique_names
 from .limits import check_shape
-from .sources import describe_source, secrets_in
+from .sources import describe_source
 from .times import EPOCH_UNITS
 
 _BATCH = 50_000
@@ -37,7 +37,7 @@ def read_database(url: str, account: Account, since: pd.Timestamp | None) -> Cel
         with connection:
             result = connection.execution_options(yield_per=_BATCH).execute(statement)
             return _fetch(result, name, account)
-    except sa.exc.SQLAlchemyError as error:
+    except (sa.exc.SQLAlchemyError, UnicodeError) as error:
         reason = _reason(error, url)
         raise InputError(f"The query failed on {name}: {reason}. Check --query.") from None
     finally:
@@ -51,7 +51,9 @@ def _engine(url: str, name: str) -> sa.Engine:
         parsed = sa.make_url(re.sub(r"^postgres(?:ql)?:", "postgresql+psycopg:", url.strip()))
         if "@" in (parsed.host or ""):
             raise ValueError("write an @ in a password as %40")
-        engine = sa.create_engine(parsed, poolclass=sa.NullPool, hide_parameters=True)
+        engine = sa.create_engine(
+            parsed, poolclass=sa.NullPool, hide_parameters=True, connect_args=_patience(parsed)
+        )
     except ImportError as error:
         raise InputError(f"Reading {name} needs the driver {error.name!r}. Install it.") from None
     except (sa.exc.SQLAlchemyError, ValueError) as error:
@@ -64,6 +66,14 @@ def _engine(url: str, name: str) -> sa.Engine:
     if on_disk and not Path(parsed.database or "").is_file():
         raise InputError(f"There is no database file at {name}. Check the path.")
     return engine
+
+
+def _patience(url: sa.URL) -> dict[str, int]:
+    """A server that accepts and never answers would hold the driver for minutes."""
+    takes_it = url.get_backend_name() in ("postgresql", "mysql", "mariadb")
+    if not takes_it or url.get_driver_name() == "pg8000" or "connect_timeout" in url.query:
+        return {}
+    return {"connect_timeout": 10}
 
 
 def _statement(account: Account, since: pd.Timestamp | None, name: str) -> Any:
@@ -122,9 +132,15 @@ def _column(values: Sequence[Any]) -> Column:
         return pa.array([v if v is None else str(v) for v in values], pa.string())
 
 
+def _secrets_in(url: str) -> list[str]:
+    """What a driver may repeat apart from its URL. A password with a bare @ runs to the last @."""
+    keyed = re.findall(r"(?i)(?:password|passwd|pwd|secret|token|key|odbc_connect)\w*=([^&]+)", url)
+    return [*re.findall(r"(?s)^[^:]*:[/\\]+[^:/]*:(.+)@", url), *keyed]
+
+
 def _reason(error: Exception, url: str) -> str:
     reason = str(getattr(error, "orig", None) or error)
-    secrets = {form for secret in secrets_in(url) for form in (secret, unquote(secret))}
+    secrets = {form for secret in _secrets_in(url) for form in (secret, unquote(secret))}
     pieces = {piece for secret in secrets for piece in re.split("[@:/;=]", secret) if piece[2:]}
     for secret in sorted(secrets | pieces, key=len, reverse=True):
         reason = reason.replace(secret, "***")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import InputError
-from .account import Account, count
+from ...errors import InputError, counted
+from .account import Account
 from .cells import Integers
 from .limits import few
 from .spelling import ORDERS, read_date
@@ -95,7 +95,7 @@ def settle_order(columns: Sequence[Stamps], file: str, account: Account) -> str 
         if failures[before] - failures[orders[0]] > min(few(rows), rows // 10):
             raise InputError(
                 f"The first file had the {_FIRST[before]} first, but this one has the "
-                f"{_FIRST[orders[0]]} first in {count(failures[before], 'row')} at least. Export "
+                f"{_FIRST[orders[0]]} first in {counted(failures[before], 'row')} at least. Export "
                 f"it as before, or set --date-order {orders[0]}."
             )
         return choose(before, "as in the first file", account)
@@ -149,6 +149,6 @@ def undo_swap(stamps: Stamps, order: str | None, account: Account) -> None:
         stamps.days = before
     else:
         account.tell(
-            f"A spreadsheet had swapped day and month in {count(len(dates), 'date')}. They are "
+            f"A spreadsheet had swapped day and month in {counted(len(dates), 'date')}. They are "
             "swapped back, which makes the rows continuous."
         )

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from ...errors import InputError
-from .account import Account, count, quote
+from ...errors import InputError, counted
+from .account import Account, quote
 from .cells import Cells, Integers, has_text, is_text, is_unnamed
 from .decoding import decode
 from .formulas import unguard, unguard_column
@@ -105,8 +105,8 @@ def _without_unfinished_line(content: bytes, separator: str, file: File, account
         settled = not account.like or not file.growing or account.like.get("ends_without_line_feed")
         if settled or last.endswith('"') or _is_whole(cells[-1], longest, above):
             return content
-    account.tell(
-        f"Set aside the last line of {file.name}, {quote(last)}: it has no line end, so it may "
+    account.set_aside(
+        f"the last line of {file.name}, {quote(last)}: it has no line end, so it may "
         "be cut off or still being written. It is read once it is ended, or a day old."
     )
     return content[:cut]
@@ -267,18 +267,17 @@ class _Body:
 
         if len(long) > (0 if self.account.log else min(few(rows), rows // 2)):
             raise InputError(
-                f"More cells than the header names are in {count(len(long), 'row')}, first on "
+                f"More cells than the header names are in {counted(len(long), 'row')}, first on "
                 f"{first(long)}. Put quotes around cells that hold the separator, or set "
                 "--separator or --header-line."
             )
         if long:
-            self.account.tell(
-                f"Set aside {count(len(long), 'row')} with more cells than the header, "
-                f"first {first(long)}."
+            self.account.set_aside(
+                f"{counted(len(long), 'row')} with more cells than the header, first {first(long)}."
             )
         if short and not self.account.log:
             self.account.tell(
-                f"The last cells are taken as missing in {count(len(short), 'short row')}, "
+                f"The last cells are taken as missing in {counted(len(short), 'short row')}, "
                 f"first {first(short)}."
             )
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing, suggest
+from ...errors import InputError, counted, listing, suggest
 from ...settings import ReadSettings
-from .account import Account, count
+from .account import Account
 from .cells import Cells, Integers, Mask, distinct
 from .loading import load_cells
 from .sensors import Sensors
@@ -180,8 +180,8 @@ class _Reading:
             if not self.assets and not self.account.like:
                 raise InputError(f"{column!r} in {self.name} is empty. Check --asset-column.")
             first = cells.where(int(np.argmax(self.codes == blank)))
-            rows = count(int(counts[blank]), "row")
-            self.account.tell(f"Set aside {rows} with nothing in {column!r}, from {first}.")
+            rows = counted(int(counts[blank]), "row")
+            self.account.set_aside(f"{rows} with nothing in {column!r}, from {first}.")
 
     def export(self, asset: str | None, like: Mapping[str, Any]) -> Export:
         account = self.account.fork(like)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing
+from ...errors import InputError, counted, listing
 from ...settings import ReadSettings
-from .account import Account, count, quote
+from .account import Account, quote
 from .cells import Cells, Mask, has_text, is_unnamed, sample
 from .ends import DURATION, date_ends, durations, split_periods
 from .exports import asset_names
@@ -124,6 +124,8 @@ def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
             f"{listing(cells.columns)}. Give it start and end, or time, as 2024-03-01 14:30."
         )
     _add_clocks(groups, kinds)
+    if groups.keys() == {"time", "end"}:
+        groups["start"] = groups.pop("time")
     groups = {role: groups[role] for role in ("start", "time", "end") if role in groups}
     used = [name for names in groups.values() for name in names]
     if rest := [name for name in dated if name not in used]:
@@ -248,7 +250,9 @@ def _of_asset(asset: str | None, cells: Cells, account: Account) -> Mask:
     own = np.array([name in (*found, "") for name in assets])[codes]
     if not own.all():
         others = listing(name for name in named if name not in found)
-        account.tell(f"Left out {count(int((~own).sum()), 'failure')} of {others}, not {asset!r}.")
+        account.tell(
+            f"Left out {counted(int((~own).sum()), 'failure')} of {others}, not {asset!r}."
+        )
     return np.asarray(own)
 
 
@@ -294,7 +298,7 @@ def _complete(
                 last = last.tz_localize(latest.dt.tz) if last.tz is None else last
                 frame.loc[row, "end"] = max(latest[row], last.floor("us"))
         account.tell(
-            f"No end is given for {count(int(blank.sum()), 'failure')}. Each ends as it strikes, "
+            f"No end is given for {counted(int(blank.sum()), 'failure')}. Each ends as it strikes, "
             'or with the data if it says "ongoing".'
         )
     if "end" in groups and groups["end"][0] == groups["start"][0]:
@@ -322,4 +326,4 @@ def _whole_last_day(
     ]
     if rows:
         frame.loc[rows, "end"] += pd.Timedelta(days=1) - pd.Timedelta(seconds=1)
-        account.tell(f"The end of {count(len(rows), 'failure')} is the end of the day it names.")
+        account.tell(f"The end of {counted(len(rows), 'failure')} is the end of the day it names.")

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...errors import InputError, listing
-from .account import Account, count, quote
+from ...errors import InputError, counted, listing
+from .account import Account, quote
 from .cells import is_unnamed
 from .limits import check_shape
 from .spelling import Kind, kind_of
@@ -29,6 +29,8 @@ class Layout:
 
 def find_layout(rows: Sequence[Row], lines: Sequence[int], file: str, account: Account) -> Layout:
     rows = [[clean_name(cell) for cell in row] for row in rows]
+    if not any(map(any, rows)):
+        raise InputError(f"{file} starts with nothing but blanks. Check that it is the export.")
     check_shape(0, max(map(len, rows)), file)
     asked = account.settings.header_line
     if asked is None:
@@ -288,5 +290,5 @@ def _tell_skipped(rows: Sequence[Row], where: str, account: Account) -> None:
     if filled := [row for row in rows if any(row)]:
         first = quote(" ".join(filter(None, filled[0])))
         account.guess(
-            f"Skipped {count(len(filled), 'line')} {where}, from {first} (--header-line)."
+            f"Skipped {counted(len(filled), 'line')} {where}, from {first} (--header-line)."
         )

@@ -6,6 +6,7 @@ MOST_BYTES = 4 * 2**30
 MOST_WORKBOOK_BYTES = 2**30
 MOST_COLUMNS = 10_000
 MOST_CELLS = 500_000_000
+MOST_SHEET_CELLS = 60_000_000
 MOST_FILES = 50_000
 # Real exports pack 5 to 100 times. Far beyond that, waiting for the size limit is pointless.
 MOST_PACKING = 400

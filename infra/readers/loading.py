@@ -3,12 +3,12 @@
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError, listing
-from .account import Account, count
+from ...errors import InputError, counted, listing
+from .account import Account
 from .cells import Cells, from_arrow, has_text, is_unnamed, join
 from .delimited import check_commas, read_delimited
 from .layout import unique_names
-from .limits import check_shape
+from .limits import check_bytes, check_shape
 from .sources import File, Source, describe_source, is_url, open_files, parts_of
 from .workbooks import MAGIC, read_workbook
 
@@ -31,7 +31,7 @@ def load_cells(source: Source, account: Account, since: pd.Timestamp | None = No
     if empty:
         account.tell(f"Nothing is in {listing(empty)}.")
     if len(found) > 1:
-        account.decide(f"Joined {count(len(found), 'file')}.")
+        account.decide(f"Joined {counted(len(found), 'file')}.")
     return join(found) if found else None
 
 
@@ -54,19 +54,23 @@ def _read_file(file: File, account: Account) -> Cells | None:
     return cells
 
 
-def _read_parquet(file: File, account: Account) -> Cells:
+def _read_parquet(file: File, account: Account) -> Cells | None:
     from pyarrow import parquet
 
     try:
         stored = parquet.ParquetFile(pa.BufferReader(file.content))
         check_shape(stored.metadata.num_rows, stored.metadata.num_columns, file.name)
+        groups = map(stored.metadata.row_group, range(stored.num_row_groups))
+        check_bytes(sum(group.total_byte_size for group in groups), file.name)
         table = stored.read()
-    except (pa.ArrowException, OSError) as error:
+        table.validate(full=True)
+        titles = table.column_names
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(
             f"{file.name} is damaged or still being written ({error}). Export it again."
         ) from None
-    names = unique_names([name.strip() for name in table.column_names], account)
-    return from_arrow(table, names, file.name)
+    names = unique_names([name.strip() for name in titles], account)
+    return from_arrow(table, names, file.name) if names else None
 
 
 def _without_blank_columns(cells: Cells, account: Account) -> Cells:
@@ -74,5 +78,5 @@ def _without_blank_columns(cells: Cells, account: Account) -> Cells:
     blank = [n for n, c in cells.columns.items() if is_unnamed(n) and not has_text(c).any()]
     if blank and len(blank) < len(cells.columns):
         cells.columns = {name: c for name, c in cells.columns.items() if name not in blank}
-        account.decide(f"Dropped {count(len(blank), 'empty column')} without a name.")
+        account.decide(f"Dropped {counted(len(blank), 'empty column')} without a name.")
     return cells

@@ -10,7 +10,7 @@ from .account import Account, quote
 from .cells import Cells, Integers
 from .dates import AS_SET, ONLY_VALID, agree, by_custom, choose, possible_orders
 from .timecolumns import read_columns
-from .times import NEVER, Stamps
+from .times import NEVER, Stamps, years_hint
 from .zones import as_index, place, zone_in_name
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
@@ -39,7 +39,7 @@ def refuse_time(row: int, names: Sequence[str], cells: Cells) -> InputError:
     what = f"{quote(text)} is not a time" if text else "There is no time"
     return InputError(
         f"{what} in {names[0]!r} on {cells.where(row)}. Write it as 2024-03-01 14:30, or set "
-        "--date-order."
+        f"--date-order.{years_hint(text)}"
     )
 
 

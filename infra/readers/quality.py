@@ -19,11 +19,15 @@ def is_quality(name: str, column: Column) -> bool:
     if not coded and not is_text(column):
         return False
     texts = sample(column, 50)
-    if coded and texts and all(text.isdigit() and int(text) < 256 for text in texts):
+    if coded and texts and all(_is_byte(text) for text in texts):
         return texts.count("192") > len(texts) / 2
     good = [text for text in texts if _GOOD.fullmatch(fold(text))]
     graded = len(good) + sum(map(is_state, texts)) >= 0.9 * len(texts)
     return bool(good) and graded and (named or fold(good[0]).startswith("good"))
+
+
+def _is_byte(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,10}", text)) and int(text) < 256
 
 
 def bad_rows(name: str, column: Column, account: Account) -> Mask:
@@ -57,7 +61,7 @@ def _is_good(mark: str, usual: str) -> bool:
         return True
     if usual in ("true", "false"):
         return (fold(mark) in ON or mark == "1") == (usual == "true")
-    if usual == "192" and mark.isdigit():
+    if usual == "192" and re.fullmatch(r"\d{1,10}", mark):
         return int(mark) & 0xC0 == 0xC0
     if _is_code(mark):
         return mark == usual or not usual

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError
-from .account import Account, count
+from ...errors import InputError, counted
+from .account import Account
 from .cells import Cells, Floats, Integers
 from .limits import check_shape
 from .shapes import Channel
@@ -71,14 +71,14 @@ class Rows:
 
     def tell(self, sensors: Sequence[str]) -> None:
         if self._backwards:
-            steps = count(self._backwards, "place")
+            steps = counted(self._backwards, "place")
             self.account.decide(f"The rows are sorted by time, which went backwards in {steps}.")
         clashes = [self._clashes[name] for name in sensors if name in self._clashes]
         rows = _union([rows for rows, _ in clashes])
         if merged := sum(self._repeats.values()) - len(rows):
             self.account.tell(
-                f"Merged {count(max(merged, 1), 'duplicate row')} that repeated a time and did not "
-                "contradict it."
+                f"Merged {counted(max(merged, 1), 'duplicate row')} that repeated a time and did "
+                "not contradict it."
             )
         if len(rows):
             self._tell_clashes(len(rows), *min((int(r[0]), int(t[0])) for r, t in clashes))
@@ -88,7 +88,7 @@ class Rows:
         zone = account.dialect.get("zone")
         when = as_index(np.array([time]), zone)[0]
         found = (
-            f"A time is repeated with different values in {count(rows, 'row')}, first {when} on "
+            f"A time is repeated with different values in {counted(rows, 'row')}, first {when} on "
             f"{self.cells.where(row)}."
         )
         if kept == "auto" and rows > max(12, 0.3 * self._readings) and not account.like:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing
-from .account import Account, count, quote
+from ...errors import InputError, counted, listing
+from .account import LOST_COLUMNS, NEW_COLUMNS, Account, quote
 from .cells import Cells, Floats, as_text, distinct, is_text, sample
 from .counters import why_not_a_sensor
 from .limits import few
@@ -79,7 +79,7 @@ class Sensors:
                 spare.remove(found)
         spare = [name for name in spare if name != self.label]
         if new := [name for name in spare if name not in self.account.like.get("aside", ())]:
-            self.account.tell(f"Left out {listing(new)}, which the first file did not have.")
+            self.account.tell(f"Left out {listing(new)}, {NEW_COLUMNS}")
         return [channel for name, channel in wanted.items() if name not in spare]
 
     def _resolve(self, asked: Sequence[str], names: Sequence[str], flag: str) -> set[str]:
@@ -151,12 +151,12 @@ class Sensors:
             blank = self.known is not None and self.known.get(name, {}).get("range") is None
             if many and not blank:
                 raise InputError(
-                    f"{name!r} has text where numbers belong in {count(len(unknown), 'cell')}, "
+                    f"{name!r} has text where numbers belong in {counted(len(unknown), 'cell')}, "
                     f"{first}. If it means no reading, add it to --missing-words; if the column "
                     "is no sensor, --ignore it."
                 )
             self.account.tell(
-                f"{name!r} has text, taken as missing, in {count(len(unknown), 'cell')}, {first}."
+                f"{name!r} has text, taken as missing, in {counted(len(unknown), 'cell')}, {first}."
             )
         for word, times in values.states.items():
             self.missing[f"Cells that say {quote(word)}"][name] = times
@@ -222,7 +222,7 @@ class Sensors:
                 f"{self.cells.name} has none of the sensors {listing(lost)}; its columns are "
                 f"{listing(self.cells.columns)}. Check that it belongs to this asset."
             )
-        self.account.tell(f"In the first file but not in this one: {listing(lost)}.")
+        self.account.tell(f"{LOST_COLUMNS} {listing(lost)}.")
         return set(lost)
 
     def _tell(self, names: Sequence[str]) -> None:

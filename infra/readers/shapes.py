@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing
-from .account import Account, count
+from ...errors import InputError, counted, listing
+from .account import Account
 from .cells import Cells, Column, Integers, Mask, distinct, is_unnamed, sample
 from .quality import bad_rows, is_quality
 from .timecolumns import find_time_columns, time_kind, time_kinds
@@ -180,7 +180,7 @@ def check_one_asset(shape: Shape, cells: Cells, times: Integers, account: Accoun
         if 1 < len(assets) <= len(timed) / (1 if named else 2) and (plain or sized):
             raise InputError(
                 f"{cells.name} holds several assets: {name!r} has {listing(assets, most=5)}. "
-                f"Set --asset-column {name!r}, or --ignore it if they are all one machine."
+                f'Set --asset-column "{name}", or --ignore it if they are all one machine.'
             )
 
 
@@ -267,8 +267,8 @@ def _by_tag(
     for name, members in zip(tags, groups, strict=True):
         own = rows[members]
         if not name:
-            account.tell(
-                f"Set aside {count(len(own), 'row')} with no tag, from {cells.where(own[0])}."
+            account.set_aside(
+                f"{counted(len(own), 'row')} with no tag, from {cells.where(own[0])}."
             )
             continue
         if re.fullmatch(r"\$RT_[A-Z]+\$", name):

@@ -16,8 +16,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
 
-from ...errors import InputError, listing, suggest
-from .account import Account, count
+from ...errors import InputError, counted, listing, suggest
+from ...settings.paths import at_home
+from ...settings.paths import is_url as is_url
+from ..secrets import without_secrets
+from .account import Account
 from .limits import MOST_FILES, MOST_PACKING, check_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -26,8 +29,11 @@ _SUFFIXES = re.compile(
     r"(?i).*\.(csv|tsv|tab|txt|dat|log|asc|prn|xls[xmb]?|ods|parquet|pq|zip|gz|tgz|bz2|xz)"
 )
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-_SECRET_KEY = r"(?i)((?:password|passwd|pwd|secret|token|key|odbc_connect)\w*=)([^&]*)"
+DAMAGE = (
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
+    *(OSError, EOFError, RuntimeError, ValueError, OverflowError),
+)
+"""What the unpackers raise for a wrong length, offset, name or method, or for a password."""
 # A logger may leave half a line in a file for as long as it buffers.
 QUIET_SECONDS = 24 * 3600
 
@@ -48,39 +54,22 @@ def parts_of(source: Source) -> list[str]:
     return [os.fspath(part) for part in parts]
 
 
-def is_url(part: str) -> bool:
-    # Made into a path, a URL loses one of its slashes.
-    return bool(re.match(r"\s*[A-Za-z][\w+.-]+:[/\\]", part))
-
-
-def secrets_in(url: str) -> list[str]:
-    """The password and the like. One with a bare @ in it runs to the last @."""
-    keyed = [found[2] for found in re.finditer(_SECRET_KEY, url)]
-    login = re.match(r"[^:]*:[/\\]+[^:/]*:(.*)@", url, re.DOTALL)
-    return [secret for secret in [*(login.groups() if login else ()), *keyed] if secret]
-
-
 def describe_source(source: Source) -> str:
     """A source as it may be shown and logged.
 
     >>> describe_source("postgresql://ana:s3cret@db/plant")
     'postgresql://ana:***@db/plant'
     """
-
-    def hide(url: str) -> str:
-        url = re.sub(r"(?s)^([^:]*:[/\\]+[^:/]*:).*@", r"\1***@", url)
-        return re.sub(_SECRET_KEY, r"\1***", url)
-
-    return ", ".join(hide(part) if is_url(part) else part for part in parts_of(source))
+    parts = parts_of(source)
+    return ", ".join(without_secrets(part, alone=True) if is_url(part) else part for part in parts)
 
 
 def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
     paths = find_files(parts, account)
     if not paths:
         raise InputError("No data was named. Give a file, a folder, a pattern or a database URL.")
-    if len(paths) > MOST_FILES:
-        raise InputError(f"There are more than {MOST_FILES:,} files. Name fewer with a pattern.")
-    total = 0
+    _check_files(len(paths))
+    total = files = 0
     try:
         stats = [path.stat() for path in paths]
         check_bytes(sum(stat.st_size for stat in stats), describe_source(parts))
@@ -88,7 +77,8 @@ def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
             name = path.name if len(paths) == 1 else str(path)
             growing = time.time() - stat.st_mtime < QUIET_SECONDS
             for file in _unpack(File(name, path.read_bytes(), growing), account):
-                total += len(file.content)
+                total, files = total + len(file.content), files + 1
+                _check_files(files)
                 check_bytes(total, describe_source(parts))
                 yield file
     except OSError as error:
@@ -98,6 +88,11 @@ def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
         ) from None
 
 
+def _check_files(files: int) -> None:
+    if files > MOST_FILES:
+        raise InputError(f"There are more than {MOST_FILES:,} files. Name fewer with a pattern.")
+
+
 def find_files(parts: Sequence[str], account: Account) -> list[Path]:
     return list(dict.fromkeys(path for part in parts for path in _find(part, account)))
 
@@ -105,16 +100,18 @@ def find_files(parts: Sequence[str], account: Account) -> list[Path]:
 def _find(part: str, account: Account) -> list[Path]:
     if not part.strip() or "\0" in part:
         return []
-    path = Path(os.path.expanduser(part))  # noqa: PTH111 - Path.expanduser raises on "~$book"
+    path = at_home(part)
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
         files = [file for file in sorted(path.rglob("*")) if file.is_file()]
         names = _data_files([file.relative_to(path).as_posix() for file in files], part, account)
         return [path / name for name in names]
     if os.path.exists(path):  # noqa: PTH110
         return [path]
-    matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
-    if files := [file for file in matches if file.is_file() and not file.name.startswith("~$")]:
-        return files
+    # Brackets are more often part of a folder's name than a set of letters.
+    for pattern in dict.fromkeys([str(path).replace("[", "[[]"), str(path)]):
+        matches = map(Path, sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+        if files := [file for file in matches if file.is_file() and not file.name.startswith("~$")]:
+            return files
     if re.search(r"[*?]", part):
         raise InputError(f"No file matches {part}. Check the folder and the pattern.")
     beside = glob.glob("*", root_dir=path.parent)  # noqa: PTH207
@@ -130,10 +127,11 @@ def _data_files(names: Sequence[str], holder: str, account: Account) -> list[str
         if _SUFFIXES.fullmatch(name)
         and not PurePosixPath(name).name.lower().startswith(("readme", "license", "licence"))
     ]
+    _check_files(len(wanted))
     if not wanted:
         raise InputError(f"{holder} holds no CSV, text, spreadsheet or Parquet file.")
     if others := sorted(set(shown) - set(wanted)):
-        account.tell(f"Passed over {count(len(others), 'file')} in {holder}: {listing(others)}.")
+        account.tell(f"Passed over {counted(len(others), 'file')} in {holder}: {listing(others)}.")
     return wanted
 
 
@@ -146,7 +144,9 @@ def _unpack(file: File, account: Account, depth: int = 0) -> Iterator[File]:
             yield file
         for member in inner or ():
             yield from _unpack(member, account, depth + 1)
-    except (*_DAMAGE, RuntimeError) as error:
+    except InputError:
+        raise
+    except DAMAGE as error:
         raise InputError(
             f"{file.name} cannot be unpacked ({error}). It may be damaged, locked with a "
             "password, or still being copied."

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...errors import counted
 from ...models.events.columns import naming_columns
 from ...settings import ReadSettings
 from ...settings.events import SurveySettings
-from .account import Account, count
+from .account import Account
 from .cells import Cells, as_text, has_text, is_text, sample
 from .limits import few
 from .loading import require_cells
@@ -50,7 +51,7 @@ def read_table(
     }
     frame = pd.DataFrame(columns)[rows].reset_index(drop=True)
     if not rows.all():
-        account.decide(f"Skipped {count(int((~rows).sum()), 'empty row')}.")
+        account.decide(f"Skipped {counted(int((~rows).sum()), 'empty row')}.")
     frame.attrs["notices"] = account.notices
     kept_before = np.concatenate([[0], np.cumsum(rows)])
     frame.attrs["files"] = [int(kept_before[first]) for first, _ in cells.files]
@@ -87,7 +88,7 @@ def _check_times(
         raise refuse_time(garbled[0], names, cells)
     if garbled:
         account.tell(
-            f"{names[0]!r} has no readable time in {count(len(garbled), 'row')}, first on "
+            f"{names[0]!r} has no readable time in {counted(len(garbled), 'row')}, first on "
             f"{cells.where(garbled[0])}."
         )
 
@@ -102,7 +103,7 @@ def _typed(
         read = not np.isnan(values.numbers).all() or not values.states
         if read and not values.unknown and not values.digital:
             if values.states:
-                cells_ = count(values.states.total(), "cell")
+                cells_ = counted(values.states.total(), "cell")
                 account.tell(f"{name!r} has words for no reading in {cells_}.")
             return pd.Series(values.numbers)
     texts = pd.Series(as_text(column), dtype=str)

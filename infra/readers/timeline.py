@@ -7,16 +7,16 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing
+from ...errors import InputError, counted, listing
 from ...models.strays import YEAR, main_span
 from ...settings.values import format_duration
-from .account import Account, count, quote
+from .account import Account, quote
 from .cells import Cells, Integers, Mask, as_text
 from .dates import settle_order, undo_swap
 from .limits import few
 from .spelling import kind_of
 from .timecolumns import ORIGIN, read_columns, refuse_missing_times
-from .times import NEVER, Stamps, moment
+from .times import LATEST, NEVER, Stamps, moment, years_hint
 from .words import fold
 from .zones import place, zone_in_name
 
@@ -73,31 +73,32 @@ def _account_for_timeless(
     rows = np.flatnonzero(wall == NEVER)
     filled = cells.filled(rows)
     if alone and not filled.all():
-        account.decide(f"Skipped {count(int((~filled).sum()), 'empty row')}.")
+        account.decide(f"Skipped {counted(int((~filled).sum()), 'empty row')}.")
     rows = rows[filled]
     texts = as_text(cells.columns[names[0]].take(rows)).to_pylist()
     headers = np.array([fold(text) == fold(names[0]) for text in texts], dtype=bool)
     for row in rows[headers][:100]:
         _check_header(int(row), cells)
     if headers.any():
-        account.tell(f"Skipped {count(int(headers.sum()), 'repeat')} of the header.")
+        account.tell(f"Skipped {counted(int(headers.sum()), 'repeat')} of the header.")
     rows = rows[~headers]
     below = _below_data(rows, wall, names[0], cells)
     if below.any():
         first = int(rows[below][0])
         account.tell(
-            f"Skipped {count(int(below.sum()), 'line')} below the data or a repeated header, "
+            f"Skipped {counted(int(below.sum()), 'line')} below the data or a repeated header, "
             f"from {cells.where(first)}, {_show(first, list(cells.columns)[:3], cells)}."
         )
     if len(rows := rows[~below]):
         first, readable = int(rows[0]), int((wall != NEVER).sum())
         what = f"{_show(first, names, cells)} in {names[0]!r} on {cells.where(first)}"
         if len(rows) > few(len(wall)) or (len(rows) > readable and not account.like):
+            hint = years_hint(cells.text(first, names[0]))
             raise InputError(
-                f"The time cannot be read in {count(len(rows), 'row')}, first {what}. Correct "
-                "them, or set --time-column, --time-format or --date-order."
+                f"The time cannot be read in {counted(len(rows), 'row')}, first {what}. Correct "
+                f"them, or set --time-column, --time-format or --date-order.{hint}"
             )
-        account.tell(f"Set aside {count(len(rows), 'row')} with no readable time, first {what}.")
+        account.set_aside(f"{counted(len(rows), 'row')} with no readable time, first {what}.")
 
 
 def _show(row: int, names: Sequence[str], cells: Cells) -> str:
@@ -145,8 +146,8 @@ def _without_strays(wall: Integers, cells: Cells, account: Account) -> Integers:
     if not stray.any():
         return wall
     first = int(np.argmax(stray))
-    account.tell(
-        f"Set aside {count(int(stray.sum()), 'row')} dated years from the rest, first "
+    account.set_aside(
+        f"{counted(int(stray.sum()), 'row')} dated years from the rest, first "
         f"{moment(wall[first])} on {cells.where(first)}. Check the logger's clock."
     )
     return np.where(stray, NEVER, wall)
@@ -167,12 +168,14 @@ def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Int
     if follows:
         start = like.get("openings", {}).get(mark, start)
         account.dialect["placed"] = {mark: start}
-    if start + micros * len(cells) > 9e15:
-        raise InputError(f"{count(len(cells), 'row')} at this --step run for centuries. Lower it.")
+    if start + micros * len(cells) > LATEST:
+        raise InputError(
+            f"{counted(len(cells), 'row')} at this --step run for centuries. Lower it."
+        )
     rows = np.arange(len(cells))
     kept = _holds_readings(cells)
     if not kept.all():
-        account.tell(f"Skipped {count(int((~kept).sum()), 'row')} with no readings, at the end.")
+        account.tell(f"Skipped {counted(int((~kept).sum()), 'row')} with no readings, at the end.")
     if series is not None:
         rows = np.asarray(pd.Series(series).groupby(series).cumcount())
     account.dialect.update(step=micros, opening=mark)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
+from ...settings.values import FIRST_YEAR, LAST_YEAR
 from .cells import Column, Floats, Integers, as_text, distinct, is_text, sample
 from .spelling import ORDERS, kind_of, read_clock, read_date, read_number, split_stamp
 
@@ -26,7 +27,8 @@ _COUNTS = {
     "filetime": (0.1, -11_644_473_600 * SECOND),
 }
 _FIRST, _LAST = 1e14, 4e15
-_EARLIEST, _LATEST = -9e15, 9e15
+EARLIEST = int(np.datetime64(f"{FIRST_YEAR}", "us").astype(np.int64))
+LATEST = int(np.datetime64(f"{LAST_YEAR + 1}", "us").astype(np.int64)) - 1
 _ISO = r"\d{4}-\d\d-\d\d"
 
 
@@ -63,6 +65,13 @@ class Stamps:
 
 def moment(micros: int) -> pd.Timestamp:
     return pd.Timestamp(np.datetime64(int(micros), "us"))
+
+
+def years_hint(text: str) -> str:
+    """A sentence to add where a time is refused for its year alone."""
+    days = [day for day in read_date(split_stamp(text)[0]) or () if day is not None]
+    outside = days and not any(EARLIEST <= day * DAY <= LATEST for day in days)
+    return f" Times must lie in the years {FIRST_YEAR} to {LAST_YEAR}." if outside else ""
 
 
 def read_stamps(column: Column, pattern: str | None = None) -> Stamps:
@@ -114,7 +123,7 @@ def as_numbers(column: Column) -> Floats:
 
 
 def to_micros(numbers: Floats) -> Integers:
-    valid = (numbers > _EARLIEST) & (numbers < _LATEST)
+    valid = (numbers > EARLIEST) & (numbers < LATEST)
     return np.where(valid, np.rint(np.where(valid, numbers, 0)).astype(np.int64), NEVER)
 
 
@@ -144,7 +153,7 @@ def _from_timestamps(column: Column, storage: str) -> Stamps:
     zone = column.type.tz
     column = column.cast(pa.timestamp("us", zone), safe=False)
     micros = np.asarray(column.cast(pa.int64()).fill_null(NEVER)).copy()
-    micros[(micros < _EARLIEST) | (micros > _LATEST)] = NEVER
+    micros[(micros < EARLIEST) | (micros > LATEST)] = NEVER
     if zone is None:
         return Stamps(micros, storage)
     if zone == "UTC":
@@ -174,7 +183,7 @@ def _from_texts(texts: Column) -> Stamps:
     readings = [read_date(date) or (None,) * 3 for date in dates]
     days = np.array([[NEVER if d is None else d for d in row] for row in readings], dtype=np.int64)
     days = days.reshape(-1, 3)
-    days[(days < _EARLIEST / DAY) | (days > _LATEST / DAY)] = NEVER
+    days[(days < EARLIEST / DAY) | (days > LATEST / DAY)] = NEVER
     micros, offsets = _clocks(clock_texts, blank=0)
     iso = all(re.fullmatch(_ISO, date) for date in dates if date)
     return Stamps(micros, "iso" if iso else "text", offsets, days, codes, tuple(dates))

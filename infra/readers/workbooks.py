@@ -1,8 +1,6 @@
 """Reads the cells of a spreadsheet: xlsx, xlsm, xlsb, xls or ods."""
 
 import io
-import re
-import zipfile
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any
@@ -13,14 +11,13 @@ import pyarrow as pa
 from ...errors import InputError, listing, suggest
 from .account import Account
 from .cells import Cells, Column, join
+from .extent import check_extent
 from .layout import find_layout
-from .limits import MOST_WORKBOOK_BYTES, check_bytes, check_shape
-from .sources import File
+from .sources import DAMAGE, File
 from .spelling import kind_of
 from .words import match_name
 
 MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MOST_CELLS = 60_000_000
 
 
 def read_workbook(file: File, account: Account) -> Cells | None:
@@ -49,7 +46,8 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_size(file)
+        if file.content.startswith(MAGIC[0]):
+            check_extent(file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         if asked := account.settings.sheet:
@@ -58,7 +56,12 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
                 raise InputError(f"{file.name} has no sheet {asked!r}. {hint}")
             names = [found]
         sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except BaseException as error:
+        # A panic in the library's Rust code has no class that could be imported.
+        if not isinstance(error, (CalamineError, *DAMAGE)) and "Panic" not in type(error).__name__:
+            raise
         raise InputError(
             f"{file.name} cannot be opened as a workbook ({error}). Save it again as xlsx, "
             "without a password."
@@ -68,21 +71,6 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
         for name, rows in sheets.items()
         if any(kind_of(_spell(cell)) != "empty" for row in rows[:300] for cell in row)
     }
-
-
-def _check_size(file: File) -> None:
-    """One cell in a far corner makes the library allocate the whole rectangle."""
-    if not file.content.startswith(MAGIC[0]):
-        return
-    with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        check_bytes(size, file.name, MOST_WORKBOOK_BYTES)
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(4096))
-            if corner:
-                columns = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
-                check_shape(int(corner[2]), columns, file.name, _MOST_CELLS)
 
 
 def _worth(rows: Sequence[Sequence[Any]]) -> tuple[bool, int]:

@@ -1,8 +1,10 @@
 """Writes a table as CSV, xlsx or Parquet: whole or not at all, and with no text as a formula."""
 
+import errno
 import os
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...settings.paths import at_home
 from .formulas import guard
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
@@ -17,7 +20,7 @@ _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """The index is written too if it has a name or holds times."""
-    target = Path(path).expanduser()
+    target = at_home(path)
     write = _writer(target)
     if frame.index.name is not None or isinstance(frame.index, pd.DatetimeIndex):
         name = str(frame.index.name or "time")
@@ -30,13 +33,15 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         write(frame.rename(columns=str), draft)
         draft.replace(target)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise OSError(error.errno, error.strerror, str(target)) from None
         raise InputError(
             f"Cannot write {target}: {error.strerror or error}. Close it if it is open in a "
             "spreadsheet, or choose another place."
         ) from None
     finally:
-        if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _writer(target: Path) -> Callable[[pd.DataFrame, Path], None]:

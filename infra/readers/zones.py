@@ -7,9 +7,9 @@ from datetime import timedelta, timezone
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, counted
 from ...settings.reading import parse_zone
-from .account import Account, count
+from .account import Account
 from .cells import Integers, Mask
 from .times import DAY, EPOCH_UNITS, NEVER, SECOND, Stamps, moment
 
@@ -48,7 +48,7 @@ def place(
             times = _localize(np.where(bare, wall, NEVER), local, series, account)
         elif stated.any():
             raise InputError(
-                f"Some times have an offset from UTC, but {count(int(bare.sum()), 'time')} with "
+                f"Some times have an offset from UTC, but {counted(int(bare.sum()), 'time')} with "
                 f"none, such as {moment(wall[bare][0])}, cannot be placed. Set --timezone."
             )
     if offsets is not None and stated.any():
@@ -89,12 +89,12 @@ def _localize(wall: Integers, zone: str, series: Integers | None, account: Accou
         if not account.log:
             times = np.where(_second_pass(wall, twice, series), later, times)
         account.tell(
-            f"A clock change repeats the hour of {count(int(twice.sum()), 'row')}. Each is put in "
-            "the first pass, unless the order of the rows shows the second."
+            f"A clock change repeats the hour of {counted(int(twice.sum()), 'row')}. Each is put "
+            "in the first pass, unless the order of the rows shows the second."
         )
     if (skipped := (times == NEVER) & (wall != NEVER)).any():
-        account.tell(
-            f"Set aside {count(int(skipped.sum()), 'row')} at times that clocks in {zone} skip, "
+        account.set_aside(
+            f"{counted(int(skipped.sum()), 'row')} at times that clocks in {zone} skip, "
             f"first {moment(wall[skipped][0])}. If the logger keeps winter time all year, set "
             "--timezone to its offset, such as +01:00."
         )

@@ -70,7 +70,12 @@ class Child:
 def end_descendants(spare: Iterable[Child | None]) -> None:
     """End every other process that this one started, such as a flow run in progress."""
     spared = {child.process.pid for child in spare if child}
-    others = [one for one in psutil.Process().children(recursive=True) if one.pid not in spared]
+    others = []
+    # On Windows a venv's python.exe only launches the real one, so whole branches are spared.
+    for branch in psutil.Process().children():
+        if branch.pid not in spared:
+            with suppress(psutil.NoSuchProcess):
+                others += [branch, *branch.children(recursive=True)]
     for end in (psutil.Process.terminate, psutil.Process.kill):
         for process in others:
             with suppress(psutil.NoSuchProcess):
@@ -97,9 +102,13 @@ _started = threading.Event()
 
 def end_with_parent() -> None:
     """In the child: the parent holds our standard input, so its end is the parent's."""
+    # On Windows, a DLL that looks at standard input as it loads would wait for our read to end.
+    pipe = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def watch() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(pipe, 1)
         if _started.is_set():
             signal.raise_signal(signal.SIGTERM)
             time.sleep(_GRACE)

@@ -75,7 +75,7 @@ def sharing(workspace: Workspace, server: PrefectServer) -> Iterator[None]:
     """Let the workspace's other commands use a server that is ready."""
     address = workspace.root / "prefect" / "address"
     address.parent.mkdir(exist_ok=True)
-    address.write_text(server.api_url if server.child else "")
+    address.write_text(server.api_url if server.child else "", "utf-8")
     try:
         with workspace.file_lock("shared server"):
             yield
@@ -92,4 +92,4 @@ def _shared_url(workspace: Workspace) -> str | None:
         with workspace.file_lock("shared server").acquire(timeout=0.3):
             return None
     except Timeout:
-        return address.read_text()
+        return address.read_text("utf-8")

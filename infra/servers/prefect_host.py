@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from ..files import replacing
+from ..sqlite_files import set_aside_if_damaged
 from .child import end_with_parent, serve
 
 
@@ -39,7 +40,9 @@ def main() -> None:
     home = Path(os.environ["PREFECT_HOME"])
     marker = home / f"migrated-{version('prefect')}"
     with FileLock(home / "migration.lock"):
+        set_aside_if_damaged(home / "prefect.db")
         if not (marker.exists() and (home / "prefect.db").exists()):
+            marker.unlink(missing_ok=True)
             _migrate(home)
             marker.touch()
     from prefect.server.api.server import create_app

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from ...errors import InputError, NewerFormatError, UnavailableError
 from ...settings.reading import parse_zone
+from ..faults import of_sqlite
 from ..secrets import without_secrets
 from .locks import advisory_lock, confirm_locks
 
@@ -19,25 +20,31 @@ if TYPE_CHECKING:
 
 REVISION = "0001"
 VERSION_TABLE = "wheeltap_schema"
+_NO_PRIVILEGE = "42501"
+IF_DAMAGED = (
+    "Restore it from a backup. With none, move it away and train each asset again on its healthy "
+    "history. Alarms, verdicts and the list of earlier versions are lost."
+)
 
 
 class Store:
     """SQLite in the workspace, or the database that WHEELTAP_DATABASE_URL names."""
 
-    def __init__(self, workspace: "Workspace") -> None:
+    def __init__(self, workspace: "Workspace", *, upgrade: bool = True) -> None:
         embedded = sa.URL.create("sqlite", database=str(workspace.root / "wheeltap.db"))
         self.engine = _engine(os.environ.get("WHEELTAP_DATABASE_URL") or embedded)
         with self.reading() as connection:
-            found = _revision(connection)
+            self.revision = found = _revision(connection)
         if found is not None and found > REVISION:
             raise NewerFormatError("The alarm store", found, REVISION)
-        if found != REVISION:
+        if found != REVISION and upgrade:
             with (
                 workspace.file_lock("store"),
                 self.locked("the schema", lambda: None),
                 self.writing() as connection,
             ):
                 _upgrade(connection)
+            self.revision = REVISION
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -68,10 +75,14 @@ class Store:
         try:
             yield
         except sa.exc.DatabaseError as error:
-            if isinstance(error, sa.exc.IntegrityError | sa.exc.ProgrammingError):
+            barred = getattr(error.orig, "sqlstate", None) == _NO_PRIVILEGE
+            if isinstance(error, sa.exc.IntegrityError | sa.exc.ProgrammingError) and not barred:
                 raise
-            cause = " ".join(str(error.orig).split())
-            message = f"The alarm store at {self.engine.url} failed: {cause}"
+            cause = str(error.orig).strip().partition("\n")[0].rstrip(".")
+            message = of_sqlite(error, self.engine.url.database, IF_DAMAGED) or (
+                f"The alarm store at {self.engine.url} failed: {cause}. Check the server, and "
+                "WHEELTAP_DATABASE_URL or `database` under [servers]."
+            )
             raise UnavailableError(without_secrets(message)) from None
 
 

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from ...settings import Cost
 from ..arrays import Floats, Ints
 from ..frames import nanoseconds, times_of
-from ..stored import Stored
 from .failures import Failure, inside
 
 
@@ -42,7 +41,7 @@ class Stretch:
 
 
 @dataclass
-class Outcome(Stored):
+class Outcome:
     """How one threshold did."""
 
     start: pd.Timestamp

@@ -17,7 +17,7 @@ Verdict = Literal["fault", "false", "drift", "new-normal", "sensor-fault", "repa
 
 
 @dataclass(frozen=True)
-class Alarm(Stored):
+class Alarm:
     """One episode. While it is `open`, its `end` is the latest row that belongs to it."""
 
     key: str

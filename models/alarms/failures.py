@@ -11,13 +11,12 @@ import pandas as pd
 from ...errors import InputError, listing
 from ..arrays import Flags, cover, runs
 from ..frames import in_zone, nanoseconds, parse_times, times_of
-from ..stored import Stored
 
 Period = tuple[pd.Timestamp, pd.Timestamp]
 
 
 @dataclass(frozen=True, order=True)
-class Failure(Stored):
+class Failure:
     """An alarm from `begin` to `end` catches it, and in time if it comes before `time`."""
 
     begin: pd.Timestamp

@@ -21,7 +21,8 @@ _RARE_GAPS = 2
 
 
 def _heard(prepared: Prepared) -> Flags:
-    return np.asarray((prepared.observed | prepared.stuck | prepared.impossible).any(axis=1))
+    signs = prepared.observed, prepared.stuck, prepared.impossible
+    return np.asarray(np.any([sign.any(axis=1) for sign in signs], axis=0))
 
 
 def _longest_habit(lengths: Ints) -> int:
@@ -40,7 +41,8 @@ class Patience(Stored):
     def learn(cls, prepared: Prepared, step: pd.Timedelta, regroup: pd.Timedelta) -> "Patience":
         heard = _heard(prepared)
         pause = pd.Timedelta(_longest_habit(np.diff(nanoseconds(prepared.times[heard]))))
-        gaps = [runs(~column) for column in prepared.observed[heard & ~prepared.off].T]
+        working = heard & ~prepared.off
+        gaps = [runs(~column[working]) for column in prepared.observed.T]
         rows = [max(2 * _longest_habit(b - a), regroup // step, 1) for a, b in gaps]
         return cls(max(2 * pause, regroup), rows)
 

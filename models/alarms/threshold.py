@@ -9,7 +9,6 @@ from ...errors import InputError
 from ...settings import Settings
 from ...settings.values import Rate, roughly
 from ..detectors.base import Detector
-from ..stored import Stored
 from .budget import budget_and_incidents
 from .cost import Ledger, Stretch, slot_maxima
 from .failures import Period
@@ -18,7 +17,7 @@ _CLEARANCE = 2
 
 
 @dataclass
-class Threshold(Stored):
+class Threshold:
     value: float
     reason: str
     notices: list[str] = field(default_factory=list)
@@ -80,12 +79,14 @@ def middle(stretch: Stretch, spread: float) -> float:
 
 
 def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> Threshold:
-    reason = f"It allows {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
+    reason = f"It aims at {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
     level, incidents = budget_and_incidents(healthy, rate, slot)
     threshold = Threshold(level, f"{reason}{roughly(rate.period)}.")
     threshold.notices += map(_unlogged, incidents)
     seen = len(slot_maxima(healthy, slot)) * slot
     if rate.within(seen) < 1:
+        # The first and the last slot may be only partly covered.
+        seen = min(seen, healthy.index[-1] - healthy.index[0])
         threshold.notices.append(
             f"{roughly(seen)} of healthy tuning data is too short to support a budget of {rate}: "
             "the threshold is extrapolated, and the real rate may differ."

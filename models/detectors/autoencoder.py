@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .base import Evidence, Rows
+from .base import Evidence
 from .network import Forward, Network, Shapes
 from .parameters import positive_number
+from .rows import Rows
 
 
 class Autoencoder(Network):

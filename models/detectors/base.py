@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -11,44 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, TooFewRowsError, listing
-from ..arrays import Flags, Floats
+from ..arrays import Floats, Ints
 from ..stored import Stored
+from .rows import Rows, blocks, clusters
 
 Table = pd.DataFrame | ArrayLike
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Consecutive rows of features, as a detector sees them.
-
-    `values` is NaN where nothing is known: a long gap, a stopped machine, a dead sensor or, in
-    fitting, a period left out. `observed` is false there, and also where a short gap was filled.
-    A value that was not observed may serve as context, but must not add to a score.
-    """
-
-    values: Floats
-    observed: Flags
-    names: Sequence[str]
-    times: pd.DatetimeIndex | None = None
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, part: slice) -> "Rows":
-        times = None if self.times is None else self.times[part]
-        return Rows(self.values[part], self.observed[part], self.names, times)
-
-    def only(self, keep: Flags) -> "Rows":
-        """The same rows with nothing known outside `keep`, so that no window spans a cut."""
-        values = np.where(keep[:, None], self.values, np.nan)
-        return Rows(values, self.observed & keep[:, None], self.names, self.times)
-
-    def without_features(self, unknown: Flags) -> "Rows":
-        """The same rows with nothing known of some features."""
-        if not unknown.any():
-            return self
-        values = np.where(unknown, np.nan, self.values)
-        return Rows(values, self.observed & ~unknown, self.names, self.times)
 
 
 @dataclass(frozen=True)
@@ -79,6 +46,9 @@ class Detector(Stored, ABC):
     cross_fitted: ClassVar[bool] = False
     """Whether fitting is so quick that a model may repeat it to get more out-of-sample scores."""
 
+    frugal: ClassVar[bool] = False
+    """Whether it scores any number of rows in bounded memory, so that nobody need cut them up."""
+
     model_defaults: ClassVar[dict[str, Any]] = {}
     """Parameters whose default inside a model differs from that on given features."""
 
@@ -92,6 +62,15 @@ class Detector(Stored, ABC):
         """Override where the score alone is much cheaper than its parts."""
         return self._evaluate(rows).score
 
+    def _parts_at(self, rows: Rows, places: Ints) -> Floats:
+        """Override where the parts of a few rows can be had for less."""
+        parts = np.empty((len(places), len(rows.names)))
+        for span in clusters(places, self.memory, len(rows.names)):
+            for wide, own in blocks(self.memory, rows, span):
+                wanted = slice(*places.searchsorted([own.start, own.stop]))
+                parts[wanted] = self._evaluate(rows[wide]).parts[places[wanted] - wide.start]
+        return parts
+
     @property
     def memory(self) -> int:
         """How many earlier rows a score can depend on."""
@@ -100,13 +79,13 @@ class Detector(Stored, ABC):
     def fit(self, features: Table | Rows) -> Self:
         """Learn from normal rows, in time order. NaN stands for an unknown value."""
         rows = _as_rows(features)
-        if (~np.isnan(rows.values)).any(axis=1).sum() < 2:
+        if rows.known().sum() < 2:
             raise TooFewRowsError("A detector needs at least two rows to learn from.")
         # Sorted by name, so that not even rounding or a random draw depends on the column order.
         named = isinstance(features, pd.DataFrame | Rows)
         self.given_names_ = list(rows.names)
         self.names_ = sorted(rows.names) if named else list(rows.names)
-        blank = np.isnan(rows.values).all(axis=0)
+        blank = np.hstack([np.isnan(strip).all(axis=0) for strip in rows.strips()])
         self.blank_ = [rows.names[place] for place in np.flatnonzero(blank).tolist()]
         self._fit(_arranged(rows, self.names_))
         return self
@@ -131,6 +110,10 @@ class Detector(Stored, ABC):
         order = pd.Index(self.names_).get_indexer(pd.Index(rows.names))
         expected = None if found.expected is None else found.expected[:, order]
         return Evidence(found.score, found.parts[:, order], expected)
+
+    def parts_at(self, rows: Rows, places: Ints) -> Floats:
+        """The parts of only the rows at these ascending places."""
+        return self._by_sensor(rows, lambda arranged: self._parts_at(arranged, places))
 
     @classmethod
     def parameter_names(cls) -> list[str]:

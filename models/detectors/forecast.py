@@ -4,9 +4,10 @@ import numpy as np
 
 from ...errors import TooFewRowsError
 from ..arrays import Floats, centre_and_scale, evenly, trailing_sum
-from .base import Detector, Evidence, Rows, share
+from .base import Detector, Evidence, share
 from .linear import Autoregression, Whitening
 from .parameters import whole_number
+from .rows import Rows
 from .standin import StandIn
 
 _RIDGE = 1e-3

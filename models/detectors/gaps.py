@@ -13,6 +13,11 @@ def whole_windows(values: Floats, window: int) -> Flags:
     return np.asarray(trailing_sum(known, window) == window)
 
 
+def partly(lost: Flags) -> Ints:
+    """The rows that have lost some of their columns, but not all."""
+    return np.flatnonzero(lost.any(axis=1) & ~lost.all(axis=1))
+
+
 def patterns(lost: Flags) -> Iterator[tuple[Ints, Flags]]:
     """The rows that have lost the same columns, and those columns."""
     holed = lost.any(axis=1)

@@ -7,10 +7,11 @@ import numpy as np
 from ...errors import TooFewRowsError
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
 from ..stored import Stored
-from .base import Detector, Evidence, Rows, share
+from .base import Detector, Evidence, share
 from .folds import folds
 from .gaps import patterns
 from .parameters import positive_number, whole_number
+from .rows import Rows
 from .standin import StandIn
 
 _COMPONENTS = (1, 2, 3, 4, 6, 8, 12, 16)

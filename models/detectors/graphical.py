@@ -9,10 +9,11 @@ import numpy as np
 
 from ...errors import InputError, listing, suggest
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
-from .base import Detector, Evidence, Rows, Table, share
+from .base import Detector, Evidence, Table, share
 from .folds import folds
 from .lasso import graphical_lasso
 from .parameters import positive_number, whole_number
+from .rows import Rows
 from .standin import StandIn
 
 Group = str | Sequence[str]

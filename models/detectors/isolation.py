@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, centre_and_scale, evenly
-from .base import Detector, Evidence, Rows, share
+from .base import Detector, Evidence, share
 from .parameters import whole_number
+from .rows import Rows
 from .standin import StandIn
 
 _MOST_ROWS = 100_000

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...errors import TooFewRowsError
 from ..arrays import Floats, Ints, centre_and_scale, evenly, runs, windows
-from .base import Detector, Evidence, Rows, share
+from .base import Detector, Evidence, share
 from .folds import folds
 from .gaps import whole_windows
 from .kernels import Kernels
 from .parameters import positive_number, whole_number
+from .rows import Rows
 from .standin import StandIn
 
 BANDWIDTHS = np.geomspace(0.01, 10**0.5, 26)

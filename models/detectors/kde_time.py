@@ -9,10 +9,10 @@ import pandas as pd
 from ...errors import InputError, TooFewRowsError
 from ...settings.values import format_duration, parse_period, roughly
 from ..arrays import Floats, Ints, evenly
-from .base import Rows
 from .kde import BANDWIDTHS, KDE, held_out_likelihood, spread
 from .kernels import Kernels
 from .parameters import positive_number, whole_number
+from .rows import Rows
 
 _DAY, _WEEK = timedelta(days=1), timedelta(weeks=1)
 _MONDAY = pd.Timestamp("2024-01-01")
@@ -106,7 +106,9 @@ class TimeKDE(_Periodic):
     def _blurs(self, period: timedelta) -> list[timedelta]:
         if self.time_bandwidth != "auto":
             return [_period("time_bandwidth", self.time_bandwidth)]
-        return [min(period, _DAY) / parts for parts in (96, 48, 24, 8, 2)]
+        return [
+            max(min(period, _DAY) / parts, timedelta.resolution) for parts in (96, 48, 24, 8, 2)
+        ]
 
     def _clock(self, rows: Rows, at: Ints, period: timedelta, blur: timedelta) -> Floats:
         """Points on a circle that is one period round, measured in time bandwidths."""

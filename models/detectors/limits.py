@@ -7,8 +7,9 @@ from numbers import Real
 import numpy as np
 
 from ...errors import InputError, listing, suggest
-from ..arrays import Flags, Floats, centre_and_scale
-from .base import Detector, Evidence, Rows, Table, share
+from ..arrays import Flags, Floats
+from .base import Detector, Evidence, Table, share
+from .rows import Rows
 
 Limit = float | Mapping[str, float] | None
 
@@ -33,9 +34,9 @@ class Limits(Detector):
         return self.low is not None or self.high is not None
 
     def _fit(self, rows: Rows) -> None:
-        centre, scale = centre_and_scale(rows.values)
-        least = np.fmin(np.fmin.reduce(rows.values), centre)
-        most = np.fmax(np.fmax.reduce(rows.values), centre)
+        centre, scale = rows.centre_and_scale()
+        least = np.fmin(np.hstack([np.fmin.reduce(strip) for strip in rows.strips()]), centre)
+        most = np.fmax(np.hstack([np.fmax.reduce(strip) for strip in rows.strips()]), centre)
         if self._given:
             low = _by_sensor("low", self.low, self.names_, -np.inf)
             high = _by_sensor("high", self.high, self.names_, np.inf)
@@ -65,6 +66,9 @@ class Limits(Detector):
     def sensor_scores(self, features: Table | Rows) -> Floats:
         """How far each sensor has gone towards its limit, in the column order of `features`."""
         return self._by_sensor(features, self._reached)
+
+    def _score(self, rows: Rows) -> Floats:
+        return np.asarray(self._reached(rows).max(axis=1))
 
     def _evaluate(self, rows: Rows) -> Evidence:
         reached = self._reached(rows)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, evenly, trailing_sum
 from ..stored import Stored
+from .gaps import partly
 from .standin import StandIn
 
 LEAST_SPREAD = 1e-2
@@ -47,16 +48,23 @@ class Autoregression(Stored):
 
     def errors(self, values: Floats, observed: Flags, standin: StandIn) -> Floats:
         """Actual less forecast. NaN where a value was not observed, or its own past is unknown."""
-        lags = len(self.weights)
-        complete = standin.complete(values)
-        errors = complete.copy(order="F")
-        for lag, weights in enumerate(self.weights, start=1):
-            errors[lag:] -= times(complete[:-lag], weights)
+        lags, whole = len(self.weights), observed.all()
+        errors = np.empty(values.shape, order="F")
         errors[:lags] = np.nan
-        if not observed.all():
-            lacking = trailing_sum(np.isnan(values).astype(np.float64), lags + 1) > 0
-            errors /= np.sqrt(1 + lacking @ self.doubt)
-            errors[lacking | ~observed] = np.nan
+        if len(values) <= lags:
+            return errors
+        complete = values if whole else standin.complete(values)
+        left = complete[lags:]
+        for lag, weights in enumerate(self.weights, start=1):
+            left = np.subtract(left, times(complete[lags - lag : -lag], weights), out=errors[lags:])
+        if not whole:
+            unknown = np.isnan(values)
+            lacking = unknown.copy(order="F")
+            for lag in range(1, lags + 1):
+                lacking[lag:] |= unknown[:-lag]
+            unsure = partly(lacking)
+            errors[unsure] /= np.sqrt(1 + lacking[unsure].astype(np.float64) @ self.doubt)
+            np.copyto(errors, np.nan, where=lacking | ~observed)
         return errors
 
 
@@ -80,8 +88,12 @@ class Whitening(Stored):
     def __call__(self, values: Floats) -> Floats:
         """An unknown cell agrees with the others, and is zero in the result."""
         unknown = np.isnan(values)
-        if not unknown.any():
-            return times(values, self.matrix / self.spread[:, None])
-        white = times(self.standin.complete(values / self.spread), self.matrix)
-        white[unknown] = 0
+        return self.of_known(np.where(unknown, 0, values), unknown)
+
+    def of_known(self, values: Floats, unknown: Flags) -> Floats:
+        """The same, without a copy, for values that are zero where `unknown`."""
+        rows, columns, guesses = self.standin.guesses(values, unknown, self.spread)
+        values[rows, columns] = guesses
+        white = times(values, self.matrix / self.spread[:, None])
+        values[rows, columns] = white[rows, columns] = 0
         return white

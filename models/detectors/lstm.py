@@ -7,9 +7,10 @@ import numpy as np
 
 from ...errors import TooFewRowsError
 from ..arrays import Floats, Ints, trailing_sum, windows
-from .base import Evidence, Rows, share
+from .base import Evidence, share
 from .network import Forward, Network, Shapes, Weights
 from .parameters import whole_number
+from .rows import Rows
 
 _LONGEST_AUTO_WINDOW = 16
 _ROWS_A_WINDOW = 8

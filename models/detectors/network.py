@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats, Ints, centre_and_scale, evenly
-from .base import Detector, Rows
+from .base import Detector
 from .parameters import whole_number
+from .rows import Rows
 from .standin import StandIn
 
 if TYPE_CHECKING:
@@ -95,8 +96,7 @@ class Network(Detector):
             start, self.warm_started_ = _random_weights(shapes, rng), False
         learn, judge = _split(positions, gap)
         steps = whole_number("steps", self.steps)
-        self.weights_: Weights
-        self.weights_, self.steps_ = _descend(
+        self.weights_: Weights = _descend(
             self._forward(), start, self.warm_started_, samples[learn], samples[judge], steps, rng
         )
 
@@ -136,8 +136,8 @@ def _descend(
     judge: Floats,
     steps: int,
     rng: np.random.Generator,
-) -> tuple[Weights, int]:
-    """Adam on the squared error. Returns the weights that did best on `judge`, and their step.
+) -> Weights:
+    """Adam on the squared error. Returns the weights that did best on `judge`.
 
     The `start` competes with the later ones if it was `trained` before.
     """
@@ -158,7 +158,7 @@ def _descend(
     }
     optimiser = torch.optim.Adam(weights.values(), _RATE, fused=True)
     with _one_thread(), torch.enable_grad():
-        best, best_step, least, stalled = start, 0, judged() if trained else np.inf, 0
+        best, least, stalled = start, judged() if trained else np.inf, 0
         for step in range(1, steps + 1):
             optimiser.zero_grad()
             loss(samples[rng.integers(len(samples), size=_BATCH)]).backward()
@@ -169,12 +169,12 @@ def _descend(
             stalled = 0 if error < (1 - _LEAST_GAIN) * least else stalled + 1
             if error < least:
                 best = {name: w.detach().numpy().astype(np.float64) for name, w in weights.items()}
-                best_step, least = step, error
+                least = error
             if stalled == _PATIENCE:
                 break
             if stalled:
                 optimiser.param_groups[0]["lr"] *= 0.7
-    return best, best_step
+    return best
 
 
 @contextmanager

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...errors import InputError, TooFewRowsError, listing, suggest
 from ..arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum, windows
-from .base import Detector, Evidence, Rows, Table, share
+from .base import Detector, Evidence, Table, share
 from .fusion import Fusion
 from .gaps import whole_windows
 from .parameters import whole_number
+from .rows import Rows
 
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 # One normal window in a thousand fails a test. For independent rows that is this many deviations.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import centre_and_scale
-from .base import Detector, Evidence, Rows, share
+from .base import Detector, Evidence, share
+from .rows import Rows
 
 
 class ZScore(Detector):

@@ -190,7 +190,7 @@ def _rows(
         "expected": mean,
     }
     if ranges:
-        columns["low"], columns["high"] = np.array(expected.usual(), np.int64)
+        columns["low"], columns["high"] = np.minimum(expected.usual(), 2**62).astype(np.int64)
     direction = pd.Index(["", "high", "low"])[(z > mean) + 2 * (z < mean)]
     return pd.DataFrame(columns | {"score": score, "direction": direction})
 

@@ -20,6 +20,7 @@ from .principal import MOST_EVENTS
 
 # How many spellings a message needs on average for its numbers to be taken as readings.
 _VARIANTS, _VARIANTS_OF_A_CODE = 3, 20
+_LARGEST, _WIDEST = 1e15, 1e9
 _MOST_STRAYS = 0.01
 
 
@@ -148,15 +149,27 @@ class _Table:
     def numbers(self, name: str) -> pd.Series:
         column = self.table[name]
         values = pd.to_numeric(column, errors="coerce").astype(float)
-        wrong = (values < 0) | np.isinf(values)
+        wrong = (values < 0) | (values > _LARGEST)
         unread = values.isna() & column.notna()
         wrong |= unread & column.where(unread).astype("str").str.strip().ne("")
         if wrong.any():
             raise InputError(
                 f"{self.what} has {str(column[wrong].iloc[0])!r} in row {wrong.argmax() + 1} of "
-                f"{name!r}, where a number of at least 0 belongs. Correct it, or leave it blank."
+                f"{name!r}, where a number of at least 0 and at most {_LARGEST:g} belongs. "
+                "Correct it, or leave it blank."
             )
         return values
+
+    def exposures(self, name: str) -> pd.Series:
+        values = self.numbers(name)
+        usual = values[values >= 1 / _WIDEST].median()
+        if (vast := values > _WIDEST * usual).any():
+            raise InputError(
+                f"{self.what} has {values[vast].iloc[0]:g} in row {vast.argmax() + 1} of {name!r}, "
+                f"where {usual:g} is usual. Correct it, or leave it blank."
+            )
+        # What a spreadsheet leaves of a zero would be divided by.
+        return values.mask(values < np.fmax(usual, 1) / _WIDEST, 0)
 
     def types(self, unit: "pd.Categorical[str]", insist: bool) -> dict[str, str]:
         def pairs(column: pd.Series) -> pd.DataFrame:
@@ -209,7 +222,7 @@ class _Table:
             raise InputError(
                 f"In row {backwards.argmax() + 1}, service ends before it starts. Correct it."
             )
-        amounts = self.numbers(amount) if amount else np.nan
+        amounts = self.exposures(amount) if amount else np.nan
         rows = pd.DataFrame({"unit": unit, "start": start, "end": end, "amount": amounts})
         rows = rows.assign(file=self.file).dropna(subset=["unit", "start"])
         rows = rows.dropna(subset="amount") if amount else rows

@@ -62,6 +62,8 @@ def log_both_tails(count: Floats, size: Floats, excess: Floats) -> Floats:
     # So far out, a tail is a geometric series in the ratio of neighbouring masses.
     z, r, q, up = count[far], size[far], odds[far], high[far]
     ratio = np.where(up, q * (z + r) / (z + 1), z / (q * (np.maximum(z, 1) + r - 1)))
+    # With a vast excess the odds round to 1, and the masses up to z are all about alike.
+    ratio = np.where(ratio < 1, ratio, z / (z + 1))
     logs[far] = log_chance(z, r, excess[far]) - np.log1p(-ratio)
     one_sided = high & (logs < -size * np.log1p(excess))
     return np.where(one_sided, logs, np.minimum(logs + np.log(2), 0))

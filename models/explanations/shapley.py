@@ -38,9 +38,7 @@ def sensor_values(
     An absent sensor is one without readings, which every detector allows for. Borrowing readings
     from other rows instead would break relations that are sound, and blame the wrong sensors.
     """
-    window = slice(max(row - model.memory, 0), row + 1)
-    arrays = ("times", "values", "observed", "impossible", "stuck", "off", "warming")
-    recent = replace(prepared, **{name: getattr(prepared, name)[window] for name in arrays})
+    recent = prepared[max(row - model.memory, 0) : row + 1]
     members = np.array([np.isin(model.sensors, list(group)) for group in groups])
     cycle = model.settings.cycle
     timing = np.isin(model.sensors, Expression(cycle, model.sensors).sensors if cycle else [])

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ...errors import InputError, TooFewRowsError
 from ..arrays import Flags, Floats, Ints, centre_and_scale
-from ..detectors.base import Detector, Evidence, Rows
+from ..detectors.base import Detector, Evidence
+from ..detectors.rows import Rows
 from ..expressions import Expression
 from ..frames import nanoseconds
 from .measures import Measure, measures_for, take

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..detectors.base import Rows
+from ..detectors.rows import Rows
 from ..stored import Stored
 from .phases import Moments
 

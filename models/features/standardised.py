@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from ..arrays import Floats, centre_and_scale
-from ..detectors.base import Evidence, Rows
+from ..detectors.base import Evidence
+from ..detectors.rows import Rows
 from .wrapper import Wrapper
 
 
@@ -24,4 +25,4 @@ class Standardised(Wrapper):
         return self.detector.anomaly_score(self._scaled(rows))
 
     def _scaled(self, rows: Rows) -> Rows:
-        return replace(rows, values=(rows.values - self.centre_) / self.scale_)
+        return rows.with_values((rows.values - self.centre_) / self.scale_)

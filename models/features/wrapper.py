@@ -3,7 +3,8 @@
 from typing import Any, Self
 
 from ..arrays import Floats
-from ..detectors.base import Detector, Rows
+from ..detectors.base import Detector
+from ..detectors.rows import Rows
 
 
 class Wrapper(Detector):

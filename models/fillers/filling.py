@@ -31,10 +31,6 @@ class Filling(Stored):
         )
 
     @property
-    def methods(self) -> list[str]:
-        return [sensor.method for sensor in self.sensors]
-
-    @property
     def reach(self) -> int:
         """How many rows before or after a row its filled value can depend on."""
         return max(sensor.reach for sensor in self.sensors)
@@ -43,9 +39,10 @@ class Filling(Stored):
         """One sensor's values with its short gaps filled. A gap at either end stays open."""
         return self.sensors[place].fill(column)
 
-    def settled(self, place: int, missing: Flags) -> int:
-        """How many of one sensor's leading rows no later reading can change."""
-        return self.sensors[place].settled(missing)
+    def settled(self, observed: Flags) -> int:
+        """How many leading rows no later reading can change."""
+        columns = zip(self.sensors, observed.T, strict=True)
+        return min(sensor.settled(column) for sensor, column in columns)
 
 
 def _choose(readings: Readings, method: str, seed: int) -> SensorFilling:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, spread_out
 from ..stored import Stored
 
 _CELLS_AT_ONCE = 2_048
@@ -87,16 +87,6 @@ def short_gaps(known: Ints, longest: int) -> Gaps:
     left = np.flatnonzero((lengths > 0) & (lengths <= longest))
     left, within = spread_out(left, lengths[left])
     return Gaps(known[left] + 1 + within, left, left + 1)
-
-
-def spread_out(items: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Each item `counts` times, and a count from zero within each.
-
-    >>> spread_out(np.array([7, 9]), np.array([2, 1]))
-    (array([7, 7, 9]), array([0, 1, 0]))
-    """
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.repeat(items, counts), within
 
 
 def usual_spacing(known: Ints) -> int:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .gaps import Context, Gaps, Neighbours, spread_out, usual_spacing
+from ..arrays import Floats, Ints, spread_out
+from .gaps import Context, Gaps, Neighbours, usual_spacing
 
 _MOST_CELLS_A_TRIAL = 4
 _FEWEST_TRIALS = 20

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError, suggest
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, positions, runs
 from ..stored import Stored
 from .base import Filler
 from .gaps import Context, Neighbours, short_gaps, usual_spacing
@@ -45,12 +45,18 @@ class SensorFilling(Stored):
         return self.max_gap + 1 + max(self.context.rows_before, self.context.rows_after)
 
     def fill(self, column: Floats) -> Floats:
-        missing = np.isnan(column)
-        if not missing.any():
+        """The values with their short gaps filled. A gap at either end stays open."""
+        starts, stops = runs(np.isnan(column))
+        short = stops - starts <= self.max_gap
+        if not short.any():
             return column
-        known = np.flatnonzero(~missing)
+        # Only the rows within reach of a short gap matter, and they may be few.
+        near = positions(len(column), starts[short] - self.reach, stops[short] + self.reach)
+        known = near[~np.isnan(column[near])]
         gaps, filled = short_gaps(known, self.max_gap), column.copy()
-        filled[gaps.rows] = self.values(gaps.neighbours(known, column[known], self.context))
+        guesses = self.values(gaps.neighbours(known, column[known], self.context))
+        # Rows that were skipped can look like a gap.
+        filled[gaps.rows] = np.where(np.isnan(column[gaps.rows]), guesses, column[gaps.rows])
         return filled
 
     def values(self, parts: Iterable[Neighbours]) -> Floats:
@@ -65,16 +71,16 @@ class SensorFilling(Stored):
         high = around.values.max(axis=1, initial=self.high)
         return np.where(around.nearest(1).values.any(axis=1), values.clip(low, high), 0.0)
 
-    def settled(self, missing: Flags) -> int:
+    def settled(self, observed: Flags) -> int:
         """The first row of the first short gap that a later reading could still change."""
-        first = max(len(missing) - self.reach - 1, 0)
-        known = first + np.flatnonzero(~missing[first:])
+        first = max(len(observed) - self.reach - 1, 0)
+        known = first + np.flatnonzero(observed[first:])
         # The next reading comes one row after the last at the soonest.
-        ends = np.append(known, len(missing))[1:]
+        ends = np.append(known, len(observed))[1:]
         lengths = ends - known - 1
         waiting = (lengths > 0) & (lengths <= self.max_gap)
-        waiting &= ends + self.context.rows_after >= len(missing)
-        return int(known[waiting][0]) + 1 if waiting.any() else len(missing)
+        waiting &= ends + self.context.rows_after >= len(observed)
+        return int(known[waiting][0]) + 1 if waiting.any() else len(observed)
 
 
 class Readings:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...errors import InputError, suggest
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly, trailing_sum
-from ..detectors.base import Evidence, Rows, share
+from ..detectors.base import Evidence, share
+from ..detectors.rows import Rows, blocks
 from ..detectors.standin import StandIn
 from ..stored import Stored
 from .relations import Relations
@@ -17,7 +18,7 @@ _MOST_ROWS = 20_000
 _MOST_CELLS = 2_000_000
 _FOLDS = 4
 _WINDOWS_A_SENSOR = 20
-_SHORTEST_TO_SHARE = pd.Timedelta(days=2)
+SHORTEST_TO_SHARE = pd.Timedelta(days=2)
 """A shorter history has seen too little weather and load to tell them from a fault."""
 _SIGMAS = 5.0
 _BEYOND_RAREST = 1.4
@@ -80,16 +81,17 @@ class Baseline(Stored):
         """Learn from healthy rows. Those left out are NaN."""
         assert rows.times is not None
         given = _flags_of(conditions, list(rows.names))
-        sample, count = _sample(rows.values)
+        sample, count = _sample(rows)
         first, last = rows.times[sample[0]], rows.times[sample[-1]]
-        standin, scale = StandIn(rows.values[sample]), centre_and_scale(rows.values[sample])[1]
+        taken = rows[sample].values
+        standin, scale = StandIn(taken), centre_and_scale(taken)[1]
         # Means hide noise, lags and on/off cycles, but many sensors need many distinct rows.
         short = int(np.clip(count // (_WINDOWS_A_SENSOR * len(scale)), 1, window))
-        fitting = _means_at(sample, rows.values, short, standin).values
-        judging = _means_at(sample, rows.values, window, standin)
+        fitting = _means_at(sample, rows, short, standin).values
+        judging = _means_at(sample, rows, window, standin)
 
         def fit(values: Floats) -> Relations:
-            return Relations(values, scale, given, last - first >= _SHORTEST_TO_SHARE, derived)
+            return Relations(values, scale, given, last - first >= SHORTEST_TO_SHARE, derived)
 
         errors = []
         for fold in np.array_split(np.arange(len(sample)), _FOLDS):
@@ -108,7 +110,7 @@ class Baseline(Stored):
         old = self.earlier if self.overhaul == overhaul and self.earlier else self
         new = Baseline.learn(rows, self.window, conditions, self.relations.derived)
         if np.array_equal(old.relations.conditions, new.relations.conditions):
-            means = old.sampled_means(rows.values)
+            means = old.sampled_means(rows)
             errors = old.relations.errors((means.values - new.extent.centre) / old.scale)
             if (_limits(errors * means.trust[:, None]) <= 1.5 * old.limits).all():
                 new.relations, new.limits = copy(old.relations), old.limits
@@ -137,7 +139,7 @@ class Baseline(Stored):
         assert rows.times is not None
         old = self.earlier if self.overhaul == overhaul and self.earlier else self
         relations, new = copy(old.relations), np.isin(list(rows.names), sensors)
-        moved = (old.sampled_means(rows.values).values.mean(axis=0) - old.extent.centre) / old.scale
+        moved = (old.sampled_means(rows).values.mean(axis=0) - old.extent.centre) / old.scale
         effects = relations.errors(np.eye(len(new))[new]).T / old.limits[:, None]
         errors = relations.errors(moved[None])[0] / old.limits
         # A condition has no relation of its own, so the sensors that follow it must tell.
@@ -147,7 +149,7 @@ class Baseline(Stored):
         shift *= old.scale
         relations.centre = relations.centre + shift
         extent = Extent(old.extent.centre + shift, old.extent.low + shift, old.extent.high + shift)
-        first, last = rows.times[_sample(rows.values)[0][[0, -1]]]
+        first, last = rows.times[_sample(rows)[0][[0, -1]]]
         oldest = old.earlier and replace(old.earlier, earlier=None)
         shifted = replace(
             old, relations=relations, extent=extent, first=first, last=last, local=None
@@ -176,9 +178,9 @@ class Baseline(Stored):
         means = np.where(blank, self.relations.centre, total / np.maximum(counts, 1))
         return Means(means, np.sqrt(counts * ~blank / self.window)[:, 0])
 
-    def sampled_means(self, values: Floats) -> Means:
+    def sampled_means(self, rows: Rows) -> Means:
         """Those of a bounded number of the known rows."""
-        return _means_at(_sample(values)[0], values, self.window, self.relations)
+        return _means_at(_sample(rows)[0], rows, self.window, self.relations)
 
     def strain(self, means: Means, around: Extent | None = None) -> Floats:
         """How far each sensor is from what the others say. Above 1 is too far.
@@ -250,24 +252,24 @@ class Baseline(Stored):
         return self.relations.errors(scaled) * means.trust[:, None], limits
 
 
-def _sample(values: Floats) -> tuple[Ints, int]:
+def _sample(rows: Rows) -> tuple[Ints, int]:
     """Enough of the known rows to learn from, and how many there are in all."""
-    known, sensors = np.flatnonzero(~np.isnan(values).all(axis=1)), values.shape[1]
+    known, sensors = np.flatnonzero(rows.known()), len(rows.names)
     most = min(_MOST_ROWS, max(_MOST_CELLS // sensors, 4 * sensors))
     return known[evenly(len(known), most)], len(known)
 
 
-def _means_at(places: Ints, values: Floats, window: int, standin: StandIn) -> Means:
+def _means_at(places: Ints, rows: Rows, window: int, standin: StandIn) -> Means:
     """As `Baseline.means`, but for rounding, and far quicker for a few rows of a long history."""
-    known = ~np.isnan(values).all(axis=1)
-    # Counted in known rows: where each window starts and stops.
-    starts, stops = np.append(0, np.cumsum(known))[[np.maximum(places + 1 - window, 0), places + 1]]
-    completed = standin.complete(values if known.all() else values[known])
-    sums = np.empty((len(places), values.shape[1]))
-    for place, centre in enumerate(standin.centre):
-        total = np.append(0, np.cumsum(completed[:, place] - centre))
-        sums[:, place] = total[stops] - total[starts]
-    counts = stops - starts
+    sums, counts = np.empty((len(places), len(rows.names))), np.empty(len(places))
+    for wide, own in blocks(window, rows):
+        here = slice(*places.searchsorted([own.start, own.stop]))
+        block, stops = rows[wide], places[here] + 1 - wide.start
+        starts, known = np.maximum(stops - window, 0), block.known()
+        totals = np.zeros((len(block) + 1, len(rows.names)), order="F")
+        np.cumsum(standin.complete(block.values) - standin.centre, axis=0, out=totals[1:])
+        seen = np.append(0, np.cumsum(known))
+        sums[here], counts[here] = totals[stops] - totals[starts], seen[stops] - seen[starts]
     return Means(standin.centre + sums / counts[:, None], np.sqrt(counts / window))
 
 

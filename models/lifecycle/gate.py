@@ -15,7 +15,6 @@ from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_period
 from ..arrays import Flags
 from ..frames import in_zone, times_of
 from ..model import Assessment, Model
-from ..stored import Stored
 from ..training import Training
 from .retraining import Read, in_service, judged_rows
 from .sensitivity import sensitivity
@@ -28,7 +27,7 @@ _OFTEN_MISSED = 0.05
 
 
 @dataclass(frozen=True)
-class Decision(Stored):
+class Decision:
     passed: bool
     promote: bool
     """False although it passed, where promotion is manual or the champion was rolled back to."""
@@ -82,11 +81,12 @@ class _Trial:
         self.champion, self.challenger, self.alarms = champion, challenger, alarms
         self.settings, self.request = settings, request
         self.history = training.groundwork.history
-        judged = training.groundwork.prepared.times[judged_rows(training)]
-        self.block = judged[0], training.groundwork.prepared.times[-1]
-        frame = self.history.frame
-        rows = frame.loc[self.block[0] - max(champion.context, challenger.context) :]
-        self.old, self.new = champion.assess(rows), challenger.assess(rows)
+        prepared = training.groundwork.prepared
+        self.block = prepared.times[judged_rows(training)][0], prepared.times[-1]
+        since = self.block[0] - max(champion.context, challenger.context)
+        self.old = champion.assess(self.history.frame.loc[since:], explained=False)
+        recent = prepared[int(prepared.times.searchsorted(since)) :]
+        self.new = challenger.assess_prepared(recent, explained=False)
         self.suspect = [*self.history.excluded, *suspect_periods(alarms, champion.lead)]
 
     def run(self, read: Read, failures: Sequence[Failure]) -> tuple[bool, str]:
@@ -99,8 +99,8 @@ class _Trial:
                 return False, waiting
             cost, before = self._cost(self.new), self._cost(self.old)
             if cost > before:
-                return False, f"It costs {cost:g} on the last block, and the champion {before:g}."
-            said.append(f"costs {cost:g} on the last block (champion: {before:g})")
+                return False, f"It costs {cost:g} on the latest rows, and the champion {before:g}."
+            said.append(f"costs {cost:g} on the latest rows (champion: {before:g})")
             lost, kept = self._failures(read, failures)
             if lost:
                 return False, f"It misses the failure at {lost.time}, which the champion catches."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..alarms.episodes import Book
 from ..arrays import Flags, Floats, Ints
-from ..detectors.base import Rows
+from ..detectors.rows import Rows
 from ..stored import Stored
 from .baseline import Baseline
 from .drift import Blocks

@@ -18,7 +18,7 @@ from ..alarms.verdicts import (
     suspect_periods,
     with_run_up,
 )
-from ..arrays import Flags, centre_and_scale, runs
+from ..arrays import Flags, runs
 from ..model import Model
 from ..preparation import Prepared
 from ..training import Training
@@ -246,9 +246,9 @@ def _with_usual(
         pace=pace,
         patience=patience,
         levels=learn_levels(rows, np.where(healthy, training.unseen, np.nan), pace, model.step),
-        extent=Extent.of(baseline.sampled_means(rows.values).values),
-        scale=centre_and_scale(rows.values)[1],
-        roughness=learn_roughness(rows.values, baseline.window),
+        extent=Extent.of(baseline.sampled_means(rows).values),
+        scale=rows.centre_and_scale()[1],
+        roughness=learn_roughness(rows, baseline.window),
     )
     usual.sensitivity = sensitivity(model, prepared, judged_rows(training), usual.scale)[0]
     return replace(model, usual=usual)

@@ -37,23 +37,33 @@ def sensitivity(model: Model, prepared: Prepared, use: Flags, scale: Floats) -> 
     watched = prepared.observed[use].any(axis=0) & ~np.isin(
         model.sensors, model.settings.conditions
     )
-    faults = _faults(np.flatnonzero(watched if watched.any() else ~watched), scale, model, length)
+    faults = _faults(
+        np.flatnonzero(watched if watched.any() else ~watched),
+        scale,
+        _memory(model, prepared),
+        length,
+    )
     spoilt = np.resize(_raised(model, prepared, use, stops, length, []), _TRIALS)
     stops = np.resize(stops, _TRIALS)
-    rows = length + model.memory
+    rows = length + _memory(model, prepared)
     size = max(min(_MOST_CELLS // (rows * len(scale)), _MOST_TIME // (rows * model.step)), 1)
     parts = [slice(first, first + size) for first in range(0, _TRIALS, size)]
     raised = [_raised(model, prepared, use, stops[part], length, faults[part]) for part in parts]
     return float(np.mean(np.concatenate(raised) & ~spoilt)), float(spoilt.mean())
 
 
-def _faults(sensors: Ints, scale: Floats, model: Model, length: int) -> list[Fault]:
+def _memory(model: Model, prepared: Prepared) -> int:
+    """A `regroup` far longer than the history must not make millions of blank rows."""
+    return min(model.memory, max(len(prepared.times), model.detector.memory))
+
+
+def _faults(sensors: Ints, scale: Floats, memory: int, length: int) -> list[Fault]:
     faults = []
     for trial, size in enumerate(np.geomspace(*_SIZES, _TRIALS)):
         sensor = sensors[int(trial * _GOLDEN % 1 * len(sensors))]
         size *= (-1) ** (trial // _PLACES) * scale[sensor]
         kind = _KINDS[trial % len(_KINDS)]
-        faults.append(Fault(kind, sensor, model.memory, model.memory + length, size))
+        faults.append(Fault(kind, sensor, memory, memory + length, size))
     return faults
 
 
@@ -62,7 +72,7 @@ def _raised(
 ) -> Flags:
     """Whether the `length` rows before each stop raise an alarm, with its fault if it has one."""
     # Each trial has its own copy of the rows that the model remembers, so one call scores all.
-    places = stops[:, None] + np.arange(-length - model.memory, 0)
+    places = stops[:, None] + np.arange(-length - _memory(model, prepared), 0)
     trials = _taken(prepared, places, model.step)
     rng = np.random.default_rng(model.settings.seed)
     for values, fault in zip(trials.values.reshape(*places.shape, -1), faults, strict=False):

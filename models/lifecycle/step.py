@@ -18,6 +18,7 @@ from ..model import Assessment, Model
 from ..wear.record import duty_table
 from ..wear.repairs import check_repairs
 from . import depot, timing
+from .baseline import SHORTEST_TO_SHARE
 from .drift import Drift
 from .judging import culprits, moved_together, stayed_level, strains
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
@@ -218,6 +219,9 @@ class _Run:
         timing.ask_if_due(watch, self.champion, self.settings)
 
     def _moved_together(self) -> bool:
+        named = self.baseline.relations.conditions.any()
+        if self.usual.pace.history < SHORTEST_TO_SHARE and not named:
+            return False
         # A few days show so little weather that it alarms without moving any sensor far.
         if timing.is_young(self.champion) and len(self.champion.sensors) > 1:
             return True

@@ -1,6 +1,7 @@
 """What a model's training rows were like, kept with it to tell when the data has changed."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.outages import Patience
 from ..arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum
-from ..detectors.base import Rows
+from ..detectors.rows import Rows
 from ..frames import nanoseconds
 from ..stored import Stored
 from .baseline import Extent
@@ -78,7 +79,7 @@ def learn_levels(rows: Rows, scores: Floats, pace: Pace, step: pd.Timedelta) -> 
     assert rows.times is not None
     numbers, firsts = np.unique(pace.numbers(rows.times), return_index=True)
     means, scale = np.empty((len(numbers), len(rows.names) + 1)), np.empty(len(rows.names) + 1)
-    for place, signal in enumerate([*rows.values.T, scores]):
+    for place, signal in enumerate(chain(map(rows.column, range(len(rows.names))), [scores])):
         known = ~np.isnan(signal)
         sums = np.add.reduceat(np.where(known, signal, 0), firsts)
         counts = np.add.reduceat(known, firsts, dtype=float)
@@ -98,10 +99,10 @@ def roughness(values: Floats, window: int) -> Floats:
     )
 
 
-def learn_roughness(values: Floats, window: int) -> Floats:
-    bounds = np.full((2, values.shape[1]), np.nan)
-    for place in range(values.shape[1]):
-        seen = roughness(values[:, place], window)
+def learn_roughness(rows: Rows, window: int) -> Floats:
+    bounds = np.full((2, len(rows.names)), np.nan)
+    for place in range(len(rows.names)):
+        seen = roughness(rows.column(place), window)
         if len(seen := seen[~np.isnan(seen)]):
             bounds[:, place] = np.quantile(seen[evenly(len(seen), _MOST_ROWS)], [0.005, 0.995])
     return bounds

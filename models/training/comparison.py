@@ -15,7 +15,8 @@ from ..alarms.cost import Ledger, sustained
 from ..arrays import Flags, Floats, Ints, evenly
 from ..detectors import make_detector
 from ..detectors.auto import BLENDS, Auto, default_blend
-from ..detectors.base import Detector, Rows
+from ..detectors.base import Detector
+from ..detectors.rows import Rows
 from ..faults import peaks
 from ..features import detector_for
 from ..model import score_in_blocks
@@ -56,7 +57,7 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
     width = len(groundwork.prepared.sensors)
     learnt = np.flatnonzero(groundwork.usable)
-    blend = default_blend(groundwork.prepared.values[learnt[evenly(len(learnt), _MOST_ROWS)]])
+    blend = default_blend(groundwork.prepared.rows()[learnt[evenly(len(learnt), _MOST_ROWS)]])
     if width > _MOST_SENSORS:
         return blend, []
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))

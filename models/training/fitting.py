@@ -32,4 +32,7 @@ def fit_detector(groundwork: Groundwork) -> Fitted:
         else:
             detector.blend, comparison = choose_blend(groundwork)
     later = history.settings.fit_until is not None
-    return Fitted(detector, fit_and_score(detector, rows, groundwork.usable, later), comparison)
+    unseen = fit_and_score(detector, rows, groundwork.usable, later)
+    if isinstance(detector, Auto):
+        detector.forget()
+    return Fitted(detector, unseen, comparison)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, TooFewRowsError, listing, suggest
 from ...settings import Settings
-from ..alarms.episodes import Book
+from ..alarms.episodes import Alarm, Book
 from ..alarms.failures import Failure, Period, failures_from_label, failures_from_log, inside
 from ..alarms.rules import Feed, Vigils
 from ..alarms.verdicts import suspect_periods
@@ -19,6 +19,7 @@ from ..derived import Signals, parse_signals, under_first_names, with_signals
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..grid import Grid
 from ..model import Model
+from ..preparation import uncopied
 from ..windows import periods_of
 
 FEWEST_ROWS = 50
@@ -71,12 +72,14 @@ def study(
     *,
     contract: Contract | None = None,
     excluded: Sequence[Period] = (),
+    alarms: Sequence[Alarm] = (),
     previous: Model | None = None,
 ) -> History:
     """Check that the rows can be learnt from, split them, and draw up their contract.
 
     `failures` is a log, or a list of `Failure`. `excluded` periods are neither learnt from nor
-    costed. A retraining keeps the contract, grid and periods of the `previous` model.
+    costed, and nor are `alarms` unless judged harmless. A retraining keeps the contract, grid and
+    periods of the `previous` model.
     """
     contract = contract or (previous.preparation.contract if previous else None)
     sentinels = getattr(frame, "attrs", {}).get("sentinels", {})
@@ -91,6 +94,9 @@ def study(
     if label is not None:
         known = sorted(known + failures_from_label(label, lead))
     windows = settings.exclude + settings.maintenance
+    excluded = [*excluded, *(suspect := suspect_periods(alarms, lead))]
+    if suspect and (share := inside(times_of(frame), suspect).mean()):
+        notices.append(f"Left out {share:.1%} of the rows, where earlier models alarmed.")
     history = History(
         frame=frame,
         settings=settings,
@@ -179,9 +185,7 @@ def _sensors_and_label(
     if contract:
         sensors = [name for name in sensors if name not in derived]
     signals = previous.preparation.signals if previous else parse_signals(settings.signals, sensors)
-    table = with_signals(sensor_table(frame, sensors), signals)
-    if signals:
-        table = table[contract.sensors if contract else sorted(table.columns)]
+    table = with_signals(uncopied(frame, sensors), signals)
     require_rows(int(table.count().max()), "have a value")
     return table, label, signals
 
@@ -189,7 +193,7 @@ def _sensors_and_label(
 def _periods(frame: pd.DataFrame, grid: Grid) -> tuple[pd.Timedelta, pd.Timedelta]:
     """The default regrouping period and lead, in proportion to the pace and length of the data."""
     times = times_of(frame)
-    share = min(times[-1] - times[0], 3 * len(times) * grid.step) / 50
+    share = pd.Timedelta(min((times[-1] - times[0]).value, 3 * len(times) * grid.step.value) // 50)
     hour, week = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
     regroup = max(min(share, hour) // grid.step, 12) * grid.step
     # Of periods many days long, the usual budget would let every other one alarm.
@@ -239,12 +243,12 @@ def _held_out_from(
 
 def _learn_contract(frame: pd.DataFrame, usable: Flags, notices: list[str]) -> Contract:
     terms = {}
-    for name in frame.columns:
+    for name in sorted(frame.columns):
         readings = frame[name].to_numpy()[usable]
         if np.isfinite(readings).sum() >= _FEWEST_READINGS:
             terms[name] = learn_range(readings)
     if not terms:
         raise TooFewRowsError("Too few rows: no sensor has values in the period to learn from.")
-    if empty := [name for name in frame.columns if name not in terms]:
+    if empty := sorted(set(frame.columns) - set(terms)):
         notices.append(f"Left out, with next to no values to learn from: {listing(empty)}.")
     return Contract(terms)

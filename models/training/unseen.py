@@ -7,7 +7,8 @@ import numpy as np
 from ...errors import TooFewRowsError
 from ..arrays import Flags, Floats, Ints, cover
 from ..detectors.auto import Auto
-from ..detectors.base import Detector, Rows
+from ..detectors.base import Detector
+from ..detectors.rows import Rows
 from ..features.wrapper import refits_quickly
 from ..model import score_in_blocks
 
@@ -40,7 +41,7 @@ def _cut(places: Ints, share: float) -> int:
 def _only(rows: Rows, use: Flags) -> Rows:
     first, last = np.flatnonzero(use)[[0, -1]]
     part = slice(first, last + 1)
-    return rows[part] if use[part].all() else rows[part].only(use[part])
+    return rows[part].only(use[part])
 
 
 def _fit_once(detector: Detector, rows: Rows, use: Flags) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..detectors.base import Rows
+from ..detectors.rows import Rows
 from ..expressions import Expression
 from ..stored import Stored
 

@@ -106,13 +106,15 @@ def trend_of(
     relations = baseline.relations
     shown = read[-2 * POINT :].any(axis=0) & ~relations.conditions & ~relations.derived
     worst = [place for place in np.argsort(-np.abs(level), kind="stable") if shown[place]]
+    # Within a day, a machine that warms up looks the same as one that wears.
+    long_enough = len(numbers) * record.block >= pd.Timedelta(days=1)
     sensors = []
     for rank, place in enumerate(worst[:_MOST_SENSORS]):
         one = SensorTrend(record.sensors[place], abs(float(level[place])), float(offset[place]))
         known = read[:, place]
         course = signed[known, place] * np.sign(level[place])
         # Once one sensor is beyond its limit, it drags the others out of line too.
-        foreseeable = rank < _MOST_FORECASTS and np.abs(level).max() < 1
+        foreseeable = rank < _MOST_FORECASTS and np.abs(level).max() < 1 and long_enough
         if foreseeable and (waits := time_to_limit(*_points(numbers[known] - numbers[-1], course))):
             # The last point stands for the middle of its blocks.
             after = [max(wait * POINT - POINT / 2, 0) * record.block for wait in waits]

@@ -49,7 +49,23 @@ def test_replay_sets_the_policies_side_by_side(cli, tmp_path):
     ]
     never, weekly, drift = cli("--json", *arguments).json["policies"]
     assert (never["retrainings"], weekly["retrain"]) == (0, "7d")
-    assert drift["failures_caught"] == 1
+    assert drift["caught"] == 1
     assert drift["false_alarms"] < never["false_alarms"]
     assert "1 of 1" in cli(*arguments).out
     assert not (tmp_path / ".wheeltap").exists()
+
+
+@pytest.mark.parametrize("command", ["events --out", "events --table", "score --out"])
+def test_a_result_is_never_written_over_the_data(cli, tmp_path, command):
+    (data := tmp_path / "log.csv").write_text("time,unit,code\n")
+    name, flag = command.split()
+    ran = cli(name, "log.csv", flag, data)
+    assert (ran.code, "would overwrite" in ran.err) == (2, True)
+    assert data.read_text() == "time,unit,code\n"
+
+
+def test_events_refuses_a_flag_for_reading_when_it_reads_nothing(cli, tmp_path):
+    (tmp_path / "wheeltap.toml").write_text('[fleets.trams]\nlog = "log.csv"')
+    assert (
+        "--unit-column goes with a log" in cli("events", "--unit", "T1", "--unit-column", "a").err
+    )

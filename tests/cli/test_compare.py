@@ -38,3 +38,15 @@ def test_an_unknown_detector_is_refused(cli, files):
     said = cli("compare", *files, "--detectors", "zscor")
     assert said.code == 2
     assert "zscore" in said.err
+
+
+def test_the_configs_sources_are_read_as_training_reads_them(cli, files, tmp_path, monkeypatch):
+    files[2].rename("fan-log.csv")
+    monkeypatch.setenv("EXPORT", "rows")
+    (tmp_path / "wheeltap.toml").write_text('data = "${EXPORT}.csv"\nfailures = "{asset}-log.csv"')
+    found = cli("compare", "--asset", "fan", "--detectors", "zscore", "--json").json
+    assert found["candidates"][-1]["failures"] == 1
+
+
+def test_a_flag_that_would_change_nothing_is_refused(cli, files):
+    assert "No such option" in cli("compare", *files, "--threshold", "3").err

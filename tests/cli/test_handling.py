@@ -111,7 +111,9 @@ def test_verdicts_in_bulk_say_who_and_when_and_are_undone_step_by_step(cli, plac
         ("verdict all fault --asset d", "no asset 'd'"),
         ("shelve 1 --until 2020-01-01", "within the next year"),
         ("shelve 1 --until soon", "write a time"),
+        ("shelve 1 --until 9999999d", "within the next year"),
         ("shelve 1", "--until"),
+        ("import orders.csv --step 5min", "No such option"),
         ("undo 2", "verdict 2 none"),
     ],
 )
@@ -284,3 +286,36 @@ def test_the_digest_comes_once_a_day_and_the_heartbeat_every_run(cli, place, web
     webhook.status = 503
     assert finish_round(place, config) == 0
     assert cli("notify", "digest").code == 1
+
+
+def test_an_alarm_is_the_same_json_wherever_it_is_shown(cli, place):
+    (judged,) = cli("alarms", "verdict", 1, "fault", "--note", "seal", "--json").json
+    shown = cli("alarms", "show", 1, "--json").json
+    with place.store.reading() as connection:
+        sent = messages.alarm_raised(alarms.get(connection, 1))["alarm"]
+    assert judged == sent == cli("alarms", "list", "--json").json[0]
+    assert judged.items() < shown.items()
+    assert (judged["sentence"], judged["waiting"]) == ("oil is abnormal", False)
+    assert not {"key", "notified_at"} & judged.keys()
+    assert [(e["action"], e["note"]) for e in shown["history"]] == [("judged fault", "seal")]
+
+
+@pytest.mark.parametrize("act", ["acknowledge all", "shelve all --until 1d", "severity all info"])
+def test_the_same_flags_narrow_every_command(cli, place, act):
+    changed = cli("alarms", *act.split(), "--asset", "a", "--since", "2024-06-02", "--json").json
+    assert [one["id"] for one in changed] == [3]
+
+
+def test_a_replaced_sensor_keeps_its_spelling(cli, place):
+    with place.store.writing() as connection:
+        alarms.save(connection, "c", [alarm(2, "TP2", "overhaul"), alarm(3, None, "overhaul")])
+    listed = cli("alarms", "list", "--asset", "c", "--json").json
+    assert [one["sentence"] for one in listed] == ["TP2 was replaced", "Overhauled"]
+
+
+def test_status_says_that_a_feed_is_silent_also_once_that_is_acknowledged(cli, place):
+    with place.store.writing() as connection:
+        alarms.save(connection, "c", [alarm(28, None, "silence", open=True)])
+    cli("alarms", "acknowledge", "all")
+    assert [one["asset"] for one in cli("status", "--json").json if one["silent"]] == ["c"]
+    assert "warning, silent" in cli("status").out

@@ -170,7 +170,7 @@ def record(cli, folder, *flags):
     workspace = Workspace(Path(folder))
     scores = {name: workspace.scores(name).read() for name in ("P0", "P1", "P2")}
     return {
-        "alarms": listed("alarms", "asset", "key", "end", "open", "sensor", "version", "verdict"),
+        "alarms": listed("alarms", "asset", "start", "end", "open", "sensor", "version", "verdict"),
         "versions": listed("models", "asset", "version", "trained_at", "role"),
         "scores": {
             name: rows.round({"score": 6, "threshold": 6}).to_csv() for name, rows in scores.items()

@@ -183,3 +183,4 @@ def test_the_demo_shows_the_whole_life_cycle(cli):
     assert summer["champion"] > 1
     assert leak["alarms"][-1]["open"]
     assert leak["alarms"][-1]["verdict"] is None
+    assert cli("status", "--json").json[0]["drifting_since"] == leak["drifts"][-1]["since"]

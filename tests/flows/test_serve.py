@@ -2,6 +2,7 @@ import json
 import shutil
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -70,7 +71,11 @@ def test_serve_monitors_retrains_promotes_and_notifies_until_ctrl_c(
     assert {"cron": "0 3 29 2 *", "timezone": "Europe/Lisbon", "day_or": True} in schedules
 
     family = psutil.Process(serve.pid).children(recursive=True)
-    servers = [one for one in family if "_host" in " ".join(one.cmdline())]
+    servers = []
+    for one in family:
+        # A scheduled run may end at any moment.
+        with suppress(psutil.NoSuchProcess):
+            servers += [one] * ("_host" in " ".join(one.cmdline()))
     bound = {c.laddr.ip for one in servers for c in one.net_connections() if c.status == "LISTEN"}
     assert bound == {"127.0.0.1"}
     serve.send_signal(signal.SIGINT)

@@ -23,7 +23,7 @@ def test_the_summary_and_the_run_tell_what_training_found(cli, workspace, data):
     client = mlflow.MlflowClient(workspace.registry.uri, workspace.registry.uri)
     run = client.get_run(client.get_model_version_by_alias("taxi", "champion").run_id)
     assert run.info.status == "FINISHED"
-    assert run.data.metrics["held_out.cost_never_alarming"] == 30
+    assert run.data.metrics["held_out.cost_never"] == 30
     assert run.data.metrics["threshold"] == wheeltap.fit(wheeltap.read(taxi), log).threshold
     assert len(run.data.params["data.fingerprint"]) == 64
 

@@ -94,3 +94,9 @@ def test_a_trained_unit_that_drops_out_of_the_export_is_still_monitored(tmp_path
     (tmp_path / "all.csv").write_text("time,unit,oil\n2024-01-20 10:00,A,1\n2024-01-20 11:00,A,2\n")
     (tmp_path / "wheeltap.toml").write_text('data = "all.csv"\nasset_column = "unit"')
     assert find_assets(Config.load(tmp_path / "wheeltap.toml"), None, {}, ["B", "A"]) == ["A", "B"]
+
+
+def test_a_share_of_the_budget_may_be_rarer_than_once_a_century(tmp_path):
+    text = 'fleet_false_alarms = "1/50years"\ndata = "{asset}.csv"'
+    found = jobs(tmp_path, text, "a.csv", "b.csv", "c.csv", "d.csv")
+    assert found["a"].settings().false_alarms.within(timedelta(days=73_000)) == 1

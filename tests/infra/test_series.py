@@ -1,4 +1,5 @@
 import tempfile
+from datetime import timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -61,11 +62,51 @@ def test_a_split_cut_short_doubles_nothing(tmp_path):
     assert stored.read().index.equals(TIMES[:1500])
 
 
-def test_a_damaged_file_is_named(tmp_path):
-    Series(tmp_path).add(ROWS[:10])
-    next(tmp_path.iterdir()).write_bytes(b"PAR1")
+@pytest.mark.parametrize(
+    "harm",
+    [
+        lambda whole: b"",
+        lambda whole: whole[: len(whole) // 2],
+        lambda whole: whole[:4] + bytes(60) + whole[64:],
+        lambda whole: whole[:500] + bytes([whole[500] ^ 1]) + whole[501:],
+        lambda whole: whole[:-300] + bytes(292) + whole[-8:],
+    ],
+    ids=["empty", "cut short", "page header", "one bit", "footer"],
+)
+def test_a_damaged_file_is_named(tmp_path, harm):
+    Series(tmp_path).add(ROWS[:900])
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(harm(file.read_bytes()))
     with pytest.raises(WheeltapError, match=r"parquet is damaged"):
         Series(tmp_path).read()
+    assert len(list(Series(tmp_path).damage())) == 1
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", "Europe/Lisbon", timezone(timedelta(hours=5.5))])
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_the_span_is_that_of_the_rows(tmp_path, zone, unit):
+    rows = ROWS[:1500].tz_convert(zone)
+    stored = Series(tmp_path)
+    stored.add(rows.set_axis(rows.index.as_unit(unit)))
+    assert list(map(repr, stored.span())) == list(map(repr, stored.read().index[[0, -1]]))
+    assert stored.span() == (rows.index[0], rows.index[-1])
+
+
+def test_a_file_without_statistics_has_a_span_too(tmp_path):
+    ROWS[:5].rename_axis(None).to_parquet(tmp_path / f"{0:020d}.parquet", write_statistics=False)
+    assert Series(tmp_path).span() == (TIMES[0], TIMES[4])
+
+
+def test_a_stray_copy_of_a_file_is_passed_over(tmp_path):
+    Series(tmp_path).add(ROWS[:5])
+    (tmp_path / f"{0:020d} - Copy.parquet").write_bytes(next(tmp_path.iterdir()).read_bytes())
+    assert len(Series(tmp_path).read()) == 5
+
+
+def test_what_a_killed_writer_left_is_cleared_away(tmp_path):
+    (tmp_path / ".0123abcd.part").write_bytes(b"PAR1")
+    Series(tmp_path).add(ROWS[:5])
+    assert [path.suffix for path in tmp_path.iterdir()] == [".parquet"]
 
 
 def test_the_oldest_files_can_be_deleted(tmp_path):

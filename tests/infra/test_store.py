@@ -9,7 +9,7 @@ from alembic.migration import MigrationContext
 from wheeltap import InputError
 from wheeltap.infra.store import Store, alarms, assets, tables
 from wheeltap.infra.store.database import VERSION_TABLE
-from wheeltap.infra.verdicts import give_verdict
+from wheeltap.infra.verdicts import Ruling, give_verdicts
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
 
@@ -45,7 +45,7 @@ def test_an_alarm_reads_back_as_it_was(place):
 
 
 def test_a_run_does_not_overwrite_a_verdict_given_meanwhile(place):
-    give_verdict(place, 1, "fault", None, "ana")
+    give_verdicts(place, [Ruling(1, "fault")], "ana")
     with place.store.writing() as connection:
         later = replace(ALARM, open=False, verdict="drift", judged_by="auto")
         assert alarms.save(connection, "pump", [later]) == []

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from wheeltap import InputError
+from wheeltap.models.derived import inputs_of, parse_signals
 from wheeltap.models.expressions import Expression
 
 NAN = np.nan
@@ -54,3 +55,21 @@ def test_refuses_everything_else(text):
 def test_offers_the_nearest_sensor():
     with pytest.raises(InputError, match=r"no sensor 'sped'\. Did you mean 'speed'"):
         Expression("sped > 0", list(COLUMNS))
+
+
+@pytest.mark.parametrize("sensors", [["P_out"], ["P", "P_out"], ["T (in)", "P out [bar]"]])
+def test_offers_the_nearest_sensor_for_a_name_with_spaces(sensors):
+    with pytest.raises(InputError, match=r"no sensor 'P out'\. Did you mean 'P.out"):
+        Expression(f"{sensors[0]} > 0 and abs(P out) < 2", sensors)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["-" * 300 + "speed", "1if speed else 2"])
+def test_what_python_would_choke_on_or_warn_of_is_refused(text):
+    with pytest.raises(InputError, match="Cannot read"):
+        Expression(text, ["speed"])
+
+
+def test_signals_built_on_signals_are_traced_once():
+    formulas = {f"s{n}": f"s{n - 1} + s{n - 2}" for n in range(2, 100)}
+    assert inputs_of(["s99"], parse_signals(formulas, ["s0", "s1"])) == ["s1", "s0"]

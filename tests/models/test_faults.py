@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wheeltap.models.detectors.base import Rows
+from wheeltap.models.detectors.rows import Rows
 from wheeltap.models.faults import KINDS, Fault, inject, peaks, trials
 
 

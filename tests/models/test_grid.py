@@ -4,7 +4,7 @@ import pytest
 
 import wheeltap
 from wheeltap.models.frames import nanoseconds
-from wheeltap.models.grid import Grid, binned
+from wheeltap.models.grid import Bins, Grid
 
 
 def logged_at(seconds):
@@ -31,7 +31,9 @@ def test_bins_agree_with_pandas():
     frame = logged_at(np.cumsum(rng.exponential(40, 500) + 0.01))
     frame["valve"] = rng.choice([0, 1, np.nan], 500)
     counts, places = Grid(pd.Timedelta("1min")).span(nanoseconds(frame.index), 2)
-    ours = binned(frame.to_numpy(), places, len(counts), np.array([False, True]))
+    ours, bins = np.empty((len(counts), 2)), Bins(places, len(counts))
+    for out, name in zip(ours.T, frame, strict=True):
+        bins.fill(out, frame[name].to_numpy(), held=name == "valve")
     theirs = frame.resample("1min", closed="right", label="right").agg(
         {"oil": "mean", "valve": "last"}
     )
@@ -44,3 +46,10 @@ def test_a_stray_time_is_refused_by_name():
     frame.index = frame.index.delete(0).insert(0, pd.Timestamp("1970-01-01"))
     with pytest.raises(wheeltap.InputError, match="longest gap runs from 1970-01-01"):
         wheeltap.fit(frame)
+
+
+def test_a_step_far_finer_than_the_rows_is_refused():
+    frame = pd.DataFrame({"a": 1.0}, pd.date_range("2024-01-01", periods=400, freq="30min"))
+    assert Grid.learn(frame, pd.Timedelta("1min")).step == pd.Timedelta("1min")
+    with pytest.raises(wheeltap.InputError, match="usually 30 min apart"):
+        Grid.learn(frame, pd.Timedelta("1s"))

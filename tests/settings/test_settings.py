@@ -77,6 +77,21 @@ def test_a_bad_config_names_the_cause(tmp_path, text, cause):
         load(tmp_path, text)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        f'[servers]\ndatabase = ["postgresql://ana:s3cret@{"long-" * 40}host/plant"]',
+        '[notify]\nheartbeat = {a = "https://example.com/s3cret"}',
+        '[[notify.routes]]\nwebhooks = [["https://example.com/s3cret"]]',
+    ],
+)
+def test_a_mistyped_url_is_not_repeated(tmp_path, text):
+    (tmp_path / "wheeltap.toml").write_text(text)
+    with pytest.raises(InputError, match="is wrong") as refusal:
+        Config.load(tmp_path / "wheeltap.toml")
+    assert "s3cret" not in str(refusal.value)
+
+
 def test_a_job_shows_no_password(tmp_path):
     config = load(tmp_path, "[notify]\nwebhooks = 'https://hooks.example/s3cret'")
     job = Job.of("pump", tmp_path, config, data="postgresql://ana:s3cret@db/plant")

@@ -73,7 +73,7 @@ def test_from_the_fleet_to_a_verdict_and_a_rollback(stocked, serve, page, cli, t
     alarm = cli("alarms", "show", 1, "--json").json
     assert (alarm["verdict"], alarm["note"]) == ("fault", texts.note)
     versions = cli("models", "list", "--asset", "pump 1", "--json").json
-    assert [one["version"] for one in versions if one["champion"]] == [1]
+    assert [one["version"] for one in versions if one["role"] == "champion"] == [1]
 
 
 def test_enter_on_a_tick_box_acknowledges_nothing(stocked, serve, page):

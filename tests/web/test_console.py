@@ -3,11 +3,12 @@
 import html
 import re
 import shutil
+from dataclasses import replace
 
 import mlflow
 import pandas as pd
 
-from wheeltap.infra.store import alarms, assets
+from wheeltap.infra.store import alarms, assets, versions
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
 
@@ -55,7 +56,8 @@ def test_a_second_click_rolls_back_no_further(stocked, serve):
     client = serve(stocked)
     assert client.post(f"{PUMP}/rollback", json={"champion": 2}).json()["champion"] == 1
     assert "not 2" in client.post(f"{PUMP}/rollback", json={"champion": 2}).json()["error"]
-    assert client.post("/assets/pump 1/promote", data={"version": 2}).status_code == 303
+    pressed = {"act": "promote", "version": 2}
+    assert client.post("/assets/pump 1/models", data=pressed).status_code == 303
     assert client.get(f"{PUMP}/versions").json()["champion"] == 2
     assert stocked.registry.aliases("pump 1")["champion"] == 2
 
@@ -131,3 +133,51 @@ def test_the_fleet_is_worst_first_and_a_silent_asset_shows_from_any_page(tmp_pat
     assert client.get("/", params={"find": "T 07"}).text.count('class="name"') == 1
     (tmp_path / "wheeltap.db").write_bytes(b"damaged" * 1_000)
     assert client.get("/api/health").status_code == 503
+
+
+def test_a_fault_of_the_machine_is_not_called_a_bug(tmp_path, serve):
+    workspace = Workspace(tmp_path, create=True)
+    with workspace.store.writing() as connection:
+        assets.update(connection, "fan", champion=1)
+    shutil.rmtree(tmp_path / "locks", ignore_errors=True)
+    (tmp_path / "locks").write_text("a file, where the folder should be")
+    answer = serve(workspace).post("/api/assets/fan/rollback")
+    assert (answer.status_code, "locks" in answer.json()["error"]) == (503, True)
+
+
+def test_damage_in_the_middle_of_an_event_history_is_named(stocked, serve):
+    (path,) = stocked.root.glob("assets/*/events.parquet")
+    content = bytearray(path.read_bytes())
+    content[60] ^= 1
+    path.write_bytes(content)
+    assert "is damaged" in serve(stocked).get("/api/events/trams").json()["error"]
+
+
+def test_the_terminal_and_the_page_explain_an_alarm_alike(stocked, serve, cli):
+    client = serve(stocked)
+    shown = cli("alarms", "show", 1, "--json").json
+    assert client.get("/api/alarms/1").json() | {"shapley": None} == shown
+    rule = {"text": "flow > 3", "score": 9.0, "above_threshold": True, "sample": 900}
+    rule |= {"support": 1, "abnormal": 1, "healthy": 0}
+    sensors = [
+        {"sensor": name, "text": f"{name} read so", "component": None}
+        | {"share": share, "direction": direction}
+        for name, share, direction in [("a", 0.9, "high"), ("b", 0.03, None), ("c", 0.01, "low")]
+    ]
+    why = shown["details"]["explanation"] | {"rules": [rule], "sensors": sensors}
+    with stocked.store.writing() as connection:
+        alarms.update(connection, 1, details={"explanation": why})
+    for said in (cli("alarms", "show", 1).out, client.get("/alarms/1").text):
+        assert re.findall(r"(\w) read so", said) == ["a", "c"]
+        assert "too few" in said
+
+
+def test_components_of_another_kind_of_machine_are_no_slip(stocked, cli):
+    with stocked.store.writing() as connection:
+        pump = versions.of(connection, "pump 1")[1]
+        assert "flow" in pump.reading["dialect"]["sensors"]
+        assets.update(connection, "fan", champion=1)
+        reading = {"dialect": {"sensors": {"blade": {}}}}
+        versions.add(connection, replace(pump, asset="fan", reading=reading))
+    found = cli("rules", "--asset", "pump 1", "--components", "Fan=blade+tpyo", "--json").json
+    assert found["notices"] == ["`components` names sensors that no asset has: 'tpyo'."]

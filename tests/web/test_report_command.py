@@ -35,7 +35,8 @@ def test_an_alarm_is_neither_a_catch_nor_false_until_it_is_judged(stocked, cli):
     Path("wheeltap.toml").write_text('[assets."pump 1"]\ncost = "miss=70000"\n')
     caught = report()
     assert "1 of 1 failure caught, 0 false call-outs" in caught
-    assert "the lead time is the alarm" in caught
+    assert "1 known from a verdict" in caught
+    assert not re.search(r'<dt>Lead time|\d (h|days) early|"name":"Struck"', caught)
     assert "cost 0 against 70,000" in caught
     cli("alarms", "verdict", 1, "false")
     judged = report()

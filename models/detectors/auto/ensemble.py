@@ -1,8 +1,7 @@
 """Fitting the views, putting them on one scale, and adding them up."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self
@@ -11,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError, suggest
-from ...arrays import Floats, cover, evenly
-from ..base import Detector, Evidence, Rows, Table, _arranged, share
+from ...arrays import Floats, Ints, cover, evenly
+from ...cores import each
+from ..base import Detector, Evidence, Table, _arranged, share
+from ..rows import Rows, clusters
 from .lens import Lens, Sample, Sight
 from .novelty import Novelty
-from .phases import Phase, Phases, phases_of, two_levels
+from .phases import Phase, overlong, phases_of, two_levels
 from .residuals import Residuals
 from .sampling import draw
 from .scale import Scale
@@ -43,19 +44,19 @@ _FOLLOWING = ("burst", "shift")
 _NARROW = 3
 _ROWS_TO_LOOK_AT = 5_000
 _FOLDS = 5
-_BLOCK_CELLS = 200_000
+_BLOCK_CELLS = 250_000
 
 
-def default_blend(values: Floats) -> str:
+def default_blend(rows: Rows) -> str:
     """The blend for rows like these, unless a comparison finds a better one.
 
     A few sensors have few relations to break, and their history covers their states. A machine
     that switches swings over its whole range, so its faults show in the relations.
     """
-    width = values.shape[1]
+    width = len(rows.names)
     if width <= _NARROW:
         return "modes"
-    sample = values[evenly(len(values), _ROWS_TO_LOOK_AT)]
+    sample = rows[evenly(len(rows), _ROWS_TO_LOOK_AT)].values
     switching = sum(two_levels(column) is not None for column in sample.T)
     return "relations" if switching >= width / 3 else "general"
 
@@ -69,13 +70,14 @@ class Auto(Detector):
 
     standardised = False
     cross_fitted = True
+    frugal = True
 
     def __init__(self, blend: str = "auto") -> None:
         self.blend = blend
 
     @property
     def memory(self) -> int:
-        return max(lens.memory for lens in self.lenses_)
+        return max(self._near, self._far)
 
     def chosen(self) -> dict[str, Any]:
         season = self._residuals.season
@@ -95,30 +97,23 @@ class Auto(Detector):
         """For each row just fitted, its score by the views as fitted without its block of time."""
         return _added(weight * self._unseen[view] for view, weight in self.weights_.items())
 
+    def forget(self) -> None:
+        """Let go of what only `unseen` needs, which grows with the history."""
+        self._unseen: dict[str, Floats] = {}
+
     def views(self, features: Table | Rows) -> pd.DataFrame:
         """Each view's weighted score. Their squares add up to the square of the score."""
         rows = _arranged(self._checked(features), self.names_)
         sizes = self._sizes(self.lenses_, rows, 0, len(rows))
         return pd.DataFrame({v: self._weighed(v, sizes[v]) for v in self.weights_}, rows.times)
 
-    def overlong(self, features: Table | Rows) -> pd.DataFrame:
-        """The on/off sensors that, at the last row, have been in one state for longer than ever.
+    @property
+    def _near(self) -> int:
+        return max(lens.memory for lens in self.lenses_)
 
-        By sensor: `state` ("high" or "low"), the `split` between the two in its own units, and in
-        rows how long it has `lasted` (`at_least` if it may be longer), and the `usual` and
-        `longest` in training.
-        """
-        rows = self._standardised(_arranged(self._checked(features), self.names_))
-        found = {}
-        for phase in (p for lens in self.lenses_ if isinstance(lens, Phases) for p in lens.phases):
-            lasted, place = int(phase.lasted(rows.values)[-1:].sum()), phase.column
-            if lasted > phase.longest:
-                split = phase.split * self.scale_[place] + self.centre_[place]
-                at_least = lasted in (phase.reach, len(rows))
-                lengths = lasted, at_least, phase.usual, phase.longest
-                found[self.names_[place]] = "high" if phase.high else "low", split, *lengths
-        columns = ["state", "split", "lasted", "at_least", "usual", "longest"]
-        return pd.DataFrame(list(found.values()), list(found), columns)
+    @property
+    def _far(self) -> int:
+        return max((phase.reach for phase in self.phases_), default=0)
 
     @property
     def _residuals(self) -> Residuals:
@@ -127,13 +122,10 @@ class Auto(Detector):
     def _fit(self, rows: Rows) -> None:
         if self.blend not in (known := ["auto", *BLENDS]):
             raise InputError(f"Unknown blend {self.blend!r}. {suggest(str(self.blend), known)}")
-        blend = default_blend(rows.values) if self.blend == "auto" else self.blend
+        blend = default_blend(rows) if self.blend == "auto" else self.blend
         sample, self.centre_, self.scale_ = draw(rows)
-        self.lenses_: list[Lens] = [
-            Residuals(sample),
-            Stillness(sample),
-            self._phases(rows, sample),
-        ]
+        self.lenses_: list[Lens] = [Residuals(sample), Stillness(sample)]
+        self.phases_ = list(self._phases(rows, sample))
         if "novel" in BLENDS[blend]:
             self.lenses_.append(Novelty(sample))
         self._blend(blend)
@@ -144,14 +136,14 @@ class Auto(Detector):
         self.blend_, wanted = blend, BLENDS[blend]
         self.lenses_ = [lens for lens in self.lenses_ if wanted.keys() & set(lens.views)]
         self.weights_ = {v: wanted[v] for lens in self.lenses_ for v in lens.views if v in wanted}
+        if self.phases_:
+            self.weights_["overlong"] = wanted["overlong"]
 
-    def _phases(self, rows: Rows, sample: Sample) -> Phases:
-        found: list[Phase] = []
+    def _phases(self, rows: Rows, sample: Sample) -> Iterator[Phase]:
         for place, column in enumerate(sample.scattered.values.T):
             if levels := two_levels(column):
-                whole = (rows.values[:, place] - self.centre_[place]) / self.scale_[place]
-                found.extend(phases_of(place, whole, *levels))
-        return Phases(found)
+                whole = rows.column(place)
+                yield from phases_of(place, whole, levels, self.centre_[place], self.scale_[place])
 
     def _cross_fit(self, rows: Rows, sample: Sample) -> None:
         """Learn each view's scale from blocks of time that it has not seen."""
@@ -168,7 +160,7 @@ class Auto(Detector):
         learn = partial(Scale.learn, narrow=len(rows.names) <= _NARROW)
         self.scales_, self._unseen = {}, {}
         for view in self.weights_:
-            sizes = np.concatenate([part[view] for part in found])
+            sizes = np.concatenate([part.pop(view) for part in found])
             self.scales_[view] = Scale() if view in _OWN_SCALE else learn(sizes[present])
             self._unseen[view] = self.scales_[view](sizes)
             if view not in _OWN_SCALE and not sample.short:
@@ -179,19 +171,45 @@ class Auto(Detector):
                     self._unseen[view][fold] = scale(sizes[fold])
 
     def _score(self, rows: Rows) -> Floats:
-        sizes = self._sizes(self.lenses_, rows, 0, len(rows))
-        return _added(self._weighed(view, sizes[view]) for view in self.weights_)
+        score = np.empty(len(rows))
+
+        def note(own: slice, block: Rows, sights: list[Sight]) -> None:
+            score[own] = np.sqrt(sum(self._squares(sights)))[own.start - own.stop :]
+
+        self._look(self.lenses_, rows, [slice(0, len(rows))], note)
+        return score
 
     def _evaluate(self, rows: Rows) -> Evidence:
         score, parts = np.empty(len(rows)), np.empty(rows.values.shape, order="F")
         expected = np.empty_like(parts)
-        for own, skip, block, sights in self._blocks(self.lenses_, rows, 0, len(rows)):
-            squares = [self._weighed(sight.view, sight.size) ** 2 for sight in sights]
-            score[own] = np.sqrt(sum(squares))[skip:]
-            blame = self._blame(block, sights, squares)
-            parts[own] = share(score[own], blame[skip:])
-            expected[own] = _expected(sights, squares, self._residuals.usual(block))[skip:]
-        return Evidence(score, parts, expected * self.scale_ + self.centre_)
+
+        def note(own: slice, block: Rows, sights: list[Sight]) -> None:
+            squares, last = self._squares(sights), slice(own.start - own.stop, None)
+            score[own] = np.sqrt(sum(squares))[last]
+            parts[own] = share(score[own], self._blame(block, sights, squares)[last])
+            usual = _expected(sights, squares, self._residuals.usual(block))[last]
+            expected[own] = usual * self.scale_ + self.centre_
+
+        self._look(self.lenses_, rows, [slice(0, len(rows))], note)
+        return Evidence(score, parts, expected)
+
+    def _parts_at(self, rows: Rows, places: Ints) -> Floats:
+        parts = np.empty((len(places), len(rows.names)))
+
+        def note(own: slice, block: Rows, sights: list[Sight]) -> None:
+            squares, wanted = (
+                self._squares(sights),
+                slice(*places.searchsorted([own.start, own.stop])),
+            )
+            picked = places[wanted] - own.stop
+            blame = self._blame(block, sights, squares)[picked]
+            parts[wanted] = share(np.sqrt(sum(squares))[picked], blame)
+
+        self._look(self.lenses_, rows, clusters(places, self._near, len(rows.names)), note)
+        return parts
+
+    def _squares(self, sights: list[Sight]) -> list[Floats]:
+        return [self._weighed(sight.view, sight.size) ** 2 for sight in sights]
 
     def _blame(self, block: Rows, sights: list[Sight], squares: list[Floats]) -> Floats:
         """Each view hands its part of the squared score to the sensors that it blames."""
@@ -208,24 +226,45 @@ class Auto(Detector):
 
     def _sizes(self, lenses: list[Lens], rows: Rows, start: int, stop: int) -> dict[str, Floats]:
         sizes = {view: np.empty(stop - start) for view in self.weights_}
-        for own, skip, _, sights in self._blocks(lenses, rows, start, stop):
-            for sight in sights:
-                sizes[sight.view][own.start - start : own.stop - start] = sight.size[skip:]
+
+        def note(own: slice, block: Rows, sights: list[Sight]) -> None:
+            for view, size, *_ in sights:
+                sizes[view][own.start - start : own.stop - start] = size[own.start - own.stop :]
+
+        self._look(lenses, rows, [slice(start, stop)], note)
         return sizes
 
-    def _blocks(
-        self, lenses: list[Lens], rows: Rows, start: int, stop: int
-    ) -> Iterator[tuple[slice, int, Rows, list[Sight]]]:
-        """Blocks that stay in the cache: their place, their rows of context, and their sights."""
-        memory = self.memory
-        size = max(_BLOCK_CELLS // len(rows.names), 4 * memory)
-        for first in range(start, stop, size):
-            own, skip = slice(first, min(first + size, stop)), min(memory, first)
-            block = self._standardised(rows[first - skip : own.stop])
-            yield own, skip, block, [s for lens in lenses for s in lens.look(block, self.weights_)]
+    def _look(
+        self,
+        lenses: list[Lens],
+        rows: Rows,
+        spans: list[slice],
+        note: Callable[[slice, Rows, list[Sight]], None],
+    ) -> None:
+        """Cut the spans into blocks that stay in the cache, and `note` each one's sights.
 
-    def _standardised(self, rows: Rows) -> Rows:
-        return replace(rows, values=np.subtract(rows.values, self.centre_, order="F") / self.scale_)
+        It gets the block's place, and its standardised rows, which begin with some of context.
+        """
+        near, far, width = self._near, self._far, len(rows.names)
+
+        def look(own: slice) -> None:
+            block = rows[max(own.start - near, 0) : own.stop]
+            values = np.subtract(block.values, self.centre_, order="F")
+            values /= self.scale_
+            block = Rows(values, np.asfortranarray(block.observed), block.names, block.times)
+            sights = [sight for lens in lenses for sight in lens.look(block, self.weights_)]
+            if self.phases_:
+                wide = rows[max(own.start - near - far, 0) : own.stop]
+                sights.append(overlong(self.phases_, wide, len(block)))
+            note(own, block, sights)
+
+        size = max(_BLOCK_CELLS // width, 8 * near)
+        blocks = [
+            slice(first, min(first + size, span.stop))
+            for span in spans
+            for first in range(span.start, span.stop, size)
+        ]
+        each(look, blocks, width * sum(span.stop - span.start for span in spans))
 
 
 def _added(views: Iterable[Floats]) -> Floats:

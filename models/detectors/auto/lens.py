@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
+from itertools import cycle
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints
 from ...stored import Stored
-from ..base import Rows
+from ..rows import Rows
 
 _FEWEST_TO_SPARE = 600
 
@@ -67,13 +68,17 @@ def fading_sum(values: Floats, length: int, decay: float = 1.0) -> Floats:
 
     `length` is a power of two. Rows before the first count as zero, so a short past adds nothing.
     """
-    span = 1
+    values = np.asfortranarray(values)
+    span, buffers = 1, cycle([np.empty_like(values), np.empty_like(values)])
     while span < length:
-        doubled = np.empty_like(values)
-        doubled[:span], earlier = values[:span], values[:-span]
+        doubled = next(buffers)
+        # The columns are added end to end, in one sweep, and their first rows then put right.
+        source, target = values.ravel("F"), doubled.ravel("F")[span:]
+        earlier = source[:-span]
         if decay != 1:
-            earlier = np.multiply(earlier, decay**span, out=doubled[span:])
-        np.add(values[span:], earlier, out=doubled[span:])
+            earlier = np.multiply(earlier, decay**span, out=target)
+        np.add(source[span:], earlier, out=target)
+        doubled[:span] = values[:span]
         values, span = doubled, 2 * span
     return values
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints, evenly
-from ..base import Rows
 from ..linear import LEAST_SPREAD
+from ..rows import Rows
 from .lens import Lens, Sample, Sight, fading_sum
 
 _SPANS = (1, 4, 16)

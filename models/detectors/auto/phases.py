@@ -1,14 +1,14 @@
 """A view of on/off sensors that stay in one state for too long."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints, runs
 from ...stored import Stored
-from ..base import Rows
-from .lens import Lens, Sight
+from ..rows import Rows
+from .lens import Sight
 
 _CLEAR_SPLIT = 0.85
 _MOST_IN_BETWEEN = 0.03
@@ -24,6 +24,7 @@ class Phase(Stored):
     column: int
     high: bool
     split: float
+    """Between the two states, in the sensor's own unit."""
     other_level: float
     """The usual standardised value in the other state."""
     usual: float
@@ -35,42 +36,43 @@ class Phase(Stored):
     def reach(self) -> int:
         return min(int(self.longest + _MOST_UNITS * self.unit), _LONGEST_MEMORY)
 
-    def lasted(self, values: Floats) -> Ints:
-        """For how many rows it has held by each row, up to `reach`. A gap starts the count anew."""
-        column, places = values[:, self.column], np.arange(len(values))
-        holds = column > self.split if self.high else column <= self.split
-        return np.minimum(places - np.maximum.accumulate(np.where(holds, -1, places)), self.reach)
+    def overruns(self, values: Floats) -> Iterator[tuple[slice, Ints]]:
+        """The rows by which it has held for longer than ever, and for how long, up to `reach`.
+
+        A gap starts the count anew.
+        """
+        starts, stops = runs(_holds(values[:, self.column], self.high, self.split))
+        for run in np.flatnonzero(stops - starts > self.longest):
+            lasted = np.arange(self.longest, stops[run] - starts[run]) + 1
+            yield slice(starts[run] + self.longest, stops[run]), np.minimum(lasted, self.reach)
 
 
-class Phases(Lens):
-    """A compressor with a leak reads nothing unusual: it just never stops."""
+def overlong(phases: list[Phase], rows: Rows, count: int) -> Sight:
+    """The view of the last `count` of some rows, which are not standardised.
 
-    def __init__(self, phases: list[Phase]) -> None:
-        self.phases = phases
+    A compressor with a leak reads nothing unusual: it just never stops.
+    """
+    found = [(phase, *run) for phase in phases for run in phase.overruns(rows.values)]
+    shape, last = rows.values.shape, slice(len(rows) - count, None)
+    excess = np.zeros(shape, order="F") if found else np.broadcast_to(0.0, shape)
+    for phase, span, lasted in found:
+        over = (lasted - phase.longest) / phase.unit
+        # The count ends at its reach, and by then the score has to pass any threshold.
+        size = 1 + over + np.maximum(over - 2, 0) ** 2
+        excess[span, phase.column] = size * rows.observed[span, phase.column]
 
-    @property
-    def memory(self) -> int:
-        return max((phase.reach for phase in self.phases), default=0)
+    def expected() -> Floats:
+        values = np.full(shape, np.nan, order="F")
+        for phase, span, _ in found:
+            values[span, phase.column] = phase.other_level
+        return values[last]
 
-    @property
-    def views(self) -> list[str]:
-        return ["overlong"] if self.phases else []
+    worst = excess[last].max(axis=1) if found else np.zeros(count)
+    return Sight("overlong", worst, lambda: excess[last] ** 2, expected)
 
-    def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
-        excess = np.zeros(rows.values.shape, order="F")
-        for phase in self.phases:
-            over = (phase.lasted(rows.values) - phase.longest) / phase.unit
-            # The count ends at its reach, and by then the score has to pass any threshold.
-            size = 1 + over + np.maximum(over - 2, 0) ** 2
-            excess[:, phase.column] += size * (rows.observed[:, phase.column] & (over > 0))
 
-        def expected() -> Floats:
-            values = np.full_like(excess, np.nan)
-            for phase in self.phases:
-                values[phase.lasted(rows.values) > phase.longest, phase.column] = phase.other_level
-            return values
-
-        yield Sight("overlong", excess.max(axis=1), lambda: excess**2, expected)
+def _holds(values: Floats, high: bool, split: float) -> Flags:
+    return values > split if high else values <= split
 
 
 def two_levels(values: Floats) -> tuple[float, float] | None:
@@ -90,15 +92,16 @@ def two_levels(values: Floats) -> tuple[float, float] | None:
     return float(low[best]), float(high[best])
 
 
-def phases_of(column: int, values: Floats, low: float, high: float) -> Iterator[Phase]:
-    """Those of a two-level sensor's states that came often enough to know their length."""
-    split = (low + high) / 2
-    states: list[tuple[bool, Flags, float]] = [
-        (True, values > split, low),
-        (False, values <= split, high),
-    ]
-    for is_high, holds, other in states:
-        starts, stops = runs(holds)
+def phases_of(
+    column: int, values: Floats, levels: tuple[float, float], centre: float, scale: float
+) -> Iterator[Phase]:
+    """Those of a two-level sensor's states that came often enough to know their length.
+
+    Its `levels` were standardised with `centre` and `scale`, and its `values` were not.
+    """
+    split = float(centre + scale * sum(levels) / 2)
+    for is_high, other in zip((True, False), levels, strict=True):
+        starts, stops = runs(_holds(values, is_high, split))
         if len(starts) < _FEWEST_RUNS:
             continue
         lengths = np.sort(stops - starts)

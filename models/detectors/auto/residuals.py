@@ -2,15 +2,14 @@
 
 from collections.abc import Collection, Iterator
 from copy import copy
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ....errors import InputError
 from ...arrays import Flags, Floats, centre_and_scale
-from ..base import Rows
 from ..linear import LEAST_SPREAD, Autoregression, Whitening, times
+from ..rows import Rows
 from ..standin import StandIn
 from .lens import Lens, Sample, Sight, fading_sum, trailing_max
 from .season import Season
@@ -66,10 +65,10 @@ class Residuals(Lens):
         self.hold = max(min(_HOLD // sample.step, _LONGEST_HOLD), 1) if sample.step else 1
         self._relate(rows, None)
         streams, known = _Streams(self, rows), rows.observed
-        self._squares = {name: _squares(streams, view) for name, view in _VIEWS.items()}
+        self._squares = {name: streams.squares(view) for name, view in _VIEWS.items()}
         self.units = self._units(known)
         doubt = {
-            stream: 1 + (_ENOUGH_SWINGS / _swings(getattr(streams, stream), known)) ** 2
+            stream: 1 + (_ENOUGH_SWINGS / _swings(streams.scaled(stream), known)) ** 2
             for stream in {view.stream for view in _VIEWS.values()}
         }
         self.doubt = {name: doubt[view.stream] for name, view in _VIEWS.items()}
@@ -117,7 +116,7 @@ class Residuals(Lens):
         When a group of sensors moves, one that stays behind breaks its relations the most, and
         would otherwise rank above all of them.
         """
-        errors = _Streams(self, rows).errors
+        errors = _Streams(self, rows).scaled("errors")
         jolts = np.diff(errors, axis=0, prepend=0) ** 2 / 2
         blame = blame * (_CALM + fading_sum(jolts, _BURST.length, _BURST.decay) / _BURST.weight)
         kinship = np.linalg.inv(self.levels.standin.precision) ** 2
@@ -142,77 +141,74 @@ class Residuals(Lens):
         view, factors = _VIEWS[name], 1 / (self.doubt[name] * self.units[name])
         hold = 1 if view.energy else self.hold
         if view.worst:
-            squares = _squares(streams, view)
-            pooled = np.multiply(squares, factors, out=squares).max(axis=1)
-        elif view.energy:
-            each = getattr(streams, view.stream) ** 2 @ factors / len(factors)
-            pooled = fading_sum(each, view.length, view.decay)
+            pooled = streams.squares(view, factors).max(axis=1)
         else:
-            pooled = _squares(streams, view) @ factors / len(factors)
+            values, spread = streams[view.stream]
+            weights = factors / spread**2 / len(factors)
+            if view.energy:
+                pooled = fading_sum(np.square(values) @ weights, view.length, view.decay)
+            else:
+                pooled = _squares(values, view) @ weights
         return Sight(
             name,
             trailing_max(np.sqrt(pooled), hold),
-            lambda: trailing_max(
-                squares if view.worst else _squares(streams, view) * factors, hold
-            ),
+            lambda: trailing_max(streams.squares(view, factors), hold),
             lambda: streams.expected(view.stream),
         )
 
 
 class _Streams:
-    """The residuals of some rows, zero where unknown, each worked out when first asked for."""
+    """The residuals of some rows, zero where unknown."""
 
     def __init__(self, lens: Residuals, rows: Rows) -> None:
         self.lens, self.rows, self.usual = lens, rows, lens.usual(rows)
-        self.values = np.subtract(rows.values, self.usual, order="F")
-        self.seen = (
-            self.values if rows.observed.all() else np.where(rows.observed, self.values, np.nan)
-        )
+        self.levels = np.subtract(rows.values, self.usual, order="F")
+        self.errors = lens.regression.errors(self.levels, rows.observed, lens.standin)
+        self.unread, self.unforecast = ~rows.observed, np.isnan(self.errors)
+        np.copyto(self.levels, 0, where=self.unread)
+        np.copyto(self.errors, 0, where=self.unforecast)
+        self._made: dict[str, Floats] = {}
 
-    @cached_property
-    def missed(self) -> Floats:
-        return self.lens.regression.errors(self.values, self.rows.observed, self.lens.standin)
+    def __getitem__(self, stream: str) -> tuple[Floats, Floats | float]:
+        """A stream, and the spread that it is yet to be divided by."""
+        if stream == "errors":
+            return self.errors, self.lens.errors.spread
+        if stream == "levels":
+            return self.levels, self.lens.levels.spread
+        if stream == "tamed_levels":
+            # For long means, in which one spike would otherwise echo to the end.
+            return np.clip(self["white_levels"][0], -_TAME, _TAME), 1.0
+        if stream not in self._made:
+            self._made[stream] = (
+                self.lens.errors.of_known(self.errors, self.unforecast)
+                if stream == "white_errors"
+                else self.lens.levels.of_known(self.levels, self.unread)
+            )
+        return self._made[stream], 1.0
 
-    @cached_property
-    def errors(self) -> Floats:
-        return _known(self.missed * (1 / self.lens.errors.spread))
+    def scaled(self, stream: str) -> Floats:
+        values, spread = self[stream]
+        return values / spread
 
-    @cached_property
-    def white_errors(self) -> Floats:
-        return self.lens.errors(self.missed)
-
-    @cached_property
-    def levels(self) -> Floats:
-        return _known(self.seen * (1 / self.lens.levels.spread))
-
-    @cached_property
-    def white_levels(self) -> Floats:
-        return self.lens.levels(self.seen)
-
-    @cached_property
-    def tamed_levels(self) -> Floats:
-        """For long means, in which one spike would otherwise echo to the end."""
-        return np.clip(self.white_levels, -_TAME, _TAME)
+    def squares(self, view: _View, factors: Floats | float = 1.0) -> Floats:
+        values, spread = self[view.stream]
+        squares = _squares(values, view)
+        return np.multiply(squares, factors / spread**2, out=squares)
 
     def expected(self, stream: str) -> Floats:
         if stream == "levels":
             return self.usual
         if stream.endswith("errors"):
-            return np.where(np.isnan(self.missed), self.usual, self.rows.values - self.missed)
+            return np.where(self.unforecast, self.usual, self.rows.values - self.errors)
         standin = self.lens.standin
-        values = (standin.complete(self.seen) - standin.centre) / standin.scale
+        seen = np.where(self.unread, np.nan, self.levels)
+        values = (standin.complete(seen) - standin.centre) / standin.scale
         given_others = values - values @ standin.precision / np.diag(standin.precision)
         expected: Floats = self.usual + given_others * standin.scale + standin.centre
         return expected
 
 
-def _known(values: Floats) -> Floats:
-    np.copyto(values, 0, where=np.isnan(values))
-    return values
-
-
-def _squares(streams: _Streams, view: _View) -> Floats:
-    values = getattr(streams, view.stream)
+def _squares(values: Floats, view: _View) -> Floats:
     if view.energy:
         return fading_sum(values**2, view.length, view.decay)
     sums = fading_sum(values, view.length)

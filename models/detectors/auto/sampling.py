@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, centre_and_scale, evenly
 from ...frames import nanoseconds
-from ..base import Rows
+from ..rows import Rows
 from .lens import Sample
 
 _MOST_CELLS = 1_000_000
@@ -17,14 +17,14 @@ def draw(rows: Rows) -> tuple[Sample, Floats, Floats]:
     present = np.flatnonzero(rows.observed.any(axis=1))
     most = int(np.clip(_MOST_CELLS // len(rows.names), _FEWEST_ROWS, _MOST_ROWS))
     scattered = present[_spread_over(len(present), 2 * most)]
-    centre, scale = centre_and_scale(rows.values[scattered])
+    centre, scale = centre_and_scale(rows[scattered].values)
 
     def taken(places: Ints) -> Rows:
-        values = np.asfortranarray((rows.values[places] - centre) / scale)
-        times = None if rows.times is None else rows.times[places]
-        return Rows(values, np.asfortranarray(rows.observed[places]), rows.names, times)
+        some = rows[places]
+        values = np.asfortranarray((some.values - centre) / scale)
+        return Rows(values, np.asfortranarray(some.observed), rows.names, some.times)
 
-    known = np.flatnonzero(~np.isnan(rows.values).all(axis=1))
+    known = np.flatnonzero(rows.known())
     if len(known) > most:
         firsts = _STRETCH * _spread_over(len(known) // _STRETCH, most // _STRETCH)
         known = known[(firsts[:, None] + np.arange(_STRETCH)).ravel()]

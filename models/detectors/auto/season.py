@@ -11,6 +11,7 @@ from ...stored import Stored
 from ..linear import LEAST_SPREAD
 
 _DAY = 86_400 * 10**9
+_WEEK = 7 * _DAY
 _THURSDAY = 3
 # Which days, from Monday, share a profile.
 _CALENDARS = {
@@ -20,6 +21,7 @@ _CALENDARS = {
 }
 _FEWEST_PERIODS = 1.9
 _MOST_SLOTS, _MOST_CELLS = 1_440, 50_000
+_MOST_CELLS_TO_KEEP = 2_000_000
 _FOLDS = 5
 _LEAST_GAIN = 0.1
 
@@ -35,6 +37,7 @@ class Season(Stored):
     """Whether rows come more often than slots, so that the profile is interpolated."""
     zone: str | None
     profile: Floats
+    _kept = (0, 0), np.empty(0)
 
     @classmethod
     def find(cls, values: Floats, times: pd.DatetimeIndex, step: int) -> "Season | None":
@@ -69,19 +72,41 @@ class Season(Stored):
         return replace(self, profile=self._profile(self._tally(values, times)))
 
     def __call__(self, times: pd.DatetimeIndex) -> Floats:
-        place = self._places(times)
+        clock = self._clock(times)
+        steps = np.diff(clock)
+        step = int(steps[0]) if len(steps) else 0
+        if step <= 0 or _WEEK % step or (steps != step).any():
+            return self._interpolated(clock)
+        length = _WEEK // step + len(clock)
+        if length > min(8 * len(clock), _MOST_CELLS_TO_KEEP // len(self.profile)):
+            return self._interpolated(clock)
+        # On a grid every week is alike, so one is worked out and kept.
+        first, phase = divmod(int(clock[0]) % _WEEK, step)
+        beat, kept = self._kept
+        if beat != (step, phase) or len(kept) < first + len(clock):
+            kept = self._interpolated(phase + step * np.arange(length))
+            kept.flags.writeable = False
+            self._kept = (step, phase), kept
+        return kept[first : first + len(clock)]
+
+    def _clock(self, times: pd.DatetimeIndex) -> Ints:
+        """Nanoseconds since a Monday. Shifts follow the wall clock, across summer time too."""
+        if times.tz is not None:
+            times = (times.tz_convert(self.zone) if self.zone else times).tz_localize(None)
+        return nanoseconds(times) + _THURSDAY * _DAY
+
+    def _places(self, clock: Ints) -> Floats:
+        return clock % _WEEK / (_DAY / self.slots)
+
+    def _interpolated(self, clock: Ints) -> Floats:
+        place = self._places(clock)
         if not self.between:
             return self._at(place.astype(np.int64))
         before = np.floor(place - 0.5).astype(np.int64)
-        low = self._at(before)
-        return low + (place - 0.5 - before)[:, None] * (self._at(before + 1) - low)
-
-    def _places(self, times: pd.DatetimeIndex) -> Floats:
-        """Slots since Monday began. Shifts follow the wall clock, across summer time too."""
-        if times.tz is not None:
-            times = (times.tz_convert(self.zone) if self.zone else times).tz_localize(None)
-        places: Floats = (nanoseconds(times) + _THURSDAY * _DAY) % (7 * _DAY) / (_DAY / self.slots)
-        return places
+        low, rise = self._at(before), self._at(before + 1)
+        rise -= low
+        rise *= (place - 0.5 - before)[:, None]
+        return np.add(low, rise, out=low)
 
     def _at(self, slots: Ints) -> Floats:
         values: Floats = self.profile.take(slots % self.profile.shape[1], axis=1).T
@@ -90,7 +115,7 @@ class Season(Stored):
     def _tally(self, values: Floats, times: pd.DatetimeIndex) -> Floats:
         """Sums and counts: (2, days, slots, sensors)."""
         width = values.shape[1]
-        slot = self._places(times).astype(np.int64) % (7 * self.slots)
+        slot = self._places(self._clock(times)).astype(np.int64) % (7 * self.slots)
         known = ~np.isnan(values)
         cells = (slot[:, None] * width + np.arange(width))[known]
         size = 7 * self.slots * width

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ...arrays import Floats
-from ..base import Rows
+from ..rows import Rows
 from .lens import Lens, Sample, Sight, fading_sum
 
 _THIRD = 8
@@ -37,20 +37,32 @@ class Stillness(Lens):
 
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
         movement = _movement(rows)
-        movement += self.floor
-        ratio = np.divide(self.low + self.floor, movement, out=movement)
-        size = np.sqrt(np.fmax.reduce(ratio, axis=1, initial=1.0)) - 1
-        yield Sight("still", size, lambda: np.fmax(ratio - 1, 0))
+        columns, places = np.divmod(np.flatnonzero((movement < self.low).T), len(rows))
+        ratios = (self.low + self.floor)[columns] / (
+            movement[places, columns] + self.floor[columns]
+        )
+        worst = np.ones(len(rows))
+        np.maximum.at(worst, places, ratios)
+
+        def blame() -> Floats:
+            excess = np.zeros(rows.values.shape, order="F")
+            excess[places, columns] = ratios - 1
+            return excess
+
+        yield Sight("still", np.sqrt(worst) - 1, blame)
 
 
 def _movement(rows: Rows) -> Floats:
     """The sum of squared steps in each window. NaN unless all of it was observed."""
     values = rows.values if rows.observed.all() else np.where(rows.observed, rows.values, np.nan)
-    steps = np.empty_like(values)
-    steps[:1] = np.nan
-    np.square(np.subtract(values[1:], values[:-1], out=steps[1:]), out=steps[1:])
+    values = np.asfortranarray(values)
+    movement = np.empty_like(values)
+    # The columns lie end to end. What spills from one into the next is in rows that are blanked.
+    readings, steps = values.ravel("F"), movement.ravel("F")
+    steps[:1] = 0
+    np.square(np.subtract(readings[1:], readings[:-1], out=steps[1:]), out=steps[1:])
     thirds = fading_sum(steps, _THIRD)
-    steps[: 2 * _THIRD] = np.nan
     np.add(thirds[2 * _THIRD :], thirds[_THIRD:-_THIRD], out=steps[2 * _THIRD :])
     steps[2 * _THIRD :] += thirds[: -2 * _THIRD]
-    return steps
+    movement[:_LENGTH] = np.nan
+    return movement

@@ -206,3 +206,16 @@ def test_a_general_table(write):
     table = read_table(write(text), ReadSettings())
     assert table.iloc[0].tolist() == [T(A), "007", "E12", 1.5, "Door; left", T(B)]
     assert table.iloc[1].dropna().tolist() == [T(A), "008", "13", "ON"]
+
+
+def test_periods_without_a_header(failures):
+    found = failures("2024-04-05 12:00 to 17:00\n2024-03-30 23:00 to 01:00\n")
+    assert found.to_dict("list") == {
+        "start": [T("2024-03-30 23:00"), T("2024-04-05 12:00")],
+        "end": [T("2024-03-31 01:00"), T("2024-04-05 17:00")],
+    }
+
+
+def test_a_failure_centuries_ago_is_a_slip(failures):
+    with pytest.raises(InputError, match=r"'1690-03-30 10:00' .* line 3.* 1899 to 2159"):
+        failures(f"start,end\n{A},{B}\n1690-03-30 10:00,{B}\n")

@@ -43,7 +43,7 @@ def test_campbell(read, data):
 
 def test_several_machines(read, data):
     path = data / "messy" / "sme_company_A.csv"
-    with pytest.raises(InputError, match="--asset-column 'asset'"):
+    with pytest.raises(InputError, match='--asset-column "asset"'):
         read(path)
     exports = read_assets(path, ReadSettings(asset_column="asset"))
     rows = pd.read_csv(path, dtype=str).asset.value_counts().to_dict()

@@ -157,7 +157,7 @@ def fleet(column, names, shift=0):
 )
 def test_several_assets(read, write, column, names, shift):
     path = write(fleet(column, names, shift))
-    with pytest.raises(InputError, match=f"--asset-column '{column}'"):
+    with pytest.raises(InputError, match=f'--asset-column "{column}"'):
         read(path)
     exports = read_assets(path, ReadSettings(asset_column=column))
     assert {name: (len(e.frame), e.frame.oil.min()) for name, e in exports.items()} == {
@@ -202,6 +202,7 @@ def test_damaged_rows_are_accounted_for(read):
     ("text", "message"),
     [
         ("", "is empty"),
+        ("\x1e\0\0\0\0", "nothing but blanks"),
         ("time,oil\n", "no rows"),
         (f"time,note\n{A},fine\n", "no sensor readings"),
         (f"time,oil\n{A},1,5\n{B},2,5\n", "both separators and decimal marks"),

@@ -117,7 +117,7 @@ def test_limits(read, tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["ZZ1000000"] = 1
     book.save(tmp_path / "corner.xlsx")
-    with pytest.raises(InputError, match="limit is 60,000,000 cells"):
+    with pytest.raises(InputError, match="row 1,000,000 and column 702 with 2 cells"):
         read(tmp_path / "corner.xlsx")
 
 

@@ -94,7 +94,7 @@ def test_a_rule_that_is_removed_closes_its_alarm():
     [
         ("aa > 1", "names no sensor 'aa'"),
         ("open('x', 'w') or a", "names no sensor"),
-        ("a.real > 1", "Cannot read"),
+        ("a.real > 1", "names no sensor"),
         ("a > 1 for 20 parsecs", "a number and a unit"),
         ({"x": {"when": "a > 1", "four": "1h"}}, "Did you mean 'for'"),
         ({"x": {"when": "a > 1", "severity": "dire"}}, "critical"),

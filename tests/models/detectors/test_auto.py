@@ -164,11 +164,10 @@ def test_a_state_between_two_modes_is_novel():
 def test_a_motor_that_never_stops_runs_too_long():
     detector = make_detector("auto").fit(motor())
     rows = motor(10, seed=1)
-    assert detector.overlong(rows).empty
+    assert not detector.views(rows)["overlong"].any()
     rows.iloc[-400:] = 5 + 0.1 * np.random.default_rng(2).normal(size=(400, 1))
-    found = detector.overlong(rows).loc["s0"]
-    assert (found["state"], found["longest"], found["at_least"]) == ("high", 32, True)
-    assert found["split"] == pytest.approx(2.5, abs=0.1)
+    running = next(phase for phase in detector.phases_ if phase.high)
+    assert (running.longest, running.split) == (32, pytest.approx(2.5, abs=0.1))
     assert detector.views(rows).iloc[-1].idxmax() == "overlong"
     assert detector.evaluate(rows).expected[-1, 0] == pytest.approx(0, abs=0.1)
 

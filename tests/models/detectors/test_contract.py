@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 from wheeltap import InputError, fit
 from wheeltap.models import make_detector
 from wheeltap.models.detectors import DETECTORS, detector_class
-from wheeltap.models.detectors.base import Rows
+from wheeltap.models.detectors.rows import Rows
 from wheeltap.models.stored import pack, unpack
 
 

@@ -14,9 +14,9 @@ from sklearn.neighbors import KernelDensity
 
 from wheeltap import InputError
 from wheeltap.models import make_detector
-from wheeltap.models.detectors.base import Rows
 from wheeltap.models.detectors.folds import folds
 from wheeltap.models.detectors.kde import BANDWIDTHS, spread
+from wheeltap.models.detectors.rows import Rows
 
 
 def brute_force(rows, points, bandwidth, weights=None):

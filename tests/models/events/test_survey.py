@@ -92,6 +92,21 @@ def test_peers_are_of_the_same_type():
     assert len(survey_events(table, type_column="none").findings)
 
 
+def test_exposures_of_any_size_give_findings_or_a_message():
+    log = small(3, even=True).log()[["time", "unit", "code"]]
+
+    def findings(*amounts):
+        exposure = pd.DataFrame({"unit": ["T00", "T01", "T02"], "exposure": amounts})
+        return survey_events(log, exposure).findings
+
+    with pytest.raises(InputError, match="at most 1e"):
+        findings(1e306, 1, 1)
+    pd.testing.assert_frame_equal(findings(1e-300, 1, 1), findings(0, 1, 1))
+    with pytest.raises(InputError, match="where 1 is usual"):
+        findings(1e10, 1, 1)
+    assert (findings(1e9, 1, 1e-9)["high"] >= 0).all()
+
+
 def test_a_lone_unit_is_compared_with_its_past():
     fleet = small(1, even=True)
     fleet.means[0, 0, 15:18] *= 5

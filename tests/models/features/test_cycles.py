@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import wheeltap
 from benchmarks.cycles import HEALTHY_UNTIL, air_leak, trained
 from wheeltap import InputError
-from wheeltap.models.detectors.base import Rows
+from wheeltap.models.detectors.rows import Rows
 from wheeltap.models.features import detector_for
 from wheeltap.models.stored import pack, unpack
 from wheeltap.models.training import train

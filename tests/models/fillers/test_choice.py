@@ -27,16 +27,20 @@ def holed(column):
     return np.where(LOST, np.nan, column)
 
 
+def methods(filling):
+    return [sensor.method for sensor in filling.sensors]
+
+
 def test_each_sensor_gets_the_method_that_suits_it():
-    noisy, walk, smooth = learn(*map(holed, (NOISE, NOISE.cumsum(), np.sin(ROWS / 5)))).methods
+    noisy, walk, smooth = methods(learn(*map(holed, (NOISE, NOISE.cumsum(), np.sin(ROWS / 5)))))
     assert noisy == "gaussian-process"
     assert walk == "linear"
     assert smooth in ("polynomial", "spline", "gaussian-process")
 
 
 def test_without_a_gap_to_go_by_it_is_linear():
-    assert learn(NOISE).methods == ["linear"]
-    assert learn(NOISE, use=~LOST).methods == ["linear"]
+    assert methods(learn(NOISE)) == ["linear"]
+    assert methods(learn(NOISE, use=~LOST)) == ["linear"]
 
 
 def test_rows_outside_the_training_period_teach_nothing():
@@ -83,7 +87,7 @@ def test_a_model_scores_filled_rows_the_same_in_any_batches():
     frame = pd.DataFrame({"oil": holed(NOISE), "flow": NOISE[::-1]}, times)
     model = wheeltap.fit(frame, detector="zscore")
     whole = model.preparation(frame)
-    assert "gaussian-process" in model.preparation.filling.methods
+    assert "gaussian-process" in methods(model.preparation.filling)
     for stop in range(1_025, 1_040):
         part = model.preparation(frame[900:stop])
         settled = slice(50, part.settled)

@@ -55,7 +55,7 @@ def test_is_far_closer_than_the_mean(method):
 @given(holes, spacings, st.integers(0, 120))
 def test_settled_rows_never_change_and_the_wait_is_short(method, gaps, spacing, cut):
     filling, column = learnt(method, spacing), with_holes(gaps, spacing)
-    settled = filling.settled(0, np.isnan(column[:cut]))
+    settled = filling.settled(~np.isnan(column[:cut, None]))
     early = filling.fill_column(0, column[:cut])
     np.testing.assert_array_equal(early[:settled], filling.fill_column(0, column)[:settled])
     assert 0 <= cut - settled <= filling.sensors[0].max_gap + 2 * spacing
@@ -72,7 +72,7 @@ def test_a_value_depends_only_on_rows_within_reach(method, gaps, spacing):
 
 
 def test_rows_without_a_gap_do_not_wait(method):
-    assert learnt(method).settled(0, np.zeros(50, bool)) == 50
+    assert learnt(method).settled(np.ones((50, 1), bool)) == 50
 
 
 def test_a_constant_stays_that_constant(method):

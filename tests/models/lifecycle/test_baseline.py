@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
-from wheeltap.models.detectors.base import Rows
+from wheeltap.models.detectors.rows import Rows
 from wheeltap.models.lifecycle.baseline import Baseline
 from wheeltap.models.lifecycle.relations import Relations
 from wheeltap.models.lifecycle.usual import roughness
@@ -32,7 +32,7 @@ def test_running_means_and_roughness_match_pandas(values, window):
     table = np.outer(column, np.ones(4))
     baseline = Baseline.learn(as_rows(machine()[:100]), window, ())
     expected = column.rolling(window, min_periods=1).mean()[column.notna()]
-    means, sampled = baseline.means(table), baseline.sampled_means(table)
+    means, sampled = baseline.means(table), baseline.sampled_means(as_rows(table))
     np.testing.assert_allclose(means.values[column.notna(), 0], expected, atol=1e-9)
     np.testing.assert_allclose(sampled.values[:, 0], expected, atol=1e-9)
     np.testing.assert_allclose(sampled.trust, means.trust[column.notna()])
@@ -84,5 +84,5 @@ def test_a_table_scored_in_blocks_gets_the_same_result(new_life, monkeypatch):
     life, rows = new_life(Story(60, faults=(Fault("leak", 40, 10, 55),)))
     model, rows = replace(life.champion, guarded=True), rows.drop(rows.index[900:920])
     whole = model.predict(rows)
-    monkeypatch.setattr("wheeltap.models.model._BLOCK_CELLS", 500)
+    monkeypatch.setattr("wheeltap.models.detectors.rows._BLOCK_CELLS", 500)
     pd.testing.assert_frame_equal(model.predict(rows), whole)

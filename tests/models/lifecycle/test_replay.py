@@ -162,3 +162,18 @@ def test_the_first_rows_of_a_hot_box_in_spring_are_no_drift():
     hot = alarms[alarms["end"] >= rows.index[880]]
     assert hot["sensor"].tolist() == [rows.columns[5]]
     assert hot["verdict"].isna().all()
+
+
+@pytest.mark.parametrize("file", ["valve1/0.csv", "other/11.csv"])
+def test_minutes_of_history_excuse_no_alarm_as_drift(data, file):
+    rows = wheeltap.read(data / "skab" / file, ignore=["anomaly", "changepoint"])
+    alarms = wheeltap.replay(rows, train_until=rows.index[399]).alarms
+    assert len(alarms)
+    assert alarms["verdict"].isna().all()
+
+
+def test_minutes_of_monitoring_give_no_time_to_the_limit(data):
+    rows = wheeltap.read(data / "skab" / "valve1" / "1.csv", ignore=["anomaly", "changepoint"])
+    sensors = wheeltap.replay(rows, train_until=rows.index[399]).trend.sensors
+    assert sensors
+    assert [one.latest for one in sensors] == [None] * len(sensors)

@@ -1,0 +1,37 @@
+"""Where data lies: a path, a pattern or a database URL, on any system."""
+
+import os
+import re
+from pathlib import Path
+
+from ..errors import InputError
+
+_RELATIVE_SQLITE = re.compile(
+    r"(sqlite(?:\+\w+)?:///)(?![/\\$]|[A-Za-z]:|file:)([^?]+)(.*)", re.DOTALL
+)
+
+
+def is_url(source: str) -> bool:
+    r"""A drive's letter is no scheme. Made into a path, a URL loses one of its slashes.
+
+    >>> is_url("sqlite:///plant.db"), is_url("C://plant.csv"), is_url(r"C:\plant.csv")
+    (True, False, False)
+    """
+    return bool(re.match(r"\s*[A-Za-z][\w+.-]+:[/\\]", source))
+
+
+def at_home(path: str | os.PathLike[str]) -> Path:
+    """The path with its ~ filled in. Excel's ~$book.xlsx stays, where `Path.expanduser` raises."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def locate(source: str, folder: Path) -> str:
+    """A path, a pattern or an SQLite URL made absolute. What begins with ${NAME} stays as it is."""
+    if re.search(r"[\0-\x1f]", source):
+        raise InputError(
+            f"The path {'...' if is_url(source) else source[:200]!r} holds a control character. "
+            "In double quotes a backslash makes one, so put a Windows path in 'single quotes'."
+        )
+    if found := _RELATIVE_SQLITE.fullmatch(source):
+        return f"{found[1]}{folder / found[2]}{found[3]}"
+    return source if is_url(source) or source.startswith("${") else str(folder / at_home(source))
