@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import report, seconds
 from wheeltap.models import make_detector
 from wheeltap.models.detectors.lasso import graphical_lasso, violation
 from wheeltap.simulators.axle_boxes import simulate_axle_boxes
+
+from .measure import report, seconds
 
 FAULTS = (-12, -6, -3, 3, 6, 12)
 Scorer = Callable[[np.ndarray], np.ndarray]

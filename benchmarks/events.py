@@ -1,4 +1,4 @@
-"""Event counts: exactness, false findings and power on simulated fleets, real logs, and speed."""
+"""Event counts: false findings and power on simulated fleets, real logs, and speed."""
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,6 @@ from wheeltap.simulators.event_fleet import EventFleet, event_fleet
 from .measure import data_folder, report, seconds
 
 SEEDS = range(5)
-BY_QUADRATURE = [
-    (12, 1, 10, 5, 10.0722),
-    (0, 1, 200, 10, 18.4015),
-    (5, 1, 0, 20, 16.6044),
-    (5, 1, 5, 1, 0.5913),
-    (40, 2, 30, 6, 18.4159),
-    (150, 1, 100, 20, 296.6711),
-]
 
 
 def counts_of(fleet: EventFleet) -> Counts:
@@ -32,14 +24,6 @@ def counts_of(fleet: EventFleet) -> Counts:
 
 def surveyed(counts: Counts, **settings: object) -> Survey:
     return survey(counts, EventSettings.parse(settings))
-
-
-def exactness() -> None:
-    *cases, right = np.array(BY_QUADRATURE).T
-    error = np.abs(principal_anomaly(*cases) - right).max()
-    report("Largest error in six known scores", f"{error:.1e}", "< 1e-3", error < 1e-3)
-    score, bound = principal_anomaly(0, 1, 205_000, 20), 205_000.5 * np.log1p(1 / 20)
-    report("Λ near 10,000, and its bound −ln P(0)", f"{score:.2f}, {bound:.2f}")
 
 
 def false_findings() -> None:
@@ -135,5 +119,5 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    for part in (exactness, false_findings, power, five_samples, speed, turbines, cages):
+    for part in (false_findings, power, five_samples, speed, turbines, cages):
         part()

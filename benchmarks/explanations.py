@@ -34,6 +34,7 @@ from wheeltap.simulators.machines import plant
 from wheeltap.simulators.story import START, Fault, Story
 
 from .measure import data_folder, report, seconds
+from .protocols import servers
 
 AT_FAULT = {"air leak": "Air dryer", "valve fault": "Air control panel", "oil leak": "Compressor"}
 _UNITS = dict.fromkeys(("TP2", "TP3", "H1", "DV_pressure", "Reservoirs"), "bar")
@@ -49,18 +50,13 @@ _SEEDS = 10
 
 def asd_incidents(data: Path) -> Iterator[tuple[set[str], list[str], list[str], list[str]]]:
     """The signals at fault, and three rankings: by all its rows, its highest row, z-score."""
-    for server in range(1, 7):
-        past, later = (
-            pd.read_csv(data / "asd" / f"omi-{server}_{part}.csv.gz").filter(regex=r"^m\d")
-            for part in ("train", "test")
-        )
+    for past, later, _, incidents in servers(data):
         rows = pd.concat([past, later]).astype(float)
-        rows.index = pd.date_range("2024-01-01", periods=len(rows), freq="5min")
         model = wheeltap.fit(rows[: len(past)])
         archive, times = Archive(model, reader_of(rows)), rows.index[len(past) :]
         table = ByRow([*archive.excerpts([(times[0], times[-1])]), *archive.usual], {})
         distances = ((later - past.mean()) / past.std().clip(lower=1e-6)).abs()
-        for line in (data / "asd" / "causes" / f"omi-{server}.txt").read_text().split():
+        for line in incidents:
             span, signals = line.split(":")
             first, last = map(int, span.split("-"))
             within = (table.counts >= times[first].value) & (table.counts <= times[last].value)
@@ -70,7 +66,7 @@ def asd_incidents(data: Path) -> Iterator[tuple[set[str], list[str], list[str], 
                 [model.sensors[place] for place in np.argsort(-table.shares(part), kind="stable")]
                 for part in (within, peak)
             )
-            peer = distances[first : last + 1].mean().sort_values(ascending=False).index
+            peer = distances.iloc[first : last + 1].mean().sort_values(ascending=False).index
             yield {f"m{signal}" for signal in signals.split(",")}, whole, single, list(peer)
 
 

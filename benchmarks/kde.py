@@ -4,9 +4,10 @@ import numpy as np
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KernelDensity
 
-from benchmarks.measure import report, seconds
 from wheeltap.models import make_detector
 from wheeltap.models.detectors.kde import BANDWIDTHS
+
+from .measure import report, seconds
 
 
 def scoring(training: int, scored: int, width: int, target: int) -> None:

@@ -22,7 +22,7 @@ from wheeltap.models.lifecycle.replay import Life, Replay, begin
 from wheeltap.settings import Settings
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.machines import gearbox, plant, pump
-from wheeltap.simulators.story import START, Fault, Simulation, Story
+from wheeltap.simulators.story import Fault, Simulation, Story, day
 
 from .measure import data_folder, report
 
@@ -52,10 +52,6 @@ MACHINES = {
     "plant-50": Machine(partial(plant, step="30min", sensors=50)),
 }
 USUAL = ("gearbox", "pump", "plant", "compressor")
-
-
-def day(number: float) -> pd.Timestamp:
-    return START + pd.Timedelta(days=number)
 
 
 class Trial:

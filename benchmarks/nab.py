@@ -47,7 +47,7 @@ def raw_score(alarms: np.ndarray, windows: list[Window]) -> float:
 def series(folder: Path, name: str) -> tuple[pd.DataFrame, list[Window]]:
     frame = pd.read_csv(folder / name, index_col=0, parse_dates=True)
     windows = []
-    for start, end in json.loads((folder / "windows.json").read_text())[name]:
+    for start, end in json.loads((folder / "windows.json").read_text("utf-8"))[name]:
         rows = np.flatnonzero((frame.index >= start) & (frame.index <= end))
         windows.append((int(rows[0]), int(rows[-1])))
     return frame, windows
@@ -55,7 +55,7 @@ def series(folder: Path, name: str) -> tuple[pd.DataFrame, list[Window]]:
 
 def alarm_rows(frame: pd.DataFrame) -> np.ndarray:
     """The row at which each episode was raised, whatever its kind."""
-    settings = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
+    settings = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
     unscored = probation(len(frame))
     run = wheeltap.replay(frame, train_until=frame.index[unscored], **settings)
     rows = np.unique([np.argmax(frame.index >= time) for time in run.alarms["raised_at"]])

@@ -5,11 +5,12 @@ import pandas as pd
 from scipy.stats import mannwhitneyu
 
 import wheeltap
-from benchmarks.measure import report, seconds
 from wheeltap.models import make_detector
 from wheeltap.models.arrays import runs, trailing_sum
 from wheeltap.models.detectors.rank_sum import rank_in
 from wheeltap.simulators.engine import simulate_engine
+
+from .measure import report, seconds
 
 HEALTHY, WINDOW, ENGINES = 4000, 20, 20
 # A window still holds a fault for a while after its end. An alarm then is not a false one.

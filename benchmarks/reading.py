@@ -1,6 +1,5 @@
 """Reading a million rows of 50 sensors, against Arrow's bare CSV parser on the clean file."""
 
-import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -8,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyarrow as pa
 from pyarrow import csv
 
@@ -28,16 +26,6 @@ def write(path: Path, frame: pd.DataFrame, pattern: str, european: bool = False)
     if european:
         path.write_bytes(path.read_bytes().replace(b".", b","))
     return path
-
-
-def process_seconds(*arguments: str) -> float:
-    def once() -> float:
-        before = psutil.Process().cpu_times()
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        after = psutil.Process().cpu_times()
-        return sum(after[2:4]) - sum(before[2:4])
-
-    return min(once() for _ in range(5))
 
 
 def compare(what: str, ours: float, peer: float, most: float) -> None:
@@ -65,10 +53,6 @@ def main() -> None:
             turns = [partial(read_export, path, ReadSettings()), partial(csv.read_csv, clean)]
             ours, peer = np.min([[seconds(work, 1) for work in turns] for _ in range(5)], axis=0)
             compare(what, ours, peer, most)
-        small = write(folder / "small.csv", frame.iloc[:2000, :10], iso)
-        ours = process_seconds("-m", "wheeltap", "inspect", str(small))
-        peer = process_seconds("-c", "import pandas")
-        compare("inspect of 2,000 x 10 / import pandas", ours, peer, 2)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.story import Fault, Story
 
 from .measure import data_folder, report
+from .protocols import servers
 
 _WINDOW, _RELEVANT = 1_000, 0.8
 _SAMPLERS = {"none": "AMRules", "over": "with over-sampling", "under": "with under-sampling"}
@@ -74,10 +75,8 @@ def compressor_stream() -> Stream:
 
 
 def server_stream() -> Stream:
-    parts = (data_folder() / "asd" / f"omi-1_{part}.csv.gz" for part in ("train", "test"))
-    past, later = (pd.read_csv(path).filter(regex=r"^m\d") for path in parts)
+    past, later, *_ = next(servers(data_folder()))
     rows = pd.concat([past, later]).astype(float)
-    rows.index = pd.date_range("2024-01-01", periods=len(rows), freq="5min")
     model = wheeltap.fit(rows[: len(past)], detector="lstm-autoencoder")
     table = rows.assign(score=model.predict(rows)["score"]).dropna(subset="score")
     return _stream(table, rows.index[len(past)], model.threshold)

@@ -23,7 +23,7 @@ from wheeltap.models.wear.trend import Trend, trend_of
 from wheeltap.settings import Settings
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.machines import gearbox, plant, pump
-from wheeltap.simulators.story import START, Fault, Simulation, Story
+from wheeltap.simulators.story import START, Fault, Simulation, Story, day
 
 Machine = Callable[[Story, str, int], Simulation]
 
@@ -36,10 +36,6 @@ MACHINES: dict[str, tuple[Machine, str, float]] = {
 """With each, its fault, and roughly the size of it that reaches the limit."""
 TRAINING_DAYS, DAYS = 28, 168
 BLOCK = pd.Timedelta(hours=6)
-
-
-def day(number: float) -> pd.Timestamp:
-    return START + pd.Timedelta(days=number)
 
 
 def live(machine: Machine, story: Story, seed: int) -> tuple[Baseline, Record]:

@@ -20,7 +20,13 @@ def test_the_air_leak_is_a_motor_that_runs_too_long(data):
     frame = wheeltap.read(data / "metropt" / "air_leak.csv")
     model = wheeltap.fit(frame[:"2020-06-05 06:59:59"])
     rows = model.preparation(frame["2020-06-05 07:00":"2020-06-05 10:15"]).rows()
-    assert model.detector.overlong(rows)["state"].to_dict() == {"Motor_current": "high"}
+    too_long = {
+        (model.sensors[phase.column], phase.high)
+        for phase in model.detector.phases_
+        for span, _ in phase.overruns(rows.values)
+        if span.stop == len(rows)
+    }
+    assert too_long == {("Motor_current", True)}
 
 
 def test_drift_retraining_does_not_silence_the_air_leak(data):
