@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := __init__.py __main__.py errors.py py.typed cli expectations flows infra models \
 	reports settings simulators tasks web
-BENCHMARKS := $(filter-out __init__ measure,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS := $(filter-out __init__ floor measure mutation_% mutators,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: install demo test lint test-long benchmarks
+.PHONY: install demo test lint test-long test-install record-release docs benchmarks
 
 install: .venv/installed
 
@@ -14,6 +14,7 @@ install: .venv/installed
 	$(BIN)/pip install -q -c constraints.txt --no-deps --retries 0 --timeout 10 \
 		--index-url https://download.pytorch.org/whl/cpu torch 2>/dev/null || true
 	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m compileall -q $(SOURCE)
 	touch $@
 
 demo: install
@@ -27,14 +28,24 @@ build/typing/wheeltap: Makefile
 	rm -rf $@ && mkdir -p $@
 	for name in $(SOURCE); do ln -s ../../../$$name $@/$$name; done
 
+# The tests run on Linux, so mypy looks at the source as Windows would.
 lint: install build/typing/wheeltap
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --platform win32
 	$(BIN)/lint-imports
 
 test-long: install
-	$(BIN)/pytest -m long
+	$(BIN)/pytest -m "long and not install"
+
+test-install: install
+	$(BIN)/pytest -m install
+
+record-release: install
+	$(BIN)/python tests/releases/record.py
+
+docs: install
+	$(BIN)/python docs/make_settings.py
 
 benchmarks: $(addprefix benchmark-,$(BENCHMARKS))
 
