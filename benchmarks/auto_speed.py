@@ -5,9 +5,9 @@ python -m benchmarks.auto_speed
 
 from pyod.models.auto_encoder import AutoEncoder
 
-from .measure import data_folder, report, seconds
+from .measure import data_folder, ratio, report, seconds
 from .protocols import default, servers
-from .scale import plant, ratio
+from .scale import plant
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ They are timed by the clock, taking turns with their peers, so leave the machine
 
 import compileall
 import json
-import os
 import re
 import subprocess
 import sys
@@ -15,9 +14,8 @@ from pathlib import Path
 from statistics import median
 
 import wheeltap
-from wheeltap.settings.servers import Servers
 
-from .measure import data_folder, report
+from .measure import data_folder, embedded, ratio
 
 FLOOR = str(Path(__file__).with_name("floor.py"))
 WHEELTAP = ("-m", "wheeltap")
@@ -28,13 +26,11 @@ DAY = 48
 def run(folder: Path, *arguments: str) -> tuple[float, str]:
     """The seconds that Python takes with these arguments, and what it printed."""
     folder.mkdir(exist_ok=True)
-    elsewhere = {*Servers.VARIABLES.values(), "WHEELTAP_WORKSPACE"}
-    embedded = {name: value for name, value in os.environ.items() if name not in elsewhere}
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-P", *arguments],
         cwd=folder,
-        env=embedded,
+        env=embedded(),
         capture_output=True,
         encoding="utf-8",
     )
@@ -44,9 +40,7 @@ def run(folder: Path, *arguments: str) -> tuple[float, str]:
 
 
 def compare(what: str, ours: list[float], peer: list[float], most: float) -> None:
-    ratio = median(ours) / median(peer)
-    measured = f"{median(ours):.2f} / {median(peer):.2f} s = {ratio:.2f}"
-    report(what, measured, f"<= {most}", ratio <= most)
+    ratio(f"{what}, s", median(ours), median(peer), most)
 
 
 def start_up(folder: Path, small: Path) -> None:

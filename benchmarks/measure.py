@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from wheeltap.settings.servers import Servers
+
 
 def data_folder() -> Path:
     default = Path(__file__).parents[2] / "shared" / "data"
@@ -13,6 +15,12 @@ def data_folder() -> Path:
     if not (folder / "nab").is_dir():
         sys.exit("This benchmark needs the real data: point WHEELTAP_DATA at it.")
     return folder
+
+
+def embedded() -> dict[str, str]:
+    """The environment for a command that is to use no server or workspace of the user's."""
+    elsewhere = {*Servers.VARIABLES.values(), "WHEELTAP_WORKSPACE"}
+    return {name: value for name, value in os.environ.items() if name not in elsewhere}
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -28,3 +36,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 def report(what: str, measured: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else "met" if met else "MISSED"
     print(f"{what:<62} {measured:>24}  {target:<16} {verdict}".rstrip(), flush=True)
+
+
+def ratio(what: str, ours: float, theirs: float, most: float | None = None) -> None:
+    measured = f"{ours:.2f} / {theirs:.2f} = {ours / theirs:.2f}"
+    if most is None:
+        report(what, measured)
+    else:
+        report(what, measured, f"<= {most}", ours <= most * theirs)

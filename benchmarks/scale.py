@@ -3,7 +3,6 @@
 It needs Linux, 2 GB of disk, and an idle machine, as it times by the clock.
 """
 
-import os
 import re
 import subprocess
 import sys
@@ -19,9 +18,7 @@ import pyarrow as pa
 import pyarrow.csv
 from pyod.models.pca import PCA
 
-from wheeltap.settings.servers import Servers
-
-from .measure import report
+from .measure import embedded, ratio
 from .protocols import default, timed
 
 SMALL, LARGE, SENSORS = 100_000, 1_000_000, 50
@@ -68,19 +65,6 @@ def run(folder: Path, *arguments: str) -> tuple[float, int]:
             said.seek(0)
             sys.exit(said.read()[-2_000:])
     return time.perf_counter() - start, peak
-
-
-def embedded() -> dict[str, str]:
-    elsewhere = {*Servers.VARIABLES.values(), "WHEELTAP_WORKSPACE"}
-    return {name: value for name, value in os.environ.items() if name not in elsewhere}
-
-
-def ratio(what: str, ours: float, theirs: float, most: float | None = None) -> None:
-    measured = f"{ours:.2f} / {theirs:.2f} = {ours / theirs:.2f}"
-    if most is None:
-        report(what, measured)
-    else:
-        report(what, measured, f"<= {most}", ours <= most * theirs)
 
 
 def write(frame: pd.DataFrame, path: Path) -> str:
