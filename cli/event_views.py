@@ -152,7 +152,7 @@ def _say_run(result: Record) -> None:
     if result["undelivered"]:
         say(f"{counted(result['undelivered'], 'notification')} not delivered yet.")
     if result["findings"] and "history" not in result:
-        fleet, asset = (f'"{result[name]}"' for name in ("fleet", "asset"))
+        fleet, asset = result["fleet"], result["asset"]
         say(
             f'Period by period: wheeltap events --fleet "{fleet}" --unit UNIT --code CODE',
             f'To give verdicts: wheeltap alarms list --asset "{asset}"',

@@ -195,7 +195,8 @@ class Examination:
         aliased = registry.aliases(name).get("champion")
         if aliased not in (None, version) and not record.aliases_behind:
             message = f"MLflow has version {aliased} as the champion of {name}, not {version}."
-            remedy = f"The next run follows MLflow. To undo that: wheeltap models promote {version}"
+            undo = f'wheeltap models promote {version} --asset "{name}"'
+            remedy = f"The next run follows MLflow. To undo that: {undo}"
             yield Finding("MLflow", "warning", message, remedy)
 
     def _conditions(self, name: str, model: "Model") -> Iterator[Finding]:

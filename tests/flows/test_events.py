@@ -73,6 +73,8 @@ def test_the_command_prints_drills_down_writes_and_registers(cli, workspace, log
     assert ran.code == 0, ran.err
     assert "Over the whole range" in ran.out
     assert "1 new alarm" in ran.out
+    assert 'wheeltap events --fleet "log" --unit UNIT --code CODE' in ran.out
+    assert 'wheeltap alarms list --asset "events.log"\n' in ran.out
     findings = json.loads(Path("f.json").read_text())
     assert {(one["unit"], one["code"]) for one in findings} == {("=T03", "E00")}
     table = pd.read_csv("t.csv")

@@ -75,7 +75,8 @@ def test_serve_monitors_retrains_promotes_and_notifies_until_ctrl_c(
     for one in family:
         # A scheduled run may end at any moment.
         with suppress(psutil.NoSuchProcess):
-            servers += [one] * ("_host" in " ".join(one.cmdline()))
+            if "_host" in " ".join(one.cmdline()):
+                servers.append(one)
     bound = {c.laddr.ip for one in servers for c in one.net_connections() if c.status == "LISTEN"}
     assert bound == {"127.0.0.1"}
     serve.send_signal(signal.SIGINT)
