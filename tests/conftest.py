@@ -1,13 +1,12 @@
 import json
 import os
 import shutil
-import threading
 from dataclasses import dataclass
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import hypothesis
 import pytest
+from receiver import receiver
 
 from wheeltap.cli.main import main
 from wheeltap.infra import environment
@@ -98,22 +97,5 @@ def workspace(cli, tmp_path, monkeypatch, prefect_api, empty_workspace):
 
 @pytest.fixture
 def webhook():
-    """A server on loopback. It keeps what it takes in `received`, and answers with `status`."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if server.status == 200:
-                server.received.append(body)
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.status = [], 200
-        server.url = f"http://127.0.0.1:{server.server_port}/s3cret"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with receiver() as server:
         yield server
-        server.shutdown()

@@ -12,13 +12,12 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import threading
 from contextlib import chdir, closing, contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import calls
 import depot
+from receiver import receiver
 from surface import surface
 
 import wheeltap
@@ -43,7 +42,8 @@ def main():
         os.environ.pop(name, None)
     os.environ["LOGNAME"], sys.argv[0] = USER, "wheeltap"
 
-    with tempfile.TemporaryDirectory() as name, _home(), _webhook() as hook:
+    with tempfile.TemporaryDirectory() as name, _home(), receiver() as hook:
+        os.environ.update(dict.fromkeys(depot.HOOKS, hook.url))
         scratch = Path(name)
         with prefect_server(Workspace(scratch / "prefect", create=True)) as server:
             server.child.wait_until_ready()
@@ -82,25 +82,6 @@ def _home():
             yield
     finally:
         shutil.rmtree(HOME)
-
-
-@contextmanager
-def _webhook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.status = [], 200
-        os.environ.update(dict.fromkeys(depot.HOOKS, f"http://127.0.0.1:{server.server_port}/"))
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 def _answers(planned):
