@@ -4,13 +4,17 @@ The library allocates the whole rectangle up to the last cell, and ends the proc
 """
 
 import io
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from typing import NamedTuple
+from xml.etree import ElementTree
 
-from ...errors import InputError
+from ...errors import InputError, listing
 from .limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES, check_bytes, check_shape
 from .sources import File
+from .words import match_name
 
 _SPARSE_CELLS, _SPARSEST = 1_000_000, 100
 # A cell that closes at once has a format and no value.
@@ -22,25 +26,55 @@ _ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(\s[^<>
 _ODS_REPEATS = re.compile(rb"""-repeated=["']\+?(\d+)""")
 
 
-def check_extent(file: File) -> None:
+def check_extent(file: File, sheet: str | None) -> None:
+    """`sheet` is the one that the user has asked for."""
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         check_bytes(size, file.name, MOST_WORKBOOK_BYTES)
-        for name in archive.namelist():
-            if name.lower().endswith(".xml"):
-                measure = _of_ods if name == "content.xml" else _of_xlsx
-                for rows, columns, cells in measure(archive.read(name)):
-                    _check(rows, columns, cells, file.name)
+        sheets = _sheets(archive)
+        asked = sheet and match_name(sheet, [one.name for one in sheets])
+        for member in archive.namelist():
+            here = [one for one in sheets if one.member == member]
+            loaded = [one for one in here if (one.name == asked if asked else one.visible)]
+            if member.lower().endswith(".xml") and (loaded or not here):
+                measure = _of_ods if member == "content.xml" else _of_xlsx
+                which = f"The sheet {listing([loaded[0].name])}" if loaded else "A sheet"
+                choice = ", or name another sheet with --sheet" * (len(sheets) > 1 and not asked)
+                for rows, columns, cells in measure(archive.read(member)):
+                    if rows * columns > max(_SPARSE_CELLS, _SPARSEST * cells):
+                        raise InputError(
+                            f"{which} of {file.name} reaches to row {rows:,} and column "
+                            f"{columns:,} with {cells:,} cells, and the limit is {_SPARSEST} empty "
+                            f"ones for each. Delete what lies far outside the table{choice}."
+                        )
+                    check_shape(rows, columns, file.name, MOST_SHEET_CELLS)
 
 
-def _check(rows: int, columns: int, cells: int, name: str) -> None:
-    if rows * columns > max(_SPARSE_CELLS, _SPARSEST * cells):
-        raise InputError(
-            f"A sheet of {name} reaches to row {rows:,} and column {columns:,} with {cells:,} "
-            f"cells, and the limit is {_SPARSEST} empty ones for each. Delete what lies far "
-            "outside the table."
+class _Sheet(NamedTuple):
+    name: str
+    visible: bool
+    member: str
+
+
+def _sheets(archive: zipfile.ZipFile) -> list[_Sheet]:
+    """Those of an xlsx, which are loaded one by one. An ods is loaded whole, and lists none."""
+    try:
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    except (KeyError, ElementTree.ParseError):
+        return []
+    return [
+        _Sheet(
+            sheet.get("name", ""),
+            sheet.get("state", "visible") == "visible",
+            posixpath.join("xl", link.get("Target", "")).lstrip("/"),
         )
-    check_shape(rows, columns, name, MOST_SHEET_CELLS)
+        for sheet in book.iterfind("{*}sheets/{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id")
+        for link in links
+        if link.get("Id") == value
+    ]
 
 
 def _number(digits: bytes) -> int:

@@ -47,7 +47,7 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
 
     try:
         if file.content.startswith(MAGIC[0]):
-            check_extent(file)
+            check_extent(file, account.settings.sheet)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         if asked := account.settings.sheet:

@@ -36,6 +36,22 @@ def test_a_far_cell_is_refused_before_the_sheet_is_loaded(read, book, old, new, 
         read(edited(book(TABLE), old, new))
 
 
+@pytest.mark.parametrize("state", ["visible", "hidden", "veryHidden"])
+def test_a_far_cell_counts_only_in_a_sheet_that_is_read(read, tmp_path, state):
+    book, path = openpyxl.load_workbook(io.BytesIO(as_xlsx(TABLE))), tmp_path / "book.xlsx"
+    other = book.create_sheet("Add-in")
+    other["A1"], other["IV65536"], other.sheet_state = "x", "y", state
+    book.save(path)
+    assert read(path, sheet="data").frame.shape == (20, 1)
+    with pytest.raises(InputError, match=r"The sheet 'Add-in' of book\.xlsx reaches to row 65,536"):
+        read(path, sheet="Add-in")
+    if state == "visible":
+        with pytest.raises(InputError, match=r"'Add-in'.*--sheet"):
+            read(path)
+    else:
+        assert read(path).frame.shape == (20, 1)
+
+
 def test_a_far_cell_that_only_has_a_format_does_no_harm(read, tmp_path):
     book = openpyxl.load_workbook(io.BytesIO(as_xlsx(TABLE)))
     book["Data"]["XFD1048576"].number_format = "0.00"
