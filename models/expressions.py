@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -52,10 +51,11 @@ class Expression(Stored):
             raise InputError(f"An expression may have {_LONGEST} characters, not {len(text)}.")
         self.text = text
         self.sensors: list[str] = []
-        self.formula = _names_pattern(sensors).sub(lambda m: self._placeholder(m, sensors), text)
+        formula = _names_pattern(sensors).sub(lambda m: self._placeholder(m, sensors), text)
+        # Python's parser warns of a word that touches a number, as in `speed > 0and door`.
+        self.formula = re.sub(r"(?<=[\d.])(?=and|or|not|i[fns]|else|for)", " ", formula)
         try:
-            with warnings.catch_warnings(action="error", category=SyntaxWarning):
-                _check_depth(self._tree())
+            _check_depth(self._tree())
             self({name: np.zeros(1) for name in self.sensors})
         except (KeyError, SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
             if name := self._unknown_name(sensors):

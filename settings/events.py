@@ -19,9 +19,11 @@ _OF_ANY_TABLE = (
 
 def _check_pattern(pattern: str) -> str:
     try:
-        with warnings.catch_warnings(action="error"):
+        with warnings.catch_warnings():
+            # As for [[:alpha:]]. Threads can make a filter outlive its block, so it is narrow.
+            warnings.filterwarnings("error", "Possible (nested )?set", FutureWarning)
             groups = re.compile(pattern).groups
-    except (re.error, Warning, OverflowError, RecursionError) as error:
+    except (re.error, FutureWarning, OverflowError, RecursionError) as error:
         raise ValueError(f"it is no regular expression ({error})") from None
     if groups != 1:
         raise ValueError("put one pair of brackets around the part that names the unit")

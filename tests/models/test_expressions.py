@@ -70,6 +70,12 @@ def test_what_python_would_choke_on_or_warn_of_is_refused(text):
         Expression(text, ["speed"])
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_word_may_touch_a_number():
+    moving = Expression("speed > 0and speed < 2.or speed > 1e1", ["speed"])
+    assert list(moving({"speed": np.array([0.0, 1, 3, 11])})) == [0, 1, 0, 1]
+
+
 def test_signals_built_on_signals_are_traced_once():
     formulas = {f"s{n}": f"s{n - 1} + s{n - 2}" for n in range(2, 100)}
     assert inputs_of(["s99"], parse_signals(formulas, ["s0", "s1"])) == ["s1", "s0"]
