@@ -19,7 +19,7 @@ _LONGEST_MEMORY = 4_096
 
 @dataclass
 class Phase(Stored):
-    """One state of one sensor, and for how many rows it usually lasts."""
+    """One state of one sensor, and for how many rows it may last."""
 
     column: int
     high: bool
@@ -27,7 +27,6 @@ class Phase(Stored):
     """Between the two states, in the sensor's own unit."""
     other_level: float
     """The usual standardised value in the other state."""
-    usual: float
     longest: int
     unit: float
     """How much longer than the `longest` counts as one step of the score."""
@@ -109,4 +108,4 @@ def phases_of(
         # Where lengths vary much, a new record is no surprise.
         unit = max(2.5 * float(np.mean(top[1:] - top[0])), longest / 4, 3)
         if longest + _MOST_UNITS / 2 * unit <= _LONGEST_MEMORY:
-            yield Phase(column, is_high, split, other, float(np.median(lengths)), longest, unit)
+            yield Phase(column, is_high, split, other, longest, unit)
