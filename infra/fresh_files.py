@@ -11,11 +11,12 @@ import pandas as pd
 
 from ..errors import InputError
 from ..settings import ReadSettings
+from ..settings.paths import is_url
 from . import untimed
 from .asset import Asset, Champion
 from .readers import Export, describe_source
 from .readers.account import Account
-from .readers.sources import QUIET_SECONDS, find_files, is_url
+from .readers.sources import QUIET_SECONDS, find_files
 from .store import assets
 
 log = logging.getLogger(__name__)

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
+from ..settings.paths import in_url
 from .files import patiently
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,7 @@ def sqlalchemy_url(path: PurePath) -> str:
     >>> sqlalchemy_url(PureWindowsPath("C:/Depot 100%/mlflow.db"))
     'sqlite:///C:/Depot 100%25/mlflow.db'
     """
-    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+    return f"sqlite:///{in_url(path)}"
 
 
 def file_uri(path: PurePath) -> str:

@@ -108,7 +108,8 @@ def nanoseconds(times: pd.DatetimeIndex) -> Ints:
         return times.as_unit("ns").to_numpy("datetime64[ns]").view(np.int64)
     except pd.errors.OutOfBoundsDatetime:
         raise InputError(
-            f"Times must lie between the years 1678 and 2261, not {times.min()} to {times.max()}."
+            f"Times must lie in the years {FIRST_YEAR} to {LAST_YEAR}, not {times.min()} to "
+            f"{times.max()}."
         ) from None
 
 

@@ -213,6 +213,8 @@ def _located(table: dict[str, Any], keys: Sequence[str], folder: Path) -> dict[s
     for key in keys:
         if not isinstance(path := table.get(key, "."), str) or not path.strip():
             raise InputError(f"{key!r} must be a path in quotes.")
+        if key in ("workspace", "contract") and re.search(r"\$\{\w+\}", path):
+            raise InputError(f"{key!r} takes no ${{NAME}}. Write the path out, or give --{key}.")
     return {key: locate(table[key], folder) for key in keys if key in table}
 
 

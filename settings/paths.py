@@ -2,7 +2,7 @@
 
 import os
 import re
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from ..errors import InputError
 
@@ -25,6 +25,11 @@ def at_home(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
+def in_url(path: PurePath) -> str:
+    """As SQLAlchemy wants it in a URL."""
+    return path.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
 def locate(source: str, folder: Path) -> str:
     """A path, a pattern or an SQLite URL made absolute. What begins with ${NAME} stays as it is."""
     if re.search(r"[\0-\x1f]", source):
@@ -33,5 +38,5 @@ def locate(source: str, folder: Path) -> str:
             "In double quotes a backslash makes one, so put a Windows path in 'single quotes'."
         )
     if found := _RELATIVE_SQLITE.fullmatch(source):
-        return f"{found[1]}{folder / found[2]}{found[3]}"
+        return f"{found[1]}{in_url(folder)}/{found[2]}{found[3]}"
     return source if is_url(source) or source.startswith("${") else str(folder / at_home(source))

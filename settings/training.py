@@ -1,5 +1,6 @@
 """How a model is prepared, trained and tuned."""
 
+from collections.abc import Iterator
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
@@ -43,14 +44,21 @@ def _parse_cost(value: Any) -> Any:
     return Cost.parse(value) if isinstance(value, dict) else value
 
 
-def _check_sizes(value: Any) -> Any:
-    """Detectors square their parameters, and divide by them."""
-    if isinstance(value, dict):
-        for item in value.values():
-            _check_sizes(item)
-    elif isinstance(value, int | float) and value and not 1e-12 <= abs(value) <= 1e12:
-        raise ValueError("a number here is zero, or between 1e-12 and 1e12 in size")
-    return value
+def _check_sizes(options: dict[str, Any]) -> dict[str, Any]:
+    """Detectors square their parameters, and divide by them. Limits are in a sensor's own unit."""
+    for name, value in options.items():
+        least, most = ("1e-30", "1e30") if name in ("low", "high") else ("1e-12", "1e12")
+        if not all(float(least) <= abs(n) <= float(most) for n in _numbers_in(value) if n):
+            raise ValueError(f"a number in {name!r} is zero, or between {least} and {most} in size")
+    return options
+
+
+def _numbers_in(value: Any) -> Iterator[float]:
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _numbers_in(item)
+    elif isinstance(value, int | float):
+        yield value
 
 
 class TrainSettings(Strict):

@@ -113,13 +113,17 @@ def parse_rate(value: object) -> Rate:
     return Rate(float(match[1]), parse_period(match[2]))
 
 
+class YearError(ValueError):
+    """A time that is well written, but too early or too late."""
+
+
 def parse_moment(value: object) -> datetime:
     try:
         found = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
     except ValueError:
         raise ValueError("write a time such as 2024-03-01 or '2024-03-01 14:30'") from None
     if not FIRST_YEAR <= found.year <= LAST_YEAR:
-        raise ValueError(f"a time lies in the years {FIRST_YEAR} to {LAST_YEAR}")
+        raise YearError(f"a time lies in the years {FIRST_YEAR} to {LAST_YEAR}")
     return found
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
-from .values import parse_moment, parse_names
+from .values import YearError, parse_moment, parse_names
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY = timedelta(days=1)
@@ -38,6 +38,8 @@ def parse_window(text: str) -> Once | Recurring:
     try:
         (last,) = rest or [first]
         window = _recurring(first, last) if first[:1].isalpha() else _once(first, last)
+    except YearError:
+        raise
     except (ValueError, TypeError):
         raise ValueError(_HINT) from None
     if isinstance(window, Once) and window.end.replace(tzinfo=window.start.tzinfo) <= window.start:

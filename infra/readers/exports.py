@@ -11,12 +11,13 @@ import pandas as pd
 
 from ...errors import InputError, counted, listing, suggest
 from ...settings import ReadSettings
+from ...settings.paths import is_url
 from .account import Account
 from .cells import Cells, Integers, Mask, distinct
 from .loading import load_cells
 from .sensors import Sensors
 from .shapes import channels, check_one_asset, find_shape
-from .sources import Source, describe_source, is_url, parts_of
+from .sources import Source, describe_source, parts_of
 from .timeline import read_times
 from .times import NEVER
 from .values import settle_decimal

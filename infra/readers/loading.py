@@ -4,12 +4,13 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import InputError, counted, listing
+from ...settings.paths import is_url
 from .account import Account
 from .cells import Cells, from_arrow, has_text, is_unnamed, join
 from .delimited import check_commas, read_delimited
 from .layout import unique_names
 from .limits import check_bytes, check_shape
-from .sources import File, Source, describe_source, is_url, open_files, parts_of
+from .sources import File, Source, describe_source, open_files, parts_of
 from .workbooks import MAGIC, read_workbook
 
 

@@ -17,8 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
 
 from ...errors import InputError, counted, listing, suggest
-from ...settings.paths import at_home
-from ...settings.paths import is_url as is_url
+from ...settings.paths import at_home, is_url
 from ..secrets import without_secrets
 from .account import Account
 from .limits import MOST_FILES, MOST_PACKING, check_bytes

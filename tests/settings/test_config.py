@@ -1,5 +1,11 @@
-import pytest
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pytest
+from sqlalchemy import make_url
+
+import wheeltap
 from wheeltap import InputError
 from wheeltap.models.detectors import DETECTORS
 from wheeltap.models.fillers.sensor import FILLERS
@@ -33,10 +39,13 @@ def load(tmp_path):
         ('step = "2years"', "a year at most"),
         ('regroup = "99years"', "a year at most"),
         ("threshold = 1e308", "'threshold' cannot be"),
-        ("detector_options = { low = { oil = 1e308 } }", "between 1e-12 and 1e12"),
+        ("detector_options = { low = { oil = 1e308 } }", "between 1e-30 and 1e30"),
+        ("detector_options = { bandwidth = [1e300] }", "between 1e-12 and 1e12"),
+        ('workspace = "${DEPOT}/w"', r"'workspace' takes no \$\{NAME\}"),
+        ('contract = "${DEPOT}/c.json"', "'contract' takes no"),
         ("[fleets.a]\nunit_pattern = '([[a])'", "nested set"),
         ("fit_until = 0001-01-01", "years 1899 to 2159"),
-        ('exclude = "9999-12-31 23:00 to 01:00"', "'exclude' cannot be"),
+        ('exclude = "9999-12-31 23:00 to 01:00"', "'exclude' cannot be.*years 1899 to 2159"),
         ("[types.a]\nassets = [1]", "type 'a': `assets` must be a list of names"),
         ('[schedule]\nmonitor = "0 25 * * *"', r"\[schedule\].*'25' is no hour"),
         ('[schedule]\nmonitor = "*/0 * * * *"', "is no minute"),
@@ -64,9 +73,24 @@ def test_sources_are_found_from_the_files_folder(load, tmp_path):
         return load(f"data = '{source}'").defaults["data"]
 
     assert located("~$nobody/a.csv") == str(tmp_path / "~$nobody/a.csv")
-    assert located("sqlite:///plant.db?timeout=5") == f"sqlite:///{tmp_path / 'plant.db'}?timeout=5"
     for source in ("${PLANT_URL}", "postgresql://db/plant", "sqlite:///C:/plant.db"):
         assert located(source) == source
+
+
+@pytest.mark.parametrize("name", ["plant", "Plant%20A", "100% #1"])
+def test_a_database_is_found_from_the_files_folder(tmp_path, name):
+    (folder := tmp_path / name).mkdir()
+    (folder / "wheeltap.toml").write_text("data = 'sqlite:///plant.db?timeout=5'")
+    url = make_url(Config.load(folder / "wheeltap.toml").defaults["data"])
+    assert (Path(url.database), url.query) == (folder / "plant.db", {"timeout": "5"})
+
+
+@pytest.mark.parametrize("unit", [1e-13, 1e13])
+def test_limits_are_in_the_sensors_own_unit(unit):
+    times = pd.date_range("2024", periods=200, freq="h")
+    rows = pd.DataFrame({"vacuum": np.random.default_rng(0).uniform(1, 2, 200) * unit}, times)
+    model = wheeltap.fit(rows, detector="limits", detector_options={"high": 3 * unit})
+    assert list(model.predict(rows * 2)["alarm"]) == list(rows["vacuum"] > 1.5 * unit)
 
 
 @pytest.mark.parametrize(("setting", "choices"), [("detector", DETECTORS), ("filler", FILLERS)])
