@@ -49,12 +49,12 @@ class Limits(Detector):
         self.lower_, self.upper_ = low, high
         # The usual value may lie beyond a given limit. Measure from just inside it then.
         margin = np.minimum(scale, (high - low) / 2)
-        self.usual_ = np.select(
-            [centre <= low, centre >= high], [low + margin, high - margin], centre
-        )
+        usual = np.select([centre <= low, centre >= high], [low + margin, high - margin], centre)
+        # Beside a limit far larger than the readings, that margin is lost to rounding.
+        self.usual_ = usual.clip(np.nextafter(low, np.inf), np.nextafter(high, -np.inf))
 
     def _check(self, low: Floats, high: Floats) -> None:
-        if wrong := _named(self.names_, low >= high):
+        if wrong := _named(self.names_, np.nextafter(low, np.inf) >= high):
             raise InputError(f"The low limit must lie below the high one for {listing(wrong)}.")
         if np.isinf(low).all() and np.isinf(high).all():
             raise InputError("No sensor has a limit. Give one, or leave out low and high.")

@@ -34,6 +34,13 @@ def test_crossing_a_given_limit_is_what_alarms(failures):
     assert model.predict(rows)["sensor"].fillna("").tolist() == ["", "oil", "pressure", ""]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("limit", [{"low": 1e19}, {"high": -1e19}])
+def test_a_limit_far_past_the_readings_gives_finite_scores(limit):
+    scores = make_detector("limits", **limit).fit(ROWS).anomaly_score(ROWS)
+    assert (np.isfinite(scores) & (scores > 1)).all()
+
+
 def test_says_when_training_already_crosses_a_limit():
     (notice,) = make_detector("limits", high=50).fit(ROWS).notices()
     assert "cross the limits of 'oil'." in notice
