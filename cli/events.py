@@ -112,7 +112,7 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
 
     check_sources(job.log, job.exposure)
     workspace = Workspace(job.workspace, create=True)
-    with flow_session(workspace):
+    with flow_session(workspace, [job.as_asset()], "log-reading"):
         from ..flows.events import events_flow
 
         run = events_flow(job, plots=True)

@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..settings import Settings
 from ..settings.config import FILE_NAME, FORMAT, check_asset_name
+from ..settings.job import Job
 from .options import Asset, Call, Failures, OptionalData, command
 from .terminal import say
 
@@ -18,6 +20,7 @@ format = {format}
 [assets.{asset}]
 data = {data}  # a growing file, a folder, a glob or a database URL
 {failures}
+{trained}\
 # running = "speed > 0"
 # rules = {{ "never stops" = "Motor_current > 1 for 20min" }}
 # signals = {{ drop = "TP2 - TP3" }}
@@ -51,17 +54,20 @@ _OFFERED = {"detector": "auto", "false_alarms": "1/30d", "retrain": "drift", "pr
 def init(
     call: Call, data: OptionalData = None, asset: Asset = None, failures: Failures = None
 ) -> None:
-    """Write a starter wheeltap.toml, with any settings that are given as flags."""
+    """Write a starter wheeltap.toml, with the settings given as flags or trained with."""
     from ..infra.secrets import without_secrets
 
     path = Path(FILE_NAME)
     if path.exists():
         raise InputError(f"{path} exists already. Edit it, or move it away first.")
-    name = check_asset_name(asset or "machine")
-    settings = _OFFERED | Settings.parse(call.flags).given()
+    given = Settings.parse(call.flags).given()
+    name, trained = _as_trained(call, asset)
+    # Set for all, even a default would overrule what each asset was trained with.
+    offered = {f"# {key}": value for key, value in _OFFERED.items() if key not in given}
     text = _TEMPLATE.format(
         format=FORMAT,
-        settings="".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()),
+        settings=_lines(given | offered),
+        trained=_lines({key: value for key, value in trained.items() if key not in given}),
         asset=_toml(name),
         data=_toml(without_secrets(data or "exports/*.csv").replace("***", "${DATABASE_PASSWORD}")),
         failures=f"failures = {_toml(failures)}" if failures else '# failures = "failures.csv"',
@@ -69,6 +75,26 @@ def init(
     path.write_text(text, encoding="utf-8")
     steps = "Check it, then run `wheeltap serve`, which trains any asset that has no model."
     call.show({"config": path.resolve()}, lambda: say(f"Wrote {path}. {steps}"))
+
+
+def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
+    """The asset's name and its champion's settings, which the next training must not lose."""
+    if not (call.workspace / "workspace.json").exists():
+        return check_asset_name(asset or "machine"), {}
+    from ..infra.asset import Asset as InWorkspace
+    from ..infra.workspace import Workspace
+
+    workspace = Workspace(call.workspace)
+    known = workspace.trained_assets()
+    name = check_asset_name(asset or (known[0] if len(known) == 1 else "machine"))
+    if name not in known:
+        return name, {}
+    champion = InWorkspace(Job.of(name, call.workspace, call.config), workspace).champion_now()
+    return name, champion.settings.given()
+
+
+def _lines(settings: dict[str, Any]) -> str:
+    return "".join(f"{k} = {_toml(value)}\n" for k, value in settings.items() if value is not None)
 
 
 def _toml(value: object) -> str:

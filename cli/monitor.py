@@ -43,7 +43,7 @@ def monitor(
     jobs = jobs_for(call, data, asset, failures, known)
     if len(jobs) == 1:
         the_asset(jobs[0].asset, known)
-    with flow_session(workspace):
+    with flow_session(workspace, jobs, "monitoring"):
         from ..flows.rounds import monitor_round
 
         fleet = monitor_round(workspace, call.config, jobs, retrain_now)
@@ -63,6 +63,8 @@ def say_monitored(results: Sequence["Monitored"]) -> None:
     for result in results:
         scored = counted(result.rows_scored, "new row")
         alarms = counted(len(result.alarms), "alarm") if result.alarms else "no alarm"
+        if result.alarms and not result.rows_scored and all(one.open for one in result.alarms):
+            alarms += " open"
         say(
             "", f"{result.asset}: {scored} scored, {alarms}. Version {result.champion} is champion."
         )

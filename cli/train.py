@@ -30,7 +30,7 @@ def train(
     from ..infra.workspace import Workspace
 
     jobs = jobs_for(call, data, asset, failures, known=[])
-    with flow_session(Workspace(call.workspace, create=True)):
+    with flow_session(Workspace(call.workspace, create=True), jobs, "training"):
         from ..flows.train import train_flow
 
         fleet = for_each(jobs, train_flow, plots=len(jobs) == 1)

@@ -1,20 +1,47 @@
 """Running flows from a command: find or start a server, and let it store what happened."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 
 from ..infra.imports import importing
 from ..infra.servers.prefect import PrefectServer, prefect_server
 from ..infra.workspace import Workspace
+from ..settings.job import Job
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def flow_session(workspace: Workspace) -> Iterator[None]:
-    """Inside this block, flows can be imported and called."""
+def flow_session(workspace: Workspace, jobs: Sequence[Job] = (), flow: str = "") -> Iterator[None]:
+    """Inside this block, flows can be imported and called.
+
+    If it cannot be entered, that is a failed `flow` of each of the `jobs`: nobody may be looking.
+    """
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(_session(workspace))
+        except Exception as error:
+            with suppress(Exception):
+                _note_failure(workspace, jobs, flow, error)
+            raise
+        yield
+
+
+def _note_failure(workspace: Workspace, jobs: Sequence[Job], flow: str, error: Exception) -> None:
+    from ..infra.asset import Asset
+    from ..infra.store import outbox
+
+    for asset in (Asset(job, workspace) for job in jobs):
+        if asset.record():
+            asset.note_failure(flow, error)
+    if jobs:
+        outbox.deliver(workspace, jobs[0].config.notify)
+
+
+@contextmanager
+def _session(workspace: Workspace) -> Iterator[None]:
     workspace.check_room()
     with prefect_server(workspace) as server:
         if server.child:

@@ -26,7 +26,7 @@ class Arrival:
 def take_in(asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp) -> Arrival:
     """Store the rows. Those at or before the `cursor` are late: kept for training, not scored."""
     rows, notices = _without_future(asset.in_its_zone(rows), cursor)
-    new = asset.history.add(rows)
+    new = asset.history.add(_without_rows_to_come(rows, asset.champion().model.sensors))
     fresh = new[new > cursor]
     late = len(new) - len(fresh)
     with asset.store.writing() as connection:
@@ -54,6 +54,14 @@ def _without_future(rows: pd.DataFrame, cursor: pd.Timestamp) -> tuple[pd.DataFr
     strays = rows.index[jumps[0] :]
     notice = f"Set aside {len(strays):,} of the rows, stamped in the future from {strays[0]} on."
     return rows.iloc[: jumps[0]], [notice]
+
+
+def _without_rows_to_come(rows: pd.DataFrame, sensors: list[str]) -> pd.DataFrame:
+    """A daily export may run on to midnight with blank rows, which a later one fills in."""
+    if rows.empty or rows.index[-1] <= _now(times_of(rows).tz):
+        return rows
+    read = np.flatnonzero(rows.filter(sensors).notna().any(axis=1))
+    return rows.iloc[: read[-1] + 1 if len(read) else 0]
 
 
 def delay_of(time: pd.Timestamp) -> float:

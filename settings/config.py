@@ -262,8 +262,11 @@ def _document(content: bytes) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{TOO_DEEP}.") from None
     except ValueError as error:
-        escape = re.match(r"Unescaped|Invalid hex|Escaped character", str(error))
-        hint = " Put a Windows path in 'single quotes'." if escape else ""
+        hint = ""
+        if re.match(r"Unescaped|Invalid hex|Escaped character", str(error)):
+            hint = " Put a Windows path in 'single quotes'."
+        elif re.match(r"Invalid value|Expected newline", str(error)):
+            hint = ' Text, paths and durations need quotes, as in monitor = "5min".'
         raise InputError(f"{error}.{hint}") from None
 
 

@@ -77,7 +77,8 @@ def check_server(api_url: str) -> None:
             cause = f"HTTP {problem.response.status_code}"
         raise UnavailableError(
             without_secrets(f"The Prefect server at {api_url} does not answer ({cause}). ")
-            + "Start it, or unset PREFECT_API_URL to use the embedded one."
+            + "Start it, or do without PREFECT_API_URL and `prefect` under [servers] to use the "
+            "embedded one."
         )
 
 

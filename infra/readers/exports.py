@@ -154,7 +154,8 @@ class _Reading:
             self.cells = None
             if not account.like:
                 what = "is empty" if cells is None else "has a header but no rows"
-                raise InputError(f"{self.name} {what}. Export it again, or check --separator.")
+                hint = "" if cells is None else ", or check --separator"
+                raise InputError(f"{self.name} {what}. Export it again{hint}.")
             return
         self.shape = find_shape(cells, account)
         numeric = [self.shape.value] if self.shape.value else self.shape.sensors

@@ -1,5 +1,7 @@
 """Turns any source into cells, judging each file by its content and not by its suffix."""
 
+from itertools import compress
+
 import pandas as pd
 import pyarrow as pa
 
@@ -11,6 +13,7 @@ from .delimited import check_commas, read_delimited
 from .layout import unique_names
 from .limits import check_bytes, check_shape
 from .sources import File, Source, describe_source, open_files, parts_of
+from .words import match_name
 from .workbooks import MAGIC, read_workbook
 
 
@@ -31,6 +34,7 @@ def load_cells(source: Source, account: Account, since: pd.Timestamp | None = No
             found.append(_without_blank_columns(cells, account))
     if empty:
         account.tell(f"Nothing is in {listing(empty)}.")
+    found = _of_this_asset(found, account)
     if len(found) > 1:
         account.decide(f"Joined {counted(len(found), 'file')}.")
     return join(found) if found else None
@@ -40,6 +44,39 @@ def require_cells(source: Source, account: Account) -> Cells:
     if (cells := load_cells(source, account)) is None:
         raise InputError(f"{describe_source(source)} is empty. Export it again.")
     return cells
+
+
+def _of_this_asset(found: list[Cells], account: Account) -> list[Cells]:
+    """Joined with the rest, another machine's file would give its times to rows of nothing.
+
+    Where rows name their tag or their asset, they are picked one by one later.
+    """
+    like, settings = account.like, account.settings
+    if len(found) < 2 or not like.get("sensors") or like.get("tag_column"):
+        return found
+    if settings.asset_column or like.get("asset_column"):
+        return found
+    known = {*like["sensors"], *filter(None, [settings.label])}
+    holds = [_holds_any(cells, known) for cells in found]
+    if all(holds) or not any(holds):
+        return found
+    familiar = [*like.get("time_columns", ()), *like.get("aside", ()), *settings.ignore]
+    foreign = [
+        cells.name
+        for cells, ours in zip(found, holds, strict=True)
+        if not ours and not all(match_name(name, familiar) for name in cells.columns)
+    ]
+    if foreign:
+        account.set_aside(
+            f"{listing(foreign, most=3)}, with none of this asset's sensors. Move another "
+            "machine's file away. Name renamed tags in `aliases`, or train again for new sensors."
+        )
+    return list(compress(found, holds))
+
+
+def _holds_any(cells: Cells, sensors: set[str]) -> bool:
+    names = {name.removesuffix(" ValueY") for name in cells.columns} | cells.columns.keys()
+    return not sensors.isdisjoint(names) or any(match_name(name, names) for name in sensors)
 
 
 def _read_file(file: File, account: Account) -> Cells | None:

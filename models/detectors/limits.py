@@ -61,7 +61,9 @@ class Limits(Detector):
 
     def _reached(self, rows: Rows) -> Floats:
         apart = np.where(rows.observed, rows.values - self.usual_, 0)
-        return np.maximum(apart / (self.upper_ - self.usual_), apart / (self.lower_ - self.usual_))
+        above, below = self.upper_ - self.usual_, self.lower_ - self.usual_
+        reached: Floats = np.maximum(apart / above, apart / below)
+        return reached
 
     def sensor_scores(self, features: Table | Rows) -> Floats:
         """How far each sensor has gone towards its limit, in the column order of `features`."""

@@ -84,7 +84,7 @@ def finding_text(finding: Finding) -> str:
         ends = [number_text(end, resolution) for end in (low, high)]
         said = with_unit(number_text(actual, max(resolution, sizes[1] / 5e3)), feature.unit)
     if feature.unfinished is not None and feature.unfinished[finding.row]:
-        said += " and counting"
+        said = f"at least {said}"
     words = {"sensor": feature.sensor, "actual": said, "range": " to ".join(dict.fromkeys(ends))}
     words["too"] = {"high": "too long", "low": "too briefly", None: "as usual"}[finding.direction]
     template = feature.template

@@ -30,6 +30,22 @@ def test_the_server_and_its_setting_are_named(
     assert len(cli("models", "list", "--json").json) == 1
 
 
+@pytest.mark.parametrize(("variable", "url"), URLS[:2])
+def test_a_run_that_cannot_start_is_a_failed_run(
+    cli, copy, training, closed_port, webhook, monkeypatch, variable, url
+):
+    Path("wheeltap.toml").write_text(f"[notify]\nwebhooks = '{webhook.url}'\ndigest = 'never'")
+    with monkeypatch.context() as patch:
+        patch.setenv(variable, url.format(f"127.0.0.1:{closed_port}"))
+        assert [cli("monitor", training[1]).code for _ in range(2)] == [1, 1]
+    [message] = webhook.received
+    assert message["title"].endswith("monitoring failed")
+    assert "s3cret" not in json.dumps(message)
+    assert variable in cli("status", "--json").out
+    assert cli("monitor", training[1]).code == 0
+    assert variable not in cli("status", "--json").out
+
+
 def test_a_source_that_is_down_is_named_and_a_webhook_only_waits(cli, copy, place, plain_error):
     Path("wheeltap.toml").write_text(f"[notify]\nwebhooks = 'http://{place}/s3cret'")
     ran = cli("monitor", f"postgresql://ana:s3cret@{place}/plant", "--query", "readings")

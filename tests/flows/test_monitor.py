@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import wheeltap
+from wheeltap.settings.config import Config
+from wheeltap.settings.job import Job
 
 
 def monitor(cli, rows, *flags):
@@ -165,6 +167,30 @@ def test_a_folder_of_new_files_from_the_config(cli, workspace, life, winter):
     assert cli("train", "--json").json["asset"] == "pump 1"
     life[len(winter) : 700].to_csv("exports/2.csv", sep=";", decimal=",")
     assert "pump 1: 28 new rows scored" in cli("monitor").out
+
+
+def test_blank_rows_for_the_rest_of_the_day_wait_for_their_readings(cli, workspace, winter):
+    rows = winter.set_axis(pd.date_range(end=pd.Timestamp.now(), periods=len(winter), freq="h"))
+    rows.index = rows.index.floor("h") + pd.Timedelta(hours=6)
+    rows[:-30].to_csv("history.csv")
+    cli("train", "history.csv", "--asset", "pump", "--detector", "zscore")
+    early = rows.copy()
+    early.iloc[-12:] = np.nan
+    first = monitor(cli, early)
+    assert (first["rows_scored"], first["alarms"]) == (18, [])
+    assert monitor(cli, early[-12:])["rows_scored"] == 0
+    assert monitor(cli, rows)["rows_scored"] == 12
+
+
+def test_init_writes_down_what_the_asset_was_trained_with(cli, workspace, winter):
+    winter.to_csv("winter.csv")
+    rules = "bearing > 900"
+    flags = ["--detector", "zscore", "--cost", "miss=40", "--rules", rules, "--persistence", "2"]
+    assert cli("train", "winter.csv", "--asset", "pump", *flags).code == 0
+    assert cli("init", "winter.csv", "--persistence", "3").code == 0
+    written = Job.of("pump", workspace.root, Config.load()).settings()
+    assert written == workspace.registry.load("pump", 1).settings.replace(persistence=3)
+    assert list(written.rules) == [rules]
 
 
 def test_a_real_shift_raises_an_alarm_and_registers_a_challenger(cli, workspace, data):

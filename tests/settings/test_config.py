@@ -27,6 +27,8 @@ def load(tmp_path):
     [
         (r'data = "C:\Users\ana\pump.csv"', "line 1.*'single quotes'"),
         (r'data = "C:\temp\new.csv"', "control character.*'single quotes'"),
+        ("[schedule]\nmonitor = 5min", "line 2.*need quotes"),
+        ("data = exports/pump.csv", "line 1.*need quotes"),
         ('data = ""', "'data' must be a path"),
         ("workspace = 7", "'workspace' must be a path"),
         ("[fleets.a]\nlog = 7", "fleet 'a': 'log' must be a path"),

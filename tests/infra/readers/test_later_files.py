@@ -9,7 +9,7 @@ import pytest
 
 from wheeltap.errors import InputError, NewerFormatError
 from wheeltap.infra import untimed
-from wheeltap.infra.readers import read_assets
+from wheeltap.infra.readers import read_assets, read_export
 from wheeltap.settings import ReadSettings
 
 HEADER = "Zeit;Öl [°C];Luft;Nr\n"
@@ -55,6 +55,27 @@ def test_no_rows_is_an_empty_frame(later, text):
 )
 def test_the_columns_are_the_first_files(later, text):
     assert later(text).frame.iloc[0].to_dict() == {"Öl [°C]": 21.5, "Luft": 6}
+
+
+@pytest.mark.parametrize(
+    ("other", "told"),
+    [
+        ("Zeit;Druck;Nr\n01/05/2024 10:00;3,5;1\n", True),
+        ("time,speed\n2024-05-01 10:00,3.5\n", True),
+        ("Zeit;Nr\n01/05/2024 10:00;1\n", False),
+    ],
+)
+def test_another_machines_file_in_the_folder_adds_no_rows(read, tmp_path, other, told):
+    like, folder = read(FIRST).dialect, tmp_path / "exports"
+    folder.mkdir()
+    (folder / "air.csv").write_text("Zeit;LUFT\n01/04/2024 10:00;6\n", encoding="utf-8")
+    (folder / "oil.csv").write_text("Zeit;Öl\n01/04/2024 11:00;21,5\n", encoding="utf-8")
+    alone = read_export(folder, ReadSettings(), like=like)
+    (folder / "fan.csv").write_text(other, encoding="utf-8")
+    export = read_export(folder, ReadSettings(), like=like)
+    assert len(alone.frame) == 2
+    pd.testing.assert_frame_equal(export.frame, alone.frame)
+    assert any(s.startswith("Set aside") and "fan.csv" in s for s in export.notices) == told
 
 
 def test_routine_decisions_are_not_repeated(read, later):
