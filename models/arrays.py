@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]
+AS_ZERO = 1e-30
+"""A value that a controller filters down to zero can linger near 1e-38, or below."""
 
 
 def runs(flags: Flags) -> tuple[Ints, Ints]:
@@ -87,8 +89,9 @@ def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     count = np.maximum(known.sum(axis=0), 1)
     centre = np.sum(values, axis=0, where=known) / count
     scale = np.sqrt(np.sum((values - centre) ** 2, axis=0, where=known) / count)
-    constant = scale <= 1e-12 * np.abs(centre)
-    return centre, np.where(constant, 1e-3 * np.where(centre == 0, 1, np.abs(centre)), scale)
+    size = np.abs(centre)
+    constant = scale <= np.maximum(1e-12 * size, AS_ZERO)
+    return centre, np.where(constant, 1e-3 * np.where(size < AS_ZERO, 1, size), scale)
 
 
 def evenly(count: int, most: int) -> Ints:

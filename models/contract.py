@@ -11,7 +11,7 @@ from pydantic import ConfigDict
 from ..errors import InputError, NewerFormatError
 from ..settings.base import Strict
 from ..settings.values import Period, format_duration
-from .arrays import Flags, Floats, Ints
+from .arrays import AS_ZERO, Flags, Floats, Ints
 from .stored import Stored
 
 FORMAT = 1
@@ -122,6 +122,8 @@ def _edited(name: str, given: object) -> Terms:
 def learn_range(values: Floats) -> Terms:
     """The terms that healthy readings give, but for sticking, which is judged on the grid."""
     levels = np.unique(values[np.abs(values) < _NO_MEASUREMENT])
+    if (residue := np.abs(levels) < AS_ZERO).any():
+        levels = np.union1d(levels[~residue], [0.0])
     levels = _without_wild(levels, values)
     ordinary = levels[~np.isin(levels, _LOGGER_CODES)]
     if not len(ordinary):

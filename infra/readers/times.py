@@ -116,7 +116,8 @@ def counted_format(column: Column) -> str | None:
 def as_numbers(column: Column) -> Floats:
     """Numbers that count time. They have no thousands marks, so either mark is a decimal one."""
     if not is_text(column):
-        return np.asarray(column.cast(pa.float64(), safe=False))
+        numbers = np.asarray(column.cast(pa.float64(), safe=False))
+        return np.where(np.isfinite(numbers), numbers, np.nan)
     texts = pc.replace_substring(as_text(column), ",", ".")
     plain = pc.match_substring_regex(texts, r"^[-+]?\d*\.?\d+([eE][-+]?0*\d\d?)?$")
     return np.asarray(pc.if_else(plain, texts, None).cast(pa.float64()))

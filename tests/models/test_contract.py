@@ -109,3 +109,14 @@ def test_a_freeze_is_followed_across_stops_and_pauses(pause):
     stuck = model.assess(frame).prepared.stuck[:, model.sensors.index("oil")]
     assert not stuck[:400].any()
     assert stuck[410:][~resting[410:]].all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("residue", [1e-320, 1e-200, 1.4e-45])
+def test_a_residue_in_a_sensor_at_rest_counts_as_zero(model, residue):
+    history = machine()
+    history.iloc[0, 2] = residue
+    tripped = with_value("level switch", 1.0, slice(100, 110))
+    found = wheeltap.fit(history, detector="zscore").predict(tripped)
+    assert found.alarm.iloc[100:110].any()
+    np.testing.assert_allclose(found.score, model.predict(tripped).score)

@@ -214,3 +214,12 @@ def test_elapsed_time(read):
 def test_a_duration_is_no_date(read):
     text = "time,cycle time\n2024-01-01,45100\n2024-01-02,44000\n2024-01-03,46000\n"
     assert list(read(text).frame["cycle time"]) == [45100, 44000, 46000]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_infinite_numbers_are_no_times(read, tmp_path):
+    epochs = [1.5e9 + 60 * row for row in range(200)]
+    columns = {"a": [*epochs, float("inf"), float("inf")], "oil": 21.5}
+    pd.DataFrame(columns).to_parquet(tmp_path / "rows.parquet")
+    times = read(tmp_path / "rows.parquet").frame.index
+    assert list(times) == list(pd.to_datetime(epochs, unit="s", utc=True))
