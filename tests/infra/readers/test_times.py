@@ -219,7 +219,7 @@ def test_a_duration_is_no_date(read):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_infinite_numbers_are_no_times(read, tmp_path):
     epochs = [1.5e9 + 60 * row for row in range(200)]
-    columns = {"a": [*epochs, float("inf"), float("inf")], "oil": 21.5}
+    columns = {"TimeDetected": [*epochs, float("inf"), float("inf")], "oil": 21.5}
     pd.DataFrame(columns).to_parquet(tmp_path / "rows.parquet")
     times = read(tmp_path / "rows.parquet").frame.index
-    assert list(times) == list(pd.to_datetime(epochs, unit="s", utc=True))
+    assert list(times) == list(pd.to_datetime(epochs, unit="s"))
