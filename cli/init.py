@@ -79,17 +79,16 @@ def init(
 
 def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
     """The asset's name and its champion's settings, which the next training must not lose."""
-    if not (call.workspace / "workspace.json").exists():
-        return check_asset_name(asset or "machine"), {}
-    from ..infra.asset import Asset as InWorkspace
-    from ..infra.workspace import Workspace
+    from ..infra.workspace import MARKER, Workspace
 
-    workspace = Workspace(call.workspace)
-    known = workspace.trained_assets()
+    workspace = Workspace(call.workspace) if (call.workspace / MARKER).exists() else None
+    known = workspace.trained_assets() if workspace else []
     name = check_asset_name(asset or (known[0] if len(known) == 1 else "machine"))
-    if name not in known:
+    if workspace is None or name not in known:
         return name, {}
-    champion = InWorkspace(Job.of(name, call.workspace, call.config), workspace).champion_now()
+    from ..infra.asset import Asset as StoredAsset
+
+    champion = StoredAsset(Job.of(name, call.workspace, call.config), workspace).champion_now()
     return name, champion.settings.given()
 
 

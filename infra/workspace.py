@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .store import Store
 
 FORMAT = 1
+MARKER = "workspace.json"
 ROOM_FOR_A_RUN = 20_000_000
 """Bytes. A first training on a small file writes about 15 MB."""
 
@@ -40,7 +41,7 @@ class Workspace:
         faults.suspect(self.root)
         if not check:
             return
-        marker = self.root / "workspace.json"
+        marker = self.root / MARKER
         if marker.exists():
             _check_format(marker)
         elif create:

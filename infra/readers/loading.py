@@ -13,7 +13,7 @@ from .delimited import check_commas, read_delimited
 from .layout import unique_names
 from .limits import check_bytes, check_shape
 from .sources import File, Source, describe_source, open_files, parts_of
-from .words import match_name
+from .words import match_name, without_axis
 from .workbooks import MAGIC, read_workbook
 
 
@@ -75,7 +75,7 @@ def _of_this_asset(found: list[Cells], account: Account) -> list[Cells]:
 
 
 def _holds_any(cells: Cells, sensors: set[str]) -> bool:
-    names = {name.removesuffix(" ValueY") for name in cells.columns} | cells.columns.keys()
+    names = {*cells.columns, *map(without_axis, cells.columns)}
     return not sensors.isdisjoint(names) or any(match_name(name, names) for name in sensors)
 
 

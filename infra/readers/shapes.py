@@ -26,6 +26,7 @@ from .words import (
     names_asset,
     names_time,
     split_unit,
+    without_axis,
 )
 
 
@@ -222,7 +223,7 @@ def _is_generic(name: str) -> bool:
 def _paired_name(name: str, time_names: Sequence[str]) -> str:
     if _is_generic(name) and not is_unnamed(time_names[0]):
         return time_names[0]
-    return name.removesuffix(" ValueY")
+    return without_axis(name)
 
 
 def _quality_columns(shape: Shape, cells: Cells, account: Account) -> dict[str, bool]:

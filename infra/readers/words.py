@@ -127,6 +127,11 @@ def split_unit(name: str) -> tuple[str, str]:
     return name, ""
 
 
+def without_axis(name: str) -> str:
+    """A trend export calls a sensor's column of readings "NAME ValueY"."""
+    return name.removesuffix(" ValueY")
+
+
 def is_named(name: str, known: frozenset[str]) -> bool:
     return fold(split_unit(name)[0]) in known
 
