@@ -3,12 +3,14 @@
 python -m benchmarks.field --jobs 4                        # every part
 python -m benchmarks.field turbines --never --plots plots  # also without retraining, and drawn
 python -m benchmarks.field planted --seed 1                # twenty other faults
+python -m benchmarks.field --peer                          # EnergyFaultDetector on the turbines
 """
 
 import argparse
 from pathlib import Path
 
 from .field_bearings import bearings
+from .field_peer import peer
 from .field_planted import planted
 from .field_turbines import SETTINGS, turbines
 from .field_unlabelled import UNITS, unlabelled
@@ -22,6 +24,9 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all unless given")
     parser.add_argument("--jobs", type=int, default=1, help="processes that replay at once")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="draw the turbines' alarms")
+    parser.add_argument(
+        "--peer", action="store_true", help="run EnergyFaultDetector, and only the parts named"
+    )
     parser.add_argument("--never", action="store_true", help="the turbines without retraining too")
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
     parser.add_argument("--seed", type=int, default=0, help="draws the planted faults")
@@ -38,9 +43,11 @@ def arguments() -> argparse.Namespace:
 def main() -> None:
     """Run the parts that were asked for."""
     given = arguments()
-    parts = given.parts or PARTS
+    parts = given.parts or (() if given.peer else PARTS)
     if "turbines" in parts:
         turbines(given.settings, given.never, given.jobs, given.plots)
+    if given.peer:
+        peer(given.jobs, given.plots)
     if "planted" in parts:
         planted(given.faults, given.seed, given.jobs)
     if "unlabelled" in parts:

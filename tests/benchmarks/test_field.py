@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import field_measures as measures
-from benchmarks import field_planted
+from benchmarks import field_peer, field_planted
 from benchmarks.field_turbines import CATCHING, CONDITIONS, turbine_failures
 
 COMPONENTS = {"GEARBOX": ["Gear_*"], "GENERATOR": ["Gen_*"]}
@@ -195,6 +195,20 @@ def test_a_bearing_stays_in_alarm_from_a_day_ahead(alarms, named, held, met):
 def test_early_alarms_count_whatever_their_verdict():
     alarms = table(alarm(1, 2, verdict="drift"), alarm(3, 4, kind="silence"), alarm(13, 20))
     assert measures.raised_before(alarms, day(13)) == 1
+
+
+def test_the_peer_alarms_from_a_criticality_of_72_on_its_worst_sensor():
+    times = days(0, 99)
+    anomalous = np.repeat([True, False, True], [74, 6, 20])
+    criticality = np.where(anomalous, 1, -1).cumsum()
+    judged = pd.DataFrame({"anomalous": anomalous, "criticality": criticality}, times)
+    errors = pd.DataFrame({"a": -2.0, "b": np.repeat([1, 99, 9], [74, 6, 20])}, times)
+    alarms = field_peer.peer_alarms(judged, errors)
+    assert alarms[["raised_at", "end", "open", "sensor"]].to_numpy().tolist() == [
+        [day(71), day(75), False, "a"],
+        [day(83), day(99), True, "b"],
+    ]
+    assert field_peer.peer_alarms(judged[:71], errors[:71]).empty
 
 
 @pytest.mark.usefixtures("data")
