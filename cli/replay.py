@@ -63,6 +63,7 @@ def replay(
 
 def _replay(job: Job, train_until: str | None, report: bool, plots: bool) -> dict[str, Any]:
     from ..infra.api import edited_contract
+    from ..models.alarms.blame import unmapped_notices
     from ..models.lifecycle.policies import compare_policies
 
     settings, asset, (export, known) = job.settings(), job.asset or None, history_of(job)
@@ -82,7 +83,7 @@ def _replay(job: Job, train_until: str | None, report: bool, plots: bool) -> dic
         "start": outcome and outcome.start,
         "end": outcome and outcome.end,
         "policies": [_as_json(policy) for policy in policies],
-        "notices": export.notices,
+        "notices": unmapped_notices(outcome.unmapped if outcome else []) + export.notices,
         "report": _report(job, asset, export, policies, plots) if report else None,
     }
 
@@ -113,6 +114,7 @@ def _as_json(policy: "Policy") -> dict[str, Any]:
         "failures": len(outcome.leads) if outcome else 0,
         "caught": outcome.caught if outcome else 0,
         "leads": outcome.leads if outcome else [],
+        "unmapped": outcome.unmapped if outcome else [],
         "false_alarms": outcome.false_alarms if outcome else 0,
         "false_alarm_time": policy.false_time,
         "retrainings": policy.retrainings,

@@ -1,11 +1,11 @@
 """`wheeltap train`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import counted
+from ..errors import counted, listing
 from ..reports.wording import how_early
 from ..settings.values import roughly
 from .jobs import jobs_for
@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 
 @command()
 def train(
-    call: Call, data: OptionalData = None, asset: Asset = None, failures: Failures = None
+    call: Call,
+    data: OptionalData = None,
+    asset: Asset = None,
+    failures: Failures = None,
+    until: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Train on the rows before this time, and store only those."
+        ),
+    ] = None,
 ) -> None:
     """Validate, fill, train, tune and register a model.
 
@@ -28,12 +37,15 @@ def train(
     from ..flows.fleet import for_each
     from ..flows.session import flow_session
     from ..infra.workspace import Workspace
+    from ..models.training.until import parse_until
 
+    if until is not None:
+        parse_until(until, "--until")
     jobs = jobs_for(call, data, asset, failures, known=[])
     with flow_session(Workspace(call.workspace, create=True), jobs, "training"):
         from ..flows.train import train_flow
 
-        fleet = for_each(jobs, train_flow, plots=len(jobs) == 1)
+        fleet = for_each(jobs, train_flow, plots=len(jobs) == 1, until=until)
     single = len(jobs) == 1
     call.show(fleet.assets[0] if single else fleet, lambda: say_trainings(fleet.assets))
     if fleet.failed:
@@ -114,4 +126,7 @@ def _outcome(label: str, outcome: "Outcome", per: str) -> list[tuple[str, str]]:
 def caught(outcome: "Outcome") -> str:
     leads = [how_early(lead) for lead in outcome.leads if lead is not None]
     shown = ", ".join(leads[:6]) + (", ..." if len(leads) > 6 else "")
-    return f"{outcome.caught} of {len(outcome.leads)} caught" + (f" ({shown})" if leads else "")
+    said = f"{outcome.caught} of {len(outcome.leads)} caught" + (f" ({shown})" if leads else "")
+    return said + (
+        f", counting any alarm for {listing(outcome.unmapped)}" if outcome.unmapped else ""
+    )

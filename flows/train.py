@@ -13,17 +13,20 @@ from .options import FLOW
 
 
 @flow(name="train", flow_run_name="train {job.asset}", **FLOW)
-def train_flow(job: Job, on_request: bool = False, plots: bool = False) -> Trained | None:
+def train_flow(
+    job: Job, on_request: bool = False, plots: bool = False, until: str | None = None
+) -> Trained | None:
     """Train on the job's data or, `on_request` of monitoring, on the healthy stored history.
 
-    With `plots` its report has them, and is kept in the workspace as well as in MLflow.
+    With `plots` its report has them, and is kept in the workspace as well as in MLflow. With
+    `until` it takes only the job's rows before that time, and the failures that had struck by then.
     """
     asset = Asset(job)
     if on_request:
         material = read_history(asset)
         return _train(asset, material, plots) if material else None
     with failure_reported(asset, "training"), asset.workspace.locked(asset.name):
-        trained = _train(asset, read_file(asset), plots)
+        trained = _train(asset, read_file(asset, until), plots)
     notify(asset)
     return trained
 

@@ -35,8 +35,8 @@ def fit(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Model:
     """Train a model on sensor history, with no server and no workspace.
 
     `failures` is a table, or the path of one, with the columns `start, end`, or
-    `begin, time, end`, or only `time`. Without any, the false-alarm budget sets the threshold.
-    What you should know about the fit comes as warnings.
+    `begin, time, end`, or only `time`, and perhaps `component` and `description`. Without any, the
+    false-alarm budget sets the threshold. What you should know about the fit comes as warnings.
 
     >>> import numpy as np
     >>> times = pd.date_range("2024-01-01", periods=3000, freq="10min")

@@ -190,7 +190,14 @@ def _with_depot_columns(
 
 
 def log_as_json(log: pd.DataFrame) -> list[dict[str, str | None]]:
+    """The failure log as it is stored: times in ISO form, and text as it is."""
     return [
-        {str(name): None if pd.isna(time) else time.isoformat() for name, time in row.items()}
+        {str(name): _cell_as_json(cell) for name, cell in row.items()}
         for row in log.to_dict("records")
     ]
+
+
+def _cell_as_json(cell: Any) -> str | None:
+    if pd.isna(cell):
+        return None
+    return cell if isinstance(cell, str) else str(cell.isoformat())

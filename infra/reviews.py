@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, WheeltapError
+from ..models.alarms.blame import sensors_of
 from ..models.alarms.episodes import alarm_table
 from ..models.alarms.failures import Failure, Period
 from ..models.alarms.verdicts import confirmed_failures
@@ -17,6 +18,8 @@ from ..models.model import Model
 from ..models.readings import Readings, readings_of
 from ..models.review import Review, echoes, would_be_alarms
 from ..models.training import History, study
+from ..models.training.blaming import blame_rows
+from ..models.training.known_failures import leaving_room
 from .asset import Asset, Champion
 from .explanations import asset_rules
 from .sentences import sentence_of
@@ -49,8 +52,9 @@ def review_asset(
     stored = workspace.scores(asset.name).read(first, last)
     if monitored and rows.index[-1] < monitored[0]:
         champion = _as_it_began(asset, champion, monitored[0])
-    # The prices may have been put right since the training.
-    priced = champion.model.settings.model_copy(update={"cost": champion.settings.cost})
+    # The prices and components may have been put right since the training.
+    current = {"cost": champion.settings.cost, "components": champion.settings.components}
+    priced = champion.model.settings.model_copy(update=current)
     model = replace(champion.model, settings=priced)
     prepared = whole = model.preparation(rows.reindex(columns=model.sensors))
     if first is not None:
@@ -64,13 +68,14 @@ def review_asset(
     earlier = rows.loc[rows.index < stored.index[0]] if used else rows
     scores = _with_earlier(stored, earlier, models[opening], opening)
     logged = asset.failures(champion)
-    judged = _judged_failures(records, logged)
+    judged = _judged_failures(records, logged, model)
     failures = sorted(logged + judged)
     readings = readings_of(prepared, scores, models, failures)
     history = replace(_training_history(asset, champion), failures=failures)
     raised = alarms_as_table(records)
     if not used:
         raised = pd.concat([would_be_alarms(model, scores, readings), raised], ignore_index=True)
+    unmonitored = scores["score"].drop(stored.index).reindex(prepared.times)
     return Review(
         model,
         scores,
@@ -91,6 +96,7 @@ def review_asset(
         rules=_rules(asset) if used and rules else [],
         units=champion.reading.get("units", {}),
         notices=prepared.notices() + [_IN_SAMPLE] * bool(len(earlier)),
+        blame=blame_rows(model.detector, prepared.rows(), unmonitored, failures, priced),
     )
 
 
@@ -122,12 +128,19 @@ def _with_earlier(
     return pd.concat([part[["score", "threshold", "version"]] for part in parts])
 
 
-def _judged_failures(records: Sequence[AlarmRecord], logged: Sequence[Failure]) -> list[Failure]:
-    """The alarms judged `fault` or `repaired` that are not in the log."""
-    judged = confirmed_failures(record.alarm() for record in records)
-    return [
-        one for one in judged if not any(f.begin <= one.end and one.begin <= f.end for f in logged)
-    ]
+def _judged_failures(
+    records: Sequence[AlarmRecord], logged: Sequence[Failure], model: Model
+) -> list[Failure]:
+    """The alarms judged `fault` or `repaired` that are about no failure of the log."""
+
+    def is_about(record: AlarmRecord, failure: Failure) -> bool:
+        if not (failure.begin <= record.end and record.start <= failure.end):
+            return False
+        sensors = sensors_of(failure, model.settings.components, model.sensors)
+        return sensors is None or record.sensor in (None, *sensors)
+
+    unlogged = [one for one in records if not any(is_about(one, failure) for failure in logged)]
+    return confirmed_failures(record.alarm() for record in unlogged)
 
 
 def _anomalies(records: Sequence[AlarmRecord], *verdicts: str | None) -> list[Period]:
@@ -145,6 +158,8 @@ def _training_history(asset: Asset, champion: Champion) -> History:
             "Train again."
         )
     logged = asset.failures(champion, model.trained_until)
+    if model.settings.lead == "auto":
+        logged = leaving_room(logged, times_of(rows), [])
     return study(rows.reindex(columns=model.sensors), logged, model.settings, previous=model)
 
 

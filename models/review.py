@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import TooFewRowsError
+from .alarms.blame import AlarmBlame, Blame
 from .alarms.cost import Ledger, Outcome, sustained
 from .alarms.episodes import Book, Episodes, Grouping, alarm_table
 from .alarms.failures import Failure, Period, inside
@@ -20,6 +21,7 @@ from .model import Model
 from .preparation import Prepared
 from .readings import Readings, readings_of
 from .training import History, Training
+from .training.blaming import blame_rows
 from .training.comparison import Standing
 from .training.costing import costed
 from .training.unseen import fit_and_score
@@ -61,12 +63,16 @@ class Review:
     rules: Sequence[Mapping[str, Any]] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     notices: Sequence[str] = ()
+    blame: Blame = field(default_factory=Blame)
+    """Whom the rows blame that were never monitored. The others are judged by their alarms."""
 
     def bill(self, *, unseen: bool, settled_only: bool = True) -> Bill | None:
         """Of the unseen rows, or of the training period. None if no row of it has a score."""
         # Each version has its own threshold, so all are put on the scale of the latest.
         excess = self.scores["score"] - self.scores["threshold"]
-        ledger = self._ledger(excess + self.model.threshold, unseen, settled_only)
+        monitored = unseen and self.basis != "held out"
+        blame = self._alarm_blame() if monitored else self.blame
+        ledger = self._ledger(excess + self.model.threshold, blame, unseen, settled_only)
         if ledger.scores.empty:
             return None
         return Bill(ledger, ledger.outcome(self.model.threshold))
@@ -87,12 +93,20 @@ class Review:
     def _unseen(self, times: pd.DatetimeIndex) -> Flags:
         return np.zeros(len(times), bool) if self.unseen_from is None else times >= self.unseen_from
 
-    def _ledger(self, scores: pd.Series, unseen: bool, settled_only: bool = True) -> Ledger:
+    def _alarm_blame(self) -> AlarmBlame:
+        model = self.model
+        return AlarmBlame(
+            model.settings.components, model.sensors, alarms=self.alarms, threshold=model.threshold
+        )
+
+    def _ledger(
+        self, scores: pd.Series, blame: Blame, unseen: bool, settled_only: bool = True
+    ) -> Ledger:
         times, settings = times_of(scores), self.model.settings
         judged = ~inside(times, [*self.uncosted, *(self.unsettled if settled_only else ())])
         judged |= inside(times, [failure.window for failure in self.failures])
         kept = sustained(scores[judged & (self._unseen(times) == unseen)], settings.persistence)
-        return Ledger(kept, self.failures, settings.cost, self.model.regroup)
+        return Ledger(kept, self.failures, settings.cost, self.model.regroup, blame)
 
     def _fixed_limits(self) -> Outcome | None:
         prepared, model = self.whole or self.readings.prepared, self.model
@@ -107,14 +121,15 @@ class Review:
             return None
         # Both are judged on the same rows.
         scored = self.scores["score"].reindex(scores.index).notna()
-        judged = self._ledger(scores[scored], unseen=True)
+        blame = blame_rows(limits, rows, scores, self.failures, model.settings)
+        judged = self._ledger(scores[scored], blame, unseen=True)
         healthy = sustained(scores[use], model.settings.persistence)
         if judged.scores.empty or healthy.empty:
             return None
         settings = type(model.settings).parse(
             {name: value for name, value in model.settings.given().items() if name != "threshold"}
         )
-        tuning = self._ledger(scores, unseen=False)
+        tuning = self._ledger(scores, blame, unseen=False)
         return judged.outcome(
             choose_threshold(limits, tuning, healthy, settings, model.regroup).value
         )
@@ -136,6 +151,7 @@ def review_training(training: Training) -> Review:
         uncosted=[*history.excluded, *echoes(history, times_of(scores), model)],
         comparison=training.comparison,
         notices=training.notices,
+        blame=training.blame,
     )
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
-from ..errors import counted
+from ..errors import counted, listing
+from ..models.alarms.blame import unmapped_notices
 from ..models.review import Bill, Review
 from ..settings import Cost
 from ..settings.values import roughly
@@ -94,9 +95,12 @@ def _saving(rival: str, theirs: float, ours: float) -> Tile:
 
 
 def _prices(prices: Cost, thing: str) -> str:
-    false, late, miss = map(cell_text, (prices.false_alarm, prices.late, prices.miss))
+    general = prices.prices()
+    false, late, miss = map(cell_text, (general.false_alarm, general.late, general.miss))
     usual = prices.model_dump() == Cost().model_dump()
     whose = "the default prices (the cost setting takes your own)" if usual else "your prices"
+    if prices.components:
+        whose = f"your prices for {listing(prices.components)}, and elsewhere by these"
     return (
         f"Costs and savings are by {whose}: {false} for a false {thing}, {late} "
         f"for a late alarm, {miss} for a missed failure."
@@ -104,7 +108,7 @@ def _prices(prices: Cost, thing: str) -> str:
 
 
 def _caveats(review: Review, bill: Bill, independent: bool) -> list[str]:
-    said = []
+    said = unmapped_notices(bill.outcome.unmapped)
     if bill.limits:
         said.append("Fixed limits are a low and a high one for each sensor, tuned in training.")
     if bill.outcome.false_alarms and _by_callout(review.model.settings.cost):

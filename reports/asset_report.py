@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.alarms.blame import sensors_of
 from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
 from ..models.preparation import Prepared
@@ -48,6 +49,7 @@ def asset_report(
             for period, bill in bills.items()
             for failure, lead in zip(bill.ledger.failures, bill.outcome.leads, strict=True)
         ],
+        unmapped={name for bill in bills.values() for name in bill.outcome.unmapped},
         alarms=_chief_alarms(review),
         quality=_quality(review.readings.prepared),
         plots=_plots(review, bills) if plots else None,
@@ -84,13 +86,14 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
 
 
 def _chief_alarms(review: Review) -> list[dict[str, Any]]:
-    alarms = review.alarms
+    alarms, model = review.alarms, review.model
     ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(["fault", "repaired"]))
     ranked = ranked.sort_values(["chief", "peak"], ascending=False)
     shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
     for alarm in shown:
-        near = (f.begin <= alarm["end"] and alarm["start"] <= f.end for f in review.failures)
-        alarm["in_failure"] = any(near)
+        near = [f for f in review.failures if f.begin <= alarm["end"] and alarm["start"] <= f.end]
+        catchers = (sensors_of(f, model.settings.components, model.sensors) for f in near)
+        alarm["in_failure"] = any(names is None or alarm["sensor"] in names for names in catchers)
     return shown
 
 

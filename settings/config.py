@@ -19,6 +19,7 @@ from .notify import Notify
 from .paths import locate
 from .reading import parse_zone
 from .servers import Servers
+from .training import cost_parts
 from .values import AS_TEXT, TOO_DEEP, Rate, or_word, parse_names, parse_period, parse_rate, shallow
 
 FORMAT = 1
@@ -277,8 +278,21 @@ def _table(value: object, name: str) -> dict[str, Any]:
 
 
 def _checked(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    table = table | _located_prices(table, folder)
     Settings.parse({key: value for key, value in table.items() if key not in ("data", "failures")})
     return table | _located(table, _PATH_SETTINGS, folder)
+
+
+def _located_prices(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The table's `cost`, if that names a file of prices, with its path made absolute."""
+    try:
+        parts = cost_parts(table.get("cost"))
+    except ValueError:
+        # Checking the settings says what is wrong with it.
+        return {}
+    if not isinstance(parts, dict) or not isinstance(parts.get("components"), str):
+        return {}
+    return {"cost": parts | _located(parts, ["components"], folder)}
 
 
 def _fleet(table: dict[str, Any], folder: Path) -> dict[str, Any]:

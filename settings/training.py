@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from statistics import fmean
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from .base import Strict
+from .prices import ComponentCost, Prices, is_price_table, parse_component_costs
 from .values import (
     AS_TEXT,
     AutoDuration,
@@ -38,9 +40,44 @@ class Cost(Strict):
     tolerance: int | None = Field(default=None, ge=0, le=100_000)
     """Judge row by row instead: an alarm and a faulty row this many rows apart still match."""
 
+    components: Annotated[dict[str, ComponentCost], BeforeValidator(parse_component_costs)] = Field(
+        default_factory=dict
+    )
+    """Each component's own false_alarm, miss and late: a table, or the path of a CSV file."""
+
+    def prices(self, component: str = "") -> Prices:
+        """The prices on that component, whatever the case of its name, or else the general ones.
+
+        The defaults are in no currency, so beside components' prices a general one that is not
+        set is their mean, and a late alarm with no price costs half a miss.
+
+        >>> cost = Cost.parse({"components": {"A": {"miss": 100}, "B": {"miss": 300}}})
+        >>> cost.prices("a"), cost.prices().miss
+        (Prices(false_alarm=1.0, miss=100.0, late=50.0), 200.0)
+        """
+        by_name = {name.casefold(): cost for name, cost in self.components.items()}
+        own = by_name.get(component.casefold(), ComponentCost())
+        false_alarm = self._general("false_alarm") if own.false_alarm is None else own.false_alarm
+        miss = self._general("miss") if own.miss is None else own.miss
+        halved = self.components and "late" not in self.model_fields_set
+        late = miss / 2 if halved else self.late
+        return Prices(false_alarm, miss, late if own.late is None else own.late)
+
+    def _general(self, name: str) -> float:
+        listed = [getattr(cost, name) for cost in self.components.values()]
+        listed = [price for price in listed if price is not None]
+        if listed and name not in self.model_fields_set:
+            return fmean(listed)
+        return float(getattr(self, name))
+
+
+def cost_parts(value: Any) -> Any:
+    """What a user gave as `cost`, by part. A table of prices alone is its `components`."""
+    return {"components": value} if is_price_table(value) else parse_pairs(value)
+
 
 def _parse_cost(value: Any) -> Any:
-    value = parse_pairs(value)
+    value = cost_parts(value)
     return Cost.parse(value) if isinstance(value, dict) else value
 
 
@@ -76,14 +113,15 @@ class TrainSettings(Strict):
     failures alone."""
 
     cost: Annotated[Cost, BeforeValidator(_parse_cost)] = Field(default_factory=Cost)
-    """What mistakes cost. The default is false_alarm=1,miss=10,late=5,per=callout."""
+    """What mistakes cost. The default is false_alarm=1,miss=10,late=5,per=callout. The path of a
+    CSV file gives prices by component."""
 
     threshold: Annotated[float, Field(ge=-1e30, le=1e30)] | None = None
     """Use this threshold instead of tuning one."""
 
     lead: AutoDuration = "auto"
     """How long before a failure an alarm counts as a warning of it, where the log has no begin.
-    "auto" is 2% of the history, and at most a week."""
+    "auto" is 2% of the history, plus a third of what it has beyond 30 days, and at most 60 days."""
 
     holdout: Annotated[float, Field(ge=0, le=0.8)] | None = None
     """The latest share of rows, up to 0.8, kept back to report the cost. 0.2 unless set, but none

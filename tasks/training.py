@@ -20,6 +20,8 @@ from ..models.contract import Contract
 from ..models.frames import times_of
 from ..models.lifecycle import Plan, Request, plan_retraining
 from ..models.training import Fitted, Groundwork, History, Training
+from ..models.training.known_failures import later_notice
+from ..models.training.until import rows_before, struck_by
 from ..settings import Settings
 from ..settings.config import check_asset_name
 from .stage import stage
@@ -59,7 +61,8 @@ class Material:
 
 
 @stage("read")
-def read_file(asset: Asset) -> Material:
+def read_file(asset: Asset, until: str | None = None) -> Material:
+    """The job's rows and failures. With `until`, only what was known before that time."""
     check_asset_name(asset.name)
     settings, source = asset.job.settings(), describe_source(asset.job.data or "")
     log.info("Reading %s", source)
@@ -73,13 +76,15 @@ def read_file(asset: Asset) -> Material:
         export = asset.read_data(settings, champion.reading)
     rows, given = asset.in_its_zone(export.frame), asset.read_log(settings, export)
     notices = [*export.notices, *(() if given is None else given.attrs.get("notices", ()))]
-    failures: Any = given
-    if given is None and champion:
-        failures = [f for f in asset.failures(champion) if inside(times_of(rows), [f.window]).any()]
-    elif given is not None and asset.job.in_fleet and not _overlaps(given, rows):
-        # In a depot's log it is no mistake if one unit's only failure is older than its data.
-        failures = None
-        notices += ["Its failures in the log lie outside the data."] * bool(len(given))
+    if until is not None:
+        rows = rows.iloc[: rows_before(times_of(rows), until, "--until")]
+    last = rows.index[-1] if until is not None and len(rows) else None
+    failures: Any = None
+    if given is not None:
+        failures = _entries_to_use(given, rows, last, asset.job.in_fleet, notices)
+    elif champion:
+        stored = asset.failures(champion, last)
+        failures = [f for f in stored if inside(times_of(rows), [f.window]).any()]
     return Material(
         rows=rows,
         settings=settings,
@@ -107,10 +112,29 @@ def _alarms_in_scores(asset: Asset, rows: pd.DataFrame) -> list[Alarm]:
     ]
 
 
-def _overlaps(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
+def _entries_to_use(
+    log: pd.DataFrame,
+    rows: pd.DataFrame,
+    last: pd.Timestamp | None,
+    in_fleet: bool,
+    notices: list[str],
+) -> pd.DataFrame | None:
+    """The entries of the log that had struck by `last`, or without that all of them."""
+    known = log if last is None else struck_by(log, last)
+    if later := len(log) - len(known):
+        notices.append(later_notice(later, len(log)))
+    # Failures older than the data are no mistake beside later ones, or in a whole depot's log.
+    if (later or in_fleet) and len(known) and _is_before(known, rows):
+        notices.append(f"{len(known)} of the log's {len(log)} failures lie outside the data.")
+        return None
+    return known
+
+
+def _is_before(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
     times, none = times_of(rows), pd.Timedelta(0)
-    failures = failures_from_log(log, times.tz, none, none)
-    return any(f.begin <= times.max() and f.end >= times.min() for f in failures)
+    return all(
+        failure.end < times.min() for failure in failures_from_log(log, times.tz, none, none)
+    )
 
 
 def _dropped(champion: Champion, settings: Settings) -> list[str]:

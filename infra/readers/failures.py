@@ -40,6 +40,17 @@ _FOOTER = re.compile(
 )
 _REPAIR = vocabulary("repair fix reparatur réparation reparación reparação riparazione")
 _STOP = vocabulary("stop stopped off shutdown")
+_TEXTS = {
+    "component": (
+        "component", "failed component", "component name", "part", "subsystem", "assembly",
+        "komponente", "bauteil", "composant", "componente",
+    ),
+    "description": (
+        "description", "failure description", "remarks", "remark", "comments", "comment", "notes",
+        "beschreibung", "bemerkung", "descripción", "descrição", "descrizione",
+    ),
+}  # fmt: skip
+"""The columns of text that are kept, each with its usual headers, the plainest first."""
 _LONG = pd.Timedelta(days=365)
 
 
@@ -53,6 +64,7 @@ def read_failures(
 ) -> pd.DataFrame:
     """The failures, as `start, end`, or `begin, time, end`, or `time`.
 
+    A `component` and a `description` follow, where the log has them.
     `like` and `span` are the sensor data's dialect and its first and last time, which settle the
     zone and whether the day comes first. The notices are in the frame's `attrs`.
     """
@@ -83,9 +95,22 @@ def read_failures(
         frame = frame.rename(columns={"start": "start" if "end" in frame else "time"})
     else:
         frame = frame.rename(columns={"start": "begin"})
+    for key, name in _text_columns(cells, groups).items():
+        frame[key] = pd.Series([cells.text(row, name) for row in frame.index], frame.index, str)
     frame = frame.sort_values(list(frame.columns)).reset_index(drop=True)
     frame.attrs["notices"] = account.notices
     return frame
+
+
+def _text_columns(cells: Cells, groups: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """The log's own names for "component" and "description", of those that it has."""
+    timed = {name for names in groups.values() for name in names}
+    headers = {fold(name): name for name in reversed(cells.columns) if name not in timed}
+    found = {}
+    for key, usual in _TEXTS.items():
+        if names := [headers[header] for header in map(fold, usual) if header in headers]:
+            found[key] = names[0]
+    return found
 
 
 def _role(name: str) -> str | None:

@@ -1,15 +1,17 @@
 """What a threshold costs on scored history, exactly, and for all thresholds at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...settings import Cost
-from ..arrays import Floats, Ints
+from ...settings.prices import Prices
+from ..arrays import Flags, Floats, Ints
 from ..frames import nanoseconds, times_of
+from .blame import Blame
 from .failures import Failure, inside
 
 
@@ -29,6 +31,13 @@ def slot_maxima(scores: pd.Series, slot: pd.Timedelta) -> Floats:
     slots = nanoseconds(times_of(scores)) // slot.value
     firsts = np.flatnonzero(np.diff(slots, prepend=slots[0] - 1))
     return np.maximum.reduceat(scores.to_numpy(np.float64), firsts)
+
+
+def _slot_peaks(scores: pd.Series, slot: pd.Timedelta) -> pd.Series:
+    """The first row with the highest score in each slot. It says whom the call-out blames."""
+    slots = np.unique(nanoseconds(times_of(scores)) // slot.value, return_inverse=True)[1]
+    peaks = np.flatnonzero(scores.to_numpy(np.float64) == slot_maxima(scores, slot)[slots])
+    return scores.iloc[peaks[np.diff(slots[peaks], prepend=-1) > 0]]
 
 
 @dataclass
@@ -51,57 +60,126 @@ class Outcome:
     """For each failure, how long before it struck the first alarm came. None for a miss."""
     cost: float
     cost_never: float
+    unmapped: list[str] = field(default_factory=list)
+    """The failed components that have no sensors, so that any alarm counted for them."""
 
     @property
     def caught(self) -> int:
         return sum(lead is not None for lead in self.leads)
 
 
+@dataclass
+class _Account:
+    """The maxima that share one component's prices, each sorted."""
+
+    prices: Prices
+    false: Floats
+    """A false alarm for each that lies above the threshold."""
+    found: Floats
+    """A miss for each that does not."""
+    in_time: Floats
+    """A miss or a late alarm for each that does not."""
+
+    def false_alarms(self, thresholds: ArrayLike) -> Ints:
+        return len(self.false) - self.false.searchsorted(np.asarray(thresholds), "right")
+
+    def cost(self, thresholds: ArrayLike) -> Floats:
+        missed = self.found.searchsorted(np.asarray(thresholds), "right")
+        late = self.in_time.searchsorted(np.asarray(thresholds), "right") - missed
+        false = self.false_alarms(thresholds)
+        return self.prices.false_alarm * false + self.prices.miss * missed + self.prices.late * late
+
+
 class Ledger:
     """Scored history, reduced to the few maxima on which the cost depends.
 
     A row alarms when its score lies above the threshold. `scores` holds no NaN (see `sustained`),
-    and a failure with no scored row in its window is not counted.
+    and a failure with no scored row in its window is not counted. `blame` says which rows can
+    catch a failure, and whose prices a false alarm takes. Without it, every row can catch any.
     """
 
     def __init__(
-        self, scores: pd.Series, failures: Sequence[Failure], cost: Cost, slot: pd.Timedelta
+        self,
+        scores: pd.Series,
+        failures: Sequence[Failure],
+        cost: Cost,
+        slot: pd.Timedelta,
+        blame: Blame | None = None,
     ) -> None:
-        self.scores, self.prices = scores, cost
+        self.scores, self._cost, self._blame = scores, cost, blame or Blame()
         windows = [(failure, scores.loc[failure.begin : failure.end]) for failure in failures]
-        self._windows = [(failure, window) for failure, window in windows if len(window)]
-        times = times_of(scores)
-        if cost.tolerance is None:
-            healthy = scores[~inside(times, [failure.window for failure in failures])]
-            false = slot_maxima(healthy, slot) if cost.per == "callout" else healthy.to_numpy()
-            found = [window.max() for _, window in self._windows]
-            in_time = [
-                w[w.index < f.time].to_numpy().max(initial=-np.inf) for f, w in self._windows
-            ]
-        else:
+        self._windows = [(f, self._blame.evidence(f, rows)) for f, rows in windows if len(rows)]
+        false = self._false_maxima(failures, slot)
+        blamed = np.full(len(false), "", object)
+        if cost.components:
+            blamed = self._blame.components_at(times_of(false)).to_numpy(object)
+        self._accounts = [
+            self._false_account(name, false.to_numpy(np.float64)[blamed == name])
+            for name in sorted({"", *pd.unique(blamed)})
+        ]
+        failed = sorted({failure.component.casefold() for failure in self.failures})
+        self._accounts += map(self._failure_account, failed)
+
+    def _false_maxima(self, failures: Sequence[Failure], slot: pd.Timedelta) -> pd.Series:
+        """The rows that are each one false alarm if they lie above the threshold."""
+        scores, times = self.scores, times_of(self.scores)
+        if self._cost.tolerance is not None:
             faulty = inside(times, [(failure.time, failure.end) for failure in failures])
-            near = pd.DataFrame({"score": scores.to_numpy(), "faulty": faulty.astype(float)})
-            near = near.rolling(2 * cost.tolerance + 1, center=True, min_periods=1).max()
-            false = scores.to_numpy()[near["faulty"] == 0]
-            found = in_time = near["score"][faulty].tolist()
-        self._false, self._found, self._in_time = np.sort(false), np.sort(found), np.sort(in_time)
+            clear: Flags = self._nearby(faulty.astype(float)) == 0
+            return scores[clear]
+        healthy = scores[~inside(times, [failure.window for failure in failures])]
+        return _slot_peaks(healthy, slot) if self._cost.per == "callout" else healthy
+
+    def _failure_account(self, component: str) -> _Account:
+        own = [(f, window) for f, window in self._windows if f.component.casefold() == component]
+        if self._cost.tolerance is None:
+            found = [window.max() for _, window in own]
+            in_time = [w[w.index < f.time].to_numpy().max(initial=-np.inf) for f, w in own]
+        else:
+            failures = [failure for failure, _ in own]
+            faulty = inside(times_of(self.scores), [(f.time, f.end) for f in failures])
+            evidence = self._blame.evidence(failures[0], self.scores)
+            found = in_time = self._nearby(evidence.to_numpy(np.float64))[faulty].tolist()
+        prices = self._cost.prices(component)
+        return _Account(prices, np.empty(0), np.sort(found), np.sort(in_time))
+
+    def _false_account(self, component: str, false: Floats) -> _Account:
+        return _Account(self._cost.prices(component), np.sort(false), np.empty(0), np.empty(0))
+
+    def _nearby(self, values: Floats) -> Floats:
+        """For each row, the highest value within the tolerance."""
+        width = 2 * (self._cost.tolerance or 0) + 1
+        highest = pd.Series(values).rolling(width, center=True, min_periods=1).max()
+        # A rolling window takes minus infinity for a missing value.
+        return highest.fillna(-np.inf).to_numpy(np.float64)
 
     @property
     def failures(self) -> list[Failure]:
         return [failure for failure, _ in self._windows]
 
+    @property
+    def prices(self) -> Prices:
+        """The general prices, of a component that has none of its own."""
+        return self._cost.prices()
+
+    @property
+    def cheapest_miss(self) -> float:
+        """The lowest price of missing one of its failures."""
+        misses = (self._cost.prices(failure.component).miss for failure in self.failures)
+        return min(misses, default=self.prices.miss)
+
     def false_alarms(self, thresholds: ArrayLike) -> Ints:
-        return len(self._false) - self._false.searchsorted(np.asarray(thresholds), "right")
+        counts: Ints = np.sum([account.false_alarms(thresholds) for account in self._accounts], 0)
+        return counts
 
     def cost(self, thresholds: ArrayLike) -> Floats:
-        missed = self._found.searchsorted(np.asarray(thresholds), "right")
-        late = self._in_time.searchsorted(np.asarray(thresholds), "right") - missed
-        false = self.false_alarms(thresholds)
-        return self.prices.false_alarm * false + self.prices.miss * missed + self.prices.late * late
+        costs: Floats = np.sum([account.cost(thresholds) for account in self._accounts], 0)
+        return costs
 
     def curve(self) -> tuple[Floats, Floats]:
         """Each threshold where the cost changes, from minus infinity, and the cost from there."""
-        edges = np.unique(np.concatenate([[-np.inf], self._false, self._found, self._in_time]))
+        maxima = [part for a in self._accounts for part in (a.false, a.found, a.in_time)]
+        edges = np.unique(np.concatenate([[-np.inf], *maxima]))
         costs = self.cost(edges)
         changes = np.append(True, ~np.isclose(costs[1:], costs[:-1], rtol=1e-12, atol=0))
         return edges[changes], costs[changes]
@@ -125,4 +203,5 @@ class Ledger:
             leads=[failure.time - times[0] if len(times) else None for failure, times in alarms],
             cost=float(self.cost(threshold)),
             cost_never=float(self.cost(np.inf)),
+            unmapped=self._blame.unmapped(self.failures),
         )

@@ -1,7 +1,7 @@
 """Known failures, as windows in which an alarm is wanted."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
 from typing import Any
 
@@ -22,6 +22,10 @@ class Failure:
     begin: pd.Timestamp
     time: pd.Timestamp
     end: pd.Timestamp
+    component: str = ""
+    description: str = ""
+    begin_assumed: bool = field(default=False, compare=False)
+    """Whether `begin` comes from `lead`, and not from the log."""
 
     @property
     def window(self) -> Period:
@@ -34,6 +38,7 @@ def failures_from_log(
     """Read a table of `start, end`, of `begin, time, end`, or of only `time`.
 
     Without a `begin`, the window opens `lead` early. Without an `end`, it closes after `linger`.
+    The columns `component` and `description` are kept.
     """
     table = _as_table(log)
     if table.empty:
@@ -46,19 +51,53 @@ def failures_from_log(
         )
     opens = "begin" if "begin" in table or struck == "start" else "start"
     columns = [_column(table, name, zone) for name in (opens, struck, "end")]
+    components, descriptions = _texts(table, "component"), _texts(table, "description")
     failures = []
     for row, (begin, time, end) in enumerate(zip(*columns, strict=True), start=1):
         time = time or begin
         if time is None:
             raise InputError(f"Failure {row} of the log has no {struck!r}.")
-        failure = Failure(begin or time - lead, time, end or time + linger)
+        failure = Failure(
+            begin or time - lead,
+            time,
+            end or time + linger,
+            components[row - 1],
+            descriptions[row - 1],
+            begin_assumed=begin is None,
+        )
         if not failure.begin <= failure.time <= failure.end:
             raise InputError(
                 f"Failure {row} of the log is out of order: it must begin, strike ({time}) and end "
                 f"({failure.end}) in that order."
             )
         failures.append(failure)
-    return sorted(set(failures))
+    return _without_repeats(failures)
+
+
+def _without_repeats(failures: Iterable[Failure]) -> list[Failure]:
+    """Entries with the same times and component are one failure, with all that they say."""
+    repeats: dict[tuple[Period, pd.Timestamp, str], list[Failure]] = {}
+    for failure in sorted(failures):
+        key = failure.window, failure.time, failure.component.casefold()
+        repeats.setdefault(key, []).append(failure)
+    merged = []
+    for entries in repeats.values():
+        said = dict.fromkeys(entry.description for entry in entries if entry.description)
+        merged.append(replace(entries[0], description="; ".join(said)))
+    return merged
+
+
+def _texts(table: pd.DataFrame, name: str) -> list[str]:
+    if name not in table:
+        return [""] * len(table)
+    if isinstance(table[name], pd.DataFrame):
+        raise InputError(f"The failure log has several columns named {name!r}. Keep one.")
+    return [_text(cell) for cell in table[name].astype(object).fillna("")]
+
+
+def _text(cell: object) -> str:
+    """A cell as text. One blank cell makes pandas hold the component 3 as 3.0."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
 def _as_table(log: Any) -> pd.DataFrame:
@@ -86,7 +125,7 @@ def failures_from_label(label: pd.Series, lead: pd.Timedelta) -> list[Failure]:
     times = times_of(label)
     starts, stops = runs(label.to_numpy() > 0)
     return [
-        Failure(times[start] - lead, times[start], times[stop - 1])
+        Failure(times[start] - lead, times[start], times[stop - 1], begin_assumed=True)
         for start, stop in zip(starts, stops, strict=True)
     ]
 

@@ -52,7 +52,7 @@ def _weigh(budget: Threshold, ledger: Ledger, spread: float) -> Threshold:
     clear = min(middle(best, spread), best.low + _CLEARANCE * spread)
     if math.isfinite(best.high) and budget.value < clear:
         return replace(_cheapest(ledger), value=clear)
-    if saving > ledger.prices.miss / 2 and budget.value >= best.high and math.isfinite(best.low):
+    if saving > ledger.cheapest_miss / 2 and budget.value >= best.high and math.isfinite(best.low):
         tuned = _cheapest(ledger)
         tuned.reason += f" That may exceed the false-alarm budget, but saves {saving:g}."
         return tuned

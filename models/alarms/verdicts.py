@@ -11,8 +11,10 @@ from .episodes import Alarm, Verdict, alarm_key
 from .failures import Failure, Period
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
-_LONGEST_RUN_UP = 12
-"""In leads. With four weeks of training, that is close to a week."""
+_RUN_UP_RANGE = 12
+"""A run-up lies within this factor of the lead. With four weeks of training, that is a week."""
+_LONGEST_RUN_UP, _LONGEST_OF_A_BLIP = pd.Timedelta(weeks=1), pd.Timedelta(hours=4)
+"""A lead of weeks is for logged failures. Before every alarm, it would leave nothing to learn."""
 
 
 _OF_READINGS = ("fault", "false", "sensor-fault", "repaired")
@@ -111,7 +113,7 @@ def suspect_periods(alarms: Iterable[Alarm], lead: pd.Timedelta) -> list[Period]
         if alarm.kind in ("anomaly", "rule") and not (alarm.harmless or informs):
             start, end = with_run_up((alarm.start, alarm.end), lead)
             # The fault was there until it was mended, even if the alarm had ended.
-            mended = min(alarm.repaired_at or end, end + lead * _LONGEST_RUN_UP)
+            mended = min(alarm.repaired_at or end, end + _longest_run_up(lead))
             periods.append((start, max(end, mended)))
         elif alarm.kind == "repair" and not alarm.harmless:
             periods.append((alarm.start, alarm.end))
@@ -124,4 +126,9 @@ def suspect_periods(alarms: Iterable[Alarm], lead: pd.Timedelta) -> list[Period]
 def with_run_up(period: Period, lead: pd.Timedelta) -> Period:
     """What lasts long has probably been growing for long, and a blip has not."""
     start, end = period
-    return start - min(max(end - start, lead / _LONGEST_RUN_UP), lead * _LONGEST_RUN_UP), end
+    shortest = min(lead / _RUN_UP_RANGE, _LONGEST_OF_A_BLIP)
+    return start - min(max(end - start, shortest), _longest_run_up(lead)), end
+
+
+def _longest_run_up(lead: pd.Timedelta) -> pd.Timedelta:
+    return min(min(lead, _LONGEST_RUN_UP) * _RUN_UP_RANGE, _LONGEST_RUN_UP)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...settings import Settings
+from ..alarms.blame import AlarmBlame
 from ..alarms.cost import Ledger, Outcome, sustained
 from ..alarms.failures import inside
 from ..contract import Contract
@@ -55,7 +56,9 @@ def _measured(policy: str, life: Life) -> Policy:
     excess = sustained(run.scores["score"] - run.scores["threshold"], model.settings.persistence)
     outcome = None
     if len(excess):
-        outcome = Ledger(excess, life.failures, life.settings.cost, model.regroup).outcome(0.0)
+        settings = life.settings
+        blame = AlarmBlame(settings.components, model.sensors, alarms=run.alarms, threshold=0.0)
+        outcome = Ledger(excess, life.failures, settings.cost, model.regroup, blame).outcome(0.0)
     healthy = ~inside(times_of(excess), [failure.window for failure in life.failures])
     false_time = int((excess[healthy] > 0).sum()) * model.step
     later = run.versions["promoted"].iloc[1:]

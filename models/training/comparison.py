@@ -20,6 +20,7 @@ from ..detectors.rows import Rows
 from ..faults import peaks
 from ..features import detector_for
 from ..model import score_in_blocks
+from .blaming import blame_rows
 from .costing import costed
 from .history import FEWEST_ROWS
 from .preparing import Groundwork
@@ -164,7 +165,7 @@ def _judge(
         use = history.healthy(times[:start])
         if healthy[:start].sum() < FEWEST_ROWS / 2 or start == stop:
             continue
-        fold = _Fold(groundwork, rows[:stop], times[start:stop])
+        fold = _Fold(groundwork, rows[:stop], times[:stop], start)
         for name, detector, unseen in entrants(rows[:start], use):
             threshold = fold.threshold(detector, pd.Series(unseen, times[:start])[use])
             fold.add(standings.setdefault(name, Standing(name)), detector, threshold)
@@ -186,13 +187,15 @@ def _edges(groundwork: Groundwork, times: pd.DatetimeIndex, places: Ints) -> lis
 
 
 class _Fold:
-    """The last of some `rows`, at `times`, on which detectors fitted before them are judged."""
+    """The `rows` from `start` on, on which detectors fitted before them are judged."""
 
-    def __init__(self, groundwork: Groundwork, rows: Rows, times: pd.DatetimeIndex) -> None:
-        self.history, self.rows, self.times = groundwork.history, rows, times
+    def __init__(
+        self, groundwork: Groundwork, rows: Rows, times: pd.DatetimeIndex, start: int
+    ) -> None:
+        self.history, self.rows, self.start = groundwork.history, rows, start
         self.settings = self.history.settings
-        self.start = len(rows) - len(times)
-        own = rows[self.start :].only(self.history.healthy(times))
+        self.all_times, self.times = times, times[start:]
+        own = rows[self.start :].only(self.history.healthy(self.times))
         self.healthy = own[-max(_MOST_CELLS // len(rows.names), _FEWEST_ROWS) :]
 
     def threshold(self, detector: Detector, healthy: pd.Series) -> float:
@@ -207,13 +210,17 @@ class _Fold:
         return budget_threshold(scores, rate, self.history.regroup)
 
     def add(self, standing: Standing, detector: Detector, threshold: float) -> None:
-        history, prices = self.history, self.settings.cost
+        history, cost = self.history, self.settings.cost
         first = max(self.start - detector.memory, 0)
         scores = score_in_blocks(detector, self.rows[first:])[self.start - first :]
         judged = pd.Series(scores, self.times)[costed(history, self.times, detector.memory)]
         series = sustained(judged, self.settings.persistence)
         if len(series):
-            outcome = Ledger(series, history.failures, prices, history.regroup).outcome(threshold)
+            # Only the rows that alarm need to say whom they blame.
+            alarming = series[series > threshold].reindex(self.all_times)
+            blame = blame_rows(detector, self.rows, alarming, history.failures, self.settings)
+            ledger = Ledger(series, history.failures, cost, history.regroup, blame)
+            outcome = ledger.outcome(threshold)
             standing.cost += outcome.cost
             standing.false_alarms += outcome.false_alarms
             standing.failures += len(outcome.leads)
@@ -222,4 +229,4 @@ class _Fold:
         found = peaks(score, self.healthy, _FAULTS, _FAULT_LENGTH, self.settings.seed) > threshold
         standing.injected += len(found)
         standing.injected_caught += int(found.sum())
-        standing.cost += prices.miss * (1 - float(found.mean()) if len(found) else 1)
+        standing.cost += cost.prices().miss * (1 - float(found.mean()) if len(found) else 1)

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError, TooFewRowsError, listing, suggest
 from ...settings import Settings
 from ..alarms.episodes import Alarm, Book
-from ..alarms.failures import Failure, Period, failures_from_label, failures_from_log, inside
+from ..alarms.failures import Failure, Period, failures_from_label, inside
 from ..alarms.rules import Feed, Vigils
 from ..alarms.verdicts import suspect_periods
 from ..arrays import Flags
@@ -21,6 +21,7 @@ from ..grid import Grid
 from ..model import Model
 from ..preparation import uncopied
 from ..windows import periods_of
+from .known_failures import default_lead, failures_in, joined_windows, leaving_room
 
 FEWEST_ROWS = 50
 MOST_SENSORS = 2_000
@@ -90,9 +91,12 @@ def study(
     regroup = regroup if isinstance(settings.regroup, str) else pd.Timedelta(settings.regroup)
     lead = lead if isinstance(settings.lead, str) else pd.Timedelta(settings.lead)
     notices: list[str] = []
-    known = _failures_in(times_of(frame), failures, lead, regroup, notices)
+    known = failures_in(times_of(frame), failures, lead, regroup, notices)
     if label is not None:
         known = sorted(known + failures_from_label(label, lead))
+    # A retraining reaches further back instead, to make up for the rows in windows.
+    if previous is None and settings.lead == "auto":
+        known = leaving_room(known, times_of(frame), notices)
     windows = settings.exclude + settings.maintenance
     excluded = [*excluded, *(suspect := suspect_periods(alarms, lead))]
     if suspect and (share := inside(times_of(frame), suspect).mean()):
@@ -193,32 +197,11 @@ def _sensors_and_label(
 def _periods(frame: pd.DataFrame, grid: Grid) -> tuple[pd.Timedelta, pd.Timedelta]:
     """The default regrouping period and lead, in proportion to the pace and length of the data."""
     times = times_of(frame)
-    share = pd.Timedelta(min((times[-1] - times[0]).value, 3 * len(times) * grid.step.value) // 50)
-    hour, week = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
-    regroup = max(min(share, hour) // grid.step, 12) * grid.step
+    span = pd.Timedelta(min((times[-1] - times[0]).value, 3 * len(times) * grid.step.value))
+    regroup = max(min(span // 50, pd.Timedelta(hours=1)) // grid.step, 12) * grid.step
     # Of periods many days long, the usual budget would let every other one alarm.
     regroup = min(regroup, max(pd.Timedelta(days=1) // grid.step, 1) * grid.step)
-    return regroup, max(min(share, week) // grid.step, 1) * grid.step
-
-
-def _failures_in(
-    times: pd.DatetimeIndex, log: Any, lead: pd.Timedelta, linger: pd.Timedelta, notices: list[str]
-) -> list[Failure]:
-    if log is None:
-        return []
-    if isinstance(log, list) and all(isinstance(item, Failure) for item in log):
-        return sorted(log)
-    failures = failures_from_log(log, times.tz, lead, linger)
-    within = [f for f in failures if f.begin <= times[-1] and f.end >= times[0]]
-    if failures and not within:
-        raise InputError(
-            f"The failure log lies outside the data: its failures run from {failures[0].time} to "
-            f"{failures[-1].end}, and the data from {times[0]} to {times[-1]}. Check the dates and "
-            "the asset, or train without the log."
-        )
-    if outside := len(failures) - len(within):
-        notices.append(f"{outside} of the log's {len(failures)} failures lie outside the data.")
-    return within
+    return regroup, max(default_lead(span) // grid.step, 1) * grid.step
 
 
 def _held_out_from(
@@ -233,11 +216,11 @@ def _held_out_from(
         return None
     cut = times[-count]
     # A failure is tuned on or reported on, never both: the cut moves to its nearer end.
-    for failure in failures:
-        if failure.begin < cut <= failure.end:
-            after = int(times.searchsorted(failure.end, "right"))
-            sooner = cut - failure.begin < failure.end - cut or after == len(times)
-            cut = failure.begin if sooner else times[after]
+    for begin, end in joined_windows(failures):
+        if begin < cut <= end:
+            after = int(times.searchsorted(end, "right"))
+            sooner = cut - begin < end - cut or after == len(times)
+            cut = begin if sooner else times[after]
     return cut
 
 

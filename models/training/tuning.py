@@ -6,11 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..alarms.blame import Blame
 from ..alarms.cost import Ledger, Outcome, sustained
 from ..alarms.threshold import Threshold, choose_threshold
 from ..arrays import Flags
 from ..faults import peaks
 from ..model import Model, score_in_blocks
+from .advice import failure_notices
+from .blaming import blame_rows
 from .comparison import Standing
 from .costing import costed, settled
 from .fitting import Fitted
@@ -35,6 +38,8 @@ class Training:
     notices: list[str]
     comparison: list[Standing] = field(default_factory=list)
     """The candidates that `auto` tried, cheapest first. Empty for a retraining."""
+    blame: Blame = field(default_factory=Blame)
+    """Whom the rows of `unseen` blame."""
 
 
 def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
@@ -43,12 +48,16 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
     unseen = pd.Series(fitted.unseen, times)
     held_out, memory = history.held_out(times), fitted.detector.memory
     judged = costed(history, times, memory)
+    blame = blame_rows(
+        fitted.detector, groundwork.prepared.rows(), unseen, history.failures, settings
+    )
 
     def scores(where: Flags) -> pd.Series:
         return sustained(unseen[where], settings.persistence)
 
     def ledger(where: Flags) -> Ledger:
-        return Ledger(scores(where & judged), history.failures, settings.cost, history.regroup)
+        kept = scores(where & judged)
+        return Ledger(kept, history.failures, settings.cost, history.regroup, blame)
 
     healthy = scores(~held_out & settled(history, times, memory))
     require_rows(len(healthy), "healthy ones can be scored for tuning", _FEWEST_ROWS_TO_TUNE)
@@ -72,8 +81,10 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
         + _out_of_reach(groundwork, model)
     )
     outcome = testing.outcome(threshold.value) if len(testing.scores) else None
+    outcomes = [tuning.outcome(threshold.value), *([outcome] if outcome else [])]
+    notices = failure_notices(history, outcomes) + notices
     return Training(
-        model, groundwork, threshold, unseen, tuning, outcome, notices, fitted.comparison
+        model, groundwork, threshold, unseen, tuning, outcome, notices, fitted.comparison, blame
     )
 
 

@@ -93,7 +93,7 @@ def test_a_stand_in_is_the_conditional_mean():
 def test_many_rows_on_a_coarse_grid_overflow_no_duration():
     times = pd.date_range("2024", periods=40_000, freq="5min")
     rows = pd.DataFrame({"a": np.random.default_rng(0).normal(size=len(times))}, times)
-    assert wheeltap.fit(rows, step="1d", detector="zscore").lead == pd.Timedelta(days=2)
+    assert wheeltap.fit(rows, step="1d", detector="zscore").lead == pd.Timedelta(days=39)
 
 
 def test_rows_left_out_are_unknown_in_every_view_and_not_copied():

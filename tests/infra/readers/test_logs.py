@@ -52,6 +52,22 @@ def test_spellings_of_one_failure(failures, text):
     assert failures(text).to_dict("list") == {"start": [T(A)], "end": [T(B)]}
 
 
+@pytest.mark.parametrize("header", ["component,description", "Part,Remarks", "Bauteil,Bemerkung"])
+def test_the_component_and_the_description_are_kept(failures, header):
+    text = f'asset,time,{header}\nP2,{A},Fan,other\nP1,{B},07,"<b>, worn"\nP1,{A},,\n'
+    assert failures(text, asset="P1").to_dict("list") == {
+        "time": [T(A), T(B)],
+        "component": ["", "07"],
+        "description": ["", "<b>, worn"],
+    }
+
+
+def test_two_bearings_that_fail_at_once_stay_two(data):
+    log = read_failures(data / "ims" / "failures.csv", ReadSettings(), asset="test1")
+    assert log["component"].tolist() == ["B3", "B4"]
+    assert log["description"].tolist() == ["inner race defect", "roller element defect"]
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from wheeltap.models.alarms.blame import RowBlame
 from wheeltap.models.alarms.cost import Ledger, sustained
 from wheeltap.models.alarms.failures import Failure
 from wheeltap.models.alarms.threshold import middle
@@ -61,6 +62,75 @@ def test_the_tuned_cost_is_never_above_a_brute_force_search(scores, failures, co
     np.testing.assert_allclose(ledger.cost(tried), searched)
     tuned = middle(ledger.cheapest(), spread=1.0)
     assert by_hand(scores, failures, cost, tuned) == pytest.approx(min(searched))
+
+
+COMPONENTS = {"Gear": ["gear_*"], "Pump": ["pump"]}
+OWNERS = {"gear_oil": "gear", "gear_rpm": "gear", "pump": "pump", "wind": ""}
+
+
+def by_component(scores, blamed, failures, cost, threshold):
+    """The same where each row blames a sensor, and each component has its own prices."""
+    alarms = [time for time, score in scores.items() if score > threshold]
+    owner = {time: OWNERS[sensor] for time, sensor in blamed.items()}
+
+    def hits(component):
+        mapped = component.lower() in ("gear", "pump")
+        return [time for time in alarms if not mapped or owner[time] == component.lower()]
+
+    def near(time, others):
+        return any(abs(time - other) <= cost.tolerance * TIMES.freq for other in others)
+
+    if cost.tolerance is not None:
+        faulty = {(t, f.component.lower()) for f in failures for t in TIMES if f.time <= t <= f.end}
+        false = [t for t in alarms if not near(t, [time for time, _ in faulty])]
+        total = sum(cost.prices(name).miss for t, name in faulty if not near(t, hits(name)))
+        return total + sum(cost.prices(owner[t]).false_alarm for t in false)
+    callouts = {}
+    for time in alarms:
+        if not any(f.begin <= time <= f.end for f in failures):
+            callouts.setdefault(time.floor(SLOT) if cost.per == "callout" else time, []).append(
+                time
+            )
+    peaks = [max(times, key=scores.get) for times in callouts.values()]
+    total = sum(cost.prices(owner[peak]).false_alarm for peak in peaks)
+    for failure in failures:
+        own = cost.prices(failure.component)
+        found = [t for t in hits(failure.component) if failure.begin <= t <= failure.end]
+        total += own.miss if not found else own.late * (found[0] >= failure.time)
+    return total
+
+
+named_failures = st.lists(
+    st.builds(
+        lambda times, component: Failure(*sorted(times), component),
+        st.lists(st.sampled_from(list(TIMES)), min_size=3, max_size=3),
+        st.sampled_from(["GEAR", "gear", "Pump", "Fan", ""]),
+    ),
+    max_size=3,
+)
+price_lists = st.dictionaries(
+    st.sampled_from(["Gear", "PUMP", "Fan"]),
+    st.fixed_dictionaries({"false_alarm": prices, "miss": prices}, optional={"late": prices}),
+)
+blames = st.lists(st.sampled_from(list(OWNERS)), min_size=60, max_size=60).map(
+    lambda names: pd.Series(names, TIMES, object)
+)
+
+
+@settings(max_examples=150)
+@given(histories, blames, named_failures, costs, price_lists)
+def test_the_cost_by_component_is_that_of_a_brute_force_search(
+    scores, blamed, failures, cost, price_list
+):
+    cost = cost.replace(components=price_list)
+    ledger = Ledger(scores, failures, cost, SLOT, RowBlame(COMPONENTS, list(OWNERS), blamed=blamed))
+    tried = np.arange(-5, 10)
+    searched = [by_component(scores, blamed, failures, cost, threshold) for threshold in tried]
+    np.testing.assert_allclose(ledger.cost(tried), searched)
+    edges, curve = ledger.curve()
+    np.testing.assert_allclose(curve[edges.searchsorted(tried, "right") - 1], searched)
+    tuned = middle(ledger.cheapest(), spread=1.0)
+    assert by_component(scores, blamed, failures, cost, tuned) == pytest.approx(min(searched))
 
 
 def test_one_endless_alarm_pays_for_every_slot():

@@ -68,6 +68,15 @@ def test_only_alarms_not_judged_harmless_are_kept_from_training():
         assert suspect_periods([with_verdict(alarm, verdict)], lead) == []
 
 
+@pytest.mark.parametrize(("lasted", "run_up"), [("10min", "4h"), ("2D", "2D"), ("90D", "7D")])
+def test_a_lead_of_weeks_gives_an_alarm_a_run_up_of_a_week_at_most(lasted, run_up):
+    start, end = TIMES[0], TIMES[0] + pd.Timedelta(lasted)
+    periods = suspect_periods(
+        [Alarm("k", "anomaly", start, start, end, False)], pd.Timedelta("60D")
+    )
+    assert periods == [(start - pd.Timedelta(run_up), end)]
+
+
 def test_verdicts_that_make_no_sense_are_refused():
     silence = Alarm("k", "silence", TIMES[0], TIMES[1], TIMES[2], False)
     with pytest.raises(InputError, match="Did you mean 'new-normal'"):

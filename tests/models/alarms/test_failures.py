@@ -53,6 +53,17 @@ def test_a_bad_log_names_the_cause(log, cause):
         hours(log)
 
 
+def test_entries_at_one_time_are_one_failure_for_each_component():
+    log = {
+        "time": at(5) * 4,
+        "Component": ["B4", "B3", " b3 ", None],
+        "description": ["roller", "inner race", "noisy", None],
+    }
+    found = failures_from_log(log, None, HOUR, HOUR)
+    said = [(failure.component, failure.description) for failure in found]
+    assert said == [("", ""), ("B3", "inner race; noisy"), ("B4", "roller")]
+
+
 def test_each_stretch_of_a_label_is_one_failure():
     label = pd.Series([0, 0, 1, 2, None, 1, 0, 1], pd.date_range("2024", periods=8, freq="h"))
     found = failures_from_label(label, HOUR)
