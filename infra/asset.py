@@ -15,6 +15,7 @@ from ..models.derived import under_first_names
 from ..models.frames import zoned_like
 from ..models.lifecycle import Watch
 from ..models.model import Model
+from ..models.training.known_failures import label_lead
 from ..settings import Settings
 from ..settings.job import Job
 from . import champions, faults, messages
@@ -110,7 +111,7 @@ class Asset:
         log = pd.DataFrame(record.failures if record else [])
         known = failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
         if (label := champion.settings.label) and label in (rows := self.history.read(None, until)):
-            known += failures_from_label(rows[label], model.lead)
+            known += failures_from_label(rows[label], label_lead(model.lead, model.settings))
         return sorted(failure for failure in known if until is None or failure.time <= until)
 
     def in_its_zone(self, rows: pd.DataFrame) -> pd.DataFrame:

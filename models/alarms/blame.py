@@ -63,8 +63,8 @@ class Blame:
     def components_at(self, times: pd.DatetimeIndex) -> pd.Series:
         """By time, the component that is blamed, or empty text."""
         blamed = self.sensors_at(times)
-        owners = {name: component_of(name, self.components) for name in blamed.unique() if name}
-        return blamed.map(owners).fillna("")
+        owners = {name: name and component_of(name, self.components) for name in blamed.unique()}
+        return blamed.map({name: owner or "" for name, owner in owners.items()})
 
     def unmapped(self, failures: Iterable[Failure]) -> list[str]:
         """The components of these failures for which any alarm counts."""

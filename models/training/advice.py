@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...errors import counted, listing
+from ...errors import listing
 from ...settings.values import roughly
 from ..alarms.blame import unmapped_notices
 from ..alarms.cost import Outcome
@@ -37,8 +37,9 @@ def _what_to_try(history: History, known: int) -> str:
     else:
         remedies.append("lower the `threshold`, or leave it to be tuned within `false_alarms`")
     remedies.append("try another `detector`, which `wheeltap compare` helps to choose")
+    missed = f"none of the {known} known failures" if known > 1 else "no known failure"
     return (
-        f"The model catches none of the {counted(known, 'known failure')}. What to try: "
+        f"The model catches {missed}. What to try: "
         f"{'; '.join(remedies)}. Some failures show in no sensor."
     )
 

@@ -21,7 +21,7 @@ from ..grid import Grid
 from ..model import Model
 from ..preparation import uncopied
 from ..windows import periods_of
-from .known_failures import default_lead, failures_in, joined_windows, leaving_room
+from .known_failures import default_lead, failures_in, joined_windows, label_lead, leaving_room
 
 FEWEST_ROWS = 50
 MOST_SENSORS = 2_000
@@ -93,7 +93,7 @@ def study(
     notices: list[str] = []
     known = failures_in(times_of(frame), failures, lead, regroup, notices)
     if label is not None:
-        known = sorted(known + failures_from_label(label, lead))
+        known = sorted(known + failures_from_label(label, label_lead(lead, settings)))
     # A retraining reaches further back instead, to make up for the rows in windows.
     if previous is None and settings.lead == "auto":
         known = leaving_room(known, times_of(frame), notices)

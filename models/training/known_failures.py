@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted
+from ...settings import Settings
 from ...settings.values import roughly
 from ..alarms.failures import Failure, Period, failures_from_log, inside
 
@@ -27,6 +28,20 @@ def default_lead(span: pd.Timedelta) -> pd.Timedelta:
     """
     beyond = max(span - _MONTH, pd.Timedelta(0))
     return min(span // 50 + beyond // 3, _LONGEST_LEAD)
+
+
+def label_lead(lead: pd.Timedelta, settings: Settings) -> pd.Timedelta:
+    """The lead before a labelled stretch: of a default lead, only its 2% of the history.
+
+    A label marks the rows in which a fault shows, and not a breakdown at the end of it.
+
+    >>> label_lead(default_lead(pd.Timedelta(days=100)), Settings()).round("h")
+    Timedelta('2 days 00:00:00')
+    """
+    if settings.lead != "auto":
+        return lead
+    span = (lead + _MONTH / 3) / (1 / 50 + 1 / 3)
+    return min(lead, (span / 50).floor("s"))
 
 
 def failures_in(

@@ -55,10 +55,10 @@ def test_the_answer_is_the_trainings_own_and_beats_limits_on_a_broken_relation()
     rows["s1"] = rows["s0"] + 0.02 * rows["s1"]
     rows.iloc[5_500:5_530, 1] += 0.6
     log = pd.DataFrame({"start": [rows.index[5_505]], "end": [rows.index[5_530]]})
-    training = trained(rows, log, detector="forecast", false_alarms="1/1000d")
+    training = trained(rows, log, detector="forecast", false_alarms="1/1000d", lead="5d")
     bill = review_training(training).answer()
     assert bill.outcome == training.held_out
-    limits = trained(rows, log, detector="limits", false_alarms="1/1000d").held_out
+    limits = trained(rows, log, detector="limits", false_alarms="1/1000d", lead="5d").held_out
     assert (bill.limits.cost, bill.limits.leads) == (limits.cost, limits.leads)
     assert (bill.outcome.caught, bill.limits.caught) == (1, 0)
 

@@ -84,6 +84,10 @@ def test_an_alarm_warns_while_it_is_open_but_not_before_it_is_raised():
     assert outcome("Pump", slow).leads == [-HOUR]
 
 
+def test_prices_by_component_need_no_alarm():
+    assert outcome("Pump", cost=Cost(components={"Pump": {"miss": 70}})).cost == 70
+
+
 def test_a_false_call_out_costs_an_inspection_of_the_component_that_it_blames():
     prices = {"GEARBOX": {"false_alarm": 500, "miss": 9000}, "PUMP": {"false_alarm": 100}}
     false = alarm("Gear_oil [C]", 2, 2), alarm("Pump", 5, 5), alarm("Wind", 9, 9)

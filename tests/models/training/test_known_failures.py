@@ -78,6 +78,14 @@ def test_the_default_lead_is_weeks_only_for_a_history_of_months(days, hours):
     assert history.lead == failure.time - failure.begin == pd.Timedelta(hours=hours)
 
 
+@pytest.mark.parametrize(("lead", "days"), [("auto", 2), ("20d", 20)])
+def test_a_labelled_stretch_gets_a_lead_of_weeks_only_on_request(lead, days):
+    rows = machine(100, [90])
+    history = study(rows.assign(bad=rows["gear"] // 10), None, chosen(label="bad", lead=lead))
+    (failure,) = history.failures
+    assert (failure.time - failure.begin).round("h") == days * DAY
+
+
 def test_default_windows_leave_most_rows_to_learn_from():
     rows, failures = machine(300), log(50, 100, 150, 200, 250)
     history = study(rows, failures, chosen())
