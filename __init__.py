@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .errors import InputError, WheeltapError
     from .infra.api import fit, read, replay
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "WheeltapError", "fit", "read", "replay"]
 
 

@@ -4,10 +4,15 @@ No fault is drawn for a component that has a logged failure within the ramp's 60
 after it, since the real fault would earn the catch.
 """
 
+from collections import ChainMap
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+from wheeltap.models.lifecycle.replay import begin
+from wheeltap.settings import Settings
 
 from .field_measures import (
     DAY,
@@ -18,7 +23,7 @@ from .field_measures import (
     near_real_failure,
     with_ramp,
 )
-from .field_runs import each, run_replay
+from .field_runs import each
 from .field_turbines import (
     CATCHING,
     CONDITIONS,
@@ -73,22 +78,29 @@ def draw_ramps(count: int, seed: int) -> list[Ramp]:
     return ramps
 
 
-def replay_ramp(ramp: Ramp) -> RampResult:
-    """Replay a turbine with the fault and the named settings, until just after day 90."""
-    rows = turbine_rows(ramp.turbine).loc[: ramp.start + REPLAYED]
-    log = turbine_failures(ramp.turbine)
-    known = log[log["start"] <= rows.index[-1]]
-    faulty = with_ramp(rows, ramp.sensors, ramp.start)
-    run = run_replay(faulty, TRAIN_UNTIL, known if len(known) else None, **SETTINGS["named"])
-    return judge_ramp(run.alarms, ramp.sensors, ramp.start)
+def replay_ramps(ramps: list[Ramp]) -> dict[Ramp, RampResult]:
+    """Replay one turbine with each fault and the named settings, until just after its day 90.
+
+    The months before a fault are the same for all, and are lived through once.
+    """
+    turbine, results = ramps[0].turbine, {}
+    settings = Settings.parse(SETTINGS["named"])
+    life, rows = begin(turbine_rows(turbine), TRAIN_UNTIL, turbine_failures(turbine), settings)
+    for ramp in sorted(ramps, key=lambda ramp: ramp.start):
+        life.monitor(rows.loc[: ramp.start - DAY])
+        faulty = deepcopy(life)
+        faulty.monitor(with_ramp(rows.loc[: ramp.start + REPLAYED], ramp.sensors, ramp.start))
+        results[ramp] = judge_ramp(faulty.result().alarms, ramp.sensors, ramp.start)
+    return results
 
 
 def planted(count: int, seed: int, jobs: int) -> None:
     """Plant the faults one at a time, and report what became of them."""
     ramps = draw_ramps(count, seed)
-    results = []
-    for ramp, result in zip(ramps, each(replay_ramp, ramps, jobs), strict=True):
-        results.append(result)
+    by_turbine = [[ramp for ramp in ramps if ramp.turbine == name] for name in TURBINES]
+    found = ChainMap(*each(replay_ramps, list(filter(None, by_turbine)), jobs))
+    results = [found[ramp] for ramp in ramps]
+    for ramp, result in zip(ramps, results, strict=True):
         named = "never named" if np.isnan(result.delay) else f"named on day {result.delay:.0f}"
         held = "in alarm on day 90" if result.held else "QUIET on day 90"
         drift = ", judged DRIFT" if result.judged_drift else ""

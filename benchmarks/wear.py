@@ -1,6 +1,6 @@
 """The time to the limit on simulated machines: python -m benchmarks.wear [RUNS] [FIRST SEED]
 
-Each run learns a baseline from four weeks. A leak then grows steadily, at a rate that takes it to
+Each run trains on four weeks. A leak then grows steadily, at a rate that takes it to
 the limit in about 20 to 80 days, in steady weather or as summer comes. The true time is when the
 level, averaged over the week around it, first reaches 1. The forecast is made halfway between the
 leak's start and then, from the rows so far. A run without a range counts as a miss.
@@ -15,8 +15,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wheeltap.models.lifecycle import first_model
-from wheeltap.models.lifecycle.baseline import Baseline
+from wheeltap.models.normal.behaviour import NormalBehaviour
+from wheeltap.models.normal.comparison import compare
 from wheeltap.models.training import train
 from wheeltap.models.wear.record import Record
 from wheeltap.models.wear.trend import Trend, trend_of
@@ -38,24 +38,25 @@ TRAINING_DAYS, DAYS = 28, 168
 BLOCK = pd.Timedelta(hours=6)
 
 
-def live(machine: Machine, story: Story, seed: int) -> tuple[Baseline, Record]:
-    """The baseline, and the record that monitoring would keep. No detector has a part in either."""
+def live(machine: Machine, story: Story, seed: int) -> tuple[NormalBehaviour, Record]:
+    """Normal behaviour, and the record that monitoring would keep. No detector has a part."""
     simulation = machine(story, "1h", seed)
     rows = simulation.rows
     conditions = simulation.conditions if seed // 2 % 2 else ()
     settings = Settings(detector="zscore", filler="linear", conditions=conditions)
-    model = first_model(train(rows[rows.index < day(TRAINING_DAYS)], None, settings))
-    assert model.baseline is not None
-    means = rows.loc[day(TRAINING_DAYS) :, model.sensors].resample(BLOCK).mean()
+    model = train(rows[rows.index < day(TRAINING_DAYS)], None, settings).model
+    assert model.normal is not None
+    errors = compare(model.normal, model.preparation(rows).rows()).recorded()
+    means = pd.DataFrame(errors, rows.index).loc[day(TRAINING_DAYS) :].resample(BLOCK).mean()
     numbers = means.index.as_unit("ns").asi8 // BLOCK.value
     duty = np.full((len(means), 2), np.nan)
-    return model.baseline, Record(model.sensors, numbers, means.to_numpy(), duty, BLOCK)
+    return model.normal, Record(model.sensors, numbers, means.to_numpy(), duty, BLOCK)
 
 
-def trend_at(baseline: Baseline, record: Record, now: pd.Timestamp) -> Trend:
+def trend_at(normal: NormalBehaviour, record: Record, now: pd.Timestamp) -> Trend:
     stop = record.first_from(now)
     so_far = replace(record, numbers=record.numbers[:stop], means=record.means[:stop])
-    trend = trend_of(so_far, baseline, [], now)
+    trend = trend_of(so_far, normal, [], now)
     assert trend is not None
     return trend
 
@@ -69,12 +70,12 @@ def leaking(name: str, seed: int) -> tuple[bool, bool, float] | None:
     (machine, kind, size), rng = MACHINES[name], np.random.default_rng(seed)
     start, days = rng.uniform(30, 60), rng.uniform(20, 80)
     fault = Fault(kind, start, growth=4 * days, size=4 * size)
-    baseline, record = live(machine, replace(weather(seed), faults=(fault,)), seed)
-    weekly = pd.DataFrame(baseline.levels(record.means)[0]).rolling(29, center=True).mean()
+    normal, record = live(machine, replace(weather(seed), faults=(fault,)), seed)
+    weekly = pd.DataFrame(record.levels(normal, slice(None))[0]).rolling(29, center=True).mean()
     if not len(beyond := np.flatnonzero(weekly.abs().max(axis=1) >= 1)):
         return None
     true = record.end_of(int(beyond[0]), START) - BLOCK / 2
-    trend = trend_at(baseline, record, day(start) + (true - day(start)) / 2)
+    trend = trend_at(normal, record, day(start) + (true - day(start)) / 2)
     first = trend.sensors[0]
     if first.earliest is None or first.latest is None:
         return False, False, np.nan
@@ -83,9 +84,9 @@ def leaking(name: str, seed: int) -> tuple[bool, bool, float] | None:
 
 
 def healthy(name: str, seed: int) -> list[bool]:
-    baseline, record = live(MACHINES[name][0], weather(seed), seed)
+    normal, record = live(MACHINES[name][0], weather(seed), seed)
     weeks = range(TRAINING_DAYS + 7, DAYS + 1, 7)
-    return [trend_at(baseline, record, day(number)).wearing for number in weeks]
+    return [trend_at(normal, record, day(number)).wearing for number in weeks]
 
 
 def main(runs: int = 40, first_seed: int = 1000) -> None:

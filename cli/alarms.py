@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..errors import counted
 from ..settings.values import roughly
 from . import handling, verdicts
 from .alarm_choice import Before, Choice, Id, OfAsset, Sensor, Since
@@ -91,6 +92,8 @@ def show(call: Call, number: Id, shapley: Shapley = False) -> None:
 
 
 def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str]]:
+    from ..infra.sentences import course_of
+
     end = f"still open at {cell_text(alarm.end)}" if alarm.open else cell_text(alarm.end)
     facts = [
         ("Severity", alarm.severity),
@@ -98,8 +101,13 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
         ("Raised", cell_text(alarm.raised_at)),
         ("End", f"{end}, after {roughly(alarm.end - alarm.start)}"),
     ]
+    if alarm.component not in (None, alarm.sensor):
+        facts.insert(0, ("Component", str(alarm.component)))
+    if alarm.reopened:
+        facts.append(("Came back", counted(alarm.reopened, "time")))
+    facts += [(name.title(), text) for name, text in course_of(alarm).items()]
     if alarm.peak is not None and alarm.kind == "repair":
-        facts.append(("Level", f"{alarm.peak:.0%} of the baseline's limit"))
+        facts.append(("Level", f"{alarm.peak:.0%} of its limit"))
     elif alarm.peak is not None:
         against = "" if threshold is None else f", against a threshold of {cell_text(threshold)}"
         facts.append(("Peak", f"{cell_text(alarm.peak)}{against} (version {alarm.version})"))

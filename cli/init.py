@@ -1,15 +1,20 @@
 """`wheeltap init`."""
 
-import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, WheeltapError, listing
+from ..infra.imports import importing
 from ..settings import Settings
 from ..settings.config import FILE_NAME, FORMAT, check_asset_name
 from ..settings.job import Job
 from .options import Asset, Call, Failures, OptionalData, command
+from .proposals import proposal_lines
 from .terminal import say
+from .toml_text import toml
+
+if TYPE_CHECKING:
+    from ..models.normal.proposals import Proposals
 
 _TEMPLATE = """\
 format = {format}
@@ -21,11 +26,11 @@ format = {format}
 data = {data}  # a growing file, a folder, a glob or a database URL
 {failures}
 {trained}\
-# running = "speed > 0"
+{running}\
 # rules = {{ "never stops" = "Motor_current > 1 for 20min" }}
 # signals = {{ drop = "TP2 - TP3" }}
 # maintenance = ["sunday 02:00 to 06:00"]
-
+{proposals}
 # What `wheeltap serve` runs, and when: an interval, a cron line, or "never".
 [schedule]
 monitor = "5min"
@@ -54,7 +59,10 @@ _OFFERED = {"detector": "auto", "false_alarms": "1/30d", "retrain": "drift", "pr
 def init(
     call: Call, data: OptionalData = None, asset: Asset = None, failures: Failures = None
 ) -> None:
-    """Write a starter wheeltap.toml, with the settings given as flags or trained with."""
+    """Write a starter wheeltap.toml, with the settings given as flags or trained with.
+
+    Settings that the data suggests are added as comments, with their evidence.
+    """
     from ..infra.secrets import without_secrets
 
     path = Path(FILE_NAME)
@@ -64,17 +72,53 @@ def init(
     name, trained = _as_trained(call, asset)
     # Set for all, even a default would overrule what each asset was trained with.
     offered = {f"# {key}": value for key, value in _OFFERED.items() if key not in given}
+    proposals = _proposed(call, name, data, trained)
+    has_running = "running" in trained | given | proposals.settings or "cycle" in proposals.settings
     text = _TEMPLATE.format(
+        running="" if has_running else '# running = "speed > 0"\n',
+        proposals=_commented(proposals),
         format=FORMAT,
         settings=_lines(given | offered),
         trained=_lines({key: value for key, value in trained.items() if key not in given}),
-        asset=_toml(name),
-        data=_toml(without_secrets(data or "exports/*.csv").replace("***", "${DATABASE_PASSWORD}")),
-        failures=f"failures = {_toml(failures)}" if failures else '# failures = "failures.csv"',
+        asset=toml(name),
+        data=toml(without_secrets(data or "exports/*.csv").replace("***", "${DATABASE_PASSWORD}")),
+        failures=f"failures = {toml(failures)}" if failures else '# failures = "failures.csv"',
     )
     path.write_text(text, encoding="utf-8")
     steps = "Check it, then run `wheeltap serve`, which trains any asset that has no model."
-    call.show({"config": path.resolve()}, lambda: say(f"Wrote {path}. {steps}"))
+    said = [f"Wrote {path}. {steps}", *proposals.notes]
+    if proposals.settings:
+        said.append(f"Its comments propose {listing(proposals.settings)}, with the evidence.")
+    call.show({"config": path.resolve(), "proposals": proposals}, lambda: say(*said))
+
+
+def _proposed(call: Call, asset: str, data: str | None, trained: dict[str, Any]) -> "Proposals":
+    """What the data suggests. A config may be written before there is any data to read."""
+    with importing():
+        from ..infra.readers import read_export
+        from ..models.normal.proposals import Proposals, propose
+
+    if data is None:
+        return Proposals()
+    try:
+        job = call.job(asset, data)
+        settings = job.settings(trained)
+        export = read_export(job.data or data, settings, asset=asset)
+    except (WheeltapError, OSError) as error:
+        return Proposals(notes=[f"Nothing is proposed, as the data could not be read: {error}"])
+    return propose(export.frame, settings, export.units)
+
+
+def _commented(proposals: "Proposals") -> str:
+    """The evidence has two signs, so it stays a comment when a whole block is uncommented."""
+    lines = proposal_lines(proposals, remark="## ", setting="# ")
+    if proposals.settings:
+        lines = [
+            "",
+            "## Proposed from the data. To take a setting, remove the # before it.",
+            *lines,
+        ]
+    return "".join(f"{line}\n" for line in lines)
 
 
 def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
@@ -93,13 +137,4 @@ def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
 
 
 def _lines(settings: dict[str, Any]) -> str:
-    return "".join(f"{k} = {_toml(value)}\n" for k, value in settings.items() if value is not None)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        pairs = (f"{_toml(key)} = {_toml(item)}" for key, item in value.items() if item is not None)
-        return "{ " + ", ".join(pairs) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    return "".join(f"{k} = {toml(value)}\n" for k, value in settings.items() if value is not None)

@@ -7,10 +7,11 @@ import typer
 
 from ..errors import counted
 from ..infra.imports import importing
-from ..settings import ReadSettings
+from ..settings import ReadSettings, Settings
 from ..settings.values import roughly
 from .arguments import refuse_overwriting
 from .options import Call, Data, command
+from .proposals import proposal_lines
 from .terminal import cell_text, say, say_table
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ def inspect(
 ) -> None:
     """Say how a file was read and why, and what state each sensor is in.
 
-    Each guess names the flag that overrides it.
+    Each guess names the flag that overrides it. Settings that the data suggests are proposed, with
+    their evidence.
     """
     with importing():
         from ..infra.readers import describe_source, read_assets, read_export, write_table
@@ -43,19 +45,24 @@ def inspect(
     settings = call.settings(ReadSettings, asset)
     if settings.asset_column and asset is None:
         exports = read_assets(data, settings)
-        assets = {name: _findings(export, settings) for name, export in exports.items()}
+        assets = {
+            name: _findings(e, call.settings(Settings, name), settings.label)
+            for name, e in exports.items()
+        }
         result, table = _together(assets), _stacked(exports, settings.asset_column) if out else None
     else:
         export = read_export(data, settings, asset=asset)
-        result, table = _findings(export, settings), export.frame
+        result = _findings(export, call.settings(Settings, asset), settings.label)
+        table = export.frame
     if out and table is not None:
         write_table(table, out)
     result = {"source": describe_source(data), **result, "out": out}
     call.show(result, lambda: _say(result))
 
 
-def _findings(export: "Export", settings: ReadSettings) -> dict[str, Any]:
+def _findings(export: "Export", settings: Settings, label: str | None) -> dict[str, Any]:
     from ..infra.readers.health import health_of
+    from ..models.normal.proposals import propose
 
     frame = export.frame
     return {
@@ -66,9 +73,10 @@ def _findings(export: "Export", settings: ReadSettings) -> dict[str, Any]:
         "sensors": {
             name: health_of(frame[name], export.units.get(name))
             for name in frame.columns
-            if name != settings.label
+            if name != label
         },
         "notices": export.decisions + export.notices,
+        "proposals": propose(frame, settings.replace(label=label), export.units),
     }
 
 
@@ -117,6 +125,10 @@ def _say(result: dict[str, Any]) -> None:
         )
         say("")
     say("How it was read:", *(f"- {notice}" for notice in result["notices"]))
+    for name, found in result.get("assets", {None: result}).items():
+        if lines := proposal_lines(found["proposals"], remark="", setting="    "):
+            whose = "" if name is None else f" of asset {name}"
+            say("", f"Proposed for the settings{whose} (`wheeltap init` writes them down):", *lines)
     if result["out"]:
         say("", f"Wrote {result['out']}.")
 

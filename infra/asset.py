@@ -105,11 +105,15 @@ class Asset:
         with self.store.reading() as connection:
             return [record.alarm() for record in alarms.find(connection, asset=self.name)]
 
-    def failures(self, champion: Champion, until: pd.Timestamp | None = None) -> list[Failure]:
-        """Those of the stored log and of the label column that had struck by `until`."""
+    def logged_failures(self, champion: Champion) -> list[Failure]:
+        """All those of the stored log."""
         model, record = champion.model, self.record()
         log = pd.DataFrame(record.failures if record else [])
-        known = failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
+        return failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
+
+    def failures(self, champion: Champion, until: pd.Timestamp | None = None) -> list[Failure]:
+        """Those of the stored log and of the label column that had struck by `until`."""
+        model, known = champion.model, self.logged_failures(champion)
         if (label := champion.settings.label) and label in (rows := self.history.read(None, until)):
             known += failures_from_label(rows[label], label_lead(model.lead, model.settings))
         return sorted(failure for failure in known if until is None or failure.time <= until)

@@ -8,14 +8,16 @@ from sqlalchemy import Connection
 
 from ..models.alarms.episodes import Alarm
 from ..models.lifecycle import Step
-from ..models.lifecycle.watch import equipment
+from ..models.lifecycle.watch import reference_of
 from ..models.model import Model
 from ..models.wear import BACK_TO_NORMAL
 from ..models.wear.trend import trend_of
 from ..settings import Settings
+from ..settings.severity import Severity
 from . import messages
 from .asset import Asset
 from .explanations import Explanations, attach
+from .notifiers import destinations
 from .store import alarms, assets, outbox
 from .store.database import wall_clock
 
@@ -29,7 +31,9 @@ def record_alarms(
     settings: Settings,
     changed: Sequence[Alarm],
     explained: Explanations,
+    before: Sequence[Alarm],
 ) -> None:
+    """Store and announce the `changed` alarms. `before` are those that the step got."""
     for raised in alarms.save(connection, asset.name, changed):
         attach(connection, raised, explained)
         if raised.rule in settings.rules:
@@ -37,6 +41,23 @@ def record_alarms(
             alarms.update(connection, raised.id, details=raised.details)
         if not raised.shelved:
             outbox.queue(connection, asset.notify, messages.alarm_raised(raised))
+    severities = {alarm.key: alarm.severity for alarm in before}
+    for alarm in changed:
+        if (earlier := severities.get(alarm.key, alarm.severity)) != alarm.severity:
+            _escalate(connection, asset, alarm, earlier)
+
+
+def _escalate(connection: Connection, asset: Asset, alarm: Alarm, earlier: Severity) -> None:
+    """Store a severity that an alarm has earned. It is news to those who had not heard of it."""
+    (record,) = alarms.find(connection, asset=asset.name, key=alarm.key)
+    alarms.update(connection, record.id, severity=alarm.severity)
+    record.severity = alarm.severity
+    if record.shelved or alarm.harmless:
+        return
+    told = destinations(asset.notify, earlier)
+    for destination in destinations(asset.notify, alarm.severity):
+        message = messages.escalated if destination in told else messages.alarm_raised
+        outbox.queue_for(connection, destination, message(record))
 
 
 def record_health(
@@ -50,7 +71,7 @@ def record_health(
     if drift is None or step.drifts:
         noted["drifting_since"] = drift and step.drifts[-1].since
     if not step.more:
-        trend = trend_of(step.watch.wear, equipment(champion)[0], book.values(), step.watch.cursor)
+        trend = trend_of(step.watch.wear, reference_of(champion), book.values(), step.watch.cursor)
         noted["trend"] = trend and _told(connection, asset, trend.to_json())
     assets.update(connection, asset.name, **noted)
 

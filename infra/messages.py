@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..settings.severity import SEVERITIES
 from .published import alarm_json, with_iso_times
-from .sentences import headline, repair_outcome
+from .sentences import headline, repair_outcome, sentence_of
 from .store.alarms import AlarmRecord
 
 if TYPE_CHECKING:
@@ -45,13 +45,23 @@ def _line(alarm: AlarmRecord) -> str:
 
 
 def alarm_raised(alarm: AlarmRecord) -> Message:
-    sentence = alarm.details.get("explanation", {}).get("sentence")
+    sentence = "explanation" in alarm.details and sentence_of(alarm)
     text = f"Alarm {alarm.id} on {alarm.asset}. {sentence}" if sentence else _line(alarm)
-    if alarm.verdict:
+    if automatic := alarm.verdict and alarm.judged_by == "auto":
         text += f" It was judged {alarm.verdict} automatically."
     text += f" To look into it: wheeltap alarms show {alarm.id}"
-    facts = {"severity": "info" if alarm.verdict else alarm.severity, "alarm": alarm_json(alarm)}
+    facts = {"severity": "info" if automatic else alarm.severity, "alarm": alarm_json(alarm)}
     return _message("alarm", alarm.asset, alarm.key, headline(alarm), text, **facts)
+
+
+def escalated(alarm: AlarmRecord) -> Message:
+    title = f"{headline(alarm)}, now {alarm.severity}"
+    text = f"Alarm {alarm.id} on {alarm.asset} has grown. {sentence_of(alarm)}"
+    text += f" To look into it: wheeltap alarms show {alarm.id}"
+    facts = {"severity": alarm.severity, "alarm": alarm_json(alarm)}
+    return _message(
+        "escalation", alarm.asset, f"{alarm.key}/{alarm.severity}", title, text, **facts
+    )
 
 
 def more_alarms(rest: list[AlarmRecord]) -> Message:

@@ -12,7 +12,7 @@ from ..errors import NewerFormatError, WheeltapError
 from ..models.model import Model
 from ..models.stored import Stored, pack, unpack
 
-FORMAT = 1
+FORMAT = 2
 
 
 class DamagedModelError(WheeltapError):

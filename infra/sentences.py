@@ -36,11 +36,11 @@ def repair_outcome(alarm: AlarmRecord) -> str | None:
     if alarm.verdict != "repaired":
         return None
     if alarm.after_repair is None:
-        return "Not checked yet: monitoring compares the rows after it with the baseline."
-    far = f"{alarm.after_repair:.0%} of the baseline's limit"
+        return "Not checked yet: monitoring compares the rows after it with their expected values."
+    far = f"{alarm.after_repair:.0%} of its limit"
     if alarm.after_repair >= BACK_TO_NORMAL:
         return f"Not back to normal: a sensor stayed at {far}."
-    # The baseline knows only means. It cannot see noise or spikes, nor what a rule asks.
+    # Levels are only means. They show neither noise nor spikes, nor what a rule asks.
     if alarm.open:
         return f"In doubt: no sensor's mean is beyond {far}, but the alarm is still going on."
     return f"Back to normal: no sensor is beyond {far}."
@@ -49,9 +49,25 @@ def repair_outcome(alarm: AlarmRecord) -> str | None:
 def sentence_of(alarm: AlarmRecord) -> str:
     """Its explanation, or else what kind of trouble it is."""
     if sentence := alarm.details.get("explanation", {}).get("sentence"):
-        return str(sentence)
+        if not alarm.readings:
+            return str(sentence)
+        # Late, since a list of alarms without readings needs no NumPy.
+        from ..models.explanations.course import with_course
+
+        return with_course(str(sentence), alarm.readings, _units(alarm))
     said = headline(alarm)
     return said.capitalize() if alarm.kind in ("silence", "overhaul") and not alarm.sensor else said
+
+
+def course_of(alarm: AlarmRecord) -> dict[str, str]:
+    """Its first, worst and latest reading in words."""
+    from ..models.explanations.course import course_texts
+
+    return course_texts(alarm.readings, _units(alarm))
+
+
+def _units(alarm: AlarmRecord) -> dict[str, str]:
+    return dict(alarm.details.get("explanation", {}).get("units", {}))
 
 
 def telling_sensors(explanation: Mapping[str, Any]) -> list[Mapping[str, Any]]:

@@ -6,18 +6,31 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..errors import WheeltapError
 from ..settings import Settings
-from .arrays import Flags, Floats
+from .arrays import Flags, Floats, Ints
 from .detectors.base import Detector, Evidence
 from .detectors.rows import Rows, blocks
+from .normal.behaviour import NormalBehaviour
+from .normal.comparison import Comparison, compare
+from .normal.detector import OnDepartures, has_given_limits
 from .preparation import Preparation, Prepared
 from .stored import Stored
 
 if TYPE_CHECKING:
-    from .lifecycle.baseline import Baseline
+    from .legacy.baseline import Baseline
     from .lifecycle.usual import Usual
 
 _CELLS_TO_EXPLAIN = 100_000
+
+
+@dataclass
+class Detections:
+    """The rows in which the detector itself passes the threshold, with its scores and parts."""
+
+    places: Ints
+    score: Floats
+    parts: Floats
 
 
 @dataclass
@@ -27,10 +40,28 @@ class Assessment:
     prepared: Prepared
     evidence: Evidence
     threshold: float
+    detections: Detections
+    comparison: Comparison | None
+    """None for a model of release 0.1.0."""
+    guarded: bool
+    """Whether the comparison's slow evidence counts."""
 
     @property
     def alarm(self) -> Flags:
         return self.evidence.score > self.threshold
+
+    @property
+    def strain(self) -> Floats:
+        """The slow evidence that counts, as a share of each sensor's limit."""
+        if self.comparison is None or not self.guarded:
+            return np.broadcast_to(0.0, self.prepared.values.shape)
+        return self.comparison.strain
+
+    def named(self, strain: float) -> Flags:
+        """For each row, the sensor that the detector blames, and those beyond that `strain`."""
+        named: Flags = self.strain > strain
+        named[self.detections.places, self.detections.parts.argmax(axis=1)] = True
+        return named
 
     def table(self) -> pd.DataFrame:
         prepared, score, alarm = self.prepared, self.evidence.score, self.alarm
@@ -53,7 +84,7 @@ class Assessment:
 
 @dataclass(repr=False, eq=False)
 class Model(Stored):
-    """A data contract, a grid, fillers, a detector and its threshold."""
+    """A data contract, a grid, fillers, expected values, a detector and its threshold."""
 
     settings: Settings
     preparation: Preparation
@@ -64,9 +95,11 @@ class Model(Stored):
     trained_from: pd.Timestamp
     trained_until: pd.Timestamp
     baseline: "Baseline | None" = None
+    """Only a model of release 0.1.0 has one, in place of `normal`."""
     guarded: bool = False
-    """Whether the baseline counts in the score."""
+    """Whether slow evidence counts in the score."""
     usual: "Usual | None" = None
+    normal: NormalBehaviour | None = None
 
     @property
     def sensors(self) -> list[str]:
@@ -78,8 +111,15 @@ class Model(Stored):
 
     @property
     def memory(self) -> int:
-        """How many earlier rows of the grid the detector and the baseline can look at."""
-        return max(self.detector.memory, self.baseline.window if self.baseline else 0)
+        """How many earlier rows of the grid a score or an expected value can depend on."""
+        if self.normal is None:
+            return max(self.detector.memory, self.baseline.window if self.baseline else 0)
+        return self.core.memory + self.normal.memory
+
+    @property
+    def core(self) -> Detector:
+        """The detector as it is fitted, to departures or to readings."""
+        return self.detector.detector if isinstance(self.detector, OnDepartures) else self.detector
 
     @property
     def context(self) -> pd.Timedelta:
@@ -102,26 +142,81 @@ class Model(Stored):
         found = self.assess(rows)
         return pd.DataFrame(found.evidence.parts, found.prepared.times, self.sensors, copy=False)
 
+    def expected(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """By time, the value that each watched sensor should have read in those conditions.
+
+        It is NaN in rows without a reading, and while the machine is off.
+        """
+        if self.normal is None:
+            raise WheeltapError(
+                "A model of release 0.1.0 has no expected values. Train it again to get them."
+            )
+        prepared = self.preparation(rows)
+        expected = compare(self.normal, prepared.rows()).expected
+        return pd.DataFrame(expected, prepared.times, self.sensors).loc[:, self.normal.watched]
+
     def assess(self, rows: pd.DataFrame, *, explained: bool = True) -> Assessment:
         """Unless `explained`, only alarm rows are sure to have parts, and none expected values."""
         return self.assess_prepared(self.preparation(rows), explained=explained)
 
     def assess_prepared(self, prepared: Prepared, *, explained: bool = True) -> Assessment:
         rows = prepared.rows()
+        comparison = compare(self.normal, rows) if self.normal else None
+        seen = self.seen_by_detector(comparison) if comparison else rows
         if explained or prepared.values.size <= _CELLS_TO_EXPLAIN:
-            evidence = evaluate_in_blocks(self.detector, rows)
+            evidence = evaluate_in_blocks(self.core, seen)
         else:
-            evidence = _evaluate_alarms(self, rows)
-        if self.guarded and self.baseline:
+            evidence = _evaluate_alarms(self.core, seen, self.threshold)
+        if comparison:
+            evidence = self._for_all_sensors(evidence, seen, rows)
+        elif self.guarded and self.baseline:
             for wide, own in blocks(self.baseline.window, rows):
                 part = Evidence(evidence.score[own], evidence.parts[own])
                 self.baseline.overrule(part, rows[wide], self.threshold)
         # Where every value was filled in there is nothing new to judge, so there is no alarm.
-        invented = ~rows.observed.any(axis=1) & (evidence.score > self.threshold)
+        invented = ~seen.observed.any(axis=1) & (evidence.score > self.threshold)
         excess = evidence.score[invented] - self.threshold
-        evidence.parts[invented] -= excess[:, None] / len(self.sensors)
+        evidence.parts[invented] -= excess[:, None] * self.blamable / self.blamable.sum()
         evidence.score[invented] = self.threshold
-        return Assessment(prepared, evidence, self.threshold)
+        places = np.flatnonzero(evidence.score > self.threshold)
+        detections = Detections(places, evidence.score[places], evidence.parts[places])
+        if comparison and self.guarded:
+            comparison.overrule(evidence, self.threshold)
+        # Without conditions, a detector of raw readings knows better what it expected of a row.
+        if comparison and explained and (evidence.expected is None or self.has_inputs):
+            evidence = Evidence(evidence.score, evidence.parts, comparison.expected)
+        return Assessment(prepared, evidence, self.threshold, detections, comparison, self.guarded)
+
+    @property
+    def has_inputs(self) -> bool:
+        """Whether its expected values follow other sensors, row by row."""
+        return self.normal is not None and bool(self.normal.regressions)
+
+    def seen_by_detector(self, comparison: Comparison) -> Rows:
+        """The rows that `core` scores."""
+        if isinstance(self.detector, OnDepartures):
+            return comparison.departures()
+        return comparison.rows if has_given_limits(self.settings) else comparison.readings()
+
+    @property
+    def blamable(self) -> Flags:
+        """The watched sensors. A limit that a user gave holds for a condition too."""
+        if self.normal is None or has_given_limits(self.settings):
+            return np.ones(len(self.sensors), bool)
+        return self.normal.watched
+
+    def _for_all_sensors(self, evidence: Evidence, seen: Rows, rows: Rows) -> Evidence:
+        """With a column for each sensor, in which a condition has a part of zero."""
+        score, watched = evidence.score, self.blamable
+        if watched.all():
+            return evidence
+        own = evidence.parts[:, np.isin(seen.names, np.array(self.sensors)[watched])]
+        if len(seen.names) == len(rows.names):
+            own = own + evidence.parts[:, ~watched].sum(axis=1, keepdims=True) / watched.sum()
+        parts = np.zeros(rows.observed.shape)
+        parts[:, watched] = own
+        parts[np.isnan(score)] = np.nan
+        return Evidence(score, parts)
 
     def __repr__(self) -> str:
         return (
@@ -145,12 +240,12 @@ def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
     return Evidence(score, parts, expected)
 
 
-def _evaluate_alarms(model: Model, rows: Rows) -> Evidence:
+def _evaluate_alarms(detector: Detector, rows: Rows, threshold: float) -> Evidence:
     """Scores for all rows, and parts, which cost several times more, only for those that alarm."""
-    score, parts = _scores(model.detector, rows), np.zeros(rows.observed.shape)
+    score, parts = _scores(detector, rows), np.zeros(rows.observed.shape)
     score[~rows.known()] = np.nan
-    alarms = np.flatnonzero(score > model.threshold)
-    parts[alarms] = model.detector.parts_at(rows, alarms)
+    alarms = np.flatnonzero(score > threshold)
+    parts[alarms] = detector.parts_at(rows, alarms)
     return Evidence(score, parts)
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from .alarms.episodes import Alarm
 from .arrays import centre_and_scale
-from .lifecycle.judging import strains
-from .lifecycle.watch import equipment
+from .lifecycle.judging import as_expected
 from .model import Model
 
 FEWEST_PEERS = 3
@@ -66,21 +65,22 @@ def peer_view(sensor: str, own: pd.Series, others: Sequence[pd.Series]) -> PeerV
 
 
 def relations_hold(model: Model, rows: pd.DataFrame, since: pd.Timestamp) -> bool:
-    """Whether the baseline is at ease with the raw rows from `since` on, and never objects."""
-    prepared = model.preparation(rows)
-    flagged, at_ease = strains(*equipment(model), prepared.rows())
-    judged = (prepared.times >= since) & prepared.observed.any(axis=1)
-    return bool(judged.any() and not flagged[judged].any() and at_ease[judged].mean() >= _AT_EASE)
+    """Whether the raw rows from `since` on are as expected, and slow evidence never objects."""
+    found = model.assess(rows)
+    judged = (found.prepared.times >= since) & found.prepared.observed.any(axis=1)
+    if found.comparison is None or not judged.any() or (found.comparison.strain[judged] > 1).any():
+        return False
+    return bool(as_expected(model, found)[judged].mean() >= _AT_EASE)
 
 
 def reconsidered(alarm: Alarm, view: PeerView, holding: bool) -> Alarm:
-    """Peers can grant `drift` only where the baseline agrees, and never overrule a user.
+    """Peers can grant `drift` only where the readings are as expected, and never overrule a user.
 
     With one sensor moving there is no relation to vouch for it: every unit may have the same leak.
     """
     if alarm.judged_by == "auto" and alarm.verdict == "drift" and view.alone:
         return replace(alarm, verdict=None)
-    unjudged = alarm.judged_by != "user" and alarm.verdict is None
+    unjudged = alarm.judged_by != "user" and alarm.verdict is None and not alarm.reopened
     if unjudged and view.common and holding and view.sensors_moved > 1:
         return replace(alarm, verdict="drift", judged_by="auto")
     return alarm

@@ -35,6 +35,8 @@ class Readings:
     expected: Floats
     """NaN where the detector gives no expected value."""
     parts: Floats
+    widths: Floats
+    """Of the model's own band on either side. NaN where it has none."""
 
     @cached_property
     def sample(self) -> Floats:
@@ -54,12 +56,15 @@ class Readings:
         return found
 
     def band(self, sensor: int) -> tuple[Floats, Floats]:
-        """What holds 99% of the healthy readings: around the expected value, if there is one."""
+        """The model's own, or else what holds 99% of the healthy readings."""
         low, high = np.full((2, len(self.healthy)), np.nan)
         expected, values = self.expected[:, sensor], self.prepared.values[self.assessed, sensor]
         errors = np.abs(values - expected)[self.healthy[self.assessed]]
-        if len(errors := errors[np.isfinite(errors)]):
-            width = np.quantile(errors, _BAND)
+        width, errors = self.widths[:, sensor], errors[np.isfinite(errors)]
+        if len(errors) or np.isfinite(expected + width).any():
+            width = np.where(
+                np.isnan(width), np.quantile(errors, _BAND) if len(errors) else 0, width
+            )
             low[self.assessed], high[self.assessed] = expected - width, expected + width
         elif len(known := self.sample[np.isfinite(self.sample[:, sensor]), sensor]):
             low[:], high[:] = np.quantile(known, [(1 - _BAND) / 2, (1 + _BAND) / 2])
@@ -111,7 +116,7 @@ class Readings:
 
     def dependencies(self, model: Model, most: int) -> list[dict[str, Any]]:
         """The model's own graph if it has one, or else one of the first `most` sensors."""
-        if isinstance(detector := innermost(model.detector), Graphical):
+        if isinstance(detector := innermost(model.core), Graphical):
             return detector.dependencies()
         table = pd.DataFrame(self.sample, columns=self.prepared.sensors).iloc[:, self.ranking]
         table = table.loc[:, table.nunique() > 1].iloc[:, :most]
@@ -139,7 +144,7 @@ def readings_of(
     versions = version.ffill().bfill().fillna(min(models)).to_numpy(int)
     chosen = _worth_assessing(excess, len(prepared.sensors))
     assessed = np.flatnonzero(chosen)
-    expected, parts = np.full((2, len(assessed), len(prepared.sensors)), np.nan)
+    expected, parts, widths = np.full((3, len(assessed), len(prepared.sensors)), np.nan)
     for first, last in zip(*runs(chosen), strict=True):
         changes = first + 1 + np.flatnonzero(np.diff(versions[first:last]))
         for start, stop in pairwise([first, *changes, last]):
@@ -147,12 +152,15 @@ def readings_of(
             if model is None or model.sensors != prepared.sensors:
                 continue
             context = min(model.memory, start)
-            found = model.assess_prepared(prepared[start - context : stop]).evidence
+            assessment = model.assess_prepared(prepared[start - context : stop])
+            found = assessment.evidence
             own = slice(*assessed.searchsorted([start, stop]))
             parts[own] = found.parts[context:]
             if found.expected is not None:
                 expected[own] = found.expected[context:]
-    return Readings(prepared, excess > 0, healthy, assessed, expected, parts)
+            if assessment.comparison and model.has_inputs:
+                widths[own] = assessment.comparison.widths[context:]
+    return Readings(prepared, excess > 0, healthy, assessed, expected, parts, widths)
 
 
 def _worth_assessing(excess: Floats, sensors: int) -> Flags:

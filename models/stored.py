@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 
 from ..errors import WheeltapError
 from ..settings import Settings
+from .stored_names import CLASSES
 
 Arrays = dict[str, NDArray[Any]]
+
+_STORED_NAMES = {place: name for name, place in CLASSES.items()}
 
 
 class Stored:
@@ -22,8 +25,11 @@ class Stored:
     objects, and lists, tuples and text-keyed dicts of these. Attributes that start with an
     underscore are caches: they are dropped, and must be rebuilt on demand.
 
-    The class's module, its name and its attribute names are thereby part of the stored format.
+    Its attribute names are thereby part of the stored format. So is its name in `stored_names`.
     """
+
+    def upgrade(self) -> None:
+        """Called after loading, to bring the attributes of an earlier release up to date."""
 
 
 def pack(value: Any) -> tuple[Any, Arrays]:
@@ -57,10 +63,17 @@ def _encode(value: Any, arrays: Arrays) -> Any:
         case Settings():
             return {"settings": value.given()}
         case Stored():
-            module = type(value).__module__.removeprefix(f"{__package__}.")
             state = {k: _encode(v, arrays) for k, v in vars(value).items() if k[0] != "_"}
-            return {"class": f"{module}:{type(value).__name__}", "state": state}
+            return {"class": stored_name(type(value)), "state": state}
     raise TypeError(f"A {type(value).__name__} cannot be stored.")
+
+
+def stored_name(kind: type[Stored]) -> str:
+    """The name that stands for a class in stored data."""
+    place = f"{kind.__module__.removeprefix(f'{__package__}.')}:{kind.__name__}"
+    if place not in _STORED_NAMES:
+        raise TypeError(f"{place} cannot be stored until it has a line in stored_names.py.")
+    return _STORED_NAMES[place]
 
 
 def _zone_name(moment: datetime) -> str | None:
@@ -89,16 +102,14 @@ def unpack(document: Any, arrays: Arrays) -> Any:
         case {"class": name, "state": state}:
             rebuilt = object.__new__(_stored_class(name))
             vars(rebuilt).update({key: unpack(item, arrays) for key, item in state.items()})
+            rebuilt.upgrade()
             return rebuilt
     return document
 
 
 def _stored_class(name: str) -> type[Stored]:
-    module, _, title = name.partition(":")
-    try:
-        found = getattr(import_module(f"{__package__}.{module}"), title)
-    except (ImportError, AttributeError):
-        found = None
-    if not (isinstance(found, type) and issubclass(found, Stored)):
+    if name not in CLASSES:
         raise WheeltapError(f"The stored data holds a {name!r}, which this release does not know.")
+    module, _, title = CLASSES[name].partition(":")
+    found: type[Stored] = getattr(import_module(f"{__package__}.{module}"), title)
     return found

@@ -19,7 +19,7 @@ class Rule(Strict):
     model_config = ConfigDict(serialize_by_alias=True)
 
     when: str
-    """The condition, such as "Motor_current > 1"."""
+    """The expression, such as "Motor_current > 1"."""
 
     lasting: Duration = Field(default=timedelta(0), alias="for")
     """How long it must hold without a break."""
@@ -97,7 +97,8 @@ class DepotSettings(Strict):
     """Renamed tags, as "new tag = first name", with semicolons between them."""
 
     severity: Severity = "warning"
-    """How urgent the asset's alarms are: info, warning or critical."""
+    """The least severity of the asset's alarms: info, warning or critical. Unless it is set, a
+    model's alarm goes by its size and duration alone, and the others are warnings."""
 
     maintenance: Windows = ()
     """Times that neither alarm nor train: "2024-03-01 08:00 to 16:00", "sunday 02:00 to 06:00"."""

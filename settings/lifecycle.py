@@ -3,7 +3,10 @@
 from datetime import timedelta
 from typing import Annotated, Literal
 
+from pydantic import Field
+
 from .base import Strict
+from .margins import Margins
 from .values import AS_TEXT, AutoPeriod, Names, Period, or_word, parse_period
 
 
@@ -25,7 +28,13 @@ class LifecycleSettings(Strict):
     least 4 weeks."""
 
     conditions: Names = ()
-    """Sensors of weather, speed or load. Only a change that they explain then passes as drift."""
+    """Sensors of weather, speed or load. They say what the others should read, and are never blamed
+    themselves. Inferred unless set."""
+
+    margins: Margins = Field(default_factory=dict)
+    """The least departure that matters, in the sensor's unit, such as
+    "*Temp*=above 3,Flow=below 5". A side that is left out never alarms, and a bare number holds for
+    both."""
 
     accept_after: Period | None = None
     """Take an alarm that has stayed level this long as the new normal, without a verdict."""
@@ -35,7 +44,7 @@ class LifecycleSettings(Strict):
     whatever the gate says."""
 
     learn_alarms: bool = False
-    """Retrain on alarmed rows too, with no baseline. A lasting fault then becomes normal."""
+    """Retrain on alarmed rows too, without slow evidence. A lasting fault then becomes normal."""
 
     silence: Annotated[
         timedelta | Literal["auto", "none"], or_word(parse_period, "auto", "none"), AS_TEXT

@@ -28,6 +28,8 @@ _FIXED_BY_TRAINING = (
     "cycle",
     "persistence",
     "regroup",
+    "conditions",
+    "margins",
 )
 
 log = logging.getLogger(__name__)
@@ -118,7 +120,8 @@ def score(asset: Asset) -> Step:
     champion, watch, record = asset.champion(), _watch(asset), asset.record()
     rows, known = _stretch(asset, watch, champion.model), asset.alarms()
     now = overdue_until(record.delays if record else [], watch.cursor.tz)
-    step = advance(watch, champion.model, champion.version, rows, known, champion.settings, now)
+    model, logged = champion.model, asset.logged_failures(champion)
+    step = advance(watch, model, champion.version, rows, known, champion.settings, now, logged)
     if len(scores := step.scores.assign(version=champion.version)):
         asset.workspace.scores(asset.name).add(scores, overwrite=True)
     explained = explain_new(asset, champion, step.alarms)
@@ -126,7 +129,7 @@ def score(asset: Asset) -> Step:
         assets.save_watch(connection, asset.name, step.watch)
         for drift in step.drifts:
             assets.add_drift(connection, asset.name, drift)
-        record_alarms(connection, asset, champion.settings, step.alarms, explained)
+        record_alarms(connection, asset, champion.settings, step.alarms, explained, known)
         record_health(connection, asset, champion.model, step, known)
     if len(scores):
         log.info("Scored %s rows of %s, up to %s", f"{len(scores):,}", asset.name, scores.index[-1])
@@ -158,8 +161,7 @@ def _announce(asset: Asset, drift: Drift) -> None:
 
 @stage("ask for retraining")
 def ask_for_retraining(asset: Asset) -> None:
-    champion = asset.champion()
-    watch = request_retraining(_watch(asset), champion.model, champion.settings)
+    watch = request_retraining(_watch(asset))
     with asset.store.writing() as connection:
         assets.save_watch(connection, asset.name, watch)
 

@@ -40,12 +40,7 @@ def register(
     asset: Asset, material: Material, training: Training, validation: "Validation"
 ) -> Registered:
     log.info("Registering in MLflow")
-    if material.plan:
-        model = lifecycle.challenger_model(training, material.plan)
-    elif material.champion and asset.watch():
-        model = lifecycle.successor_model(training, material.champion.model, asset.alarms())
-    else:
-        model = lifecycle.first_model(training)
+    model = lifecycle.equipped(training, material.plan)
     registry = asset.workspace.registry
     tags = {"source": material.source, "prefect.flow_run_id": str(flow_run.id)}
     documents = {"expectations.json": validation.suite, "validation.json": validation.result}

@@ -18,7 +18,8 @@ from ..models.alarms.verdicts import suspect_periods
 from ..models.arrays import runs
 from ..models.contract import Contract
 from ..models.frames import times_of
-from ..models.lifecycle import Plan, Request, plan_retraining
+from ..models.lifecycle import Plan, Request, inherited_behaviour, plan_retraining
+from ..models.normal.behaviour import NormalBehaviour
 from ..models.training import Fitted, Groundwork, History, Training
 from ..models.training.known_failures import later_notice
 from ..models.training.until import rows_before, struck_by
@@ -184,8 +185,20 @@ def validate_history(asset: Asset, material: Material) -> tuple[History, "Valida
         excluded=material.excluded,
         alarms=material.alarms,
         previous=previous,
+        inherited=material.plan.normal if material.plan else _inherited(asset, material),
+        keep_detector=material.plan is not None and material.plan.keep_detector,
     )
     return history, validate(history.frame, history.contract, asset.name)
+
+
+def _inherited(asset: Asset, material: Material) -> NormalBehaviour | None:
+    """Once an asset is monitored, training by hand keeps what is known to be normal for it."""
+    if (champion := material.champion) is None or (watch := asset.watch()) is None:
+        return None
+    failures, alarms = asset.failures(champion, watch.cursor), asset.alarms()
+    return inherited_behaviour(
+        champion.model, asset.history.read, alarms, failures, material.settings, watch.cursor
+    )
 
 
 def validate(rows: pd.DataFrame, contract: Contract, asset: str) -> "Validation":

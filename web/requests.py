@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from ..infra.sentences import sentence_of, telling_sensors
+from ..infra.sentences import course_of, sentence_of, telling_sensors
 from ..reports.rendering import templates
 from ..settings.event_job import asset_of
 from .desk import Desk
@@ -51,7 +51,11 @@ def fleet_of(asset: str, champion: int | None = None) -> str | None:
 
 
 _TEMPLATES.globals |= {"address": address, "fleet_of": fleet_of}
-_TEMPLATES.filters |= {"sentence": sentence_of, "telling_sensors": telling_sensors}
+_TEMPLATES.filters |= {
+    "sentence": sentence_of,
+    "course": course_of,
+    "telling_sensors": telling_sensors,
+}
 
 
 def page(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:

@@ -49,6 +49,9 @@ class AlarmRecord:
     shelved_until: datetime | None
     notified_at: datetime
     """When it was stored, or last reminded of."""
+    component: str | None = None
+    reopened: int = 0
+    readings: dict[str, dict[str, Any]] | None = None
 
     @property
     def shelved(self) -> bool:

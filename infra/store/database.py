@@ -18,7 +18,7 @@ from .locks import advisory_lock, confirm_locks
 if TYPE_CHECKING:
     from ..workspace import Workspace
 
-REVISION = "0001"
+REVISION = "0002"
 VERSION_TABLE = "wheeltap_schema"
 _NO_PRIVILEGE = "42501"
 IF_DAMAGED = (

@@ -26,8 +26,14 @@ log = logging.getLogger(__name__)
 
 def queue(connection: sa.Connection, notify: Notify, message: Mapping[str, Any]) -> None:
     for destination in recipients(notify, message):
-        values = {"destination": destination.key, "message": message, "queued_at": wall_clock()}
-        connection.execute(sa.insert(outbox).values(values))
+        queue_for(connection, destination, message)
+
+
+def queue_for(
+    connection: sa.Connection, destination: Destination, message: Mapping[str, Any]
+) -> None:
+    values = {"destination": destination.key, "message": message, "queued_at": wall_clock()}
+    connection.execute(sa.insert(outbox).values(values))
 
 
 def anything_due(connection: sa.Connection, notify: Notify) -> bool:

@@ -93,6 +93,9 @@ alarms = Table(
     Column("acknowledged_at", DateTime),
     Column("shelved_until", DateTime),
     Column("notified_at", DateTime, nullable=False, default=wall_clock),
+    Column("component", Text),
+    Column("reopened", Integer, nullable=False, server_default="0"),
+    Column("readings", JSON),
     UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
     Index("wheeltap_alarms_raised", "asset", "raised_at"),
     Index(

@@ -11,8 +11,8 @@ from ..arrays import Flags
 from ..explanations.components import Components, component_of
 from ..frames import in_zone, times_of
 from .failures import Failure, inside
+from .meanings import HARMLESS
 
-HARMLESS = ("false", "drift", "new-normal")
 _NO_WARNING = ("dead", "frozen", "silence", "rule", "overhaul", "events")
 """Kinds of alarm in which the model has found nothing wrong with the machine."""
 

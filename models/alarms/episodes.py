@@ -1,6 +1,6 @@
 """Alarms: abnormal rows, grouped into episodes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ...settings.severity import Severity
 from ..arrays import Flags, Floats, runs
 from ..stored import Stored
+from .meanings import Verdict, meaning
 
 Kind = Literal["anomaly", "dead", "frozen", "silence", "overhaul", "events", "rule", "repair"]
-Verdict = Literal["fault", "false", "drift", "new-normal", "sensor-fault", "repaired"]
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,17 @@ class Alarm:
     """The name of the user's rule that raised it."""
     repaired_at: pd.Timestamp | None = None
     after_repair: float | None = None
-    """The worst sensor's share of the baseline's limit after that repair, once it is known."""
+    """The worst sensor's share of its limit after that repair, once it is known."""
+    component: str | None = None
+    """The part of the machine that it is about. None if it is about all of it."""
+    reopened: int = 0
+    """How many times it has come back."""
+    readings: dict[str, dict[str, Any]] | None = None
+    """The `first`, `worst` and `latest` reading, each with what was expected then."""
 
     @property
     def harmless(self) -> bool:
-        return self.verdict in ("false", "drift", "new-normal")
+        return meaning(self.verdict).harmless
 
 
 Book = dict[str, Alarm]
@@ -64,10 +70,12 @@ def alarm_table(alarms: Iterable[Alarm]) -> pd.DataFrame:
     for name in ("start", "raised_at", "end", "repaired_at"):
         table[name] = pd.to_datetime(table[name]).dt.as_unit("ns")
     texts = dict.fromkeys(
-        ("key", "kind", "sensor", "verdict", "judged_by", "severity", "rule"), "str"
+        ("key", "kind", "sensor", "verdict", "judged_by", "severity", "rule", "component"), "str"
     )
     numbers = dict.fromkeys(("peak", "after_repair"), "float64")
-    return table.astype(texts | numbers | {"open": "bool"})[[*columns[1:], "key"]]
+    table = table.astype(texts | numbers | {"open": "bool", "reopened": "int64"})
+    added = ["component", "reopened", "readings"]
+    return table[[*columns[1 : -len(added)], "key", *added]]
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,9 @@ class Grouping:
     sensor: str | None = None
     unnoticed: pd.Timedelta | None = None
     """How long the trouble had lasted when its first row was flagged."""
+    component: str | None = None
+    recent: Callable[[Alarm], bool] | None = None
+    """Whether an alarm ended so lately that new trouble in its component reopens it."""
 
 
 @dataclass
@@ -163,12 +174,31 @@ class Episodes(Stored):
         if alarm is None:
             assert self.streak_start is not None
             start = self.streak_start - (rule.unnoticed or pd.Timedelta(0))
-            key = alarm_key(rule.kind, start, rule.sensor)
-            alarm = Alarm(
-                key, rule.kind, start, times[first], end, True, None, rule.sensor, rule.version
+            key = alarm_key(rule.kind, start, rule.sensor or rule.component)
+            alarm = _reopened(book, rule) or Alarm(
+                key=key,
+                kind=rule.kind,
+                start=start,
+                raised_at=times[first],
+                end=end,
+                open=True,
+                sensor=rule.sensor,
+                version=rule.version,
+                component=rule.component,
             )
         if self.streak_peak and (alarm.peak is None or self.streak_peak[0] > alarm.peak):
             alarm = replace(alarm, peak=self.streak_peak[0], sensor=self.streak_peak[1])
         book[alarm.key] = replace(alarm, end=end)
         self.key, self.quiet = alarm.key, 0
         return alarm.key
+
+
+def _reopened(book: Book, rule: Grouping) -> Alarm | None:
+    """The component's latest alarm, open again, if it ended lately and nobody has settled it."""
+    if rule.recent is None:
+        return None
+    own = [a for a in book.values() if a.kind == rule.kind and a.component == rule.component]
+    latest = max(own, key=lambda alarm: alarm.end.value, default=None)
+    if latest is None or not (meaning(latest.verdict).reopens and rule.recent(latest)):
+        return None
+    return replace(latest, open=True, reopened=latest.reopened + 1)

@@ -3,6 +3,7 @@
 Their readings are masked like a dead sensor's, so that the others are still watched.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..frames import nanoseconds, times_of
-from .episodes import Alarm, Book, Episodes
+from .cases import Cases
+from .episodes import Alarm, Book
+from .meanings import meaning
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -23,7 +26,7 @@ class Mask(NamedTuple):
 
 
 def _is_faulty(alarm: Alarm) -> bool:
-    return alarm.kind == "anomaly" and alarm.verdict == "sensor-fault"
+    return alarm.kind == "anomaly" and meaning(alarm.verdict).masks
 
 
 def _replaced_at(alarm: Alarm, book: Book) -> pd.Timestamp | None:
@@ -32,10 +35,10 @@ def _replaced_at(alarm: Alarm, book: Book) -> pd.Timestamp | None:
     return min((at for at in times if at >= alarm.start), default=None)
 
 
-def follow_replaced(book: Book, learnt_from: pd.Timestamp) -> None:
-    """The record of a new sensor is open until the baseline, `learnt_from` then, knows it."""
+def follow_replaced(book: Book, learnt: Callable[[Alarm], bool]) -> None:
+    """The record of a new sensor is open until the champion has `learnt` it."""
     for record in [a for a in book.values() if a.kind == "overhaul" and a.sensor]:
-        book[record.key] = replace(record, open=bool(record.verdict) and record.start > learnt_from)
+        book[record.key] = replace(record, open=bool(record.verdict) and not learnt(record))
 
 
 def masks(book: Book) -> list[Mask]:
@@ -59,14 +62,13 @@ def masked(rows: pd.DataFrame, spans: list[Mask]) -> pd.DataFrame:
     return rows
 
 
-def follow_faulty(book: Book, episodes: Episodes, cursor: pd.Timestamp) -> None:
+def follow_faulty(book: Book, cases: Cases, cursor: pd.Timestamp) -> None:
     """A faulty sensor's alarm stays open until it is replaced, and takes in no other trouble."""
     for alarm in [a for a in book.values() if a.kind == "anomaly" and a.open]:
         if _is_faulty(alarm):
-            if episodes.key == alarm.key:
-                episodes.close(book)
+            cases.close(book, alarm.key)
             at = _replaced_at(alarm, book)
             end = cursor if at is None else max(min(at, cursor), alarm.raised_at)
             book[alarm.key] = replace(alarm, end=end, open=at is None or at > cursor)
-        elif alarm.key != episodes.key:
+        elif alarm.key not in cases.keys:
             book[alarm.key] = replace(alarm, open=False)

@@ -24,9 +24,17 @@ class Threshold:
 
 
 def choose_threshold(
-    detector: Detector, ledger: Ledger, healthy: pd.Series, settings: Settings, slot: pd.Timedelta
+    detector: Detector,
+    ledger: Ledger,
+    healthy: pd.Series,
+    settings: Settings,
+    slot: pd.Timedelta,
+    share: float = 1.0,
 ) -> Threshold:
-    """From out-of-sample scores: all of them in `ledger`, and those of `healthy` rows."""
+    """From out-of-sample scores: all of them in `ledger`, and those of `healthy` rows.
+
+    `share` is the part of the false-alarm budget that the detector may use.
+    """
     if settings.threshold is not None:
         return Threshold(settings.threshold, "It was set by hand.")
     if isinstance(settings.false_alarms, str):
@@ -38,7 +46,7 @@ def choose_threshold(
         return _cheapest(ledger)
     if own := detector.own_threshold(healthy.to_numpy()):
         return Threshold(*own)
-    budget = _within_budget(healthy, settings.false_alarms, slot)
+    budget = _within_budget(healthy, settings.false_alarms, slot, share)
     if not ledger.failures:
         return budget
     return _weigh(budget, ledger, float(healthy.std(ddof=0)))
@@ -78,9 +86,9 @@ def middle(stretch: Stretch, spread: float) -> float:
     return centre if centre < high else low
 
 
-def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> Threshold:
+def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta, share: float) -> Threshold:
     reason = f"It aims at {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
-    level, incidents = budget_and_incidents(healthy, rate, slot)
+    level, incidents = budget_and_incidents(healthy, Rate(share * rate.times, rate.period), slot)
     threshold = Threshold(level, f"{reason}{roughly(rate.period)}.")
     threshold.notices += map(_unlogged, incidents)
     seen = len(slot_maxima(healthy, slot)) * slot

@@ -7,8 +7,9 @@ from typing import get_args
 import pandas as pd
 
 from ...errors import InputError, listing, suggest
-from .episodes import Alarm, Verdict, alarm_key
+from .episodes import Alarm, alarm_key
 from .failures import Failure, Period
+from .meanings import Verdict, meaning
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 _RUN_UP_RANGE = 12
@@ -57,21 +58,14 @@ def with_verdict(alarm: Alarm, verdict: str | None, at: pd.Timestamp | None = No
 def overhaul(at: pd.Timestamp, sensor: str | None = None) -> Alarm:
     """The record of an overhaul that raised no alarm: the machine is relearnt from `at` on.
 
-    With a `sensor`, just that was replaced, and the baseline of the others stands.
+    With a `sensor`, just that was replaced, and what is normal for the others stands.
     """
     key = alarm_key("overhaul", at, sensor)
     return with_verdict(Alarm(key, "overhaul", at, at, at, False, sensor=sensor), "new-normal")
 
 
-def replaced_sensors(alarms: Iterable[Alarm], since: pd.Timestamp) -> list[str]:
-    """Those replaced after `since`. None of them if the whole machine was renewed as well."""
-    renewals = [a for a in alarms if a.verdict == "new-normal" and a.start > since]
-    sensors = [a.sensor for a in renewals if a.kind == "overhaul" and a.sensor]
-    return sorted(set(sensors)) if len(sensors) == len(renewals) else []
-
-
 def latest_overhaul(alarms: Iterable[Alarm]) -> Alarm | None:
-    renewals = [alarm for alarm in alarms if alarm.verdict == "new-normal"]
+    renewals = [alarm for alarm in alarms if meaning(alarm.verdict).renews]
     return max(renewals, key=lambda alarm: alarm.start.value, default=None)
 
 
@@ -81,10 +75,13 @@ def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm
     Until the machine is relearnt, the old champion alarms because it is out of date.
     """
     alarms = list(alarms)
-    renewals = [alarm for alarm in alarms if alarm.verdict == "new-normal"]
+    renewals = [alarm for alarm in alarms if meaning(alarm.verdict).renews]
 
     def accounts_for(renewal: Alarm, alarm: Alarm) -> bool:
         whole = renewal.kind != "overhaul" or renewal.sensor in (None, alarm.sensor)
+        # Another component's trouble is part of the same change only if it began with it.
+        alike = None in (renewal.component, alarm.component) or renewal.component == alarm.component
+        whole &= alike or abs(alarm.start - renewal.start) < relearn
         return whole and renewal.start <= alarm.end and alarm.start < renewal.start + relearn
 
     return [
@@ -98,10 +95,8 @@ def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm
 
 def confirmed_failures(alarms: Iterable[Alarm]) -> list[Failure]:
     """The alarms judged `fault` or `repaired`, as entries of the failure log."""
-    faults = [
-        a for a in alarms if a.kind in ("anomaly", "rule") and a.verdict in ("fault", "repaired")
-    ]
-    return sorted(Failure(alarm.start, alarm.end, alarm.end) for alarm in faults)
+    faults = [a for a in alarms if a.kind in ("anomaly", "rule") and meaning(a.verdict).failure]
+    return sorted(Failure(a.start, a.end, a.end, a.component or "") for a in faults)
 
 
 def suspect_periods(alarms: Iterable[Alarm], lead: pd.Timedelta) -> list[Period]:

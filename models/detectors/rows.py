@@ -57,18 +57,19 @@ class Rows:
         return known
 
     def column(self, place: int) -> Floats:
-        return self._strip(slice(place, place + 1))[:, 0]
+        return self.strip(slice(place, place + 1))[:, 0]
 
     def strips(self) -> Iterator[Floats]:
         """The values, a few columns at a time."""
         width = max(_BLOCK_CELLS // max(len(self), 1), 1)
-        return (self._strip(slice(at, at + width)) for at in range(0, len(self.names), width))
+        return (self.strip(slice(at, at + width)) for at in range(0, len(self.names), width))
 
     def centre_and_scale(self) -> tuple[Floats, Floats]:
         centre, scale = np.hstack([centre_and_scale(strip) for strip in self.strips()])
         return centre, scale
 
-    def _strip(self, columns: slice) -> Floats:
+    def strip(self, columns: slice) -> Floats:
+        """The values of some columns."""
         values, hidden = self._table
         return _hiding(values[:, columns], tuple(mask[:, columns] for mask in hidden), np.nan)
 

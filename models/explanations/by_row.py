@@ -1,6 +1,6 @@
 """What is wrong with each sensor in some rows, whichever detector scored them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,9 +26,10 @@ class ByRow:
     def __init__(self, excerpts: list[Excerpt], units: Mapping[str, str]) -> None:
         self.model, self.units = excerpts[0].model, units
         columns = zip(*map(_columns, excerpts), strict=True)
-        self.counts, self.score, self.values, self.parts, self.expected, learnt = (
+        self.counts, self.score, self.values, self.parts, self.expected, learnt, *normal = (
             np.concatenate(column) for column in columns
         )
+        self.widths, self.offsets, self.strain = normal
         self.healthy: Flags = learnt & (self.score <= self.model.threshold)
         self._relations: dict[int, tuple[Floats, StandIn]] = {}
 
@@ -36,11 +37,19 @@ class ByRow:
         """Each sensor's share of the blame for the rows."""
         return shares_of(self.parts[rows], self.parts[self.healthy])
 
-    def findings(self, rows: Flags, most: int) -> list[Finding]:
-        """For the sensors most to blame, in order."""
+    def findings(self, rows: Flags, most: int, among: Sequence[str] = ()) -> list[Finding]:
+        """For the sensors most to blame, in order.
+
+        For an alarm's sentence, `among` are its component's sensors, and one of them comes first.
+        """
         shares = self.shares(rows)
         suspects = np.argsort(-shares, kind="stable")[:most].tolist()
         suspects = [place for place in suspects if shares[place] >= SLIGHT * shares.max()]
+        strain = np.nan_to_num(self.strain[rows]).max(axis=0)
+        if among and self.model.sensors[suspects[0]] not in among:
+            own = np.flatnonzero(np.isin(self.model.sensors, list(among)))
+            first = int(own[(strain if strain[own].max() > 1 else shares)[own].argmax()])
+            suspects = [first, *(place for place in suspects if place != first)][:most]
         # A sensor at fault must not say what the others should read. The weather may, however hot.
         distrusted = {
             place
@@ -51,6 +60,9 @@ class ByRow:
         found: list[Finding] = []
         for place in suspects:
             finding = _plainest(self._features(place, distrusted), rows)
+            # A rule is best in the sensor's own readings, and a sentence in the model's terms.
+            if among or not finding.clear:
+                finding = self._against_normal(place, rows, strain[place] > 1) or finding
             if not found:
                 memory = min(self.model.memory, WINDOWS[0])
                 finding = finding.or_earlier(self._features(place, distrusted), rows, memory)
@@ -58,6 +70,35 @@ class ByRow:
             if finding.clear:
                 distrusted.add(place)
         return found
+
+    def _against_normal(self, place: int, rows: Flags, slow: bool) -> Finding | None:
+        """What the model's own band or limit shows, if it shows anything."""
+        if (normal := self.model.normal) is None:
+            return None
+        sensor, unit = self.model.sensors[place], self.units.get(self.model.sensors[place])
+        if slow:
+            span, worst = (
+                time_text(normal.window.length.total_seconds()),
+                rows & (self.strain[:, place] > 1),
+            )
+            limit = np.min(np.abs(self.offsets[worst, place]) / self.strain[worst, place])
+            template = f"{{sensor}} has run {{actual}} from its expected value over {span}"
+            template += ", where {range} is normal"
+            name, usual = f"{sensor} minus expected over {span}", np.array([-limit, 0, limit])
+            return Finding.at_worst(
+                Feature(sensor, name, unit, self.offsets[:, place], usual, template), worst
+            )
+        if not normal.regressions:
+            return None
+        beyond = np.abs(self.values[:, place] - self.expected[:, place]) / self.widths[:, place]
+        row = int(np.where(rows, np.nan_to_num(beyond), 0).argmax())
+        if not (rows[row] and beyond[row] > 1):
+            return None
+        usual, name = self.widths[row, place] * np.array([-1, 0, 1]), f"{sensor} minus expected"
+        feature = Feature(
+            sensor, name, unit, self.values[:, place], usual, base=self.expected[:, place]
+        )
+        return Finding.at_worst(feature, np.arange(len(rows)) == row)
 
     def angles(self, findings: list[Finding]) -> Iterator[Feature]:
         """Every feature of the sensor most to blame."""
@@ -78,7 +119,7 @@ class ByRow:
             yield self._relative(mean, base, "given the other sensors")
             # What a detector expects of a sound sensor is thrown off by a faulty one.
             if distrusted <= {place}:
-                yield self._relative(mean, _running_mean(expected, window), "by the detector")
+                yield self._relative(mean, _running_mean(expected, window), "by the model")
             if window > 1:
                 yield self._movement(level, window)
 
@@ -171,6 +212,11 @@ def _columns(excerpt: Excerpt) -> Iterator[np.ndarray]:
     for table in (np.where(rows.observed, rows.values, np.nan), evidence.parts, expected):
         yield np.vstack([table, blank])
     yield np.full(len(rows) + 1, excerpt.learnt)
+    if (comparison := excerpt.found.comparison) is None:
+        yield from [blank.repeat(len(rows) + 1, axis=0)] * 3
+        return
+    for table in (comparison.widths, comparison.offsets[comparison.at], excerpt.found.strain):
+        yield np.vstack([table, blank])
 
 
 def _running_mean(values: Floats, window: int) -> Floats:

@@ -65,16 +65,28 @@ class Explainer:
         if alarm.kind != "anomaly":
             return self._outage(alarm)
         table, rows = self._table(self._lead_up(alarm), alarm)
-        findings = table.findings(rows, _MOST_SENSORS)
+        plain = findings = table.findings(rows, _MOST_SENSORS)
+        if isinstance(table, ByRow) and self.model.normal:
+            findings = table.findings(rows, _MOST_SENSORS, self._members(alarm))
         sensors = [self._entry(finding) for finding in findings]
-        rules, no_rule = self._local_rules(table, rows, findings)
+        same = plain[0].feature.sensor == findings[0].feature.sensor
+        rules, no_rule = self._local_rules(table, rows, plain if same else findings)
         return bare(
             _sentence(findings, sensors, alarm.start),
             component=sensors[0]["component"],
             sensors=sensors,
             rules=rules,
             no_rule=no_rule,
+            units={name: self.units[name] for name in self._members(alarm) if self.units.get(name)},
         )
+
+    def _members(self, alarm: Alarm) -> list[str]:
+        """The sensors of the alarm's component. Another's trouble may be louder at the time."""
+        if self.model.normal is None or alarm.component is None:
+            return self.model.sensors
+        components = self.model.normal.roles.components(self.settings.components)
+        pairs = zip(self.model.sensors, components, strict=True)
+        return [name for name, own in pairs if own == alarm.component] or self.model.sensors
 
     def shapley(self, alarm: Alarm) -> dict[str, Any]:
         """For the highest score up to the moment that it was raised."""
@@ -142,7 +154,7 @@ class Explainer:
         if isinstance(self.model.detector, Cycles):
             cycles = ByCycle(excerpts, self.units)
             _drop_repeats(cycles)
-            # A row has the score of the last cycle before it, unless the baseline overruled that.
+            # A row has the score of the last cycle before it, unless slow evidence overruled that.
             first = cycles.counts[cycles.counts <= alarm.start.value].max(initial=0)
             rows = (cycles.counts >= first) & (cycles.counts <= alarm.raised_at.value)
             if (rows := rows & (cycles.score > self.model.threshold)).any():

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..model import Model
+from .course import with_course
 from .explainer import KINDS, Explainer, Explanation
 from .sample import reader_of
 
@@ -34,4 +35,6 @@ class Explanations:
         if alarm.kind not in KINDS or alarm.version is None:
             raise InputError(f"Alarm {number} is of the kind {alarm.kind}, which explains itself.")
         explainer = self._explainers[alarm.version]
-        return explainer.explain(alarm) | ({"shapley": explainer.shapley(alarm)} if shapley else {})
+        found: Explanation = explainer.explain(alarm) | {"readings": alarm.readings}
+        found["sentence"] = with_course(found["sentence"], alarm.readings, explainer.units)
+        return found | ({"shapley": explainer.shapley(alarm)} if shapley else {})

@@ -1,8 +1,9 @@
 """The life cycle, free of I/O. `replay.Life` shows how a monitoring run calls these."""
 
 from .drift import Drift
+from .equipping import equipped
 from .gate import Decision, gate
-from .retraining import Plan, challenger_model, first_model, plan_retraining, successor_model
+from .retraining import Plan, inherited_behaviour, plan_retraining
 from .step import Step, advance
 from .stretch import Need, rows_needed
 from .timing import after_retraining, request_retraining
@@ -18,11 +19,10 @@ __all__ = [
     "Watch",
     "advance",
     "after_retraining",
-    "challenger_model",
-    "first_model",
+    "equipped",
     "gate",
+    "inherited_behaviour",
     "plan_retraining",
     "request_retraining",
     "rows_needed",
-    "successor_model",
 ]

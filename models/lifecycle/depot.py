@@ -7,19 +7,22 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.episodes import Book
+from ..alarms.meanings import meaning
 from ..alarms.rules import Feed
 from ..alarms.sensor_faults import Mask, follow_replaced, masks
+from ..alarms.severity import higher
 from ..derived import under_first_names
 from ..frames import by_time, nanoseconds, times_of, zoned_like
 from ..model import Model
-from .watch import Watch, equipment
+from .renewals import has_learnt, renewal_keys
+from .watch import Watch
 
 _EVER = np.iinfo(np.int64)
 
 
 def masks_in_force(book: Book, champion: Model) -> tuple[list[Mask], list[Mask]]:
     """The readings to hide from the champion, and the values whose absence raises no alarm."""
-    follow_replaced(book, equipment(champion)[0].first)
+    follow_replaced(book, lambda record: has_learnt(champion, record))
     hidden = masks(book)
     # A signal goes missing with its inputs, which have alarms of their own.
     return hidden, hidden + [
@@ -27,19 +30,23 @@ def masks_in_force(book: Book, champion: Model) -> tuple[list[Mask], list[Mask]]
     ]
 
 
-def reopen_undone_renewal(watch: Watch, book: Book, champion: Model) -> bool:
-    """Whether the open alarm is one whose `new-normal` was taken back after the champion learnt it.
+def reopen_undone_renewals(
+    watch: Watch, book: Book, champion: Model, components: dict[str, str]
+) -> list[str]:
+    """The keys of the alarms whose `new-normal` was taken back after the champion learnt it.
 
-    That champion's silence says nothing of the trouble, so the alarm lasts while it reigns.
+    That champion's silence says nothing of the trouble, so such an alarm lasts while it reigns.
     """
-    alarm = book.get(equipment(champion)[0].overhaul or "")
-    if not (alarm and alarm.kind == "anomaly" and alarm.verdict in (None, "fault")):
-        return False
-    if watch.episodes.key != alarm.key:
-        watch.episodes.close(book)
-        book[alarm.key] = replace(alarm, end=max(alarm.end, watch.cursor), open=True)
-        watch.episodes.key = alarm.key
-    return True
+    undone = [
+        alarm
+        for key in renewal_keys(champion)
+        if (alarm := book.get(key)) and alarm.kind == "anomaly" and meaning(alarm.verdict).reopens
+    ]
+    for alarm in undone:
+        if alarm.key not in watch.casebook.keys and alarm.sensor in components:
+            watch.casebook.resume(book, alarm.key, components[alarm.sensor])
+            book[alarm.key] = replace(alarm, end=max(alarm.end, watch.cursor), open=True)
+    return [alarm.key for alarm in undone]
 
 
 def check_rules(
@@ -63,9 +70,12 @@ def check_rules(
 
 
 def rate_new(book: Book, before: Book, settings: Settings, version: int) -> None:
-    """A lost reading is never critical, however much the machine matters."""
+    """A case keeps a higher severity that it has earned. A lost reading is never critical."""
     for key in book.keys() - before.keys():
         alarm, severity = replace(book[key], version=version), settings.severity
         if alarm.kind in ("dead", "frozen", "silence") and severity == "critical":
             severity = "warning"
+        elif alarm.kind == "anomaly" and alarm.component is not None:
+            floor = severity if "severity" in settings.model_fields_set else "info"
+            severity = higher(alarm.severity, floor)
         book[key] = alarm if alarm.kind == "rule" else replace(alarm, severity=severity)

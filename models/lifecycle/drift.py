@@ -42,7 +42,7 @@ class Blocks(Stored):
     means: Floats
     alarmed: Floats
     missed: Floats
-    """The share that the baseline flags and the champion does not."""
+    """The share in conditions that the champion hardly knows."""
     drifted: Flags
     """Whether it has alarm rows that are judged harmless, or are about to be."""
     current: int | None = None
@@ -55,7 +55,7 @@ class Blocks(Stored):
         return cls(none.astype(np.int64), means, none, none, none.astype(bool), None, totals)
 
     def add(self, number: int, table: Floats) -> None:
-        """Take rows with a column for each signal, and two of 0 or 1: alarmed, and missed."""
+        """Take rows with a column for each signal, and two of 0 or 1: alarmed, and novel."""
         known = ~np.isnan(table)
         self.current = number
         self.totals += np.stack([np.sum(table, axis=0, where=known), known.sum(axis=0)])

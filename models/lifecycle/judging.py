@@ -3,145 +3,99 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from ..alarms.episodes import Book
-from ..arrays import Flags, Floats, Ints
-from ..detectors.rows import Rows
+from ..arrays import Flags, Floats
+from ..model import Assessment, Model
 from ..stored import Stored
-from .baseline import Baseline
-from .drift import Blocks
-from .usual import Usual, roughness
+from .usual import roughness
 
-_AT_EASE = 0.8
+_AT_EASE = 0.5
 _ROUGHER = 2.5
-_MOVED = 1.5
 _EXPLAINED = 0.7
-_BLOCKS_TO_PART = 4
 
 
-def strains(baseline: Baseline, usual: Usual, rows: Rows) -> tuple[Flags, Flags]:
-    """The rows that the baseline flags, and those in which only the common level can be new.
+def as_expected(model: Model, found: Assessment) -> Flags:
+    """The rows in which nothing speaks of a fault.
 
-    In those, the relations hold with room to spare, both since the baseline and since the champion
-    were learnt, and no sensor has turned much rougher or smoother. That keeps a rattle, a spike or
-    a compressor that no longer stops from passing as load.
+    The sensor that the detector blames lies in its band, no sensor's level nears its limit, and
+    none has turned much rougher or smoother, as with a rattle or a compressor that never stops.
     """
-    means = baseline.means(rows.values)
-    strain = (baseline.strain(means) * rows.observed).max(axis=1)
-    recent = baseline.strain(means, usual.extent).max(axis=1)
-    recent = np.maximum(recent, baseline.jolts(rows.values, usual.extent))
-    rough, (low, high) = roughness(rows.values, baseline.window), usual.roughness
-    odd = ((rough < low / _ROUGHER) | (rough > high * _ROUGHER)) & ~baseline.relations.conditions
-    return strain > 1, (np.maximum(strain, recent) < _AT_EASE) & ~odd.any(axis=1)
+    comparison, usual = found.comparison, model.usual
+    if comparison is None or usual is None:
+        return np.zeros(len(found.prepared.times), bool)
+    values, (low, high) = comparison.rows.values, comparison.band
+    rough = roughness(values, max(model.regroup // model.step, 1))
+    odd = (rough < usual.roughness[0] / _ROUGHER) | (rough > usual.roughness[1] * _ROUGHER)
+    fine: Flags = ~((odd & comparison.normal.watched) | (comparison.strain > _AT_EASE)).any(axis=1)
+    blamed = found.detections.places, found.detections.parts.argmax(axis=1)
+    fine[blamed[0]] &= (low[blamed] <= values[blamed]) & (values[blamed] <= high[blamed])
+    return fine
 
 
-def culprits(baseline: Baseline, rows: Rows, parts: Floats, flagged: Flags) -> Ints:
-    """The sensor to blame in each row: the detector's choice, unless the baseline clears it.
+def explained_by_conditions(model: Model, found: Assessment) -> Flags:
+    """The rows with positive evidence of drift: a condition moved, and it explains the readings.
 
-    While a champion alarms at the weather, its highest part is the weather's, not the fault's.
+    A shift that several components share counts as a condition that is not measured, unless the
+    user has named the conditions. Sensors of one component that move together are no evidence.
     """
-    blame: Ints = np.nan_to_num(parts).argmax(axis=1)
-    if not flagged.any():
-        return blame
-    strain = baseline.objections(rows)
-    cleared = flagged & (strain[np.arange(len(blame)), blame] < _AT_EASE)
-    return np.where(cleared, strain.argmax(axis=1), blame)
-
-
-def moved_together(baseline: Baseline, usual: Usual, deviation: Floats) -> bool:
-    """Whether a block shows several sensors moving as each other predict, or else a condition."""
-    relations, count = baseline.relations, len(baseline.scale)
-    moved = (np.abs(deviation[:count]) >= _MOVED) & ~relations.derived
-    if relations.conditions.any():
-        return bool((moved & relations.conditions).any())
-    move = np.nan_to_num(deviation * usual.levels.spread)[:count] / baseline.scale
-    foreseen = np.abs(move - relations.weights @ move) < 0.5 * np.abs(move)
-    return int((moved & foreseen).sum()) >= 2
+    comparison, usual = found.comparison, model.usual
+    if comparison is None or usual is None or not found.alarm.any():
+        return np.zeros(len(found.prepared.times), bool)
+    normal, values, extent = comparison.normal, comparison.rows.values, usual.extent
+    outside = (values < extent.low) | (values > extent.high)
+    moved = outside[:, normal.roles.places(normal.roles.conditions)].any(axis=1)
+    if normal.seasoned and not normal.roles.named:
+        shared = np.abs(comparison.shift) > normal.spread
+        moved |= (shared[comparison.at] & outside).any(axis=1)
+    return np.asarray(moved & as_expected(model, found))
 
 
 @dataclass
-class Case(Stored):
-    """An alarm's abnormal rows, and those that a common move explains: so far, and this block."""
+class Tally(Stored):
+    """An alarm's abnormal rows, and those that the conditions explain: so far, and this block."""
 
     rows: int = 0
     explained: int = 0
     new_rows: int = 0
     new_at_ease: int = 0
-    streak: int = 0
 
 
 @dataclass
-class Cases(Stored):
+class Tallies(Stored):
     """The alarms of the current block, which are judged when it ends."""
 
-    pending: dict[str, Case] = field(default_factory=dict)
+    pending: dict[str, Tally] = field(default_factory=dict)
 
     def note(self, key: str, at_ease: Flags) -> None:
-        case = self.pending.setdefault(key, Case())
-        case.new_rows += len(at_ease)
-        case.new_at_ease += int(at_ease.sum())
+        tally = self.pending.setdefault(key, Tally())
+        tally.new_rows += len(at_ease)
+        tally.new_at_ease += int(at_ease.sum())
 
-    def decide(self, book: Book, together: bool) -> tuple[bool, bool]:
-        """Give the `drift` verdicts that are due.
-
-        Returns whether the block had harmless alarm rows, and whether the open alarm should end
-        here because it began as something else and has been drift for a while.
-        """
-        drifted = parted = False
-        for key, case in list(self.pending.items()):
-            alarm, fresh = book.get(key), case.new_rows
-            explained = case.new_at_ease if together else 0
-            case.rows, case.explained = case.rows + fresh, case.explained + explained
-            if fresh:
-                case.streak = case.streak + 1 if explained >= _EXPLAINED * fresh else 0
-            case.new_rows = case.new_at_ease = 0
-            if alarm and alarm.judged_by is None:
-                if case.explained >= _EXPLAINED * case.rows:
-                    book[key] = replace(alarm, verdict="drift", judged_by="auto")
-                else:
-                    parted |= alarm.open and case.streak >= _BLOCKS_TO_PART
-            if fresh and alarm:
-                drifted |= book[key].harmless or (alarm.judged_by is None and case.streak > 0)
+    def decide(self, book: Book) -> bool:
+        """Give the `drift` verdicts that are due. Returns whether the block had harmless alarms."""
+        drifted = False
+        for key, tally in list(self.pending.items()):
+            alarm, fresh, explained = book.get(key), tally.new_rows, tally.new_at_ease
+            tally.rows += fresh
+            tally.explained += explained
+            tally.new_rows = tally.new_at_ease = 0
+            unjudged = alarm is not None and alarm.judged_by is None and not alarm.reopened
+            if alarm and unjudged and tally.explained >= _EXPLAINED * tally.rows:
+                book[key] = replace(alarm, verdict="drift", judged_by="auto")
+            drifted |= bool(fresh and alarm and book[key].harmless)
             if not (alarm and alarm.open):
                 del self.pending[key]
-        return drifted, parted
+        return drifted
 
 
-def _errors(baseline: Baseline, usual: Usual, blocks: Blocks) -> Floats:
-    """How far each block's sensors lie from what the others say, in limits of the baseline."""
-    moves = np.nan_to_num(usual.levels.deviations(blocks) * usual.levels.spread)[:, :-1]
-    return baseline.relations.errors(moves / baseline.scale) / baseline.limits
-
-
-def stayed_level(baseline: Baseline, usual: Usual, blocks: Blocks, duration: pd.Timedelta) -> bool:
-    """Whether the later half of that time lies where the earlier half did, give or take noise."""
-    count = max(duration // usual.pace.block, 2)
-    errors = _errors(baseline, usual, blocks)[-count:]
-    if len(errors) < 2:
+def stayed_level(levels: Floats) -> bool:
+    """Whether the later half of some blocks' levels lies where the earlier did, but for noise."""
+    if len(levels) < 2:
         return False
-    earlier, later = (half.mean(axis=0) for half in np.array_split(errors, 2))
+    earlier, later = (half.mean(axis=0) for half in np.array_split(levels, 2))
     # The median ignores a single jump, and the steady rise of a leak adds little to it.
-    jitter = np.median(np.abs(np.diff(errors, axis=0)), axis=0) * (len(errors) > 3)
-    room = np.maximum(0.1, 4 * jitter / np.sqrt(len(errors)))
+    jitter = np.median(np.abs(np.diff(levels, axis=0)), axis=0) * (len(levels) > 3)
+    room = np.maximum(0.1, 4 * jitter / np.sqrt(len(levels)))
     out = np.abs(later) >= 0.5 * np.abs(later).max()
     return bool((np.abs(later - earlier) <= room)[out].all())
-
-
-def level_from(
-    baseline: Baseline, usual: Usual, blocks: Blocks, start: pd.Timestamp
-) -> pd.Timestamp:
-    """When the sensors last jumped after `start`.
-
-    One alarm may hold a fault and the overhaul that ended it. Only what came after is normal.
-    """
-    block = usual.pace.block.value
-    after = blocks.numbers * block > start.value
-    errors, numbers = _errors(baseline, usual, blocks)[after], blocks.numbers[after]
-    if len(errors) < 4:
-        return start
-    changes = np.abs(errors[2:] - errors[:-2])
-    jumps = np.flatnonzero((changes > np.maximum(1, 6 * np.median(changes, axis=0))).any(axis=1))
-    if not len(jumps):
-        return start
-    return start + pd.Timedelta(int(numbers[jumps[-1] + 2]) * block - start.value)

@@ -8,23 +8,25 @@ import pandas as pd
 
 from ...errors import InputError, TooFewRowsError
 from ...settings import Settings
-from ...settings.values import parse_moment
 from ..alarms.episodes import Alarm, Book, alarm_table
 from ..alarms.failures import Failure, failures_from_label, failures_from_log
 from ..contract import Contract
 from ..derived import under_first_names
 from ..explanations.replayed import Explanations
-from ..frames import by_time, in_zone, sensor_table, times_of
+from ..frames import by_time, sensor_table, times_of
 from ..model import Model
 from ..training import study, train
 from ..training.history import require_rows
+from ..training.known_failures import label_lead
+from ..training.until import rows_before
 from ..wear.trend import Trend, trend_of
 from .drift import Drift
+from .equipping import equipped
 from .gate import gate
-from .retraining import challenger_model, first_model, plan_retraining
+from .retraining import plan_retraining
 from .step import advance
 from .timing import after_retraining
-from .watch import Request, Watch, equipment
+from .watch import Request, Watch, reference_of
 
 _TRAINING_SHARE = 0.25
 
@@ -42,7 +44,7 @@ class Replay:
     drifts: pd.DataFrame
     """A change a row: found `at`, going on `since`, and the `sensors` that moved."""
     trend: Trend | None = None
-    """Each sensor's wear against the baseline, at the end."""
+    """Each sensor's wear, at the end."""
     _explanations: Explanations | None = None
 
     def explain(self, alarm: int, *, shapley: bool = False) -> dict[str, Any]:
@@ -81,7 +83,14 @@ class Life:
         while True:
             alarms = self.alarms.values()
             step = advance(
-                self.watch, self.champion, self.version, rows, alarms, self.settings, now
+                self.watch,
+                self.champion,
+                self.version,
+                rows,
+                alarms,
+                self.settings,
+                now,
+                self.failures,
             )
             self.watch = step.watch
             self.alarms.update({alarm.key: alarm for alarm in step.alarms})
@@ -103,13 +112,19 @@ class Life:
         try:
             plan = plan_retraining(request, champion, read, alarms, failures, settings)
             training = train(
-                plan.rows, plan.failures, plan.settings, excluded=plan.excluded, previous=champion
+                plan.rows,
+                plan.failures,
+                plan.settings,
+                excluded=plan.excluded,
+                previous=champion,
+                inherited=plan.normal,
+                keep_detector=plan.keep_detector,
             )
         except TooFewRowsError:
             self.watch = after_retraining(self.watch, champion, None)
             return
         version = len(self.models) + 1
-        self.models[version] = challenger = challenger_model(training, plan)
+        self.models[version] = challenger = equipped(training, plan)
         decision = gate(champion, challenger, training, read, alarms, failures, settings, request)
         self._versions.append(
             (version, request.at, request.reason, decision.promote, decision.reason)
@@ -121,14 +136,15 @@ class Life:
     def result(self) -> Replay:
         scores = pd.concat([part for part in self._scores if len(part)] or self._scores)
         columns = ["version", "trained_at", "reason", "promoted", "decision"]
+        drifts = pd.DataFrame([vars(d) for d in self.drifts], columns=["at", "since", "sensors"])
         return Replay(
             scores,
             alarm_table(self.alarms.values()),
             pd.DataFrame(self._versions, columns=columns),
-            pd.DataFrame([vars(d) for d in self.drifts], columns=["at", "since", "sensors"]),
+            drifts.assign(at=pd.to_datetime(drifts["at"]), since=pd.to_datetime(drifts["since"])),
             trend_of(
                 self.watch.wear,
-                equipment(self.champion)[0],
+                reference_of(self.champion),
                 self.alarms.values(),
                 self.watch.cursor,
             ),
@@ -169,10 +185,10 @@ def begin(
         known = failures_from_log(failures, times_of(frame).tz, history.lead, history.regroup)
         _require_overlap(known, times_of(frame))
     earlier = [failure for failure in known if failure.time <= past.index[-1]]
-    first = first_model(train(past, earlier, settings, contract=contract))
+    first = equipped(train(past, earlier, settings, contract=contract))
     if settings.label is not None and settings.label in frame:
         label = sensor_table(frame, [settings.label])[settings.label]
-        known = sorted(known + failures_from_label(label, history.lead))
+        known = sorted(known + failures_from_label(label, label_lead(history.lead, settings)))
     ruled = [c for c in frame.columns if any(c in rule.when for rule in settings.rules.values())]
     ruled = [name for name in ruled if pd.api.types.is_numeric_dtype(frame[name])]
     columns = list(dict.fromkeys([*first.sensors, *ruled]))
@@ -182,16 +198,7 @@ def begin(
 def _training_rows(times: pd.DatetimeIndex, train_until: Any) -> int:
     if train_until is None or not len(times):
         return int(_TRAINING_SHARE * len(times))
-    try:
-        moment = in_zone(parse_moment(train_until), times.tz)
-    except ValueError as error:
-        raise InputError(f"train_until cannot be {train_until!r}: {error}.") from None
-    if not times[0] < moment <= times[-1]:
-        raise InputError(
-            f"train_until ({moment}) must lie within the data, which runs from {times[0]} to "
-            f"{times[-1]}, so that there are rows both to train on and to replay."
-        )
-    return int((times < moment).sum())
+    return rows_before(times, train_until, "train_until")
 
 
 def _require_overlap(failures: list[Failure], times: pd.DatetimeIndex) -> None:

@@ -1,60 +1,57 @@
-"""What a challenger learns from, and what every model needs before it can be monitored."""
+"""What a challenger learns from: healthy rows for its detector, and new conditions for the rest."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ...errors import TooFewRowsError
 from ...settings import Settings
+from ..alarms.blame import sensors_of
 from ..alarms.episodes import Alarm
 from ..alarms.failures import Failure, Period, inside
-from ..alarms.outages import Patience
-from ..alarms.verdicts import (
-    confirmed_failures,
-    latest_overhaul,
-    not_superseded,
-    replaced_sensors,
-    suspect_periods,
-    with_run_up,
-)
-from ..arrays import Flags, runs
+from ..alarms.meanings import meaning
+from ..alarms.sensor_faults import masked, masks
+from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods, with_run_up
+from ..arrays import runs
 from ..model import Model
+from ..normal.behaviour import NormalBehaviour
+from ..normal.comparison import compare
+from ..normal.detector import OnDepartures, takes_departures
+from ..normal.learning import learn_behaviour
+from ..normal.updating import Doubted, refitted, with_rows
 from ..preparation import Prepared
-from ..training import Training
 from ..training.history import FEWEST_ROWS, require_rows
-from ..wear.record import usual_duty
 from ..windows import periods_of
-from .baseline import Baseline, Extent, Means
-from .sensitivity import sensitivity
-from .usual import Pace, Usual, learn_levels, learn_roughness
-from .watch import Request, equipment
+from .equipping import in_service
+from .renewals import Read, Renewer, has_learnt, occasions, renewal_keys
+from .watch import Request, usual_of
 
-Read = Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
-"""Gives the asset's stored raw rows from one time to another, ends included."""
-
-_MOST_EXCUSES = 20
 _YEARS = pd.Timedelta(days=3_650)
+_OF_FIT = (
+    *("detector", "detector_options", "threshold", "false_alarms", "cost", "persistence"),
+    *("regroup", "running", "warm_up", "cycle", "filler", "max_gap", "exclude"),
+)
+"""The settings that a kept detector and its fillers would not follow."""
+_RUN_UP = 4
 _FURTHEST_BACK = 3
 """In training windows, to make up for the rows that are left out."""
 
 
 @dataclass
 class Plan:
-    """Train with `train(rows, failures, settings, excluded=excluded, previous=champion)`."""
+    """Train on `rows`, with the `champion` as `previous` and with `normal` as `inherited`."""
 
     rows: pd.DataFrame
     failures: list[Failure]
     settings: Settings
     excluded: list[Period]
     champion: Model
-    baseline: Baseline
-    overhaul: str | None
-    """The key of the `new-normal` verdict to learn a new baseline after, if one is due."""
+    normal: NormalBehaviour | None
     era: pd.Timestamp | None
     lessons: list[str]
-    replaced: list[str]
-    """If the overhaul replaced only some sensors: those."""
+    keep_detector: bool = False
 
 
 def plan_retraining(
@@ -66,24 +63,34 @@ def plan_retraining(
     settings: Settings,
 ) -> Plan:
     """Choose the healthy rows. Raises `TooFewRowsError` if there are not enough of them yet."""
-    alarms, usual = list(alarms), equipment(champion)[1]
-    baseline, overhaul, era = _standing(request, champion, alarms)
-    failures = [f for f in {*failures, *confirmed_failures(alarms)} if f.begin <= request.at]
+    alarms, usual, at = list(alarms), usual_of(champion), request.at
+    normal = _renewed(champion, read, alarms, failures, settings, at)
+    waiting = normal is not None and [r.key for r in normal.renewals] == renewal_keys(champion)
+    if request.reason == "overhaul" and waiting:
+        raise TooFewRowsError("Too few rows have come since the overhaul to learn from.")
+    era = _era(normal, alarms, settings)
+    failures = [f for f in {*failures, *confirmed_failures(alarms)} if f.begin <= at]
+    if normal is not None and _detector_serves(request, champion, alarms, settings):
+        return _plan_new_conditions(normal, champion, read, alarms, failures, settings, at)
     suspects = [] if settings.learn_alarms else not_superseded(alarms, usual.pace.relearn)
-    excluded = suspect_periods(suspects, champion.lead)
+    excluded = suspect_periods(suspects, champion.lead) + _before_renewals(normal, alarms)
     gone = excluded + [failure.window for failure in failures]
-    gone += periods_of(settings.exclude, request.at - _YEARS, request.at)
-    since = _reach_back(request.at, usual.pace.window(settings), gone, champion)
-    rows = read(since if era is None else max(since, era), request.at)
+    gone += periods_of(settings.exclude, at - _YEARS, at)
+    since = _reach_back(at, usual.pace.window(settings), gone, champion)
+    rows = read(since if era is None else max(since, era), at)
     require_rows(len(rows), "are stored for the period to learn from")
     prepared = champion.preparation(rows)
-    baseline = _with_excuses(baseline, champion, read, alarms)
-    if overhaul is None and not settings.learn_alarms:
-        excluded += flagged_periods(baseline, prepared, champion)
+    if not (champion.guarded or settings.learn_alarms):
+        excluded += _flagged_periods(normal, prepared, champion)
     healthy = in_service(prepared) & ~inside(prepared.times, gone + excluded)
     require_rows(int(healthy.sum()), "are healthy", FEWEST_ROWS * 4 // 3 + 1)
     times = prepared.times[healthy]
-    judged = min(len(times) // 4, max(usual.pace.month / 14 // champion.step, 24))
+    judged = _rows_to_keep_back(len(times), champion)
+    if normal is not None:
+        unseen = (times[-judged], times[-1])
+        normal = _with_new_conditions(
+            normal, champion, read, alarms, failures, settings, at, unseen
+        )
     failures = sorted(f for f in failures if f.end >= prepared.times[0])
     changes: dict[str, object] = {
         "fit_until": None,
@@ -96,48 +103,212 @@ def plan_retraining(
         changes["false_alarms"] = str(Settings().false_alarms)
     recent = [alarm for alarm in alarms if alarm.end >= prepared.times[0]]
     lessons = [alarm.key for alarm in recent if alarm.kind == "anomaly" and alarm.harmless]
-    settings = settings.replace(**changes)
-    before = baseline.earlier if overhaul and baseline.overhaul == overhaul else None
-    replaced = replaced_sensors(
-        [a for a in alarms if a.start <= request.at], (before or baseline).first
-    )
     return Plan(
-        rows, failures, settings, excluded, champion, baseline, overhaul, era, lessons, replaced
+        rows, failures, settings.replace(**changes), excluded, champion, normal, era, lessons
     )
 
 
-def in_service(prepared: Prepared) -> Flags:
-    return prepared.observed.any(axis=1) & ~prepared.off & ~prepared.warming
+def _rows_to_keep_back(rows: int, champion: Model) -> int:
+    """For the gate: two days at the usual pace, or a quarter of the rows."""
+    return min(rows // 4, max(usual_of(champion).pace.month / 14 // champion.step, 24))
 
 
-def flagged_periods(baseline: Baseline, prepared: Prepared, champion: Model) -> list[Period]:
-    """Where the baseline objects, with the run-ups, even if that raised no alarm at the time."""
-    starts, stops = runs(baseline.objections(prepared.rows()).max(axis=1) > 1)
+def _detector_serves(
+    request: Request, champion: Model, alarms: list[Alarm], settings: Settings
+) -> bool:
+    """Whether only the expected values need to learn.
+
+    New conditions and new levels leave the departures as they were. Fitting the detector again
+    would only lower its threshold, since every row that once passed it is left out.
+    """
+    if not isinstance(champion.detector, OnDepartures) or not champion.guarded:
+        return False
+    known = usual_of(champion).lessons
+    taught = any(
+        alarm.kind == "anomaly" and meaning(alarm.verdict).excuses and alarm.key not in known
+        for alarm in alarms
+        if alarm.end > champion.trained_from
+    )
+    changed = any(getattr(settings, name) != getattr(champion.settings, name) for name in _OF_FIT)
+    failed = request.again and request.reason == "drift"
+    return request.reason not in ("schedule", "verdict") and not (taught or changed or failed)
+
+
+def _plan_new_conditions(
+    normal: NormalBehaviour,
+    champion: Model,
+    read: Read,
+    alarms: list[Alarm],
+    failures: list[Failure],
+    settings: Settings,
+    now: pd.Timestamp,
+) -> Plan:
+    """The plan that keeps the detector. Its rows only show where the sensors are, for drift."""
+    usual = usual_of(champion)
+    rows = read(now - usual.pace.month, now)
+    require_rows(len(rows), "are stored for the period to learn from", 2 * FEWEST_ROWS)
+    prepared = champion.preparation(rows)
+    times = prepared.times[in_service(prepared)]
+    require_rows(len(times), "are in service", 2 * FEWEST_ROWS)
+    unseen = (times[-_rows_to_keep_back(len(times), champion)], now)
+    normal = _with_new_conditions(normal, champion, read, alarms, failures, settings, now, unseen)
+    settings = settings.replace(fit_until=None, holdout=None, tune_until=unseen[0].isoformat())
+    return Plan(rows, [], settings, [], champion, normal, None, usual.lessons, keep_detector=True)
+
+
+def inherited_behaviour(
+    champion: Model,
+    read: Read,
+    alarms: Iterable[Alarm],
+    failures: Sequence[Failure],
+    settings: Settings,
+    now: pd.Timestamp,
+) -> NormalBehaviour | None:
+    """What a model keeps that a user trains by hand for an asset that is being monitored.
+
+    It keeps nothing after an overhaul of the whole machine that the champion has not learnt.
+    """
+    alarms = list(alarms)
+    pending = [one.alarm for one in occasions(alarms, [], champion, now) if one.alarm]
+    whole = [a for a in pending if not (a.sensor if a.kind == "overhaul" else a.component)]
+    if not all(has_learnt(champion, alarm) for alarm in whole):
+        return None
+    normal = _renewed(champion, read, alarms, failures, settings, now)
+    if normal is None:
+        return None
+    failures = [*failures, *confirmed_failures(alarms)]
+    return _with_new_conditions(normal, champion, read, alarms, failures, settings, now, None)
+
+
+def _renewed(
+    champion: Model,
+    read: Read,
+    alarms: list[Alarm],
+    failures: Sequence[Failure],
+    settings: Settings,
+    now: pd.Timestamp,
+) -> NormalBehaviour | None:
+    """The champion's normal behaviour under today's verdicts and failure log."""
+    if settings.learn_alarms:
+        return None
+    normal = champion.normal or _from_first_history(champion, read, alarms, failures, settings)
+    if normal is None:
+        return None
+    renewer = Renewer(champion, read, alarms, settings, now)
+    wanted = occasions(alarms, failures, replace(champion, normal=normal), now)
+    return renewer.excused(renewer.renewed(normal, wanted))
+
+
+def _from_first_history(
+    champion: Model,
+    read: Read,
+    alarms: list[Alarm],
+    failures: Sequence[Failure],
+    settings: Settings,
+) -> NormalBehaviour | None:
+    """For a champion of release 0.1.0: learnt from the rows that its first baseline was."""
+    baseline = champion.baseline
+    assert baseline is not None
+    while baseline.earlier:
+        baseline = baseline.earlier
+    if len(rows := read(baseline.first, baseline.last)) < FEWEST_ROWS:
+        return None
+    prepared = champion.preparation(rows)
+    gone = [failure.window for failure in failures]
+    gone += suspect_periods(not_superseded(alarms, usual_of(champion).pace.relearn), champion.lead)
+    gone += periods_of(settings.exclude, baseline.first, baseline.last)
+    healthy = in_service(prepared) & ~inside(prepared.times, gone)
+    if healthy.sum() < FEWEST_ROWS:
+        return None
+    settings = settings.replace(conditions=champion.settings.conditions)
+    return learn_behaviour(prepared.rows(), healthy, settings, champion.step).normal
+
+
+def _with_new_conditions(
+    normal: NormalBehaviour,
+    champion: Model,
+    read: Read,
+    alarms: list[Alarm],
+    failures: Sequence[Failure],
+    settings: Settings,
+    now: pd.Timestamp,
+    unseen: Period | None,
+) -> NormalBehaviour:
+    """Fitted to the rows since it last learnt too, but for those that are to stay `unseen`."""
+    if not normal.regressions:
+        return normal
+    assert normal.sample is not None
+    pace = usual_of(champion).pace
+    learnt = now - pd.Timedelta(now.value - int(normal.sample.counts[-1]))
+    since = max(learnt, now - _FURTHEST_BACK * pace.window(settings)) - champion.context
+    if len(rows := read(since, now)):
+        book = {alarm.key: alarm for alarm in alarms}
+        prepared = champion.preparation(masked(champion.preparation.columns(rows), masks(book)))
+        wanted = ~inside(prepared.times, [unseen] if unseen else [])
+        normal = with_rows(normal, prepared.rows(), wanted)
+    doubted = _doubted(normal, champion, alarms, failures, settings, now)
+    return refitted(normal, doubted, champion.settings.seed)
+
+
+def _doubted(
+    normal: NormalBehaviour,
+    champion: Model,
+    alarms: list[Alarm],
+    failures: Sequence[Failure],
+    settings: Settings,
+    now: pd.Timestamp,
+) -> list[Doubted]:
+    """What is not to be learnt. Trouble in one component leaves the others free to learn."""
+    sensors, pace = normal.roles.sensors, usual_of(champion).pace
+    components = np.array(normal.roles.components(settings.components))
+    everyone = np.ones(len(sensors), bool)
+    whole = periods_of(settings.exclude, normal.last, now) + _before_renewals(normal, alarms)
+    doubted = [(period, everyone) for period in whole]
+    for alarm in not_superseded(alarms, pace.relearn):
+        known = alarm.component is not None and alarm.sensor in sensors
+        own = components == components[sensors.index(alarm.sensor or "")] if known else everyone
+        for start, end in suspect_periods([alarm], champion.lead):
+            # A fault that lasts has been growing for long before slow evidence showed it.
+            run_up = min(_RUN_UP * (alarm.end - alarm.start), pace.month)
+            doubted.append(((min(start, alarm.start - run_up), end), own))
+    for failure in failures:
+        mapped = sensors_of(failure, settings.components, sensors)
+        own = np.isin(sensors, mapped) if mapped else components == failure.component
+        doubted.append((failure.window, own if own.any() else everyone))
+    return doubted
+
+
+def _era(
+    normal: NormalBehaviour | None, alarms: list[Alarm], settings: Settings
+) -> pd.Timestamp | None:
+    """The earliest row for a detector of raw readings. Departures are the same before and after."""
+    if normal is None:
+        renewals = [alarm.start for alarm in alarms if meaning(alarm.verdict).renews]
+        return max(renewals, default=None)
+    if takes_departures(normal, settings):
+        return None
+    return max(
+        (renewal.since for renewal in normal.renewals if renewal.offsets.any()), default=None
+    )
+
+
+def _before_renewals(normal: NormalBehaviour | None, alarms: list[Alarm]) -> list[Period]:
+    """The part of each alarm judged `new-normal` that came before the new levels."""
+    starts = {alarm.key: alarm.start for alarm in alarms if alarm.kind == "anomaly"}
+    renewals = [r for r in normal.renewals if r.key in starts] if normal else []
+    return [(starts[r.key] - normal.window.length, r.since) for r in renewals if normal]
+
+
+def _flagged_periods(
+    normal: NormalBehaviour | None, prepared: Prepared, champion: Model
+) -> list[Period]:
+    """Where slow evidence objects, with the run-ups, although that did not count at the time."""
+    flagged = np.zeros(len(prepared.times), bool)
+    if normal is not None:
+        flagged[compare(normal, prepared.rows()).beyond_limits()[0]] = True
+    starts, stops = runs(flagged)
     periods = zip(prepared.times[starts], prepared.times[stops - 1], strict=True)
     return [with_run_up(period, champion.lead) for period in periods]
-
-
-def _standing(
-    request: Request, champion: Model, alarms: list[Alarm]
-) -> tuple[Baseline, str | None, pd.Timestamp | None]:
-    """The baseline in force, the verdict that is to renew it, and the earliest row to learn."""
-    baseline, usual = equipment(champion)
-    era, undone = usual.era, {a.key for a in alarms if a.verdict != "new-normal"}
-    if any(a.key in usual.lessons and not a.harmless for a in alarms):
-        era = None
-    while baseline.overhaul in undone and baseline.earlier:
-        baseline, era = baseline.earlier, None
-    if era is None and baseline.overhaul:
-        era = baseline.first
-    if request.abrupt:
-        era = request.since
-    renewal = latest_overhaul(a for a in alarms if a.start <= request.at)
-    if renewal and renewal.key != baseline.overhaul and renewal.start > baseline.first:
-        return baseline, renewal.key, max(renewal.start, era or renewal.start)
-    unfinished = baseline.last - baseline.first < usual.pace.month / 4
-    if baseline.overhaul and unfinished and request.reason == "more data":
-        return baseline, baseline.overhaul, era
-    return baseline, None, era
 
 
 def _reach_back(
@@ -150,115 +321,3 @@ def _reach_back(
             since -= min(end, counted) - start
             counted = start
     return max(since, min(until - _FURTHEST_BACK * window, champion.trained_from - window))
-
-
-def _with_excuses(baseline: Baseline, champion: Model, read: Read, alarms: list[Alarm]) -> Baseline:
-    """The baseline that lets pass just what a user now holds harmless."""
-    cleared = [
-        alarm
-        for alarm in sorted(alarms, key=lambda alarm: alarm.start)
-        if alarm.kind == "anomaly" and alarm.judged_by == "user" and alarm.end > baseline.first
-        if alarm.verdict in ("false", "drift")
-    ]
-    bare, excused = replace(baseline, excused={}), {}
-    for alarm in cleared:
-        if alarm.end < champion.trained_until:
-            if alarm.key in baseline.excused:
-                excused[alarm.key] = baseline.excused[alarm.key]
-                continue
-            if alarm.key in equipment(champion)[1].lessons or alarm.end < champion.trained_from:
-                continue
-        start = max(alarm.start, alarm.end - equipment(champion)[1].pace.month)
-        if len(rows := read(start - champion.context, alarm.end)):
-            prepared = champion.preparation(rows)
-            means, own = bare.means(prepared.rows().values), prepared.times >= start
-            if (excuse := bare.excuse(Means(means.values[own], means.trust[own]))) is not None:
-                excused[alarm.key] = excuse
-    return replace(baseline, excused=dict(list(excused.items())[-_MOST_EXCUSES:]))
-
-
-def first_model(training: Training) -> Model:
-    """The model of a history that a user vouches for, with a baseline of its own.
-
-    That baseline watches from the start, but counts in the score only in later models: it is
-    there to stop retraining from forgetting, and this model has forgotten nothing.
-    """
-    model, groundwork = training.model, training.groundwork
-    times, step = groundwork.prepared.times, model.step
-    healthy = groundwork.history.healthy(times)
-    rows = groundwork.prepared.rows().only(groundwork.usable)
-    derived = np.isin(model.sensors, list(model.settings.signals))
-    window = max(model.regroup // step, 1)
-    baseline = Baseline.learn(rows, window, model.settings.conditions, derived)
-    baseline.duty = usual_duty(rows, model.settings.cycle, step)
-    pace = Pace.of(times[-1] - times[0] + step, step, len(model.sensors))
-    patience = Patience.learn(groundwork.prepared, step, model.regroup)
-    return _with_usual(replace(model, baseline=baseline), training, healthy, pace, patience)
-
-
-def successor_model(training: Training, champion: Model, alarms: Iterable[Alarm]) -> Model:
-    """The model that a user trains by hand for an asset that is being monitored.
-
-    It keeps the champion's baseline, or else training again every week would learn a slow leak.
-    Only an overhaul, or other sensors, step or conditions, call for a new one.
-    """
-    model, baseline = first_model(training), equipment(champion)[0]
-    renewal = latest_overhaul(alarms)
-    overhauled = renewal and renewal.key != baseline.overhaul and renewal.start > baseline.first
-    shapes = [(m.sensors, m.step, m.settings.conditions) for m in (model, champion)]
-    if overhauled or shapes[0] != shapes[1] or model.settings.learn_alarms:
-        return model
-    groundwork, usual = training.groundwork, equipment(model)[1]
-    healthy = groundwork.history.healthy(groundwork.prepared.times)
-    model = replace(model, baseline=baseline, guarded=True)
-    return _with_usual(model, training, healthy, usual.pace, usual.patience)
-
-
-def challenger_model(training: Training, plan: Plan) -> Model:
-    """The model that `plan` was trained to, under the baseline that it inherits."""
-    groundwork, baseline = training.groundwork, plan.baseline
-    healthy = groundwork.history.healthy(groundwork.prepared.times)
-    rows, old = groundwork.prepared.rows().only(groundwork.usable), equipment(plan.champion)[1]
-    if plan.overhaul and plan.replaced:
-        baseline = baseline.recalibrated(rows, plan.replaced, plan.overhaul)
-    elif plan.overhaul:
-        baseline = baseline.renewed(rows, plan.settings.conditions, plan.overhaul)
-        baseline.duty = usual_duty(rows, plan.settings.cycle, training.model.step)
-    elif plan.era is None or plan.era <= baseline.first:
-        baseline = replace(baseline, local=None)
-    elif baseline.local is None or baseline.local.first < plan.era:
-        mature = training.model.trained_until - plan.era >= old.pace.month / 2
-        baseline = baseline.with_local(rows) if mature else baseline
-    model = replace(training.model, baseline=baseline, guarded=not plan.settings.learn_alarms)
-    model = _with_usual(model, training, healthy, old.pace, old.patience)
-    usual = equipment(model)[1]
-    usual.era, usual.lessons = plan.era, plan.lessons
-    return model
-
-
-def _with_usual(
-    model: Model, training: Training, healthy: Flags, pace: Pace, patience: Patience
-) -> Model:
-    assert model.baseline is not None
-    prepared, baseline = training.groundwork.prepared, model.baseline
-    rows = prepared.rows().only(healthy)
-    usual = Usual(
-        pace=pace,
-        patience=patience,
-        levels=learn_levels(rows, np.where(healthy, training.unseen, np.nan), pace, model.step),
-        extent=Extent.of(baseline.sampled_means(rows).values),
-        scale=rows.centre_and_scale()[1],
-        roughness=learn_roughness(rows, baseline.window),
-    )
-    usual.sensitivity = sensitivity(model, prepared, judged_rows(training), usual.scale)[0]
-    return replace(model, usual=usual)
-
-
-def judged_rows(training: Training) -> Flags:
-    """The healthy rows that were kept back, or the last fifth if too few were."""
-    history, prepared = training.groundwork.history, training.groundwork.prepared
-    healthy = history.healthy(prepared.times) & in_service(prepared)
-    if (kept_back := healthy & history.held_out(prepared.times)).sum() >= FEWEST_ROWS // 4:
-        return kept_back
-    last_fifth: Flags = np.cumsum(healthy) > 0.8 * healthy.sum()
-    return healthy & last_fifth

@@ -1,6 +1,6 @@
 """One step of monitoring: a pure function from a state and new rows to the next state."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ...settings import Settings
-from ..alarms.episodes import Alarm, Grouping, in_order
+from ..alarms.episodes import Alarm, in_order
+from ..alarms.failures import Failure
 from ..alarms.outages import Limits
 from ..alarms.sensor_faults import follow_faulty
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..frames import in_zone, nanoseconds
 from ..model import Assessment, Model
 from ..wear.record import duty_table
 from ..wear.repairs import check_repairs
 from . import depot, timing
-from .baseline import SHORTEST_TO_SHARE
+from .casework import Casework, components_of
 from .drift import Drift
-from .judging import culprits, moved_together, stayed_level, strains
+from .judging import stayed_level
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
-from .watch import Request, Watch, equipment
+from .watch import Request, Watch, reference_of, usual_of
 
 
 @dataclass
@@ -51,14 +52,16 @@ def advance(
     alarms: Iterable[Alarm],
     settings: Settings,
     now: datetime | None = None,
+    failures: Sequence[Failure] = (),
 ) -> Step:
     """Judge the settled rows after the cursor, up to the first retraining that they call for.
 
     `rows` holds at least those of `rows_needed`, and `alarms` are all of the asset's. With `now`,
     the time by the data's own clock, a feed that has stopped raises its alarm before it resumes.
+    Each of the logged `failures` counts from its own time on.
     """
     stored = {alarm.key: alarm for alarm in alarms}
-    run = _Run(watch.copy(), champion, version, dict(stored), settings)
+    run = _Run(watch.copy(), champion, version, dict(stored), settings, failures)
     scores, more = (None, True) if run.watch.request else run.judge(rows, now)
     if scores is None:
         scores = _no_scores(champion)
@@ -84,32 +87,44 @@ class _Run:
         version: int,
         book: dict[str, Alarm],
         settings: Settings,
+        failures: Sequence[Failure],
     ) -> None:
         self.watch, self.champion, self.book, self.settings = watch, champion, book, settings
-        self.baseline, self.usual = equipment(champion)
+        self.failures, self.usual = failures, usual_of(champion)
         self.drifts: list[Drift] = []
+        self.components = components_of(champion, settings)
         regroup = max(champion.regroup // champion.step, 1)
-        self.rule = Grouping("anomaly", version, champion.settings.persistence, regroup)
         patience = self.usual.patience.chosen(settings, champion.step)
         self.masks, unread = depot.masks_in_force(book, champion)
         contract, maintenance = champion.preparation.contract, champion.preparation.maintenance
         self.limits = Limits(
             patience, contract, champion.step, regroup, version, maintenance, unread
         )
-        watch.wear = watch.wear.follow(champion.sensors, self.usual.pace.block)
+        origin = champion.normal.last if champion.normal else None
+        watch.wear = watch.wear.follow(champion.sensors, self.usual.pace.block, origin)
+        watch.casebook.regroup(book, self.components)
         self._follow_verdicts()
         heard = watch.verdicts
         timing.adopt(watch, book, champion, version)
-        self.doubted = depot.reopen_undone_renewal(watch, book, champion)
-        if watch.request is None:
-            timing.hear_verdicts(watch, book, champion)
+        self.doubted = depot.reopen_undone_renewals(watch, book, champion, self.components)
+        if watch.state != "requested":
+            timing.hear_verdicts(watch, book, champion, failures)
         # A verdict is acted on at once. All else waits for the end of a block.
         if heard != watch.verdicts and watch.wish and watch.wish.reason in ("verdict", "overhaul"):
             timing.ask_if_due(watch, champion, settings)
 
     def _follow_verdicts(self) -> None:
-        follow_faulty(self.book, self.watch.episodes, self.watch.cursor)
-        check_repairs(self.book, self.watch.wear, self.baseline, self.watch.cursor)
+        follow_faulty(self.book, self.watch.casebook, self.watch.cursor)
+        check_repairs(self.book, self.watch.wear, self._mean_levels, self.watch.cursor)
+
+    def _levels(self, alarm: Alarm, blocks: slice | Ints) -> Floats:
+        """The signed levels in some blocks of the record of wear, for the alarm's component."""
+        own = self.components.get(alarm.sensor or "") if alarm.component else None
+        members = np.array([own in (None, name) for name in self.components.values()])
+        return np.asarray(self.watch.wear.levels(reference_of(self.champion), blocks)[0] * members)
+
+    def _mean_levels(self, alarm: Alarm, blocks: slice | Ints) -> Floats:
+        return np.asarray(np.abs(self._levels(alarm, blocks).mean(axis=0)))
 
     def judge(self, rows: pd.DataFrame, now: datetime | None) -> tuple[pd.DataFrame | None, bool]:
         before = self.watch.cursor
@@ -145,14 +160,14 @@ class _Run:
     def _walk(self, found: Assessment, new: slice) -> int:
         """Go through the rows block by block, and return where it stopped."""
         watch, rows, score = self.watch, found.prepared.rows(), found.evidence.score
-        self.found, self.abnormal = found, found.alarm
-        self.flagged, self.at_ease = strains(self.baseline, self.usual, rows)
-        blame = culprits(self.baseline, rows, found.evidence.parts, self.flagged & self.abnormal)
-        self.blamed = np.array(self.champion.sensors, object)[blame]
-        shares = np.column_stack([self.abnormal, self.flagged & ~self.abnormal])
+        comparison = found.comparison
+        work = Casework(watch, self.book, self.champion, self.components, found, self.doubted)
+        novel = comparison.novel() if comparison else np.zeros(len(score), bool)
+        shares = np.column_stack([found.alarm, novel])
         table = np.column_stack(
             [rows.values, score, np.where(np.isnan(score)[:, None], np.nan, shares)]
         )
+        errors = comparison.recorded() if comparison else rows.values
         judged = ~np.isnan(score) & rows.observed.any(axis=1)
         duty = duty_table(rows, self.champion.settings.cycle)
         numbers = self.usual.pace.numbers(found.prepared.times)
@@ -163,75 +178,34 @@ class _Run:
                 if watch.request:
                     return int(start)
             watch.blocks.add(int(numbers[start]), table[start:stop])
-            watch.wear.note_duty(duty[start:stop])
-            self._group(start + np.flatnonzero(judged[start:stop]))
+            watch.wear.note(errors[start:stop], duty[start:stop])
+            work.feed(start + np.flatnonzero(judged[start:stop]))
             watch.cursor = found.prepared.times[stop - 1]
         return int(new.stop)
 
-    def _group(self, places: Ints) -> None:
-        episodes = self.watch.episodes
-        if episodes.idle and not self.abnormal[places].any():
-            return
-        alarm = self.book.get(episodes.key or "")
-        if alarm and alarm.repaired_at:
-            # What outlasts a repair, and the model's memory of the fault, is a new alarm.
-            over = alarm.repaired_at + self.champion.memory * self.champion.step
-            if (later := self.found.prepared.times[places] > over).any():
-                self._feed(places[~later])
-                if episodes.key == alarm.key:
-                    episodes.close(self.book)
-                places = places[later]
-        elif alarm and alarm.verdict == "drift" and alarm.judged_by == "auto":
-            # A fault that sets in under cover of drift gets an alarm of its own.
-            faulty = np.flatnonzero(self.flagged[places] & self.abnormal[places])
-            if len(faulty):
-                self._feed(places[: faulty[0]])
-                if episodes.key == alarm.key:
-                    episodes.close(self.book)
-                places = places[faulty[0] :]
-        self._feed(places)
-
-    def _feed(self, places: Ints) -> None:
-        times = self.found.prepared.times[places]
-        blame = self.found.evidence.score[places], self.blamed[places]
-        episodes = self.watch.episodes
-        abnormal = self.abnormal[places] | self.doubted
-        for key, part in episodes.feed(self.book, self.rule, times, abnormal, blame):
-            self.watch.cases.note(key, self.at_ease[places[part]])
-
     def _end_block(self) -> None:
         watch, blocks = self.watch, self.watch.blocks
-        kept = blocks.close(self.usual.pace.block // self.champion.step)
-        means = blocks.means[-1:, :-1]
-        watch.wear.close(int(blocks.numbers[-1]) if kept else None, means, self.champion.step)
+        rows_a_block = self.usual.pace.block // self.champion.step
+        kept = blocks.close(rows_a_block)
+        watch.wear.close(int(blocks.numbers[-1]) if kept else None, self.champion.step)
         self._follow_verdicts()
-        together = kept and bool(watch.cases.pending) and self._moved_together()
-        drifted, parted = watch.cases.decide(self.book, together)
-        if parted:
-            watch.episodes.close(self.book)
+        drifted = watch.cases.decide(self.book)
         if not kept:
             return
         blocks.drifted[-1] = drifted
+        timing.note_news(watch, self.book, self.champion, self.settings)
         self._accept_if_level()
-        timing.note_news(watch, self.book, self.settings)
-        if drift := timing.look_for_drift(watch, self.champion, self.settings):
+        timing.hear_verdicts(watch, self.book, self.champion, self.failures)
+        drift = timing.look_for_drift(watch, self.champion, self.settings)
+        if drift:
             self.drifts.append(drift)
         timing.ask_if_due(watch, self.champion, self.settings)
 
-    def _moved_together(self) -> bool:
-        named = self.baseline.relations.conditions.any()
-        if self.usual.pace.history < SHORTEST_TO_SHARE and not named:
-            return False
-        # A few days show so little weather that it alarms without moving any sensor far.
-        if timing.is_young(self.champion) and len(self.champion.sensors) > 1:
-            return True
-        deviation = self.usual.levels.deviations(self.watch.blocks)[-1]
-        return moved_together(self.baseline, self.usual, deviation)
-
     def _accept_if_level(self) -> None:
-        alarm, wait = self.book.get(self.watch.episodes.key or ""), self.settings.accept_after
-        if wait is None or alarm is None or alarm.judged_by or alarm.end - alarm.start < wait:
+        if (wait := self.settings.accept_after) is None:
             return
-        if stayed_level(self.baseline, self.usual, self.watch.blocks, pd.Timedelta(wait)):
-            self.book[alarm.key] = replace(alarm, verdict="new-normal", judged_by="auto")
-            timing.hear_verdicts(self.watch, self.book, self.champion)
+        blocks = slice(-max(wait // self.usual.pace.block, 2), None)
+        for alarm in [self.book[key] for key in self.watch.casebook.keys]:
+            ripe = alarm.judged_by is None and alarm.end - alarm.start >= wait
+            if ripe and stayed_level(self._levels(alarm, blocks)):
+                self.book[alarm.key] = replace(alarm, verdict="new-normal", judged_by="auto")

@@ -9,7 +9,7 @@ import pandas as pd
 from ..alarms.sensor_faults import Mask, masked
 from ..frames import from_nanoseconds, in_zone, nanoseconds, sensor_table, times_of
 from ..model import Assessment, Model
-from .watch import Watch, equipment
+from .watch import Watch, usual_of
 
 LONGEST_LISTED_GAP = 100_000
 """In steps. The rest of a longer gap is skipped, where `predict` would list it as `no_data`."""
@@ -35,7 +35,7 @@ def _look_ahead(champion: Model) -> pd.Timedelta:
 
 def rows_needed(watch: Watch, champion: Model) -> Need:
     """The raw rows that the next step needs. More do no harm."""
-    rows = max(_BLOCKS * equipment(champion)[1].pace.block // champion.step, _FEWEST_ROWS)
+    rows = max(_BLOCKS * usual_of(champion).pace.block // champion.step, _FEWEST_ROWS)
     rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors))
     cursor = in_zone(watch.cursor, champion.trained_until.tz)
     until = cursor + rows * champion.step + _look_ahead(champion)
@@ -79,7 +79,7 @@ def assess_stretch(
         return Stretch(None, slice(0, 0), reached, last)
     if grid.regular:
         table = _padded(table, watch.cursor, need.until if waiting else None, champion.step)
-    found = champion.assess(masked(table, list(masks)))
+    found = champion.assess(masked(table, list(masks)), explained=False)
     labels = nanoseconds(found.prepared.times)
     start, settled = int(labels.searchsorted(watch.cursor.value, "right")), found.prepared.settled
     if waiting:

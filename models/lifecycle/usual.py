@@ -12,7 +12,6 @@ from ..arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum
 from ..detectors.rows import Rows
 from ..frames import nanoseconds
 from ..stored import Stored
-from .baseline import Extent
 from .drift import Levels, block_means
 
 _MONTH = pd.Timedelta(weeks=4)
@@ -20,7 +19,7 @@ _BLOCKS_A_MONTH = 112
 _BLOCK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360)
 _FEWEST_ROWS_A_BLOCK = 4
 _FEWEST_ROWS_TO_RELEARN = 120
-_MOST_ROWS = 20_000
+_MOST_ROWS, _MOST_CELLS = 20_000, 1_000_000
 
 
 @dataclass
@@ -59,20 +58,40 @@ class Pace(Stored):
 
 
 @dataclass
+class Extent(Stored):
+    """Where the sensors lay in some healthy period."""
+
+    centre: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Extent":
+        known = np.flatnonzero(rows.known())
+        values = rows[known[evenly(len(known), _MOST_CELLS // len(rows.names))]].values
+        centre = centre_and_scale(values)[0]
+        low, high = np.quantile(np.where(np.isnan(values), centre, values), [0.005, 0.995], axis=0)
+        return cls(centre, low, high)
+
+
+@dataclass
 class Usual(Stored):
     pace: Pace
     patience: Patience
     levels: Levels
     extent: Extent
     scale: Floats
+    """The spread of each sensor as the detector gets it."""
     roughness: Floats
     """The lowest and highest mean change from row to row, for each sensor."""
     sensitivity: float = 0.0
     """The share of injected faults that the model caught when it was new."""
     era: pd.Timestamp | None = None
-    """The latest abrupt change. Rows before it show another machine."""
+    """For a detector of raw readings, the latest overhaul. It learnt nothing from before."""
     lessons: list[str] = field(default_factory=list)
     """The keys of the alarms that the model learnt from, because they were judged harmless."""
+    retrained: bool = False
+    """Whether monitoring asked for the model, and no user."""
 
 
 def learn_levels(rows: Rows, scores: Floats, pace: Pace, step: pd.Timedelta) -> Levels:

@@ -7,18 +7,19 @@ from typing import Literal
 import pandas as pd
 
 from ...errors import WheeltapError
-from ..alarms.episodes import Episodes
+from ..alarms.cases import WHOLE, Cases
 from ..alarms.outages import Outages
 from ..alarms.rules import Vigils
 from ..model import Model
 from ..stored import Stored
-from ..wear.record import Record
-from .baseline import Baseline
+from ..wear.record import Record, Reference
 from .drift import Blocks, Drift
-from .judging import Cases
+from .judging import Tallies
 from .usual import Usual
 
 Reason = Literal["drift", "schedule", "verdict", "overhaul", "more data"]
+State = Literal["watching", "waiting", "requested", "promoted"]
+"""Where an asset is in its life cycle. `timing` has the transitions."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,10 @@ class Request(Stored):
     """Unique within an asset, and the same when a step is repeated."""
     reason: Reason
     at: pd.Timestamp
-    since: pd.Timestamp | None = None
-    """When the data changed, if it did."""
-    abrupt: bool = False
-    """Whether the rows before `since` show another machine, and are to be left out."""
     pinned: bool = False
     """Whether the champion was rolled back to by hand, and so is not to be replaced."""
+    again: bool = False
+    """Whether an earlier challenger for the same cause was held."""
 
 
 @dataclass
@@ -43,8 +42,6 @@ class Wish(Stored):
 
     reason: Reason
     due: pd.Timestamp
-    since: pd.Timestamp | None = None
-    abrupt: bool = False
     tries: int = 0
 
 
@@ -57,8 +54,9 @@ class Watch(Stored):
     blocks: Blocks
     trained_at: pd.Timestamp
     """The latest retraining, whatever came of it."""
-    episodes: Episodes = field(default_factory=Episodes)
-    cases: Cases = field(default_factory=Cases)
+    casebook: Cases = field(default_factory=Cases)
+    cases: Tallies = field(default_factory=Tallies)
+    """The evidence for a `drift` verdict on each alarm of the current block."""
     drift: Drift | None = None
     """The change that was reported and has not been dealt with."""
     wish: Wish | None = None
@@ -71,7 +69,7 @@ class Watch(Stored):
     """The challenger that should be champion at the next step."""
     pinned_until: pd.Timestamp | None = None
     verdicts: str = ""
-    """A digest of the verdicts that have been acted on."""
+    """A digest of the verdicts and logged failures that have been acted on."""
     rules: Vigils = field(default_factory=Vigils)
     wear: Record = field(default_factory=Record)
 
@@ -81,17 +79,37 @@ class Watch(Stored):
         last = champion.trained_until
         return cls(last, version, Outages(last), Blocks.empty(len(champion.sensors)), last)
 
+    @property
+    def state(self) -> State:
+        if self.request:
+            return "requested"
+        return "promoted" if self.promoted else "waiting" if self.wish else "watching"
+
+    def upgrade(self) -> None:
+        """Release 0.1.0 kept one episode for the whole machine."""
+        if episode := vars(self).pop("episodes", None):
+            self.casebook = Cases({WHOLE: episode})
+
     def copy(self) -> "Watch":
         return deepcopy(self)
 
-    def ask(self, reason: Reason, since: pd.Timestamp | None, abrupt: bool) -> None:
+    def ask(self, reason: Reason) -> None:
         self.requests += 1
         pinned = self.pinned_until is not None and self.cursor < self.pinned_until
         key = f"{self.requests}/{reason}/{self.cursor.value}"
-        self.request = Request(key, reason, self.cursor, since, abrupt, pinned)
+        again = self.wish is not None and self.wish.tries > 0
+        self.request = Request(key, reason, self.cursor, pinned, again)
 
 
-def equipment(model: Model) -> tuple[Baseline, Usual]:
-    if model.baseline is None or model.usual is None:
-        raise WheeltapError("This model was fitted without a baseline, so it cannot be monitored.")
-    return model.baseline, model.usual
+def usual_of(model: Model) -> Usual:
+    """What a model needs to be monitored, which one from `fit` lacks."""
+    if model.usual is None:
+        raise WheeltapError("This model was only fitted, so it cannot be monitored.")
+    return model.usual
+
+
+def reference_of(model: Model) -> Reference:
+    """What the model measures wear against."""
+    reference = model.normal or model.baseline
+    assert reference is not None
+    return reference

@@ -9,6 +9,7 @@ from ...settings import Settings
 from ..alarms.failures import Period
 from ..contract import Contract
 from ..model import Model
+from ..normal.behaviour import NormalBehaviour
 from .fitting import Fitted, fit_detector
 from .history import History, study
 from .preparing import Groundwork, learn_preparation
@@ -35,10 +36,19 @@ def train(
     contract: Contract | None = None,
     excluded: Sequence[Period] = (),
     previous: Model | None = None,
+    inherited: NormalBehaviour | None = None,
+    keep_detector: bool = False,
 ) -> Training:
     """All the stages in turn. See `study` for the arguments."""
     history = study(
-        frame, failures, settings, contract=contract, excluded=excluded, previous=previous
+        frame,
+        failures,
+        settings,
+        contract=contract,
+        excluded=excluded,
+        previous=previous,
+        inherited=inherited,
+        keep_detector=keep_detector,
     )
     groundwork = learn_preparation(history)
     return tune(groundwork, fit_detector(groundwork))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...settings import Settings
-from ..alarms.blame import Blame, RowBlame, sensors_of
+from ..alarms.blame import RowBlame, sensors_of
 from ..alarms.failures import Failure, inside
 from ..arrays import Ints
 from ..detectors.base import Detector
@@ -26,7 +26,7 @@ def blame_rows(
     scores: pd.Series,
     failures: Sequence[Failure],
     settings: Settings,
-) -> Blame:
+) -> RowBlame:
     """Whom the rows blame. `scores` has one entry for each row, NaN for those not to be judged.
 
     Parts cost several times more than scores, so they are worked out only where they matter.

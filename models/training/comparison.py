@@ -58,7 +58,7 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
     width = len(groundwork.prepared.sensors)
     learnt = np.flatnonzero(groundwork.usable)
-    blend = default_blend(groundwork.prepared.rows()[learnt[evenly(len(learnt), _MOST_ROWS)]])
+    blend = default_blend(groundwork.rows[learnt[evenly(len(learnt), _MOST_ROWS)]])
     if width > _MOST_SENSORS:
         return blend, []
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))
@@ -155,7 +155,7 @@ def _judge(
     groundwork: Groundwork, entrants: Entrants, allowed: Flags, most: int
 ) -> dict[str, Standing]:
     """On the latest `most` of the `allowed` rows."""
-    history, times, rows = groundwork.history, groundwork.prepared.times, groundwork.prepared.rows()
+    history, times, rows = groundwork.history, groundwork.prepared.times, groundwork.rows
     places = np.flatnonzero(allowed & rows.observed.any(axis=1))[-most:]
     span = slice(places[0], places[-1] + 1)
     rows, times, places = rows[span], times[span], places - places[0]

@@ -6,6 +6,7 @@ from ..arrays import Floats
 from ..detectors.auto import Auto
 from ..detectors.base import Detector
 from ..features import detector_for
+from ..model import score_in_blocks
 from .comparison import Standing, choose_blend
 from .preparing import Groundwork
 from .unseen import fit_and_score
@@ -20,11 +21,13 @@ class Fitted:
 
 
 def fit_detector(groundwork: Groundwork) -> Fitted:
-    history, rows = groundwork.history, groundwork.prepared.rows()
+    history, rows = groundwork.history, groundwork.rows
     detector = detector_for(history.settings)
-    previous = history.previous.detector if history.previous else None
+    previous = history.previous.core if history.previous else None
+    if previous is not None and history.keep_detector:
+        return Fitted(previous, score_in_blocks(previous, rows))
     comparison: list[Standing] = []
-    if previous is not None:
+    if previous is not None and previous.names_ == sorted(rows.names):
         detector.warm_start(previous)
     if isinstance(detector, Auto) and detector.blend == "auto":
         if isinstance(previous, Auto):

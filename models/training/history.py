@@ -19,6 +19,7 @@ from ..derived import Signals, parse_signals, under_first_names, with_signals
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..grid import Grid
 from ..model import Model
+from ..normal.behaviour import NormalBehaviour
 from ..preparation import uncopied
 from ..windows import periods_of
 from .known_failures import default_lead, failures_in, joined_windows, label_lead, leaving_room
@@ -49,6 +50,10 @@ class History:
     previous: Model | None
     notices: list[str]
     signals: Signals = field(default_factory=dict)
+    inherited: NormalBehaviour | None = None
+    """The asset's normal behaviour so far. It is kept if it fits these sensors and settings."""
+    keep_detector: bool = False
+    """Whether the `previous` fillers, detector and threshold stay, and only `inherited` is new."""
 
     def healthy(self, times: pd.DatetimeIndex) -> Flags:
         return ~inside(times, [*(failure.window for failure in self.failures), *self.excluded])
@@ -75,6 +80,8 @@ def study(
     excluded: Sequence[Period] = (),
     alarms: Sequence[Alarm] = (),
     previous: Model | None = None,
+    inherited: NormalBehaviour | None = None,
+    keep_detector: bool = False,
 ) -> History:
     """Check that the rows can be learnt from, split them, and draw up their contract.
 
@@ -114,6 +121,8 @@ def study(
         contract_given=contract is not None,
         previous=previous,
         notices=notices,
+        inherited=inherited,
+        keep_detector=keep_detector,
     )
     usable = history.to_learn(times_of(frame))
     require_rows(int(usable.sum()), _LEFT)

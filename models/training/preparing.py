@@ -1,4 +1,4 @@
-"""Learning how to mask, bin and fill."""
+"""Learning how to mask, bin and fill, and what each sensor is expected to read."""
 
 from dataclasses import dataclass, replace
 
@@ -7,8 +7,13 @@ import pandas as pd
 
 from ..arrays import Flags, runs
 from ..contract import Contract, learn_stuck_after
+from ..detectors.rows import Rows
 from ..expressions import Expression
 from ..fillers import Filling
+from ..normal.comparison import Comparison, compare
+from ..normal.detector import takes_departures
+from ..normal.learning import learn_behaviour, uses_seasons
+from ..normal.limits import margins_of, unmatched_margins
 from ..preparation import Binned, Preparation, Prepared, bin_rows, stopped
 from .history import History, require_rows
 from .trends import trend_notices
@@ -25,18 +30,41 @@ class Groundwork:
     prepared: Prepared
     usable: Flags
     """The rows that a detector may learn from: healthy, in service, and not held out."""
+    comparison: Comparison
+    """Of all the rows with normal behaviour."""
+    rows: Rows
+    """What the detector learns from: the departures from normal behaviour, or the readings."""
 
 
 def learn_preparation(history: History) -> Groundwork:
-    preparation = _learn(history)
+    kept = history.previous if history.keep_detector else None
+    preparation = kept.preparation if kept else _learn(history)
     prepared = preparation(history.frame)
     in_service = ~(prepared.off | prepared.warming)
     usable = history.to_learn(prepared.times) & in_service
     count = int((usable & prepared.observed.any(axis=1)).sum())
     require_rows(count, "steps of the grid are healthy, in service and past `warm_up`")
+    comparison = _compare_with_normal(history, prepared.rows(), usable)
+    normal, settings = comparison.normal, history.settings
     if history.previous is None:
-        history.notices += trend_notices(prepared, usable, history.settings.conditions)
-    return Groundwork(history, preparation, prepared, usable)
+        history.notices += normal.notices() + unmatched_margins(settings, prepared.sensors)
+        history.notices += trend_notices(prepared, usable, tuple(normal.roles.conditions))
+    departing = takes_departures(normal, settings)
+    rows = comparison.departures(for_scoring=False) if departing else prepared.rows()
+    return Groundwork(history, preparation, prepared, usable, comparison, rows)
+
+
+def _compare_with_normal(history: History, rows: Rows, usable: Flags) -> Comparison:
+    """Keep the asset's normal behaviour, or else training again every week would learn a leak."""
+    settings, step, kept = history.settings, history.grid.step, history.inherited
+    if kept is None or (kept.roles.sensors, kept.step) != (list(rows.names), step):
+        return learn_behaviour(rows, usable, settings, step)
+    named = kept.roles.conditions if kept.roles.named else []
+    assert rows.times is not None
+    longer = not kept.seasoned and uses_seasons(rows.times[usable & rows.known()], step, settings)
+    if history.previous is None and (longer or named != sorted(set(settings.conditions))):
+        return learn_behaviour(rows, usable, settings, step)
+    return compare(replace(kept, margins=margins_of(settings.margins, kept.roles.sensors)), rows)
 
 
 def _learn(history: History) -> Preparation:

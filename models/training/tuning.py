@@ -1,26 +1,32 @@
 """Tuning the threshold, and measuring the result on rows that nothing has learnt from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..alarms.blame import Blame
+from ..alarms.blame import Blame, RowBlame
 from ..alarms.cost import Ledger, Outcome, sustained
 from ..alarms.threshold import Threshold, choose_threshold
 from ..arrays import Flags
+from ..detectors.auto import Auto
+from ..detectors.base import Detector
 from ..faults import peaks
 from ..model import Model, score_in_blocks
+from ..normal.comparison import Comparison, slow_score
+from ..normal.detector import OnDepartures, has_given_limits, takes_departures
+from ..normal.limits import SLOW_SHARE
 from .advice import failure_notices
 from .blaming import blame_rows
 from .comparison import Standing
 from .costing import costed, settled
 from .fitting import Fitted
-from .history import require_rows
+from .history import History, require_rows
 from .preparing import Groundwork
 
 _FEWEST_ROWS_TO_TUNE = 10
+_OF_TUNING = ("threshold", "false_alarms", "cost", "persistence")
 _TRIAL_ROWS, _TRIAL_FAULTS, _TRIAL_LENGTH = 1_500, 18, 24
 
 
@@ -47,10 +53,10 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
     settings = history.settings
     unseen = pd.Series(fitted.unseen, times)
     held_out, memory = history.held_out(times), fitted.detector.memory
-    judged = costed(history, times, memory)
-    blame = blame_rows(
-        fitted.detector, groundwork.prepared.rows(), unseen, history.failures, settings
-    )
+    normal = groundwork.comparison.normal
+    judged = costed(history, times, memory + normal.memory * normal.seasoned)
+    guarded = _is_guarded(groundwork)
+    blame = blame_rows(fitted.detector, groundwork.rows, unseen, history.failures, settings)
 
     def scores(where: Flags) -> pd.Series:
         return sustained(unseen[where], settings.persistence)
@@ -61,17 +67,29 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
 
     healthy = scores(~held_out & settled(history, times, memory))
     require_rows(len(healthy), "healthy ones can be scored for tuning", _FEWEST_ROWS_TO_TUNE)
+    if history.previous and history.keep_detector:
+        threshold = Threshold(history.previous.threshold, "It stays, as the detector does.")
+    else:
+        share, tuning = 1 - SLOW_SHARE if guarded else 1, ledger(~held_out)
+        threshold = choose_threshold(
+            fitted.detector, tuning, healthy, settings, history.regroup, share
+        )
+        threshold = _allowing_for_alarms(threshold, history, fitted.detector)
+    if guarded:
+        unseen, blame = _with_slow_evidence(unseen, blame, groundwork.comparison, threshold.value)
     tuning, testing = ledger(~held_out), ledger(held_out)
-    threshold = choose_threshold(fitted.detector, tuning, healthy, settings, history.regroup)
+    departing = takes_departures(normal, settings)
     model = Model(
         settings=settings,
         preparation=groundwork.preparation,
-        detector=fitted.detector,
+        detector=OnDepartures(fitted.detector, normal) if departing else fitted.detector,
         threshold=threshold.value,
         regroup=history.regroup,
         lead=history.lead,
         trained_from=times[0],
         trained_until=times[-1],
+        guarded=guarded,
+        normal=normal,
     )
     notices = (
         history.notices
@@ -88,14 +106,63 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
     )
 
 
+def _allowing_for_alarms(threshold: Threshold, history: History, detector: Detector) -> Threshold:
+    """The threshold, or the champion's where that is higher and its alarms were left out.
+
+    Rows without their highest scores would lower it at every retraining. Only `auto` gives scores
+    that compare from one fit to the next.
+    """
+    old, first = history.previous, history.frame.index[0]
+    if old is None or not (isinstance(old.core, Auto) and isinstance(detector, Auto)):
+        return threshold
+    same = all(
+        getattr(history.settings, name) == getattr(old.settings, name) for name in _OF_TUNING
+    )
+    if (
+        same
+        and old.threshold > threshold.value
+        and any(end >= first for _, end in history.excluded)
+    ):
+        return Threshold(old.threshold, "It stays, as the rows lack the champion's alarms.")
+    return threshold
+
+
+def _is_guarded(groundwork: Groundwork) -> bool:
+    """Whether slow evidence counts.
+
+    It needs weeks of history and a budget. Failing those it still counts in later models, which it
+    keeps from learning a fault: the first can have learnt none.
+    """
+    history, settings = groundwork.history, groundwork.history.settings
+    if settings.learn_alarms or has_given_limits(settings):
+        return False
+    later = history.previous is not None or history.inherited is not None
+    return later or groundwork.comparison.normal.seasoned
+
+
+def _with_slow_evidence(
+    unseen: pd.Series, blame: RowBlame, comparison: Comparison, threshold: float
+) -> tuple[pd.Series, RowBlame]:
+    """The scores and the blame as the model gives them, with both kinds of evidence."""
+    places, strain = comparison.beyond_limits()
+    lifts = slow_score(strain.max(axis=1), threshold) > unseen.to_numpy()[places]
+    times, strain = unseen.index[places[lifts]], strain[lifts]
+    lifted = unseen.copy()
+    lifted[times] = slow_score(strain.max(axis=1), threshold)
+    blamed = pd.Series(
+        np.array(comparison.rows.names, object)[strain.argmax(axis=1)], times, object
+    )
+    return lifted, replace(blame, blamed=blamed.combine_first(blame.blamed))
+
+
 def _out_of_reach(groundwork: Groundwork, model: Model) -> list[str]:
     """A bounded score, or one wild stretch of history, can leave a model that never alarms."""
     if groundwork.history.previous is not None or model.settings.cycle:
         return []
     stop = np.flatnonzero(groundwork.usable)[-1] + 1
     part = slice(max(stop - _TRIAL_ROWS, 0), stop)
-    rows = groundwork.prepared.rows()[part].only(groundwork.usable[part])
-    score = partial(score_in_blocks, model.detector)
+    rows = groundwork.rows[part].only(groundwork.usable[part])
+    score = partial(score_in_blocks, model.core)
     found = peaks(score, rows, _TRIAL_FAULTS, _TRIAL_LENGTH, model.settings.seed)
     if not len(found) or found.max() > model.threshold:
         return []

@@ -1,6 +1,6 @@
-"""Wear: how far each sensor has moved from the baseline, where that leads, and what a repair did.
+"""Wear: how far each sensor is from its expected value, where that leads, and what a repair did.
 
-A sensor's level is its error against the baseline as a share of the baseline's limit for it:
+A sensor's level is its slow departure from the expected value as a share of its limit:
 0 is as new, and from 1 on it alarms for good.
 """
 

@@ -1,4 +1,4 @@
-"""An asset's health against its baseline, sensor by sensor, and where it is heading."""
+"""An asset's health against its normal behaviour, sensor by sensor, and where it is heading."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,10 +10,9 @@ import pandas as pd
 from ...settings.values import roughly
 from ..alarms.episodes import Alarm
 from ..arrays import Floats, runs
-from ..lifecycle.baseline import Baseline
 from . import BACK_TO_NORMAL
 from .forecast import time_to_limit
-from .record import Record
+from .record import Record, Reference
 
 POINT = 4
 """Blocks are pooled in fours. At the usual pace that is a day, which evens out day and night."""
@@ -26,9 +25,9 @@ _DUTY_CHANGE = 0.2
 class SensorTrend:
     sensor: str
     level: float
-    """The share of the baseline's limit that is used up."""
+    """The share of its limit that is used up."""
     offset: float
-    """How far it reads from what the baseline expects, in its own unit."""
+    """How far it reads from its expected value, in its own unit."""
     earliest: pd.Timestamp | None = None
     latest: pd.Timestamp | None = None
     """It reaches the limit between these times, with a chance of nine in ten."""
@@ -89,7 +88,7 @@ class Trend:
 
 
 def trend_of(
-    record: Record, baseline: Baseline, alarms: Iterable[Alarm], now: pd.Timestamp
+    record: Record, reference: Reference, alarms: Iterable[Alarm], now: pd.Timestamp
 ) -> Trend | None:
     """From the blocks since the latest repair or overhaul. None until there are a few."""
     if len(record.numbers) < POINT:
@@ -99,12 +98,11 @@ def trend_of(
     first = max((record.first_from(at) for at in starts if at and at <= now), default=0)
     if len(numbers := record.numbers[first:]) < POINT:
         return None
-    at, (signed, offsets) = record.end_of(-1, now), baseline.levels(record.means[first:])
+    at, (signed, offsets) = record.end_of(-1, now), record.levels(reference, slice(first, None))
     level, offset = signed[-2 * POINT :].mean(axis=0), offsets[-2 * POINT :].mean(axis=0)
     read = ~np.isnan(record.means[first:])
-    # A dead sensor is not as new, a condition cannot wear, and a signal wears in its sensors.
-    relations = baseline.relations
-    shown = read[-2 * POINT :].any(axis=0) & ~relations.conditions & ~relations.derived
+    # A dead sensor is not as new, and a condition cannot wear.
+    shown = read[-2 * POINT :].any(axis=0) & reference.watched
     worst = [place for place in np.argsort(-np.abs(level), kind="stable") if shown[place]]
     # Within a day, a machine that warms up looks the same as one that wears.
     long_enough = len(numbers) * record.block >= pd.Timedelta(days=1)
@@ -121,7 +119,7 @@ def trend_of(
             one.earliest, one.latest = (at + wait.round("s") for wait in after)
         sensors.append(one)
     sensors.sort(key=lambda one: one.latest is None)
-    return Trend(at, sensors, _duty(record, baseline)) if sensors else None
+    return Trend(at, sensors, _duty(record, reference)) if sensors else None
 
 
 def _points(numbers: Any, course: Floats) -> tuple[Floats, Floats]:
@@ -134,8 +132,8 @@ def _points(numbers: Any, course: Floats) -> tuple[Floats, Floats]:
     return times.astype(float), np.bincount(groups, course[kept]) / np.bincount(groups)
 
 
-def _duty(record: Record, baseline: Baseline) -> Duty | None:
+def _duty(record: Record, reference: Reference) -> Duty | None:
     recent = record.duty[-POINT:]
-    if baseline.duty is None or not len(recent := recent[~np.isnan(recent[:, 0])]):
+    if reference.duty is None or not len(recent := recent[~np.isnan(recent[:, 0])]):
         return None
-    return Duty(*map(float, [*recent.mean(axis=0), *baseline.duty]))
+    return Duty(*map(float, [*recent.mean(axis=0), *reference.duty]))

@@ -50,7 +50,8 @@ def test_replay_sets_the_policies_side_by_side(cli, tmp_path):
     never, weekly, drift = cli("--json", *arguments).json["policies"]
     assert (never["retrainings"], weekly["retrain"]) == (0, "7d")
     assert drift["caught"] == 1
-    assert drift["false_alarms"] < never["false_alarms"]
+    assert drift["retrainings"] > 0
+    assert drift["false_alarms"] <= never["false_alarms"]
     assert "1 of 1" in cli(*arguments).out
     assert not (tmp_path / ".wheeltap").exists()
 

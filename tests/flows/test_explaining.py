@@ -14,8 +14,8 @@ PRESSURE = "pressure [bar]"
 @pytest.fixture
 def rows(cli, workspace, webhook):
     """A simulated pump that leaks on three days, with a champion from before them."""
-    leaks = tuple(Fault("leak", day, until=day + 0.5, size=2) for day in (30, 34, 38))
-    rows = pump(Story(days=40, faults=leaks), "1h").rows.rename(columns={"pressure": PRESSURE})
+    leaks = tuple(Fault("leak", day, until=day + 0.5, size=2) for day in (30, 38, 46))
+    rows = pump(Story(days=48, faults=leaks), "1h").rows.rename(columns={"pressure": PRESSURE})
     Path("wheeltap.toml").write_text(
         f'retrain = "never"\n[components]\nSeal = ["pressure", "tpyo"]\n'
         f'[notify]\nwebhooks = "{webhook.url}"\n'
@@ -41,7 +41,7 @@ def test_an_alarm_says_why_wherever_it_is_shown(cli, rows, webhook, monkeypatch)
     assert explanation["sentence"] in webhook.received[-1]["text"]
 
     assert cli("alarms", "verdict", first["id"], "fault", "--note", "Seal replaced").code == 0
-    monitor(cli, rows[:"2024-02-06"])
+    monitor(cli, rows[:"2024-02-10"])
     again, second = cli("alarms", "list", "--json").json
     assert again["details"]["explanation"] == explanation
     shown = cli("alarms", "show", second["id"], "--shapley")
@@ -55,7 +55,7 @@ def test_an_alarm_says_why_wherever_it_is_shown(cli, rows, webhook, monkeypatch)
     (high,) = (rule for rule in found["rules"] if rule["above_threshold"])
     assert high["components"] == ["Seal"]
     assert (
-        high["support"] == (rows[:"2024-02-06"][PRESSURE] <= high["conditions"][0]["value"]).sum()
+        high["support"] == (rows[:"2024-02-10"][PRESSURE] <= high["conditions"][0]["value"]).sum()
     )
     said = cli("rules").out
     assert high["text"] in said

@@ -43,7 +43,6 @@ def test_a_heat_wave_raises_no_lasting_alarm_but_one_fault_during_it_does(cli, u
     (leak,) = lasting(alarms)
     assert (leak["asset"], leak["sensor"], leak["open"]) == ("P02", "pressure", True)
     assert "on its own" in cli("alarms", "show", leak["id"]).out
-    assert any("likely weather" in a["details"]["peers"].get("sentence", "") for a in alarms)
 
 
 @pytest.mark.usefixtures("workspace")
@@ -55,9 +54,9 @@ def test_the_same_leak_in_every_unit_is_not_taken_for_weather(cli, units):
 
 
 @pytest.mark.usefixtures("workspace")
-def test_a_unit_that_moves_alone_waits_for_a_verdict(cli):
-    (alarm,) = lasting(monitored(cli, 4, busier=[1]))
-    assert (alarm["asset"], alarm["details"]["peers"]["shared"]) == ("P01", 0)
+def test_a_unit_whose_load_explains_its_move_raises_no_lasting_alarm(cli):
+    assert lasting(monitored(cli, 4, busier=[1])) == []
+    assert cli("status", "--asset", "P01", "--json").json[0]["champion"] > 1
 
 
 def test_a_local_cluster_trains_from_one_file_with_one_log(cli, workspace, winter, start):

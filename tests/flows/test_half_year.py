@@ -13,8 +13,8 @@ STORY = Story(
     warming=12,
     season=(28, 84),
     faults=(
-        Fault("air leak", day=84, growth=48, size=0.024, until=132),
-        Fault("air leak", day=132, size=0.012, until=142),
+        Fault("air leak", day=84, growth=48, size=0.036, until=132),
+        Fault("air leak", day=132, size=0.018, until=142),
         Fault("oil leak", day=168, size=0.75),
     ),
 )

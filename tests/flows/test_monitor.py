@@ -209,4 +209,23 @@ def test_the_demo_shows_the_whole_life_cycle(cli):
     assert summer["champion"] > 1
     assert leak["alarms"][-1]["open"]
     assert leak["alarms"][-1]["verdict"] is None
-    assert cli("status", "--json").json[0]["drifting_since"] == leak["drifts"][-1]["since"]
+    assert cli("status", "--json").json[0]["state"] == "critical"
+
+
+def test_a_growing_alarm_escalates_and_reaches_those_who_had_not_heard(cli, trained, life, webhook):
+    Path("wheeltap.toml").write_text(
+        f'retrain = "never"\n[notify]\nwebhooks = ["{webhook.url}"]\n'
+        f'[[notify.routes]]\nseverity = "critical"\nwebhooks = ["{webhook.url}/pager"]'
+    )
+    rows = life[: 33 * 24].copy()
+    rows.iloc[30 * 24 :, rows.columns.get_loc("pressure")] -= 1.5
+    first = monitor(cli, rows[: 30 * 24 + 2])["alarms"][-1]
+    monitor(cli, rows)
+    shown = cli("alarms", "show", first["id"], "--json").json
+    assert (first["severity"], shown["severity"]) == ("warning", "critical")
+    assert shown["readings"]["latest"]["value"] == pytest.approx(rows["pressure"].iloc[-1])
+    assert " Last, pressure was " in shown["sentence"]
+    told = [
+        (m["event"], m["severity"]) for m in webhook.received if m["alarm"]["id"] == shown["id"]
+    ]
+    assert sorted(told) == [("alarm", "critical"), ("alarm", "warning"), ("escalation", "critical")]

@@ -98,9 +98,9 @@ def test_score_gives_the_scores_of_predict_also_after_a_move(cli, trained, life,
 def test_newer_and_damaged_files_are_refused_clearly(cli, trained):
     (model,) = trained.root.rglob("model.json")
     whole = model.read_text()
-    model.write_text(whole.replace('"format": 1', '"format": 2'))
+    model.write_text(whole.replace('"format": 2', '"format": 3'))
     ran = cli("score", "winter.csv")
-    assert (ran.code, "The model has format 2" in ran.err) == (2, True)
+    assert (ran.code, "The model has format 3" in ran.err) == (2, True)
 
     model.write_text(whole.replace('"threshold": ', '"threshold": 1'))
     ran = cli("score", "winter.csv")

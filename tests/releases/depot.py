@@ -12,12 +12,15 @@ from calls import run
 import wheeltap
 from wheeltap.infra.model_files import save_model
 from wheeltap.infra.workspace import Workspace
+from wheeltap.models.alarms.verdicts import overhaul
 from wheeltap.models.detectors import DETECTORS
 from wheeltap.models.fillers.sensor import FILLERS
+from wheeltap.models.lifecycle.replay import begin
+from wheeltap.settings import Settings
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.event_fleet import event_fleet
 from wheeltap.simulators.machines import gearbox, pump
-from wheeltap.simulators.story import Fault, Story
+from wheeltap.simulators.story import Fault, Story, day
 
 DAY = 24
 HOOKS = ("DEPOT_HOOK", "DEPOT_PAGER")
@@ -41,6 +44,7 @@ running = "speed > 100"
 conditions = ["ambient", "speed"]
 severity = "critical"
 ignore = ["code"]
+margins = { bearing = { above = 1 } }
 signals = { lift = "bearing - ambient" }
 aliases = { "PT-104" = "pressure" }
 components = { Drive = ["current", "bearing", "vibration"], "Kühlung" = ["pressure"] }
@@ -279,6 +283,7 @@ def save_models(folder):
     }
     plans["cycling auto"] = {"detector_options": {"blend": "all"}}
     plans["cycling cycles"] = {"detector": "zscore", "cycle": "COMP == 0"}
+    _save_renewed(folder / "hourly renewed")
     for name, settings in plans.items():
         history = rows[-300:-48] if name.startswith("hourly") else cycling[-600:-120]
         with warnings.catch_warnings(action="ignore"):
@@ -287,6 +292,18 @@ def save_models(folder):
         scores_of(model, folder / f"{name.split()[0]}.csv").to_csv(
             folder / name / "scores.csv", float_format="%.7g"
         )
+
+
+def _save_renewed(folder):
+    """A champion that has learnt an overhaul."""
+    rows = gearbox(Story(days=21, overhaul=15)).rows.round(1).drop(columns="bearing_out")
+    life, rows = begin(rows, day(15), None, Settings(detector="zscore", promotion="always"))
+    life.record(overhaul(day(15)))
+    life.monitor(rows)
+    assert life.champion.normal.renewals
+    save_model(life.champion, folder)
+    scores = scores_of(life.champion, folder.with_name("hourly.csv"))
+    scores.to_csv(folder / "scores.csv", float_format="%.7g")
 
 
 def score_versions():

@@ -30,13 +30,14 @@ HERE = Path(__file__).resolve().parent
 # MLflow and the models' settings keep absolute paths, so the depot lives under a neutral one.
 HOME = Path("/tmp", calls.HOME)
 USER = "engineer"
+RELEASED = ("0.1.0",)
+"""Their records are final, also in a clone that lacks their tags."""
 _LEFT_OUT = ("workspace/reports", "workspace/locks", "workspace/logs", "workspace/prefect")
 
 
 def main():
     version = wheeltap.__version__
-    if subprocess.check_output(["git", "tag", "--list", f"v{version}"], cwd=HERE):
-        sys.exit(f"{version} is released, so its record is final. Raise __version__ first.")
+    refuse_released(version)
     private = [str(HERE.parents[1]), sys.prefix, getpass.getuser(), socket.gethostname()]
     for name in (*Servers.VARIABLES.values(), "WHEELTAP_WORKSPACE", "WHEELTAP_CONSOLE_TOKEN"):
         os.environ.pop(name, None)
@@ -72,6 +73,12 @@ def main():
     _pack(files, folder / "depot.tar.xz")
     for path in sorted(folder.iterdir()):
         print(f"{path}: {path.stat().st_size / 1e3:.0f} kB")
+
+
+def refuse_released(version):
+    tagged = ["git", "tag", "--list", f"v{version}"]
+    if version in RELEASED or subprocess.check_output(tagged, cwd=HERE):
+        sys.exit(f"{version} is released, so its record is final. Raise __version__ first.")
 
 
 @contextmanager

@@ -32,7 +32,7 @@ from wheeltap.web.guard import TOKEN_VARIABLE
 
 # What these objects have beside these members is not public. docs/compatibility.md lists the same.
 MEMBERS = {
-    "model": "predict explain sensors threshold detector",
+    "model": "predict explain expected sensors threshold detector",
     "replay": "scores alarms versions drifts trend explain",
     "replay.trend": "at sensors",
     "replay.trend.sensors[]": "sensor level offset earliest latest",

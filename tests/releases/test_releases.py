@@ -15,6 +15,7 @@ import calls
 import depot
 import pandas as pd
 import pytest
+import record
 from surface import broken, surface
 
 import wheeltap
@@ -22,7 +23,8 @@ import wheeltap.models
 from wheeltap.infra.model_files import load_model
 from wheeltap.infra.store import assets
 from wheeltap.infra.workspace import Workspace
-from wheeltap.models.stored import Stored
+from wheeltap.models.stored import Stored, stored_name
+from wheeltap.models.stored_names import CLASSES
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent.name for path in HERE.glob("*/interface.txt"))
@@ -195,10 +197,15 @@ def test_every_stored_class_is_in_some_release(tmp_path):
         ]
         return [leaf for one in inner for leaf in leaves(one)] or [kind]
 
-    names = {
-        f"{k.__module__.removeprefix('wheeltap.models.')}:{k.__name__}" for k in leaves(Stored)
-    }
+    names = {stored_name(kind) for kind in leaves(Stored)}
     assert not names - held, "Have depot.py store them, and run: make record-release"
+    assert not held - CLASSES.keys()
+
+
+def test_the_recorder_refuses_a_released_version(monkeypatch):
+    monkeypatch.setattr(wheeltap, "__version__", "0.1.0")
+    with pytest.raises(SystemExit, match="its record is final"):
+        record.main()
 
 
 def test_a_removal_or_a_new_demand_breaks_the_interface_and_an_addition_does_not():

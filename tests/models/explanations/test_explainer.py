@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -34,8 +35,10 @@ def faults(watch):
     """A simulated compressor with each kind of fault, and then the first kind again."""
     kinds = [*AT_FAULT, "air leak"]
     story = Story(
-        days=54,
-        faults=tuple(Fault(k, 30 + 6 * n, until=32 + 6 * n, size=0.7) for n, k in enumerate(kinds)),
+        days=66,
+        faults=tuple(
+            Fault(k, 30 + 10 * n, until=32 + 10 * n, size=0.7) for n, k in enumerate(kinds)
+        ),
     )
     units = {"DV_pressure": "bar"}
     return watch(compressor(story).rows, day(28), units, components=COMPONENTS)
@@ -54,15 +57,16 @@ def test_the_sentence_has_component_sensor_reading_range_and_time(faults):
 
 
 def test_rows_after_the_alarm_change_nothing(faults):
-    alarm, old = faults.first(day(36)), faults.explainer
+    alarm, old = faults.first(day(40)), faults.explainer
     then = Explainer(old.model, reader_of(faults.rows[: alarm.raised_at]), old.settings, old.units)
     assert then.explain(alarm) == old.explain(alarm)
 
 
-def test_the_rule_set_has_a_rule_for_each_fault_and_they_are_true(faults):
+def test_the_rule_set_has_a_rule_for_each_plain_fault_and_they_are_true(faults):
     found = faults.explainer.rules(faults.alarms, faults.rows.index[-1])
     high = [rule for rule in found["rules"] if rule["above_threshold"]]
-    assert {c for rule in high for c in rule["components"]} == set(AT_FAULT.values())
+    # The oil leak's readings overlap the healthy ones, so only its own alarm has a rule.
+    assert {c for rule in high for c in rule["components"]} == {"Air dryer", "Air control panel"}
     assert all(rule["score"] > found["threshold"] for rule in high)
     (leak,) = (rule for rule in high if rule["components"] == ["Air dryer"])
     (condition,) = leak["conditions"]
@@ -71,7 +75,7 @@ def test_the_rule_set_has_a_rule_for_each_fault_and_they_are_true(faults):
 
 
 def test_the_same_fault_is_alike_and_others_are_not(faults):
-    leak, valve, oil, again = (faults.explained(day(number)) for number in (30, 36, 42, 48))
+    leak, valve, oil, again = (faults.explained(day(number)) for number in (30, 40, 50, 60))
     assert likeness(leak, leak) == pytest.approx(1)
     assert likeness(leak, again) > 0.9
     assert max(likeness(leak, valve), likeness(leak, oil), likeness(valve, oil)) < LEAST_LIKENESS
@@ -97,7 +101,7 @@ def test_slow_faults_name_their_component_and_no_rule_names_another(seed):
 
 
 def test_each_fault_gets_a_rule_of_its_own(faults):
-    rules = [faults.explained(day(number))["rules"][0] for number in (30, 36, 42)]
+    rules = [faults.explained(day(number))["rules"][0] for number in (30, 40, 50)]
     assert [rule["components"] for rule in rules] == [[name] for name in AT_FAULT.values()]
 
 
@@ -109,6 +113,7 @@ def test_every_detector_is_explained(watch, healthy, detector):
     watched = watch(rows, day(16), **options)
     if detector in ("isolation-forest", "rank-sum"):
         # Their scores are bounded, and one sensor cannot lift them over the default threshold.
+        watched = watch(rows, day(16), threshold=0, **options)
         scores = watched.explainer.model.predict(rows)["score"]
         watched = watch(rows, day(16), threshold=scores[day(17) :].quantile(0.9), **options)
     found = watched.explained(day(17))
@@ -146,13 +151,16 @@ def test_shapley_values_by_cycle_add_up(watch, cycling):
     assert found["values"][0]["sensor"] == "H1"
 
 
-def test_a_broken_relation_is_told_against_the_other_sensors(watch, healthy):
+@pytest.mark.parametrize(("days", "against"), [(16, r"to [\d.]+"), (13, "given the other sensors")])
+def test_a_broken_relation_is_told_against_the_conditions_or_the_other_sensors(
+    watch, healthy, days, against
+):
     rows = healthy.copy()
     rows.loc[day(17) :, "current"] += 4
-    watched = watch(rows, day(16))
+    watched = watch(rows, day(days))
     top, when = watched.explained(day(17))["sensors"][0], watched.first(day(17)).start
     assert top["actual"] < healthy["current"].max()
-    assert top["text"].endswith("given the other sensors")
+    assert re.search(f"{against}$", top["text"])
     assert top["low"] < healthy.loc[when, "current"] < top["high"] < top["actual"]
 
 

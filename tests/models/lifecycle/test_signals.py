@@ -24,4 +24,5 @@ def test_a_slow_leak_is_not_learnt_when_a_signal_is_made_of_its_sensor(condition
         frame, train_until="2024-03-30", retrain="drift", signals=signals, conditions=conditions
     )
     assert run.scores["alarm"].iloc[-100:].all()
-    assert run.alarms["sensor"].iloc[-1] == run.trend.sensors[0].sensor == "outlet"
+    assert set(run.alarms.query("open")["sensor"]) <= {"outlet", "drop"}
+    assert {one.sensor for one in run.trend.sensors if one.level > 1} == {"outlet", "drop"}

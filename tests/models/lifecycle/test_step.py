@@ -146,12 +146,13 @@ def test_the_state_stops_growing(new_life, day):
     assert size() < 1.1 * early < 15_000
     wear = life.watch.wear
     for _ in range(300):
-        wear.close(wear.numbers[-1] + 1, wear.means[-1], life.champion.step)
+        wear.note(wear.means[-6:], np.zeros((6, 2)))
+        wear.close(wear.numbers[-1] + 1, life.champion.step)
     assert len(wear.numbers) == len(wear.means) == len(wear.duty) == 24 * 7 * 4
 
 
 def test_a_model_from_fit_alone_says_why_it_cannot_be_monitored():
     rows = gearbox(Story(10)).rows
     model = wheeltap.fit(rows, detector="zscore")
-    with pytest.raises(wheeltap.errors.WheeltapError, match="without a baseline"):
+    with pytest.raises(wheeltap.errors.WheeltapError, match="only fitted"):
         rows_needed(Watch.start(model, 1), model)

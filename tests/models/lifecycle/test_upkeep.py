@@ -155,13 +155,13 @@ def test_a_replaced_sensor_is_relearnt_and_the_wear_of_the_others_is_not_forgive
     assert run.versions.query("promoted").reason.tolist().count("overhaul") == 1
     assert run.scores.sensor[day(40) :].eq("vibration").mean() < 0.05
     assert [(a.kind, a.open) for a in of_kind(life, "overhaul", "dead")] == [("overhaul", False)]
-    levels = np.abs(life.champion.baseline.levels(life.watch.wear.means[-40:])[0].mean(axis=0))
+    levels = np.abs(life.watch.wear.levels(life.champion.normal, slice(-40, None))[0].mean(axis=0))
     levels = dict(zip(life.champion.sensors, levels, strict=True))
     assert levels["vibration"] < 0.15 < 0.6 < levels["pressure"]
 
 
 @pytest.mark.parametrize("left", [0, 0.3])
-def test_a_repair_is_checked_against_the_baseline_whatever_the_batches(left):
+def test_a_repair_is_checked_against_normal_behaviour_whatever_the_batches(left):
     rows = rows_of(50, (Fault("leak", 32, until=36), Fault("leak", 36, size=left)))
     books = []
     for batch in (len(rows), 19):
@@ -171,8 +171,8 @@ def test_a_repair_is_checked_against_the_baseline_whatever_the_batches(left):
         life.record(with_verdict(leak, "repaired", day(36)))
         for stop in range(35 * 24 + batch, len(rows) + batch, batch):
             life.monitor(rows[:stop])
-        books.append(life.alarms)
-    assert books[0] == books[1]
+        books.append(life.result().alarms)
+    pd.testing.assert_frame_equal(*books, rtol=1e-9)
     assert not life.alarms[leak.key].open
     assert (life.alarms[leak.key].after_repair > 0.5) == bool(left)
     bad = [(a.sensor, a.start, a.raised_at, a.open) for a in of_kind(life, "repair")]

@@ -4,7 +4,7 @@ import pytest
 
 from wheeltap.models.alarms.failures import Failure
 from wheeltap.models.alarms.verdicts import overhaul, with_verdict
-from wheeltap.models.lifecycle import first_model, gate, request_retraining
+from wheeltap.models.lifecycle import equipped, gate, request_retraining
 from wheeltap.models.training import train
 from wheeltap.settings import Settings
 from wheeltap.simulators.story import Fault, Story
@@ -32,7 +32,8 @@ def test_a_harmless_verdict_brings_quiet_and_taking_it_back_brings_the_alarm(
     life.monitor(rows[: day(45)])
     assert life.version > 1, "no new row is needed for a verdict to take effect"
     life.monitor(rows[: day(55)])
-    assert in_alarm(life, day(45.1), day(55)) < 0.05
+    # The gate may hold the first challenger, and the next comes a day later.
+    assert in_alarm(life, day(46.5), day(55)) < 0.05
     judge(life, day(40), "fault")
     life.monitor(rows[: day(60)])
     assert in_alarm(life, day(55.1), day(60)) == 1
@@ -53,19 +54,9 @@ def test_new_normal_on_an_alarm_that_spans_the_repair_learns_only_what_came_afte
     life.monitor(rows[: day(43)])
     judge(life, day(42), "new-normal")
     life.monitor(rows[: day(68)])
-    assert life.champion.baseline.first >= day(40)
+    assert day(39.9) <= life.champion.normal.renewals[-1].since < day(40.5)
     assert in_alarm(life, day(48), day(64.9)) < 0.05
     assert in_alarm(life, day(65.5), day(68)) == 1
-
-
-def test_an_automatic_verdict_that_was_undone_is_not_given_again(new_life, day):
-    life, rows = new_life(LOAD)
-    life.monitor(rows[: day(36)])
-    assert life.result().alarms["verdict"].iloc[-1] == "drift"
-    judge(life, day(35), None)
-    life.monitor(rows[: day(60)])
-    assert life.result().alarms["verdict"].iloc[-1:].isna().all()
-    assert in_alarm(life, day(50), day(60)) == 1
 
 
 def test_a_rollback_stands(new_life, day):
@@ -91,7 +82,7 @@ def test_manual_promotion_holds_one_challenger_until_a_user_promotes_it(new_life
 def test_a_schedule_by_the_clock_asks_once(new_life, day):
     life, rows = new_life(Story(100))
     life.monitor(rows[: day(35)])
-    life.watch = request_retraining(life.watch, life.champion, life.settings)
+    life.watch = request_retraining(life.watch)
     life.monitor(rows[: day(40)])
     assert life.result().versions["reason"].tolist() == ["first", "schedule"]
 
@@ -102,7 +93,7 @@ def by_hand(life, rows, stored=None, failures=(), **settings):
     def read(since, until):
         return (rows if stored is None else stored)[since:until]
 
-    alarms, model = life.alarms.values(), first_model(training)
+    alarms, model = life.alarms.values(), equipped(training)
     return gate(life.champion, model, training, read, alarms, failures, Settings())
 
 

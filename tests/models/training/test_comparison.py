@@ -40,7 +40,8 @@ def test_the_choice_repeats_whatever_the_column_order(first):
 
 
 def test_a_blend_that_catches_clearly_more_replaces_the_default():
-    assert trained(plant(Story(days=42)).rows).model.detector.blend_ in ("relations", "all")
+    rows = plant(Story(days=42)).rows
+    assert trained(rows, learn_alarms=True).model.detector.blend_ in ("relations", "all")
     assert trained(machine(noise=5)).model.detector.blend_ == "general"
 
 

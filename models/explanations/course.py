@@ -1,0 +1,39 @@
+"""How an alarm has gone since it was raised, in words."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from .wording import moment_text, number_text, with_unit
+
+Readings = Mapping[str, Mapping[str, Any]]
+
+
+def reading_text(reading: Mapping[str, Any], units: Mapping[str, str]) -> str:
+    """One reading of an alarm beside its band.
+
+    >>> reading = {"sensor": "oil", "value": 85.0, "low": 73.2, "high": 77.1, "time": "2024-03-01"}
+    >>> reading_text(reading, {"oil": "°C"})
+    'oil was 85 °C at 2024-03-01 00:00, expected 73 to 77'
+    """
+    width, sensor = reading["high"] - reading["low"], reading["sensor"]
+    value, low, high = (number_text(reading[name], width) for name in ("value", "low", "high"))
+    when = moment_text(datetime.fromisoformat(reading["time"]))
+    return f"{sensor} was {with_unit(value, units.get(sensor))} at {when}, expected {low} to {high}"
+
+
+def course_texts(readings: Readings | None, units: Mapping[str, str]) -> dict[str, str]:
+    """The first, worst and latest reading, under those names. Empty if the alarm has none."""
+    return {name: reading_text(reading, units) for name, reading in (readings or {}).items()}
+
+
+def with_course(sentence: str, readings: Readings | None, units: Mapping[str, str]) -> str:
+    """The sentence about an alarm's start, and its worst and latest reading if those came later."""
+    if not readings:
+        return sentence
+    texts, told = course_texts(readings, units), {readings["first"]["time"]}
+    for name, opening in (("worst", "At worst"), ("latest", "Last")):
+        if readings[name]["time"] not in told:
+            sentence += f" {opening}, {texts[name]}."
+            told.add(readings[name]["time"])
+    return sentence

@@ -1,0 +1,61 @@
+"""Learning new conditions, while the levels and limits stay those of the first history."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..alarms.failures import Period, inside
+from ..arrays import Flags, Floats, Ints
+from ..detectors.rows import Rows
+from ..frames import from_nanoseconds
+from .behaviour import NormalBehaviour
+from .comparison import compare
+from .regression import Basis, Regression, solve
+
+_WINDOWS_A_PERIOD = 2
+"""A later period has a level of its own for so long: ten days at most."""
+_MOST_PENALTY = 1.0
+
+Doubted = tuple[Period, Flags]
+"""A time, and the sensors whose readings in it are not to be learnt."""
+
+
+def with_rows(normal: NormalBehaviour, rows: Rows, wanted: Flags) -> NormalBehaviour:
+    """With the `wanted` ones of these rows in its sample. They are not learnt until `refitted`."""
+    assert normal.sample is not None
+    if not normal.regressions:
+        return normal
+    novel = compare(normal, rows).novel()
+    sample = normal.sample.extended(rows, wanted, novel, normal.inputs, normal.centre, normal.scale)
+    return replace(normal, sample=sample)
+
+
+def refitted(normal: NormalBehaviour, doubted: Sequence[Doubted], seed: int) -> NormalBehaviour:
+    """Fitted to its sample, less what is doubted today, even if that was learnt before."""
+    sample = normal.sample
+    assert sample is not None
+    periods = sample.periods(_WINDOWS_A_PERIOD * normal.window.length)
+    targets = sample.targets - normal.offsets(sample.counts) / normal.scale
+    times = from_nanoseconds(sample.counts, pd.DatetimeIndex([normal.first]))
+    for period, sensors in doubted:
+        targets[np.ix_(inside(times, [period]) & (periods != 0), sensors)] = np.nan
+    inputs = sample.inputs.astype(np.float64)
+    regressions = [_refitted(old, inputs, targets, periods, seed) for old in normal.regressions]
+    return replace(normal, regressions=regressions)
+
+
+def _refitted(
+    old: Regression, inputs: Floats, targets: Floats, periods: Ints, seed: int
+) -> Regression:
+    # Conditions in which most sensors were in doubt have not been learnt, and stay new.
+    taught = (periods == 0) | (np.isnan(targets[:, old.targets]).mean(axis=1) < 1)
+    inputs, targets = inputs[np.ix_(taught, old.columns)], targets[np.ix_(taught, old.targets)]
+    basis = Basis.learn(inputs, periods[taught], seed)
+    # What was straight within the first history's range need not be so in a wider one.
+    penalties = np.minimum(old.penalties, _MOST_PENALTY)
+    weights, intercepts = solve(
+        basis(inputs), len(old.columns), targets, periods[taught], penalties
+    )
+    return replace(old, basis=basis, weights=weights, intercepts=np.nan_to_num(intercepts))
