@@ -73,7 +73,7 @@ def main() -> None:
         report(name, f"{earned:.2f} of {len(windows)}", f"{len(alarms)} alarms")
         raw, count = raw + earned, count + len(windows)
     score = 50 * (raw + count) / count
-    report(f"NAB, {len(names)} series: auto", f"{score:.1f}", "≥ 65", score >= 65)
+    report(f"NAB, {len(names)} series: auto", f"{score:.1f}", "≥ 68", score >= 68)
     published = pd.read_csv(folder / "published_raw_scores.csv", index_col=0).loc[names].sum()
     for peer in _PUBLISHED:
         report(f"  {peer}, as published", f"{50 * (published[peer] + count) / count:.1f}")

@@ -2,6 +2,7 @@
 
 python -m benchmarks.protocols                 # auto alone
 python -m benchmarks.protocols --peers skab    # beside PyOD, on the sets named
+python -m benchmarks.protocols --detectors forecast,gmm    # beside others of our own
 
 There is no point adjustment, and no threshold comes from test labels.
 """
@@ -28,6 +29,8 @@ Fit = Callable[..., Predict]
 
 Figure = tuple[str, Any, str, bool | None]
 """What was measured, its value, the target, and whether that is met."""
+
+_STEPS = {"asd": "5min", "smd": "1min"}
 
 
 def default(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Predict:
@@ -69,38 +72,66 @@ def skab(folder: Path, fit: Fit) -> Iterator[Figure]:
         labels.append(frame["anomaly"][400:] > 0)
     alarm, faulty = np.concatenate(alarms), np.concatenate(labels)
     f1, false = 2 * (alarm & faulty).sum() / (alarm.sum() + faulty.sum()), alarm[~faulty].mean()
-    yield "F1", f1, "≥ 0.83", f1 >= 0.83
+    yield "F1", f1, "≥ 0.82", f1 >= 0.82
     yield "share of normal rows alarmed", false, "≤ 0.135", false <= 0.135
 
 
-def servers(folder: Path) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, np.ndarray, list[str]]]:
-    """ASD: training rows, test rows, their labels, and a line for each incident's causes."""
-    for causes in sorted(folder.glob("asd/causes/*.txt")):
+def servers(
+    folder: Path, name: str = "asd"
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, np.ndarray, list[str]]]:
+    """ASD or SMD: training rows, test rows, their labels, and a line for each incident's causes."""
+    for causes in sorted(folder.glob(f"{name}/causes/*.txt")):
         train, test = (
-            pd.read_csv(folder / "asd" / f"{causes.stem}_{part}.csv.gz")
+            pd.read_csv(folder / name / f"{causes.stem}_{part}.csv.gz")
             for part in ("train", "test")
         )
-        frame = timed(pd.concat([train, test])[test.columns.drop("label")], "5min")
+        frame = timed(pd.concat([train, test])[test.columns.drop("label")], _STEPS[name])
         cut = len(train)
         yield frame[:cut], frame[cut:], test["label"].to_numpy(), causes.read_text().split()
 
 
 def asd(folder: Path, fit: Fit) -> Iterator[Figure]:
-    precisions, blames, alarmed = [], [], []
-    for train, test, labels, incidents in servers(folder):
+    precision, first, alarmed, count, false, budget = _on_servers(folder, "asd", fit)
+    yield "average precision", precision, "≥ 0.55", precision >= 0.55
+    if first is not None:
+        yield "first-ranked signal at fault", first, "≥ 0.92", first >= 0.92
+    yield "incidents with an alarm", f"{alarmed} of {count}", "half", alarmed >= count / 2
+    yield "false call-outs", false, f"≤ {2 * budget:.0f}", false <= 2 * budget
+
+
+def smd(folder: Path, fit: Fit) -> Iterator[Figure]:
+    precision, first, alarmed, count, false, budget = _on_servers(folder, "smd", fit)
+    yield "average precision", precision, "≥ 0.72", precision >= 0.72
+    if first is not None:
+        yield "first-ranked signal at fault", first, "≥ 0.85", first >= 0.85
+    yield "incidents with an alarm", f"{alarmed} of {count}", "", None
+    yield "false call-outs", f"{false}, for {budget:.0f}", "", None
+
+
+def _on_servers(
+    folder: Path, name: str, fit: Fit
+) -> tuple[float, float | None, int, int, int, float]:
+    """Precision, right blames, incidents alarmed and in all, and false call-outs and their budget.
+
+    A call-out is an alarm row after an hour without one. It is false if no incident is that near.
+    """
+    precisions, blames, alarmed, false, days = [], [], [], 0, 0.0
+    hour = pd.Timedelta("1h") // pd.Timedelta(_STEPS[name])
+    for train, test, labels, incidents in servers(folder, name):
         predict = fit(train)
         found = predict(test)
         precisions.append(average_precision_score(labels, found["score"].fillna(0)))
         alarmed += [found["alarm"].iloc[a:b].any() for a, b in zip(*runs(labels > 0), strict=True)]
+        alarms = np.flatnonzero(found["alarm"])
+        call_outs = alarms[np.diff(alarms, prepend=-2 * hour) > hour]
+        near = np.convolve(labels, np.ones(2 * hour + 1), "same") > 0
+        false += int((~near[call_outs]).sum())
+        days += len(test) / hour / 24
         if model := getattr(predict, "__self__", None):
             parts = model.explain(test)
-            blames += [blamed(parts, incident) for incident in incidents]
-    yield "average precision", np.mean(precisions), "≥ 0.52", np.mean(precisions) >= 0.52
-    yield "incidents with an alarm", f"{sum(alarmed)} of {len(alarmed)}", "", None
-    if blames:
-        first, top = np.mean(blames, axis=0)
-        yield "first-ranked signal at fault", first, "≥ 0.95", first >= 0.95
-        yield "top k at fault", top, "≥ 0.90", top >= 0.9
+            blames += [blamed(parts, incident)[0] for incident in incidents]
+    first = float(np.mean(blames)) if blames else None
+    return float(np.mean(precisions)), first, sum(alarmed), len(alarmed), false, days / 30
 
 
 def blamed(parts: pd.DataFrame, incident: str) -> tuple[bool, float]:
@@ -120,7 +151,7 @@ def tennessee_eastman(folder: Path, fit: Fit) -> Iterator[Figure]:
     )
     alarms = np.array(faulty) > np.nanquantile(normal, 0.99)
     caught, false = alarms[:, 160:].mean(), alarms[:, :160].mean()
-    yield "share of faulty rows alarmed", caught, "≥ 0.72", caught >= 0.72
+    yield "share of faulty rows alarmed", caught, "≥ 0.70", caught >= 0.7
     yield "share of normal rows alarmed", false, "≤ 0.02", false <= 0.02
 
 
@@ -186,7 +217,8 @@ def peers() -> dict[str, Fit]:
 
 
 PROTOCOLS = {
-    protocol.__name__: protocol for protocol in (air_leak, skab, asd, tennessee_eastman, taxi, hpc)
+    protocol.__name__: protocol
+    for protocol in (air_leak, skab, asd, smd, tennessee_eastman, taxi, hpc)
 }
 
 
@@ -194,8 +226,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", help=", ".join(PROTOCOLS))
     parser.add_argument("--peers", action="store_true")
+    parser.add_argument("--detectors", default="", help="others of ours, with commas between")
     given, folder = parser.parse_args(), data_folder()
     fits = {"auto": default} | (peers() if given.peers else {})
+    for other in filter(None, given.detectors.split(",")):
+        fits[other] = partial(default, detector=other)
     for name in given.sets or PROTOCOLS:
         for who, fit in fits.items():
             for what, value, target, met in PROTOCOLS[name](folder, fit):

@@ -97,3 +97,11 @@ def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
 def evenly(count: int, most: int) -> Ints:
     """At most `most` positions, spread evenly over `count`."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def spread_over(count: int, most: int) -> Ints:
+    """One position in each equal part, but not in step: that could keep time with a season."""
+    if count <= most:
+        return np.arange(count)
+    golden = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
+    return np.unique(((np.arange(most) + golden) * count / most).astype(np.int64))

@@ -13,7 +13,8 @@ _FURTHEST = 60
 """A tail is followed to events this many times rarer than the history can show, and no further."""
 
 _TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.2, 10, 200
-_SHAPE, _SHAPE_DOUBT = 0.1, 0.1
+_SHAPE, _SHAPE_DOUBT = 0.0, 0.1
+"""Before the history is seen, the tail is taken to be about exponential."""
 _WIDTH, _WIDTH_DOUBT = 1.0, 0.5
 _MOST_INCIDENTS, _FEWEST_SLOTS, _FAR_BEYOND = 2, 40, 2
 

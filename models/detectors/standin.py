@@ -25,6 +25,13 @@ class StandIn(Stored):
         covariance = scaled.T @ scaled / len(scaled)
         self.precision = np.linalg.inv(covariance + _SHRINKAGE * np.eye(len(covariance)))
 
+    @classmethod
+    def of(cls, centre: Floats, precision: Floats) -> "StandIn":
+        """The stand-ins of a given Gaussian."""
+        made = cls.__new__(cls)
+        made.centre, made.scale, made.precision = centre, np.ones(len(centre)), precision
+        return made
+
     def complete(self, values: Floats) -> Floats:
         unknown = np.isnan(values)
         if not unknown.any():

@@ -12,7 +12,7 @@ from ...errors import TooFewRowsError
 from ...settings import Settings
 from ..alarms.budget import budget_threshold
 from ..alarms.cost import Ledger, sustained
-from ..arrays import Flags, Floats, Ints, evenly
+from ..arrays import Flags, Floats, Ints
 from ..detectors import make_detector
 from ..detectors.auto import BLENDS, Auto, default_blend
 from ..detectors.base import Detector
@@ -57,8 +57,7 @@ class Standing:
 def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
     """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
     width = len(groundwork.prepared.sensors)
-    learnt = np.flatnonzero(groundwork.usable)
-    blend = default_blend(groundwork.rows[learnt[evenly(len(learnt), _MOST_ROWS)]])
+    blend = default_blend(len(groundwork.rows.names))
     if width > _MOST_SENSORS:
         return blend, []
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))

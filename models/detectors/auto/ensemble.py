@@ -2,70 +2,72 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from functools import partial
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ....errors import InputError, suggest
-from ...arrays import Floats, Ints, cover, evenly
+from ...arrays import Floats, Ints
 from ...cores import each
 from ..base import Detector, Evidence, Table, _arranged, share
 from ..rows import Rows, clusters
-from .lens import Lens, Sample, Sight
+from .lens import Lens, MainLens, Sample, Sight
 from .novelty import Novelty
 from .phases import Phase, overlong, phases_of, two_levels
-from .residuals import Residuals
 from .sampling import draw
 from .scale import Scale
 from .stillness import Stillness
+from .views import Views
 
 _GENERAL = {
     "burst": 1.0,
-    "level": 0.4,
-    "spread": 0.35,
-    "relation": 0.25,
     "offset": 0.4,
-    "still": 0.8,
+    "level": 0.5,
+    "relation": 0.5,
+    "shift": 0.35,
+    "still": 2.0,
     "overlong": 1.0,
 }
+_MODES = {"novel": 1.0}
+_RELATIONS = {"relation": 1.0, "shift": 0.7}
 BLENDS = {
     "general": _GENERAL,
-    "modes": _GENERAL | {"novel": 1.0},
-    "relations": _GENERAL | {"relation": 0.8, "shift": 0.6},
-    "all": _GENERAL | {"relation": 0.8, "shift": 0.6, "novel": 1.0},
+    "modes": _GENERAL | _MODES,
+    "relations": _GENERAL | _RELATIONS,
+    "all": _GENERAL | _MODES | _RELATIONS,
 }
 """The weight of each view. Every blend has views without memory, so none follows a slow leak."""
 
 _OWN_SCALE = ("still", "overlong")
-_FOLLOWING = ("burst", "shift")
+"""These are zero in nearly all healthy rows, which therefore give them no scale."""
+_RETIRED = ("spread",)
+"""Views of release 0.1.0, whose columns programs may still read."""
 _NARROW = 3
-_ROWS_TO_LOOK_AT = 5_000
-_FOLDS = 5
 _BLOCK_CELLS = 250_000
 
 
-def default_blend(rows: Rows) -> str:
-    """The blend for rows like these, unless a comparison finds a better one.
+def default_blend(width: int) -> str:
+    """The blend for that many sensors, unless a comparison finds a better one.
 
-    A few sensors have few relations to break, and their history covers their states. A machine
-    that switches swings over its whole range, so its faults show in the relations.
+    A few sensors have few relations to break, and their history covers their states.
     """
-    width = len(rows.names)
-    if width <= _NARROW:
-        return "modes"
-    sample = rows[evenly(len(rows), _ROWS_TO_LOOK_AT)].values
-    switching = sum(two_levels(column) is not None for column in sample.T)
-    return "relations" if switching >= width / 3 else "general"
+    return "modes" if width <= _NARROW else "general"
 
 
 class Auto(Detector):
-    """Several views of each row, each on the scale of its own healthy scores, added in squares.
+    """Combines a forecast, usual levels and operating modes, each on the scale of healthy rows.
 
     It finds daily and weekly seasons and on/off sensors by itself. `blend` says which views count
     and how much: "general", "modes", "relations" or "all". Left at "auto", training compares them.
+
+    >>> rng = np.random.default_rng(0)
+    >>> load = rng.normal(size=(1000, 1))
+    >>> rows = pd.DataFrame(load + 0.1 * rng.normal(size=(1000, 4)), columns=list("abcd"))
+    >>> detector = Auto().fit(rows[:900])
+    >>> rows.loc[999, "c"] += 1.5
+    >>> detector.views(rows).iloc[-1].idxmax(), detector.contributions(rows).iloc[-1].idxmax()
+    ('relation', 'c')
     """
 
     standardised = False
@@ -80,10 +82,9 @@ class Auto(Detector):
         return max(self._near, self._far)
 
     def chosen(self) -> dict[str, Any]:
-        season = self._residuals.season
         return {
             "blend": self.blend_,
-            "season": season.calendar if season else "none",
+            "season": self._main.calendar,
             "views": ",".join(self.weights_),
         }
 
@@ -105,7 +106,9 @@ class Auto(Detector):
         """Each view's weighted score. Their squares add up to the square of the score."""
         rows = _arranged(self._checked(features), self.names_)
         sizes = self._sizes(self.lenses_, rows, 0, len(rows))
-        return pd.DataFrame({v: self._weighed(v, sizes[v]) for v in self.weights_}, rows.times)
+        scores = {view: self._weighed(view, sizes[view]) for view in self.weights_}
+        retired = {view: np.zeros(len(rows)) for view in _RETIRED if view not in scores}
+        return pd.DataFrame(scores | retired, rows.times)
 
     @property
     def _near(self) -> int:
@@ -116,21 +119,22 @@ class Auto(Detector):
         return max((phase.reach for phase in self.phases_), default=0)
 
     @property
-    def _residuals(self) -> Residuals:
-        return next(lens for lens in self.lenses_ if isinstance(lens, Residuals))
+    def _main(self) -> MainLens:
+        return next(lens for lens in self.lenses_ if isinstance(lens, MainLens))
 
     def _fit(self, rows: Rows) -> None:
         if self.blend not in (known := ["auto", *BLENDS]):
             raise InputError(f"Unknown blend {self.blend!r}. {suggest(str(self.blend), known)}")
-        blend = default_blend(rows) if self.blend == "auto" else self.blend
+        blend = default_blend(len(rows.names)) if self.blend == "auto" else self.blend
         sample, self.centre_, self.scale_ = draw(rows)
-        self.lenses_: list[Lens] = [Residuals(sample), Stillness(sample)]
+        self.lenses_: list[Lens] = [Views(sample), Stillness(sample)]
         self.phases_ = list(self._phases(rows, sample))
         if "novel" in BLENDS[blend]:
             self.lenses_.append(Novelty(sample))
         self._blend(blend)
         self._cross_fit(rows, sample)
-        self._residuals.forget()
+        for lens in self.lenses_:
+            lens.forget()
 
     def _blend(self, blend: str) -> None:
         self.blend_, wanted = blend, BLENDS[blend]
@@ -147,28 +151,19 @@ class Auto(Detector):
 
     def _cross_fit(self, rows: Rows, sample: Sample) -> None:
         """Learn each view's scale from blocks of time that it has not seen."""
-        present = rows.observed.any(axis=1)
-        places, count = np.flatnonzero(present), min(_FOLDS, present.sum())
-        edges = list(pairwise([0, *places[np.arange(1, count) * len(places) // count], len(rows)]))
-        folds = [cover(len(rows), np.array([start]), np.array([stop])) for start, stop in edges]
         found, readings = [], rows.observed.sum(axis=0)
-        for fold, (start, stop) in zip(folds, edges, strict=True):
+        for place, fold in enumerate(sample.folds):
+            start, last = np.flatnonzero(fold)[[0, -1]].tolist()
             # The other blocks cannot say what is normal for a sensor read only in this one.
-            known = rows.without_features(rows.observed[start:stop].sum(axis=0) == readings)
-            lenses = [lens.without(sample, fold) for lens in self.lenses_]
-            found.append(self._sizes(lenses, known, start, stop))
-        learn = partial(Scale.learn, narrow=len(rows.names) <= _NARROW)
+            known = rows.without_features(rows.observed[start : last + 1].sum(axis=0) == readings)
+            lenses = [lens.without(sample, place) for lens in self.lenses_]
+            found.append(self._sizes(lenses, known, start, last + 1))
+        present = rows.observed.any(axis=1)
         self.scales_, self._unseen = {}, {}
         for view in self.weights_:
             sizes = np.concatenate([part.pop(view) for part in found])
-            self.scales_[view] = Scale() if view in _OWN_SCALE else learn(sizes[present])
+            self.scales_[view] = Scale() if view in _OWN_SCALE else Scale.learn(sizes[present])
             self._unseen[view] = self.scales_[view](sizes)
-            if view not in _OWN_SCALE and not sample.short:
-                for fold in folds:
-                    # A wild event that came twice is squeezed in the end, so it is here too.
-                    scale = learn(sizes[present & ~fold])
-                    scale.squeeze = max(scale.squeeze, self.scales_[view].squeeze)
-                    self._unseen[view][fold] = scale(sizes[fold])
 
     def _score(self, rows: Rows) -> Floats:
         score = np.empty(len(rows))
@@ -186,8 +181,8 @@ class Auto(Detector):
         def note(own: slice, block: Rows, sights: list[Sight]) -> None:
             squares, last = self._squares(sights), slice(own.start - own.stop, None)
             score[own] = np.sqrt(sum(squares))[last]
-            parts[own] = share(score[own], self._blame(block, sights, squares)[last])
-            usual = _expected(sights, squares, self._residuals.usual(block))[last]
+            parts[own] = share(score[own], self._main.blame(block, sights, squares)[last])
+            usual = _expected(sights, squares, self._main.usual(block))[last]
             expected[own] = usual * self.scale_ + self.centre_
 
         self._look(self.lenses_, rows, [slice(0, len(rows))], note)
@@ -202,7 +197,7 @@ class Auto(Detector):
                 slice(*places.searchsorted([own.start, own.stop])),
             )
             picked = places[wanted] - own.stop
-            blame = self._blame(block, sights, squares)[picked]
+            blame = self._main.blame(block, sights, squares)[picked]
             parts[wanted] = share(np.sqrt(sum(squares))[picked], blame)
 
         self._look(self.lenses_, rows, clusters(places, self._near, len(rows.names)), note)
@@ -210,16 +205,6 @@ class Auto(Detector):
 
     def _squares(self, sights: list[Sight]) -> list[Floats]:
         return [self._weighed(sight.view, sight.size) ** 2 for sight in sights]
-
-    def _blame(self, block: Rows, sights: list[Sight], squares: list[Floats]) -> Floats:
-        """Each view hands its part of the squared score to the sensors that it blames."""
-        moved, other = np.zeros_like(block.values), np.zeros_like(block.values)
-        for sight, square in zip(sights, squares, strict=True):
-            total = other if sight.view in _OWN_SCALE else moved
-            total += share(square, sight.blame() ** 2)
-        sharpened = self._residuals.sharpened(np.sqrt(moved), block)
-        blame: Floats = np.sqrt(other + share(moved.sum(axis=1), sharpened**2))
-        return blame
 
     def _weighed(self, view: str, sizes: Floats) -> Floats:
         return self.weights_[view] * self.scales_[view](sizes)
@@ -274,7 +259,7 @@ def _added(views: Iterable[Floats]) -> Floats:
 def _expected(sights: list[Sight], squares: list[Floats], usual: Floats) -> Floats:
     """What the leading view expected. A forecast follows a lasting fault, so it comes last."""
     ranks = [
-        np.minimum(square, 1) if sight.view in _FOLLOWING else square * (sight.expected is not None)
+        np.minimum(square, 1) if sight.follows else square * (sight.expected is not None)
         for sight, square in zip(sights, squares, strict=True)
     ]
     leader, expected = np.argmax(ranks, axis=0), usual.copy(order="F")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,8 @@ class Sight(NamedTuple):
     """For each cell, a weight of zero or more. Worked out only for an explanation."""
     expected: Callable[[], Floats] | None = None
     """For each cell, the standardised value that this view would have found normal."""
+    follows: bool = False
+    """Whether that value follows a lasting fault, as a forecast does."""
 
 
 class Lens(Stored, ABC):
@@ -40,9 +42,30 @@ class Lens(Stored, ABC):
     @abstractmethod
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]: ...
 
-    def without(self, sample: "Sample", unseen: Flags) -> Self:
-        """This lens as it would be had it never seen the `unseen` rows of its history."""
+    def without(self, sample: "Sample", fold: int) -> Self:
+        """This lens as it would be had it never seen that fold of its history."""
         return self
+
+    def forget(self) -> None:
+        """Let go of what only `without` needs."""
+        return
+
+
+class MainLens(Lens):
+    """The lens that knows the season, and says how the views' blame adds up."""
+
+    @property
+    @abstractmethod
+    def calendar(self) -> str:
+        """The period of its season, or "none"."""
+
+    @abstractmethod
+    def usual(self, rows: Rows) -> Floats:
+        """The standardised value that is usual for each cell at its time."""
+
+    @abstractmethod
+    def blame(self, rows: Rows, sights: list[Sight], squares: list[Floats]) -> Floats:
+        """For each cell, a weight: each view hands its part of the squared score to sensors."""
 
 
 class Sample(NamedTuple):
@@ -56,10 +79,17 @@ class Sample(NamedTuple):
     scattered_places: Ints
     step: int
     """Nanoseconds between rows, or 0 if they have no times."""
+    folds: list[Flags]
+    """Blocks of time, as flags over the whole history. Each is left out of one fit."""
+
+    def stretch_folds(self) -> list[slice]:
+        """The part of `stretches` that lies in each fold."""
+        ends = np.cumsum([fold[self.stretch_places].sum() for fold in self.folds]).tolist()
+        return [slice(start, stop) for start, stop in pairwise([0, *ends])]
 
     @property
     def short(self) -> bool:
-        """Whether a fold is too few rows to tell a usual range. Folds then share that of all."""
+        """Whether a fold is too few rows to tell a mean. Folds then share that of all."""
         return len(self.stretches) < _FEWEST_TO_SPARE
 
 
@@ -80,14 +110,4 @@ def fading_sum(values: Floats, length: int, decay: float = 1.0) -> Floats:
         np.add(source[span:], earlier, out=target)
         doubled[:span] = values[:span]
         values, span = doubled, 2 * span
-    return values
-
-
-def trailing_max(values: Floats, length: int) -> Floats:
-    """The highest of each row and the `length - 1` before it."""
-    span = 1
-    while span < length:
-        shift = min(span, length - span)
-        values = np.concatenate([values[:shift], np.maximum(values[shift:], values[:-shift])])
-        span += shift
     return values

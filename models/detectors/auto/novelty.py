@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints, evenly
+from ...arrays import Floats, Ints, evenly
 from ..linear import LEAST_SPREAD
 from ..rows import Rows
 from .lens import Lens, Sample, Sight, fading_sum
@@ -44,8 +44,8 @@ class Novelty(Lens):
     def views(self) -> list[str]:
         return ["novel"] if len(self.moments) >= 2 * max(_SPANS) else []
 
-    def without(self, sample: Sample, unseen: Flags) -> Self:
-        other = copy(self)
+    def without(self, sample: Sample, fold: int) -> Self:
+        other, unseen = copy(self), sample.folds[fold]
         if not unseen[self.places].all():
             other.moments = self.moments[~unseen[self.places]]
         return other

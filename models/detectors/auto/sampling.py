@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints, centre_and_scale, evenly
+from ...arrays import Flags, Floats, Ints, centre_and_scale, cover, evenly, spread_over
 from ...frames import nanoseconds
 from ..rows import Rows
 from .lens import Sample
@@ -10,13 +10,14 @@ from .lens import Sample
 _MOST_CELLS = 1_000_000
 _MOST_ROWS, _FEWEST_ROWS = 50_000, 4_000
 _STRETCH = 256
+_FOLDS = 5
 
 
 def draw(rows: Rows) -> tuple[Sample, Floats, Floats]:
     """The sample, and the centre and scale that it was standardised with."""
     present = np.flatnonzero(rows.observed.any(axis=1))
     most = int(np.clip(_MOST_CELLS // len(rows.names), _FEWEST_ROWS, _MOST_ROWS))
-    scattered = present[_spread_over(len(present), 2 * most)]
+    scattered = present[spread_over(len(present), 2 * most)]
     centre, scale = centre_and_scale(rows[scattered].values)
 
     def taken(places: Ints) -> Rows:
@@ -26,20 +27,20 @@ def draw(rows: Rows) -> tuple[Sample, Floats, Floats]:
 
     known = np.flatnonzero(rows.known())
     if len(known) > most:
-        firsts = _STRETCH * _spread_over(len(known) // _STRETCH, most // _STRETCH)
+        firsts = _STRETCH * spread_over(len(known) // _STRETCH, most // _STRETCH)
         known = known[(firsts[:, None] + np.arange(_STRETCH)).ravel()]
     cuts = np.flatnonzero(np.diff(known) > 1) + 1
     places = np.insert(known, cuts, known[cuts])
     stretches = taken(places).only(np.insert(np.ones(len(known), bool), cuts, False))
-    return Sample(stretches, places, taken(scattered), scattered, _step(rows)), centre, scale
+    folds = _folds(len(rows), present)
+    return Sample(stretches, places, taken(scattered), scattered, _step(rows), folds), centre, scale
 
 
-def _spread_over(count: int, most: int) -> Ints:
-    """One position in each equal part, but not in step: that could keep time with a season."""
-    if count <= most:
-        return np.arange(count)
-    golden = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
-    return np.unique(((np.arange(most) + golden) * count / most).astype(np.int64))
+def _folds(length: int, present: Ints) -> list[Flags]:
+    """Consecutive blocks that hold equal numbers of the `present` rows."""
+    count = min(_FOLDS, len(present))
+    edges = np.array([0, *present[np.arange(1, count) * len(present) // count], length])
+    return [cover(length, edges[[fold]], edges[[fold + 1]]) for fold in range(count)]
 
 
 def _step(rows: Rows) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ..rows import Rows
 from .lens import Lens, Sample, Sight, fading_sum
 
@@ -16,7 +16,10 @@ _FEWEST_WINDOWS = 4 * _LENGTH
 
 
 class Stillness(Lens):
-    """A frozen sensor, or a machine that has stopped responding, stays within every limit."""
+    """Compares each sensor's movement with the least that is usual, and takes the mean of all.
+
+    A flat feed, or a machine that has stopped responding, stays within every limit.
+    """
 
     def __init__(self, sample: Sample) -> None:
         movement = _movement(sample.stretches)
@@ -36,20 +39,23 @@ class Stillness(Lens):
         return ["still"]
 
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
-        movement = _movement(rows)
-        columns, places = np.divmod(np.flatnonzero((movement < self.low).T), len(rows))
-        ratios = (self.low + self.floor)[columns] / (
-            movement[places, columns] + self.floor[columns]
-        )
-        worst = np.ones(len(rows))
-        np.maximum.at(worst, places, ratios)
+        cells, ratios = self.too_still(rows)
+        squares = np.log(ratios) ** 2
+        size = np.sqrt(np.bincount(cells[0], squares, len(rows)) / len(rows.names))
 
         def blame() -> Floats:
-            excess = np.zeros(rows.values.shape, order="F")
-            excess[places, columns] = ratios - 1
-            return excess
+            weights = np.zeros(rows.values.shape, order="F")
+            weights[cells] = squares
+            return weights
 
-        yield Sight("still", np.sqrt(worst) - 1, blame)
+        yield Sight("still", size, blame)
+
+    def too_still(self, rows: Rows) -> tuple[tuple[Ints, Ints], Floats]:
+        """The cells that moved less than is usual, and how many times less."""
+        movement = _movement(rows)
+        columns, places = np.divmod(np.flatnonzero((movement < self.low).T), len(rows))
+        floor = self.floor[columns]
+        return (places, columns), (self.low[columns] + floor) / (movement[places, columns] + floor)
 
 
 def _movement(rows: Rows) -> Floats:

@@ -1,30 +1,23 @@
-"""Views of what is left once the season, the past and the other sensors are accounted for."""
+"""The views of `auto` as release 0.1.0 fitted them. They only score, and must not change."""
 
 from collections.abc import Collection, Iterator
-from copy import copy
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import InputError
-from ...arrays import Flags, Floats, centre_and_scale
-from ..linear import LEAST_SPREAD, Autoregression, Whitening, times
-from ..rows import Rows
-from ..standin import StandIn
-from .lens import Lens, Sample, Sight, fading_sum, trailing_max
-from .season import Season
+from ...errors import InputError
+from ..arrays import Floats
+from ..detectors.auto.lens import MainLens, Sight, fading_sum
+from ..detectors.auto.season import Season
+from ..detectors.auto.stillness import Stillness
+from ..detectors.base import share
+from ..detectors.linear import Autoregression, Whitening, times
+from ..detectors.rows import Rows
+from ..detectors.standin import StandIn
 
-_LAGS, _MOST_SENSORS_FOR_LAGS = 3, 200
-# Strong enough that the forecast does not follow a lasting fault all the way.
-_RIDGE = 0.05
-_SHRINKAGE = 0.02
-_HOLD, _LONGEST_HOLD = 30 * 10**9, 32
-_ENOUGH_SWINGS = 120
+_LAGS = 3
 _TAME = 4.0
 _CALM = 0.3
-_LEAST_UNIT = 0.1
-# A Gaussian sensor's squares pass these multiples of their mean in under this share of rows.
-_TAIL, _TAIL_OF_ENERGY, _TAIL_OF_MEAN = 0.001, 5, 14
 
 
 class _View(NamedTuple):
@@ -53,25 +46,18 @@ _VIEWS = {
 }
 
 
-class Residuals(Lens):
+class Residuals(MainLens):
     """Levels less the season, and errors of a forecast; each as they are, and whitened."""
 
-    def __init__(self, sample: Sample) -> None:
-        scattered, rows = sample.scattered, sample.stretches
-        self.season = None
-        if scattered.times is not None and sample.step:
-            self.season = Season.find(scattered.values, scattered.times, sample.step)
-        # A level that hovers at its limit would chatter from one second to the next.
-        self.hold = max(min(_HOLD // sample.step, _LONGEST_HOLD), 1) if sample.step else 1
-        self._relate(rows, None)
-        streams, known = _Streams(self, rows), rows.observed
-        self._squares = {name: streams.squares(view) for name, view in _VIEWS.items()}
-        self.units = self._units(known)
-        doubt = {
-            stream: 1 + (_ENOUGH_SWINGS / _swings(streams.scaled(stream), known)) ** 2
-            for stream in {view.stream for view in _VIEWS.values()}
-        }
-        self.doubt = {name: doubt[view.stream] for name, view in _VIEWS.items()}
+    season: Season | None
+    hold: int
+    mean: Floats
+    standin: StandIn
+    regression: Autoregression
+    errors: Whitening
+    levels: Whitening
+    units: dict[str, Floats]
+    doubt: dict[str, Floats]
 
     @property
     def memory(self) -> int:
@@ -81,22 +67,9 @@ class Residuals(Lens):
     def views(self) -> list[str]:
         return list(_VIEWS)
 
-    def without(self, sample: Sample, unseen: Flags) -> Self:
-        other = copy(self)
-        scattered = sample.scattered.only(~unseen[sample.scattered_places])
-        if self.season and scattered.times is not None:
-            other.season = self.season.refit(scattered.values, scattered.times)
-        rows = sample.stretches.only(~unseen[sample.stretch_places])
-        other._relate(rows, self)
-        if sample.short:
-            other.mean = self.mean
-        else:
-            other.units = self._units(rows.observed)
-        return other
-
-    def forget(self) -> None:
-        """Let go of what only `without` needs, which is several times the sample."""
-        self._squares = {}
+    @property
+    def calendar(self) -> str:
+        return self.season.calendar if self.season else "none"
 
     def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
         streams = _Streams(self, rows)
@@ -110,7 +83,16 @@ class Residuals(Lens):
             raise InputError("This detector learnt a season: give it rows with a DatetimeIndex.")
         return self.season(rows.times)
 
-    def sharpened(self, blame: Floats, rows: Rows) -> Floats:
+    def blame(self, rows: Rows, sights: list[Sight], squares: list[Floats]) -> Floats:
+        moved, other = np.zeros_like(rows.values), np.zeros_like(rows.values)
+        for sight, square in zip(sights, squares, strict=True):
+            total = other if sight.view in ("still", "overlong") else moved
+            total += share(square, sight.blame() ** 2)
+        sharpened = self._sharpened(np.sqrt(moved), rows)
+        blame: Floats = np.sqrt(other + share(moved.sum(axis=1), sharpened**2))
+        return blame
+
+    def _sharpened(self, blame: Floats, rows: Rows) -> Floats:
         """More blame for sensors that were just jolted, and those whose kin are blamed as well.
 
         When a group of sensors moves, one that stays behind breaks its relations the most, and
@@ -122,20 +104,6 @@ class Residuals(Lens):
         kinship = np.linalg.inv(self.levels.standin.precision) ** 2
         np.fill_diagonal(kinship, 0)
         return blame + np.minimum(times(blame, kinship) / 4, blame) / 2
-
-    def _relate(self, rows: Rows, like: "Residuals | None") -> None:
-        self.mean = centre_and_scale(rows.values)[0]
-        values = rows.values - self.usual(rows)
-        self.standin = StandIn(values)
-        lags = _LAGS if len(rows.names) <= _MOST_SENSORS_FOR_LAGS else 1
-        self.regression = Autoregression(values, self.standin, lags, _RIDGE)
-        errors = self.regression.errors(values, rows.observed, self.standin)
-        levels = np.where(rows.observed, values, np.nan)
-        self.errors: Whitening = Whitening(errors, _SHRINKAGE, like.errors.spread if like else None)
-        self.levels: Whitening = Whitening(levels, _SHRINKAGE, like.levels.spread if like else None)
-
-    def _units(self, known: Flags) -> dict[str, Floats]:
-        return {name: _unit(self._squares[name], known, view) for name, view in _VIEWS.items()}
 
     def _sight(self, name: str, streams: "_Streams") -> Sight:
         view, factors = _VIEWS[name], 1 / (self.doubt[name] * self.units[name])
@@ -154,6 +122,7 @@ class Residuals(Lens):
             trailing_max(np.sqrt(pooled), hold),
             lambda: trailing_max(streams.squares(view, factors), hold),
             lambda: streams.expected(view.stream),
+            follows=view.stream.endswith("errors"),
         )
 
 
@@ -215,30 +184,27 @@ def _squares(values: Floats, view: _View) -> Floats:
     return np.square(sums, out=sums)
 
 
-def _unit(squares: Floats, known: Flags, view: _View) -> Floats:
-    """Each sensor's usual square. Where the worst counts, a spiky one must not drown the rest."""
-    squares, counts = squares * known, known.sum(axis=0)
-    unit = squares.sum(axis=0) / np.maximum(counts, 1)
-    if view.worst:
-        rank = -1 - int(_TAIL * counts.max())
-        tail = np.partition(squares, rank, axis=0)[rank]
-        unit = np.maximum(unit, tail / (_TAIL_OF_ENERGY if view.energy else _TAIL_OF_MEAN))
-    floored: Floats = np.maximum(unit, _LEAST_UNIT * view.weight)
-    return floored
+def trailing_max(values: Floats, length: int) -> Floats:
+    """The highest of each row and the `length - 1` before it."""
+    span = 1
+    while span < length:
+        shift = min(span, length - span)
+        values = np.concatenate([values[:shift], np.maximum(values[shift:], values[:-shift])])
+        span += shift
+    return values
 
 
-def _swings(values: Floats, known: Flags) -> Floats:
-    """About how many independent values each column holds.
+class WorstStillness(Stillness):
+    """Counts the stillest sensor alone."""
 
-    A sensor that only wandered once or twice in training has not shown its range yet.
-    """
-    count = np.maximum(known.sum(axis=0), 2)
-    centred = np.where(known, values - values.sum(axis=0) / count, 0)
-    power = np.abs(np.fft.rfft(centred, 1 << (2 * len(values)).bit_length() - 1, axis=0)) ** 2
-    covariance = np.fft.irfft(power, axis=0)[: max(len(values) // 2, 2)]
-    correlation = covariance / np.maximum(covariance[0], LEAST_SPREAD)
-    by_sum = 2 * np.sum(correlation * np.cumprod(correlation > 0, axis=0), axis=0) - 1
-    by_first = (1 + correlation[1]) / np.maximum(1 - correlation[1], 1e-9)
-    span = np.maximum(np.minimum(by_sum, by_first), 1)
-    swings: Floats = np.maximum(count, 4 * _ENOUGH_SWINGS) / span
-    return swings
+    def look(self, rows: Rows, views: Collection[str]) -> Iterator[Sight]:
+        cells, ratios = self.too_still(rows)
+        worst = np.ones(len(rows))
+        np.maximum.at(worst, cells[0], ratios)
+
+        def blame() -> Floats:
+            excess = np.zeros(rows.values.shape, order="F")
+            excess[cells] = ratios - 1
+            return excess
+
+        yield Sight("still", np.sqrt(worst) - 1, blame)
