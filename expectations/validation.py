@@ -67,7 +67,8 @@ def _suite(contract: Contract, asset: str, present: list[str]) -> gx.Expectation
         ),
     ]
     for name, terms in contract.terms.items():
-        if name in present:
+        # A mode may be any word.
+        if name in present and not terms.modes:
             checks += _sensor_checks(name, terms)
     return gx.ExpectationSuite(name=asset, expectations=checks)
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ConfigDict
+from pydantic import ConfigDict, NonNegativeInt, PositiveFloat
 
 from ..errors import InputError, NewerFormatError
 from ..settings.base import Strict
 from ..settings.values import Period, format_duration
 from .arrays import AS_ZERO, Flags, Floats, Ints
+from .modes import SWITCH, Modes, encode, text_columns, words_of
 from .stored import Stored
 
 FORMAT = 1
@@ -36,6 +37,18 @@ class Terms(Stored):
     high: float
     codes: list[float]
     stuck_after: pd.Timedelta | None
+    held_for: pd.Timedelta | None = None
+    """For a tag that is logged only on change, how long a reading stands."""
+    rests: tuple[float, ...] = ()
+    """The levels at which it rests. A reading one count from such a level is taken as that."""
+    count: float | None = None
+    """The size of a count. None if it is judged by each reading's last digit."""
+    modes: dict[str, int] | None = None
+    """For a column of text, the code of each word."""
+
+    @classmethod
+    def of_modes(cls, modes: dict[str, int]) -> "Terms":
+        return cls(True, -_NO_MEASUREMENT, _NO_MEASUREMENT, [], None, modes=modes)
 
     def impossible(self, values: Floats) -> Flags:
         return (values < self.low) | (values > self.high) | np.isin(values, self.codes)
@@ -45,7 +58,9 @@ class Terms(Stored):
         """How far back a run of equal readings is followed: across nights and a weekend."""
         if (limit := self.stuck_after) is None:
             return pd.Timedelta(0)
-        return max(2 * limit, min(_HORIZON * limit, limit + _LONG_WEEKEND))
+        if limit >= _LONG_WEEKEND:
+            return 2 * limit
+        return min(_HORIZON * limit, limit + _LONG_WEEKEND)
 
     def stuck(self, counts: Ints, values: Floats, off: Flags) -> Flags:
         """Readings unchanged for longer than `stuck_after` in service, from that moment on."""
@@ -69,6 +84,10 @@ class _EditedTerms(Strict):
     high: float | None = None
     codes: tuple[float, ...] = ()
     stuck_after: Period | None = None
+    held_for: Period | None = None
+    rests: tuple[float, ...] = ()
+    count: PositiveFloat | None = None
+    modes: dict[str, NonNegativeInt] | None = None
 
 
 @dataclass
@@ -81,6 +100,22 @@ class Contract(Stored):
     def sensors(self) -> list[str]:
         return list(self.terms)
 
+    @property
+    def modes(self) -> Modes:
+        return {name: terms.modes for name, terms in self.terms.items() if terms.modes}
+
+    def encoded(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows with codes for the words of modes, and 1 and 0 for those of switches."""
+        if text := text_columns(rows):
+            rows = rows.copy(deep=False)
+        for name in text:
+            terms = self.terms.get(name)
+            if terms and terms.modes:
+                rows[name] = encode(rows[name], terms.modes)
+            elif terms and terms.digital and {*words_of(rows[name])[0]} <= {*SWITCH, "", "0", "1"}:
+                rows[name] = encode(rows[name], SWITCH)
+        return rows
+
     def to_json(self) -> dict[str, Any]:
         sensors = {
             name: {
@@ -89,6 +124,7 @@ class Contract(Stored):
                 "high": terms.high if terms.high < _NO_MEASUREMENT else None,
                 "codes": terms.codes,
                 "stuck_after": terms.stuck_after and format_duration(terms.stuck_after),
+                **_special_terms(terms),
             }
             for name, terms in self.terms.items()
         }
@@ -104,6 +140,17 @@ class Contract(Stored):
         raise InputError("A contract needs a table 'sensors' with at least one sensor.")
 
 
+def _special_terms(terms: Terms) -> dict[str, Any]:
+    """Those that few sensors have, and that are written only where they apply."""
+    special = {
+        "held_for": terms.held_for and format_duration(terms.held_for),
+        "rests": list(terms.rests),
+        "count": terms.count,
+        "modes": terms.modes,
+    }
+    return {name: value for name, value in special.items() if value}
+
+
 def _edited(name: str, given: object) -> Terms:
     try:
         if not isinstance(given, Mapping):
@@ -116,7 +163,17 @@ def _edited(name: str, given: object) -> Terms:
     except InputError as error:
         raise InputError(f"In the contract, sensor {name!r}: {error}") from None
     stuck_after = pd.Timedelta(edited.stuck_after) if edited.stuck_after else None
-    return Terms(edited.digital, low, high, list(edited.codes), stuck_after)
+    return Terms(
+        edited.digital or bool(edited.modes),
+        low,
+        high,
+        list(edited.codes),
+        stuck_after,
+        held_for=pd.Timedelta(edited.held_for) if edited.held_for else None,
+        rests=edited.rests,
+        count=edited.count,
+        modes={word.casefold(): code for word, code in (edited.modes or {}).items()} or None,
+    )
 
 
 def learn_range(values: Floats) -> Terms:

@@ -2,8 +2,9 @@
 
 import ast
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ from .stored import Stored
 
 _LONGEST, _DEEPEST = 1_000, 200
 _BETWEEN_NAMES = r"""(?:`.*?`|'.*?'|".*?"|[-+*/<>=!(),]|\b(?:and|or|not|abs|min|max)\b)"""
+_WORD = r"""[=!]=\s*[`'"]?[^\W\d]"""
+_ABOUT_MODES = (
+    " A mode is written in quotes, as in state == 'RUN', and only in `running`. wheeltap.read "
+    "keeps its column of text if it is given `running` too."
+)
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -39,19 +45,28 @@ class Expression(Stored):
     """Arithmetic, comparisons, `and`, `or`, `not`, `abs`, `min` and `max` over sensors.
 
     A sensor's name is written as it is, or in quotes. True is 1 and false is 0; the result is NaN
-    where it depends on a value that is unknown.
+    where it depends on a value that is unknown. A sensor in `modes` can be compared with its words,
+    in quotes, by `==` and `!=`.
 
     >>> moving = Expression("Line speed > 0 and not door", ["Line speed", "door"])
     >>> moving({"Line speed": np.array([3.0, 0.0, np.nan]), "door": np.zeros(3)})
     array([ 1.,  0., nan])
     """
 
-    def __init__(self, text: str, sensors: Sequence[str]) -> None:
+    def __init__(
+        self,
+        text: str,
+        sensors: Sequence[str],
+        modes: Mapping[str, Mapping[str, int]] | None = None,
+    ) -> None:
         if len(text) > _LONGEST:
             raise InputError(f"An expression may have {_LONGEST} characters, not {len(text)}.")
         self.text = text
         self.sensors: list[str] = []
-        formula = _names_pattern(sensors).sub(lambda m: self._placeholder(m, sensors), text)
+        codes = _codes_by_position(text, sensors, modes or {})
+        formula = _names_pattern(sensors).sub(
+            lambda match: codes.get(match.start()) or self._placeholder(match, sensors), text
+        )
         # Python's parser warns of a word that touches a number, as in `speed > 0and door`.
         self.formula = re.sub(r"(?<=[\d.])(?=and|or|not|i[fns]|else|for)", " ", formula)
         try:
@@ -83,7 +98,8 @@ class Expression(Stored):
         return next((name for name in names if name not in sensors), None)
 
     def _no_sensor(self, name: str, sensors: Sequence[str]) -> InputError:
-        return InputError(f"{self.text!r} names no sensor {name!r}. {suggest(name, sensors)}")
+        problem = f"{self.text!r} names no sensor {name!r}. {suggest(name, sensors)}"
+        return InputError(problem + (_ABOUT_MODES if re.search(_WORD, self.text) else ""))
 
     def _tree(self) -> ast.expr:
         return ast.parse(self.formula.strip(), mode="eval").body
@@ -93,6 +109,40 @@ class Expression(Stored):
         with np.errstate(all="ignore"):
             result = _value(self._tree(), values)
         return np.where(np.isfinite(result), result, np.nan)
+
+
+def words_compared(text: str, sensors: Sequence[str]) -> dict[str, list[str]]:
+    """The sensors that the text compares with words in quotes, and those words in lower case.
+
+    >>> words_compared("state != 'OFF' and speed > 0", ["state", "speed"])
+    {'state': ['off']}
+    """
+    found: dict[str, list[str]] = {}
+    for sensor, word, _ in _comparisons(text, sensors):
+        found.setdefault(sensor, []).append(word)
+    return found
+
+
+def _codes_by_position(
+    text: str, sensors: Sequence[str], modes: Mapping[str, Mapping[str, int]]
+) -> dict[int, str]:
+    """What to write for each word of a mode, by where it starts in the text."""
+    return {
+        start: str(modes[sensor][word])
+        for sensor, word, start in _comparisons(text, sensors)
+        if word in modes.get(sensor, ())
+    }
+
+
+def _comparisons(text: str, sensors: Sequence[str]) -> Iterator[tuple[str, str, int]]:
+    """Each sensor beside `==` or `!=`, the quoted word on the other side, and where that starts."""
+    for left, right in pairwise(_names_pattern(sensors).finditer(text)):
+        if text[left.end() : right.start()].strip() not in ("==", "!="):
+            continue
+        for one, other in ((left, right), (right, left)):
+            if (sensor := one["bare"] or one["quoted"]) in sensors and other["quoted"]:
+                yield sensor, other["quoted"].strip().casefold(), other.start()
+                break
 
 
 def _names_pattern(sensors: Sequence[str]) -> re.Pattern[str]:

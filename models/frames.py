@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import InputError, listing
 from ..settings.values import FIRST_YEAR, LAST_YEAR
 from .arrays import Ints
+from .clock import zone_with_offsets
 
 _TIME_NAMES = ("timestamp", "time", "datetime", "date", "ts")
 
@@ -66,6 +67,27 @@ def parse_times(column: pd.Series) -> pd.DatetimeIndex:
             f"Column {column.name!r} does not hold ISO times such as 2024-03-01 14:30:00. "
             "wheeltap.read takes other spellings."
         ) from None
+
+
+def offsets_written(texts: pd.Series) -> pd.Series:
+    """The minutes ahead of UTC that end each time, as in 14:30+01:00. NaN where none do."""
+    parts = texts.str.extract(r"([+-])(\d\d):?(\d\d)$")
+    minutes = 60 * parts[1].astype(float) + parts[2].astype(float)
+    return minutes.where(parts[0] == "+", -minutes)
+
+
+def zone_of_offsets(rows: pd.DataFrame | pd.Series) -> str | None:
+    """The zone whose clock the rows follow, if their times are text with offsets that change."""
+    if isinstance(rows.index, pd.DatetimeIndex):
+        return None
+    if pd.api.types.is_string_dtype(rows.index):
+        written = rows.index.to_series()
+    else:
+        table = pd.DataFrame(rows).rename(columns=str)
+        written = table[_time_column(table)]
+    if written.dtype.kind == "M" or (minutes := offsets_written(written.astype(str))).hasnans:
+        return None
+    return zone_with_offsets(parse_times(written), minutes.to_numpy(np.int64))
 
 
 def sensor_table(rows: pd.DataFrame, sensors: Sequence[str]) -> pd.DataFrame:

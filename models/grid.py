@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,13 @@ MOST_CELLS = 500_000_000
 _SPARSE_ROWS = 1_000_000
 _FINE_ROWS = 100_000
 _SPARSEST = 100
+_WEEK = pd.Timedelta(weeks=1).value
+_PERIODS, _FEWEST_READINGS = 20, 10
+"""The logger's pace is measured in each twentieth of the history that has ten readings."""
+_LASTING = 0.2
+"""The share of those periods from which a slower pace sets the step."""
+_SLOWER = 1.9
+"""Twice as slow, less jitter. A smaller difference still leaves most bins with a reading."""
 _ROUND_SECONDS = np.concatenate(
     [
         np.outer([1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1], [1, 2, 5]).ravel(),
@@ -40,11 +48,19 @@ class Grid(Stored):
     @classmethod
     def learn(cls, frame: pd.DataFrame, step: timedelta | str) -> "Grid":
         counts = nanoseconds(times_of(frame))
-        size = pd.Timedelta(step).value if isinstance(step, timedelta) else _usual_step(frame)
-        if step == "none":
+        if isinstance(step, timedelta):
+            size = pd.Timedelta(step).value
+            if int(counts[-1] - counts[0]) > _FINE_ROWS * size:
+                _refuse_too_fine(step, pd.Timedelta(int(np.median(np.diff(counts)))))
+            return cls(pd.Timedelta(size), _phase(counts, size))
+        size = _usual_step(_most_logged(frame))
+        # Months differ in length, so no step would keep the dates of monthly rows.
+        by_calendar = size > _WEEK and bool((np.diff(counts) % size).any())
+        if step == "none" or by_calendar:
             return cls(pd.Timedelta(size), regular=False)
-        if isinstance(step, timedelta) and int(counts[-1] - counts[0]) > _FINE_ROWS * size:
-            _refuse_too_fine(step, pd.Timedelta(int(np.median(np.diff(counts)))))
+        if slow := _slow_periods(frame, size):
+            counts = np.concatenate(slow)
+            size = _usual_step(counts)
         return cls(pd.Timedelta(size), _phase(counts, size))
 
     def rows_in(self, duration: timedelta) -> int:
@@ -107,13 +123,36 @@ class Bins:
             out[bins[last]] = np.bincount(numbers, readings) / np.bincount(numbers)
 
 
-def _usual_step(frame: pd.DataFrame) -> int:
-    """The spacing of the most often logged sensor: as it is if steady, or else rounded."""
-    counts = nanoseconds(times_of(frame))
+def _most_logged(frame: pd.DataFrame) -> Ints:
+    """The times at which the most often logged sensor was read."""
     readings = frame.count().sort_index()
-    gaps = np.diff(counts[frame[readings.idxmax()].notna()])
+    return nanoseconds(times_of(frame))[frame[readings.idxmax()].notna()]
+
+
+def _slow_periods(frame: pd.DataFrame, usual: int) -> list[Ints]:
+    """The times of readings in the periods when the logger ran at a slower pace, if that lasted.
+
+    Most rows come from the faster periods, but at their step the others would be nearly empty.
+    """
+    counts = nanoseconds(times_of(frame))
+    edges = counts.searchsorted(np.linspace(counts[0], counts[-1], _PERIODS + 1).astype(np.int64))
+    periods = [_most_logged(frame.iloc[start:stop]) for start, stop in pairwise(edges)]
+    periods = [times for times in periods if len(times) >= _FEWEST_READINGS]
+    if not periods:
+        return []
+    paces = np.array([np.median(np.diff(times)) for times in periods])
+    pace = np.quantile(paces, 1 - _LASTING, method="higher")
+    if pace < _SLOWER * usual:
+        return []
+    alike = (paces > pace / _SLOWER) & (paces < pace * _SLOWER)
+    return [periods[place] for place in np.flatnonzero(alike)]
+
+
+def _usual_step(counts: Ints) -> int:
+    """The spacing of these times: as it is if steady, or else rounded."""
+    gaps = np.diff(counts)
     median = int(np.quantile(gaps, 0.5, method="lower"))
-    if np.mean(gaps == median) >= 0.5:
+    if np.mean(gaps == median) >= 0.5 or median > 2 * _WEEK:
         return median
     nearest = _ROUND_SECONDS[np.abs(np.log(_ROUND_SECONDS * 1e9 / median)).argmin()]
     return round(float(nearest) * 1e9)

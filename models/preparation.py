@@ -7,14 +7,18 @@ import pandas as pd
 
 from ..settings import Settings
 from .arrays import Flags, Floats, Ints, positions, runs
+from .clock import on_clock
 from .contract import Contract, Terms
 from .cores import each
 from .derived import Signals, inputs_of, under_first_names
 from .detectors.rows import Rows
 from .expressions import Expression
 from .fillers import Filling
+from .flicker import steadied
 from .frames import by_time, from_nanoseconds, nanoseconds, sensor_table, times_of
 from .grid import Bins, Grid
+from .holding import hold, too_soon_to_tell
+from .modes import Modes
 from .stored import Stored
 from .windows import covered
 
@@ -32,6 +36,8 @@ class Binned:
     impossible: Flags
     complete: int
     """How many leading bins can get no further reading."""
+    heard: Flags
+    """The bins in which anything was logged. A held tag has a value in the others too."""
 
 
 @dataclass
@@ -48,6 +54,10 @@ class Prepared:
     warming: Flags
     settled: int
     """How many leading rows no later reading can change."""
+    zone: str | None = None
+    """The zone whose clock the model follows."""
+    new_modes: Flags | None = None
+    """Where a column of modes is in one that was not learnt. Such rows count as `warming`."""
 
     def __getitem__(self, rows: slice) -> "Prepared":
         tables = {
@@ -71,18 +81,28 @@ class Prepared:
                     f"{self.sensors[place]!r} {what}: masked in {len(masked):,} of the rows, "
                     f"first at {masked[0]}."
                 )
-        return said
+        return said + self._new_mode_notices()
+
+    def _new_mode_notices(self) -> list[str]:
+        if self.new_modes is None:
+            return []
+        return [
+            f"{name!r} is in a mode that was not learnt in {flags.sum():,} of the rows, first at "
+            f"{self.times[flags.argmax()]}. They are not judged until you train on that mode."
+            for name, flags in zip(self.sensors, self.new_modes.T, strict=True)
+            if flags.any()
+        ]
 
     def rows(self) -> Rows:
         """What a detector gets: nothing of a machine that is off or warming up."""
-        rows = Rows(self.values, self.observed, self.sensors, self.times)
+        rows = Rows(self.values, self.observed, self.sensors, on_clock(self.times, self.zone))
         return rows.only(~(self.off | self.warming))
 
 
 def bin_rows(
     rows: pd.DataFrame, contract: Contract, grid: Grid, signals: Signals | None = None
 ) -> Binned:
-    rows, sensors = by_time(rows), contract.sensors
+    rows, sensors = contract.encoded(by_time(rows)), contract.sensors
     table = uncopied(rows, sensors)
     raw_counts = nanoseconds(times_of(table))
     counts, places = grid.span(raw_counts, len(sensors))
@@ -96,9 +116,15 @@ def bin_rows(
             wrong = terms.impossible(column)
             column = np.where(wrong, np.nan, column)
             impossible[places[wrong], place] = True
-        bins.fill(values[:, place], column, terms.digital)
+        if terms.rests:
+            column = steadied(column, terms.rests, terms.count)
+        bins.fill(values[:, place], column, terms.digital or terms.held_for is not None)
 
     each(bin_column, range(len(sensors)), values.size)
+    heard = np.asarray(~np.isnan(values).all(axis=1))
+    for place, terms in enumerate(contract.terms.values()):
+        if terms.held_for:
+            values[:, place] = hold(counts, values[:, place], impossible[:, place], terms.held_for)
     # Signals are derived bin by bin, as their inputs may be read at different moments.
     for name, formula in (signals or {}).items():
         place = contract.sensors.index(name)
@@ -106,7 +132,8 @@ def bin_rows(
         impossible[:, place] = contract.terms[name].impossible(derived)
         values[:, place] = np.where(impossible[:, place], np.nan, derived)
     complete = len(counts) - int(len(counts) > 0 and raw_counts[-1] < counts[-1])
-    return Binned(from_nanoseconds(counts, times_of(table)), counts, values, impossible, complete)
+    times = from_nanoseconds(counts, times_of(table))
+    return Binned(times, counts, values, impossible, complete, heard)
 
 
 def uncopied(rows: pd.DataFrame, sensors: list[str]) -> pd.DataFrame:
@@ -171,14 +198,18 @@ class Preparation(Stored):
     signals: Signals = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
     maintenance: tuple[str, ...] = ()
+    zone: str | None = None
+    """The zone whose clock it follows, whatever zone the rows come in."""
+    modes: Modes | None = None
+    """The modes that were learnt. Rows in any other are not judged."""
 
     def under(self, settings: Settings) -> "Preparation":
         """With today's aliases and maintenance windows, which need no training."""
         return replace(self, aliases=settings.aliases, maintenance=settings.maintenance)
 
     def columns(self, raw: pd.DataFrame) -> pd.DataFrame:
-        """The rows under the names of the contract, with a blank column for each signal."""
-        rows = under_first_names(by_time(raw), self.aliases)
+        """The rows under the names of the contract, as numbers, with a blank for each signal."""
+        rows = self.contract.encoded(under_first_names(by_time(raw), self.aliases))
         if not self.signals:
             return rows
         kept = rows.drop(columns=list(self.signals), errors="ignore")
@@ -187,14 +218,20 @@ class Preparation(Stored):
     @property
     def context(self) -> pd.Timedelta:
         """How far back the raw rows reach that one prepared row can depend on."""
-        horizon = max(terms.horizon for terms in self.contract.terms.values())
-        return horizon + self.warm_up + (2 * self.filling.reach + 2) * self.grid.step
+        terms = self.contract.terms.values()
+        horizon = max(one.horizon for one in terms)
+        held_for = max(one.held_for or pd.Timedelta(0) for one in terms)
+        return horizon + 2 * held_for + self.warm_up + (2 * self.filling.reach + 2) * self.grid.step
 
     def __call__(self, raw: pd.DataFrame) -> Prepared:
         rows = bin_rows(self.columns(raw), self.contract, self.grid, self.signals)
         sensors, values = self.contract.sensors, rows.values
         off = stopped(rows, sensors, self.running, self.filling)
-        running_off, off = off, off | covered(rows.times, self.maintenance)
+        clock = on_clock(rows.times, self.zone)
+        running_off, off = off, off | covered(clock, self.maintenance)
+        unsure = self._may_be_off(rows)
+        # A held tag says nothing of a time in which the whole feed was silent.
+        values[~rows.heard] = np.nan
         stuck, observed = np.zeros(values.shape, bool, order="F"), np.empty_like(rows.impossible)
 
         def fill_column(place: int) -> None:
@@ -214,11 +251,43 @@ class Preparation(Stored):
             inputs = [sensors.index(sensor) for sensor in inputs_of([name], self.signals)]
             spoilt, place = stuck[:, inputs].any(axis=1), sensors.index(name)
             values[spoilt, place], observed[spoilt, place] = np.nan, False
-        restarted = covered(rows.times, self.maintenance, self.warm_up)
-        warming = (self._warming(rows.counts, running_off) | restarted) & ~off
+        new_modes = self._new_modes(values, off)
+        if new_modes is not None:
+            unsure |= new_modes.any(axis=1)
+        restarted = covered(clock, self.maintenance, self.warm_up)
+        warming = (self._warming(rows.counts, running_off | unsure) | restarted | unsure) & ~off
         return Prepared(
-            rows.times, sensors, values, observed, rows.impossible, stuck, off, warming, settled
+            times=rows.times,
+            sensors=sensors,
+            values=values,
+            observed=observed,
+            impossible=rows.impossible,
+            stuck=stuck,
+            off=off,
+            warming=warming,
+            settled=settled,
+            zone=self.zone,
+            new_modes=new_modes,
         )
+
+    def _may_be_off(self, rows: Binned) -> Flags:
+        """The first rows, until a held tag in `running` is logged or its silence shows it dead."""
+        unsure = np.zeros(len(rows.counts), bool)
+        for name in self.running.sensors if self.running else ():
+            if held_for := self.contract.terms[name].held_for:
+                unknown = np.isnan(rows.values[:, self.contract.sensors.index(name)])
+                unsure |= unknown & too_soon_to_tell(rows.counts, rows.heard, held_for)
+        return unsure & rows.heard
+
+    def _new_modes(self, values: Floats, off: Flags) -> Flags | None:
+        if not self.modes:
+            return None
+        new = np.zeros(values.shape, bool, order="F")
+        for name, codes in self.modes.items():
+            place = self.contract.sensors.index(name)
+            learnt = np.isin(values[:, place], list(codes.values()))
+            new[:, place] = ~(learnt | np.isnan(values[:, place]) | off)
+        return new
 
     def _warming(self, counts: Ints, off: Flags) -> Flags:
         if not off.any():

@@ -74,6 +74,7 @@ CLASSES = {
     "normal.detector:OnDepartures": "normal.detector:OnDepartures",
     "normal.inputs:Inputs": "normal.inputs:Inputs",
     "normal.levels:Window": "normal.levels:Window",
+    "normal.mode_inputs:ModeInput": "normal.mode_inputs:ModeInput",
     "normal.regression:Basis": "normal.regression:Basis",
     "normal.regression:Regression": "normal.regression:Regression",
     "normal.roles:Roles": "normal.roles:Roles",

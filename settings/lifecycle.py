@@ -28,8 +28,8 @@ class LifecycleSettings(Strict):
     least 4 weeks."""
 
     conditions: Names = ()
-    """Sensors of weather, speed or load. They say what the others should read, and are never blamed
-    themselves. Inferred unless set."""
+    """Sensors of weather, speed or load, and text columns of operating modes. They say what the
+    others should read, and are never blamed themselves. Sensors are inferred unless set."""
 
     margins: Margins = Field(default_factory=dict)
     """The least departure that matters, in the sensor's unit, such as

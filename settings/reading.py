@@ -82,7 +82,7 @@ class ReadSettings(Strict):
     """Columns to leave out."""
 
     keep: Names = ()
-    """Columns that are sensors, though they look like counters or running totals."""
+    """Columns to read, though they look like counters, running totals, dates or text."""
 
     asset_column: str | None = None
     """The column that names the asset, where one file holds several."""
@@ -98,7 +98,7 @@ class ReadSettings(Strict):
 
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
     """The zone of timestamps that name none, such as Europe/Lisbon or +01:00. Times that have an
-    offset are shown in it."""
+    offset are shown in it, and a model follows its clock."""
 
     sentinels: Annotated[
         tuple[float, ...] | Literal["auto", "none"], BeforeValidator(_parse_sentinels)

@@ -110,7 +110,7 @@ class TrainSettings(Strict):
         1, timedelta(days=30)
     )
     """The false call-outs you can live with, such as 2/week. "none" tunes on the cost of known
-    failures alone."""
+    failures alone. For rows more than a day apart, the default is one in 100 rows."""
 
     cost: Annotated[Cost, BeforeValidator(_parse_cost)] = Field(default_factory=Cost)
     """What mistakes cost. The default is false_alarm=1,miss=10,late=5,per=callout. The path of a
@@ -134,7 +134,8 @@ class TrainSettings(Strict):
     """Keep back the rows from this time on. Replaces holdout."""
 
     running: str | None = None
-    """True while the machine is in service, such as "speed > 0". Other rows are off."""
+    """True while the machine is in service, such as "speed > 0" or "state != 'OFF'". Other rows are
+    off."""
 
     warm_up: AutoDuration = "auto"
     """How long after each start the rows are not judged. Up to five steps unless set."""

@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..contract import Contract, learn_range
 from ..frames import by_time, sensor_table
 from ..grid import Grid
+from ..modes import holds_words
 from ..preparation import bin_rows
 from .gaps import short_gaps
 from .gaussian import GaussianProcess
@@ -55,13 +56,15 @@ def fill_table(
 ) -> FilledTable:
     """Put the rows on a grid, mask impossible values, and fill the short gaps."""
     check_method(method)
-    frame = sensor_table(by_time(frame), list(frame.columns))
+    text = [name for name in frame.columns if holds_words(frame[name])]
+    frame = sensor_table(by_time(frame), [name for name in frame.columns if name not in text])
     _check(frame, step)
     grid = Grid.learn(frame, step)
     contract = Contract({name: learn_range(frame[name].to_numpy()) for name in frame.columns})
     rows = bin_rows(frame, contract, grid)
     longest = None if isinstance(max_gap, str) else grid.rows_in(max_gap)
-    values, reports, notices = {}, {}, []
+    values, reports = {}, {}
+    notices = [f"Left out, as text is not filled: {listing(text)}."] if text else []
     marks: dict[str, Any] = {}
     for place, (name, terms) in enumerate(contract.terms.items()):
         column = rows.values[:, place]

@@ -10,6 +10,7 @@ from ..detectors.auto.lens import fading_sum
 from ..detectors.rows import Rows
 from ..detectors.standin import StandIn
 from ..stored import Stored
+from .mode_inputs import ModeInput
 from .roles import Roles
 
 _HALF_LIVES = (pd.Timedelta(minutes=30), pd.Timedelta(hours=3))
@@ -35,6 +36,8 @@ class Inputs(Stored):
     standin: StandIn
     centre: Floats
     scale: Floats
+    modes: tuple[ModeInput, ...] = ()
+    """Those among the inputs that go in as categories."""
 
     @classmethod
     def learn(cls, rows: Rows, roles: Roles, step: pd.Timedelta) -> "Inputs":
@@ -46,6 +49,11 @@ class Inputs(Stored):
         angles = roles.places([name for name in roles.inputs if name in roles.angles]).tolist()
         none = np.empty(0)
         inputs = cls(roles.places(roles.inputs), angles, lives, StandIn(values), none, none)
+        inputs.modes = tuple(
+            ModeInput.learn(values, roles.sensors.index(name), list(codes.values()))
+            for name, codes in (roles.modes or {}).items()
+            if name in roles.inputs
+        )
         inputs.centre, inputs.scale = centre_and_scale(inputs._unwrapped(values))
         return inputs
 
@@ -62,7 +70,12 @@ class Inputs(Stored):
 
     @property
     def _sources(self) -> Ints:
-        return np.append(self.places, self.angles).astype(np.int64)
+        of_modes = [mode.place for mode in self.modes for _ in range(mode.width)]
+        return np.array([*self._numeric, *self.angles, *of_modes], np.int64)
+
+    @property
+    def _numeric(self) -> Ints:
+        return self.places[~np.isin(self.places, [mode.place for mode in self.modes])]
 
     def __call__(self, values: Floats) -> Floats:
         """A condition that is not known in a row is worked out from the sensors that are."""
@@ -88,7 +101,10 @@ class Inputs(Stored):
 
     def _completed(self, values: Floats) -> Floats:
         """With stand-ins, in which the watched sensor that is furthest out of line has no say."""
-        standin = self.standin
+        standin, values = self.standin, values.copy()
+        for mode in self.modes:
+            unknown = np.isnan(values[:, mode.place])
+            values[unknown, mode.place] = mode.guess(values[unknown])
         scaled = (standin.complete(values) - standin.centre) / standin.scale
         far = np.abs(scaled @ standin.precision) / np.sqrt(np.diag(standin.precision))
         far[:, self.places] = 0
@@ -100,11 +116,11 @@ class Inputs(Stored):
         return np.where(np.isnan(values), guesses, values)
 
     def _unwrapped(self, values: Floats) -> Floats:
-        columns = values[:, self._sources]
-        sines = np.flatnonzero(np.isin(self.places, self.angles))
+        columns = values[:, self._numeric]
+        sines = np.flatnonzero(np.isin(self._numeric, self.angles))
         columns[:, sines] = np.sin(np.radians(columns[:, sines]))
-        columns[:, len(self.places) :] = np.cos(np.radians(columns[:, len(self.places) :]))
-        return columns
+        cosines = np.cos(np.radians(values[:, self.angles]))
+        return np.hstack([columns, cosines, *(mode(values) for mode in self.modes)])
 
 
 def _length(half_life: float) -> int:

@@ -9,10 +9,12 @@ import pandas as pd
 
 from ...errors import InputError
 from ...settings import Settings
+from ..contract import Contract, Terms
 from ..derived import parse_signals, under_first_names, with_signals
 from ..detectors.rows import Rows
 from ..expressions import Expression
 from ..frames import nanoseconds, times_of
+from ..modes import assign_codes, named_as_modes, text_columns, words_of
 from .names import is_temperature
 from .patterns import component_patterns, temperature_patterns
 from .roles import FEWEST_ROWS_SEASONED, SEASONED, Roles, assign_roles, groups_of, is_seasoned
@@ -69,19 +71,23 @@ def propose(frame: pd.DataFrame, settings: Settings, units: Mapping[str, str]) -
 def _proposals(frame: pd.DataFrame, settings: Settings, units: Mapping[str, str]) -> Proposals:
     if settings.label in frame:
         frame = frame[~(frame[settings.label] > 0)].drop(columns=settings.label)
+    text = text_columns(frame)
+    named = named_as_modes(settings, text)
+    modes = {n: assign_codes([*words_of(frame[n])[0], *named.get(n, ())]) for n in text}
+    frame = Contract({name: Terms.of_modes(modes[name]) for name in text}).encoded(frame)
     measured = list(frame.columns)
     frame = with_signals(frame, parse_signals(settings.signals, measured))
     sensors, rows = list(frame.columns), _rows(frame)
     if not rows.names:
         return Proposals()
-    switch = _switch(rows, settings)
+    switch = _switch(_rows(frame.drop(columns=text)) if text else rows, settings)
     if settings.running:
         columns = {name: frame[name].to_numpy(float) for name in measured}
-        rows = rows.only(Expression(settings.running, measured)(columns) != 0)
+        rows = rows.only(Expression(settings.running, measured, modes)(columns) != 0)
     if rows.known().sum() < _FEWEST_ROWS:
         return Proposals(notes=[f"Fewer than {_FEWEST_ROWS} rows have readings while running."])
     seasoned = _is_seasoned(rows)
-    roles = assign_roles(rows, settings, infer=seasoned)
+    roles = assign_roles(rows, settings, infer=seasoned, modes=modes)
     found = switch | {
         "conditions": _conditions(roles),
         "components": _components(groups_of(rows, roles, settings), sensors),

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ...errors import InputError, listing, suggest
 from ...settings import Settings
-from ..arrays import Flags, Floats, Ints, evenly
+from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
 from ..detectors.rows import Rows
 from ..explanations.components import component_of
+from ..modes import Modes
 from ..stored import Stored
 from .inference import find_angles, find_components, find_conditions
 
@@ -41,6 +42,8 @@ class Roles(Stored):
     """Whether the user named the conditions."""
     evidence: dict[str, str]
     """For each inferred condition, driver and angle: why."""
+    modes: Modes | None = None
+    """The columns of operating modes, with the modes that were learnt."""
 
     @property
     def inputs(self) -> list[str]:
@@ -85,29 +88,34 @@ class Roles(Stored):
         return said
 
 
-def assign_roles(rows: Rows, settings: Settings, infer: bool) -> Roles:
+def assign_roles(rows: Rows, settings: Settings, infer: bool, modes: Modes | None = None) -> Roles:
     """Take the roles that the settings name, and find the rest in the healthy `rows`.
 
     Conditions and angles are looked for only with `infer`: a few hours show too little of them.
+    A column with several of the `modes` is always a condition.
     """
     sensors, values = list(rows.names), _stretches(rows)
-    conditions = _checked(settings.conditions, sensors)
+    modes = modes or {}
+    varied = {name: "it holds operating modes" for name in modes if len(modes[name]) > 1}
+    conditions = _checked([*settings.conditions, *varied], sensors)
     angles = find_angles(values, sensors)
     if not infer or len({*angles, *conditions}) == len(sensors):
         angles = {name: why for name, why in angles.items() if name in conditions}
     inferred: dict[str, str] = {}
     drivers: dict[str, str] = {}
-    if infer and not conditions:
-        free = [name for name in sensors if name not in {*angles, *settings.signals}]
-        inferred, drivers = find_conditions(values[:, np.isin(sensors, free)], free)
+    if infer and not settings.conditions:
+        free = [name for name in sensors if name not in {*angles, *modes, *settings.signals}]
+        within = _within_modes(values, [sensors.index(name) for name in modes])
+        inferred, drivers = find_conditions(within[:, np.isin(sensors, free)], free)
     roles = Roles(
         sensors=sensors,
-        conditions=conditions or list(inferred),
+        conditions=[*conditions, *inferred],
         drivers=list(drivers),
         angles=list(angles),
         groups={},
-        named=bool(conditions),
-        evidence=angles | inferred | drivers,
+        named=bool(settings.conditions),
+        evidence=varied | angles | inferred | drivers,
+        modes=modes or None,
     )
     roles.groups = {
         name: members for name, (members, _) in groups_of(rows, roles, settings).items()
@@ -143,10 +151,24 @@ def _stretches(rows: Rows) -> Floats:
     return rows[known].values
 
 
+def _within_modes(values: Floats, places: list[int]) -> Floats:
+    """The values less the effect of the modes in those columns, which any sensor would explain."""
+    within = values.copy()
+    for place in places:
+        overall = centre_and_scale(within)[0]
+        for code in np.unique(values[~np.isnan(values[:, place]), place]):
+            own = values[:, place] == code
+            within[own] += overall - centre_and_scale(within[own])[0]
+    return within
+
+
 def _checked(conditions: Sequence[str], sensors: list[str]) -> list[str]:
     for name in conditions:
         if name not in sensors:
-            raise InputError(f"The condition {name!r} is not a sensor. {suggest(name, sensors)}")
+            raise InputError(
+                f"The condition {name!r} is not a sensor. {suggest(name, sensors)} wheeltap.read "
+                "keeps a column of text if it is given `conditions` too."
+            )
     if set(conditions) == set(sensors):
         raise InputError("Every sensor is named as a condition. Name only weather, speed and load.")
     return sorted(set(conditions))

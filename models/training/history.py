@@ -9,20 +9,23 @@ import pandas as pd
 
 from ...errors import InputError, TooFewRowsError, listing, suggest
 from ...settings import Settings
+from ...settings.values import Rate, roughly
 from ..alarms.episodes import Alarm, Book
 from ..alarms.failures import Failure, Period, failures_from_label, inside
 from ..alarms.rules import Feed, Vigils
 from ..alarms.verdicts import suspect_periods
 from ..arrays import Flags
-from ..contract import Contract, learn_range
+from ..contract import Contract, Terms, learn_range
 from ..derived import Signals, parse_signals, under_first_names, with_signals
 from ..frames import by_time, in_zone, sensor_table, times_of
 from ..grid import Grid
 from ..model import Model
+from ..modes import Modes
 from ..normal.behaviour import NormalBehaviour
 from ..preparation import uncopied
 from ..windows import periods_of
 from .known_failures import default_lead, failures_in, joined_windows, label_lead, leaving_room
+from .text_columns import find_modes, unnamed_modes
 
 FEWEST_ROWS = 50
 MOST_SENSORS = 2_000
@@ -30,12 +33,14 @@ _HOLDOUT = 0.2
 _FEWEST_ROWS_TO_HOLD_BACK = 4_000
 _FEWEST_READINGS = 10
 _HOLD_STEPS = 6
+_ROWS_A_FALSE_ALARM = 100
+"""The default budget for rows over a day apart. One a month would let every monthly row alarm."""
 _LEFT = "are left to learn from, outside failures, excluded times and later periods"
 
 
 @dataclass
 class History:
-    """Raw rows and all that is known about them before anything is fitted."""
+    """Raw rows, with modes as text, and all that is known about them before anything is fitted."""
 
     frame: pd.DataFrame
     settings: Settings
@@ -92,12 +97,18 @@ def study(
     contract = contract or (previous.preparation.contract if previous else None)
     sentinels = getattr(frame, "attrs", {}).get("sentinels", {})
     raw = under_first_names(by_time(frame), settings.aliases)
-    frame, label, signals = _sensors_and_label(raw, settings, contract, previous)
-    grid = previous.preparation.grid if previous else Grid.learn(frame, settings.step)
+    notices: list[str] = []
+    modes = contract.modes if contract else find_modes(raw, settings, notices)
+    if contract is None:
+        raw = raw.drop(columns=unnamed_modes(raw, settings, notices))
+    known_terms = contract or Contract({name: Terms.of_modes(modes[name]) for name in modes})
+    numbers = known_terms.encoded(raw)
+    frame, label, signals = _sensors_and_label(numbers, settings, contract, previous)
+    grid = previous.preparation.grid if previous else _learn_grid(frame, settings, notices)
+    settings = _with_budget_for(grid, settings)
     regroup, lead = (previous.regroup, previous.lead) if previous else _periods(frame, grid)
     regroup = regroup if isinstance(settings.regroup, str) else pd.Timedelta(settings.regroup)
     lead = lead if isinstance(settings.lead, str) else pd.Timedelta(settings.lead)
-    notices: list[str] = []
     known = failures_in(times_of(frame), failures, lead, regroup, notices)
     if label is not None:
         known = sorted(known + failures_from_label(label, label_lead(lead, settings)))
@@ -109,7 +120,7 @@ def study(
     if suspect and (share := inside(times_of(frame), suspect).mean()):
         notices.append(f"Left out {share:.1%} of the rows, where earlier models alarmed.")
     history = History(
-        frame=frame,
+        frame=_with_words(frame, raw, modes),
         settings=settings,
         failures=known,
         excluded=[*excluded, *periods_of(windows, frame.index[0], frame.index[-1])],
@@ -127,15 +138,43 @@ def study(
     usable = history.to_learn(times_of(frame))
     require_rows(int(usable.sum()), _LEFT)
     if contract is None:
-        history.contract = _learn_contract(frame, usable, notices)
+        history.contract = _learn_contract(frame, usable, modes, settings, notices)
         # The reader took these out, but the model must also score rows that it did not read.
         for name, terms in history.contract.terms.items():
-            terms.codes = sorted({*terms.codes, *sentinels.get(name, ())})
+            asked = () if isinstance(settings.sentinels, str) or terms.modes else settings.sentinels
+            terms.codes = sorted({*terms.codes, *sentinels.get(name, ()), *asked})
     _keep_signals(history, signals)
     # Later on, the rules' alarms are on record, and may have been judged harmless.
     if previous is None and settings.rules:
         _exclude_broken_rules(history, raw)
     return history
+
+
+def _learn_grid(frame: pd.DataFrame, settings: Settings, notices: list[str]) -> Grid:
+    grid = Grid.learn(frame, settings.step)
+    # With twice as many readings as steps, the step is not the spacing of most rows.
+    crowded = frame.count().max() >= 2 * (frame.index[-1] - frame.index[0]) / grid.step
+    if settings.step == "auto" and grid.regular and crowded:
+        notices.append(
+            f"The logger's pace changes. Rows are averaged to the slower one, "
+            f"{roughly(grid.step)}. Set `step` to choose another."
+        )
+    return grid
+
+
+def _with_budget_for(grid: Grid, settings: Settings) -> Settings:
+    if grid.step <= pd.Timedelta(days=1) or "false_alarms" in settings.model_fields_set:
+        return settings
+    period = _ROWS_A_FALSE_ALARM * grid.step.to_pytimedelta()
+    return settings.replace(false_alarms=str(Rate(1, period)))
+
+
+def _with_words(frame: pd.DataFrame, raw: pd.DataFrame, modes: Modes) -> pd.DataFrame:
+    """The rows with their modes as given, since another model may have other codes for them."""
+    if not modes:
+        return frame
+    words = raw.loc[~raw.index.duplicated(), list(modes)]
+    return frame.assign(**{name: words[name] for name in modes})
 
 
 def _exclude_broken_rules(history: History, raw: pd.DataFrame) -> None:
@@ -233,12 +272,17 @@ def _held_out_from(
     return cut
 
 
-def _learn_contract(frame: pd.DataFrame, usable: Flags, notices: list[str]) -> Contract:
+def _learn_contract(
+    frame: pd.DataFrame, usable: Flags, modes: Modes, settings: Settings, notices: list[str]
+) -> Contract:
     terms = {}
     for name in sorted(frame.columns):
         readings = frame[name].to_numpy()[usable]
-        if np.isfinite(readings).sum() >= _FEWEST_READINGS:
-            terms[name] = learn_range(readings)
+        learnt = Terms.of_modes(modes[name]) if name in modes else learn_range(readings)
+        # A run flag or a mode that is logged on change may have very few readings.
+        named = name in settings.conditions or settings.in_formula(name)
+        if np.isfinite(readings).sum() >= (1 if named and learnt.digital else _FEWEST_READINGS):
+            terms[name] = learnt
     if not terms:
         raise TooFewRowsError("Too few rows: no sensor has values in the period to learn from.")
     if empty := sorted(set(frame.columns) - set(terms)):

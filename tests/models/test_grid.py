@@ -53,3 +53,27 @@ def test_a_step_far_finer_than_the_rows_is_refused():
     assert Grid.learn(frame, pd.Timedelta("1min")).step == pd.Timedelta("1min")
     with pytest.raises(wheeltap.InputError, match="usually 30 min apart"):
         Grid.learn(frame, pd.Timedelta("1s"))
+
+
+@pytest.mark.parametrize("slow_first", [True, False])
+@pytest.mark.parametrize("slow_days", [8, 24])
+def test_a_logger_that_changes_pace_gets_the_slower_step(slow_first, slow_days):
+    slow, fast = np.full(48 * slow_days, 1_800), np.full(720 * (28 - slow_days), 120)
+    frame = logged_at(np.concatenate([slow, fast] if slow_first else [fast, slow]).cumsum())
+    assert Grid.learn(frame, "auto").step == pd.Timedelta("30min")
+
+
+def test_a_logger_that_slows_down_every_night_keeps_its_working_step():
+    day = np.concatenate([np.full(480, 60), np.full(32, 1_800)])
+    assert Grid.learn(logged_at(np.tile(day, 28).cumsum()), "auto").step == pd.Timedelta("1min")
+
+
+@pytest.mark.parametrize("freq", ["MS", "ME", "SMS", "QS", "30D", "W"])
+def test_rows_far_apart_keep_their_dates_and_seldom_alarm(freq):
+    times = pd.date_range("1975-01-01", periods=200, freq=freq)
+    rows = pd.DataFrame(np.random.default_rng(0).normal(10, 1, (200, 2)), times, ["iron", "lead"])
+    rows.iloc[-1, 0] += 12
+    scores = wheeltap.replay(rows, times[150], detector="zscore").scores
+    assert list(scores.index) == list(times[150:])
+    assert scores["alarm"].iloc[-1]
+    assert scores["alarm"].sum() <= 4
