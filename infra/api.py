@@ -15,18 +15,26 @@ from ..settings import ReadSettings, Settings
 from ..settings.paths import at_home
 from ..settings.values import parse_json
 from .readers import Export, read_export, read_failures
+from .readers.frames import read_frame, unused_settings
 
 if TYPE_CHECKING:
     from ..models.lifecycle.replay import Replay
+
+_NAMING_MODES = ("running", "conditions")
+_FOR_FAILURE_LOGS = ("date_order", "asset_column")
 
 
 def read(path: Any, *, asset: str | None = None, **options: Any) -> pd.DataFrame:
     """Read an export: a DatetimeIndex, and one column of floats for each sensor.
 
     What was decided and set aside is in `frame.attrs["notices"]`, and the sensors' units are in
-    `frame.attrs["units"]`. `asset` picks one out of a file that holds several.
+    `frame.attrs["units"]`. `asset` picks one out of a file that holds several. A column of
+    operating modes is kept, as text, if `running` or `conditions` names it as they do for `fit`.
     """
-    export = read_export(path, ReadSettings.parse(options), asset=asset)
+    naming = {name: options.pop(name) for name in _NAMING_MODES if name in options}
+    export = read_export(
+        path, Settings.parse(ReadSettings.parse(options).given() | naming), asset=asset
+    )
     export.frame.attrs |= {"notices": list(export.notices), "units": dict(export.units)}
     return export.frame
 
@@ -50,6 +58,7 @@ def fit(frame: pd.DataFrame, failures: Any = None, **settings: Any) -> Model:
     2024-01-21 19:50:00   True  alarm    oil
     """
     chosen = Settings.parse(settings)
+    frame = _read_frame(frame, failures, chosen)
     training = train(frame, _log(failures, frame, chosen), chosen, contract=edited_contract(chosen))
     for notice in training.notices:
         warnings.warn(notice, stacklevel=2)
@@ -71,8 +80,18 @@ def replay(
     from ..models.lifecycle.replay import replay as live_through
 
     chosen = Settings.parse(settings | {"retrain": retrain})
+    frame = _read_frame(frame, failures, chosen)
     log, contract = _log(failures, frame, chosen), edited_contract(chosen)
     return live_through(frame, train_until, log, chosen, contract=contract)
+
+
+def _read_frame(given: pd.DataFrame, failures: Any, settings: Settings) -> pd.DataFrame:
+    """The frame as the reading settings have it. What is set aside or unused comes as a warning."""
+    frame, notices = read_frame(given, settings)
+    used = _FOR_FAILURE_LOGS if isinstance(failures, str | PathLike) else ()
+    for notice in notices + unused_settings(settings, used):
+        warnings.warn(notice, stacklevel=3)
+    return frame
 
 
 def read_history(

@@ -154,6 +154,8 @@ class Series:
         for first in reversed(range(0, len(rows), size)):
             piece = rows.iloc[first : first + size].rename_axis(None)
             piece.attrs = {}
+            # A switch that is now read as modes has numbers in its earlier rows.
+            piece = piece.astype(dict.fromkeys(piece.columns[piece.dtypes == "object"], "str"))
             with replacing(self._path(piece.index[0].value if first else start)) as scratch:
                 piece.to_parquet(
                     scratch,

@@ -3,6 +3,7 @@
     loading      sources, decoding, delimited, workbooks, databases, layout -> cells
     exports      shapes, timeline, sensors -> one frame for each asset
     failures     a failure log; tables, any other table
+    frames       a data frame that a program gives, in place of a file
 
 Each step writes what it decided to an `Account`.
 """

@@ -28,7 +28,7 @@ from .zones import as_index
 @dataclass(frozen=True)
 class Export:
     frame: pd.DataFrame
-    """One row for each time, in order, and one float column for each sensor."""
+    """One row for each time, in order, and one float column for each sensor. Modes are text."""
 
     units: dict[str, str]
 
@@ -92,6 +92,8 @@ def list_assets(source: Source, settings: ReadSettings) -> list[str]:
     return list(_Reading(source, Account(settings, {}), None).assets or ())
 
 
+_NAMING_COLUMNS = ("conditions", "running", "cycle", "signals", "rules")
+"""The settings of a model that have the reader keep a column."""
 _run: ContextVar[object] = ContextVar("run", default=None)
 _last_read: dict[tuple[object, str], "_Reading"] = {}
 
@@ -117,7 +119,7 @@ def _shared_reading(
     if _run.get() is None or not settings.asset_column or any(map(is_url, parts_of(source))):
         return _Reading(source, Account(settings, like), since)
     dialect = {name: value for name, value in like.items() if name not in ("sensors", "span")}
-    chosen = settings.model_dump(include=set(ReadSettings.model_fields))
+    chosen = settings.model_dump(include={*ReadSettings.model_fields, *_NAMING_COLUMNS})
     key = (
         _run.get(),
         repr((source, chosen, sorted(dialect.items()), sorted(like.get("sensors", ())))),
@@ -203,6 +205,8 @@ class _Reading:
         # A model learns them from here, as it may later be given rows that were not read by us.
         if codes := {n: s["sentinels"] for n, s in dialect["sensors"].items() if s["sentinels"]}:
             frame.attrs["sentinels"] = codes
+        if kept := [name for name in frame if name in sensors.kept]:
+            frame.attrs["keep"] = kept
         return Export(frame, _units(dialect), account.notices, dialect, account.decisions)
 
     def _check_usable(self, frame: pd.DataFrame, account: Account) -> None:

@@ -1,6 +1,6 @@
 """What state each sensor's readings are in, before any model is trained on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,10 @@ class Health:
 
 
 def health_of(readings: "pd.Series[float]", unit: str | None) -> Health:
+    if readings.dtype.kind == "O":
+        modes = pd.Series(pd.factorize(readings)[0], readings.index).where(readings.notna())
+        found_of_codes = health_of(modes, unit)
+        return replace(found_of_codes, remark="modes", stuck=[], min=None, max=None)
     times, values = times_of(readings), np.asarray(readings, dtype=np.float64)
     known = ~np.isnan(values)
     found, missing = int(known.sum()), int((~known).sum())

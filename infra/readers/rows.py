@@ -50,7 +50,8 @@ class Rows:
         out[:] = numbers
         return out
 
-    def place(self, channel: Channel, numbers: Floats, out: Floats) -> None:
+    def place(self, channel: Channel, numbers: Floats, out: Floats, averaged: bool = True) -> None:
+        """Puts the numbers at their times. Those of modes cannot be `averaged`."""
         if self._sorted:
             return
         slots = self._slots[id(channel.times)]
@@ -64,7 +65,7 @@ class Rows:
         clashing = read[numbers[read] != out[slots[read]]]
         if len(clashing):
             self._clashes[channel.name] = channel.rows[clashing], channel.times[clashing]
-        if self.account.settings.repeats == "mean":
+        if self.account.settings.repeats == "mean" and averaged:
             out[taken] = np.bincount(slots[read], numbers[read])[taken] / counts
         elif self.account.settings.repeats == "last":
             out[taken] = numbers[read[::-1][np.unique(slots[read][::-1], return_index=True)[1]]]

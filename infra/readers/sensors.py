@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, listing
+from ...models.modes import MOST_MODES
 from .account import LOST_COLUMNS, NEW_COLUMNS, Account, quote
 from .cells import Cells, Floats, as_text, distinct, is_text, sample
-from .counters import why_not_a_sensor
+from .counters import find_non_sensors
 from .limits import few
+from .modes import as_words, asked_modes, has_words, possible_mode, read_modes
 from .rows import Rows
 from .sentinels import find_sentinels, later_sentinels
 from .shapes import Channel
@@ -34,8 +36,12 @@ class Sensors:
         self.aside: dict[str, list[str]] = defaultdict(list)
         self.missing: dict[str, Counter[str]] = defaultdict(Counter)
         self.digital: list[str] = []
+        self.possible_modes: list[str] = []
         self.label: str | None = None
+        self.words: dict[str, list[str]] = {}
+        """For each column of modes, the words whose places stand in for them until the end."""
         self.channels = self._wanted(channels)
+        self.asked_modes = asked_modes(self.settings, [channel.name for channel in self.channels])
         self.rows = Rows(self.channels, cells, account)
 
     def frame(self) -> pd.DataFrame:
@@ -43,8 +49,10 @@ class Sensors:
         block = self.rows.empty_block(len(names))
         slots = {name: slot for slot, name in enumerate(names)}
         filled = {c.name for c in self.channels if self._read(c, block[slots[c.name]])}
+        index = as_index(self.rows.times, self.account.dialect.get("zone"))
         if self.known is None:
-            names = self._without_counters([name for name in names if name in filled], block, slots)
+            columns = {name: block[slots[name]] for name in names if name in filled}
+            names = self._without_counters(columns, index)
         else:
             lost = self._check_absent([name for name in names if name not in filled], block, slots)
             names = [name for name in names if name not in lost]
@@ -54,8 +62,10 @@ class Sensors:
         self.rows.tell(names)
         self._tell(names)
         self.account.dialect["sensors"] = dict(self.known or {n: self.learnt[n] for n in names})
-        index = as_index(self.rows.times, self.account.dialect.get("zone"))
-        return pd.DataFrame(block[: len(names)].T, index, pd.Index(names, dtype=str), copy=False)
+        frame = pd.DataFrame(block[: len(names)].T, index, pd.Index(names, dtype=str), copy=False)
+        for name, words in self.words.items():
+            frame[name] = as_words(frame[name].to_numpy(), words)
+        return frame
 
     def _wanted(self, channels: Sequence[Channel]) -> list[Channel]:
         """The channels that are not ignored, under the names that the caller knows them by."""
@@ -101,15 +111,17 @@ class Sensors:
         """Writes a channel's readings at their times, unless it turns out not to be a sensor."""
         name, column = channel.name, channel.column
         optional = self.known is None and name != self.label and name not in self.kept
+        if self._holds_modes(channel):
+            return self._read_modes(channel, out)
         if optional and time_kind(name, column):
             return self._set_aside(name, "a time")
         if optional and is_wordy(column) and not self.settings.missing_words:
-            return self._set_aside(name, "text")
+            return self._set_aside_text(channel)
         values = read_values(column, name, self.account) if is_text(column) else None
         if values and name == self.label and values.unknown:
             values = self._label_words(channel, values)
         if values and not self._account_for_text(channel, values, optional):
-            return self._set_aside(name, "text")
+            return self._set_aside_text(channel)
         if values is None and not self.rows.in_order(channel):
             values = read_values(column, name, self.account)
         numbers = self.rows.copy(channel, values.numbers if values else None, out)
@@ -123,6 +135,40 @@ class Sensors:
             self.account.tell(f"{name!r} is now in {unit}, but was in {before} in the first file.")
         self.rows.place(channel, numbers, out)
         return True
+
+    def _holds_modes(self, channel: Channel) -> bool:
+        name, column = channel.name, channel.column
+        if self.known is not None:
+            return "modes" in self.known.get(name, ())
+        if name in self.asked_modes:
+            return has_words(column, self.asked_modes[name])
+        if name not in self.kept or name == self.label or not has_words(column):
+            return False
+        # A kept column of on and off words is a switch.
+        return len(read_values(column, name, self.account).unknown) > few(len(column))
+
+    def _read_modes(self, channel: Channel, out: Floats) -> bool:
+        name = channel.name
+        words, places = read_modes(channel.column, self.asked_modes.get(name, []), self.settings)
+        if channel.bad is not None:
+            places[channel.bad] = np.nan
+        seen = [words[int(place)] for place in np.unique(places[~np.isnan(places)])]
+        self.words[name] = words
+        self.learnt[name] = {"sentinels": [], "range": None, "unit": "", "modes": seen[:MOST_MODES]}
+        if self.known is not None:
+            before = {word.casefold() for word in self.known[name]["modes"]}
+            if new := [word for word in seen if word.casefold() not in before]:
+                self.account.tell(
+                    f"{name!r} has the new modes {listing(new)}. Rows in service in a new mode are "
+                    "not judged until you train on it."
+                )
+        self.rows.place(channel, self.rows.copy(channel, places, out), out, averaged=False)
+        return True
+
+    def _set_aside_text(self, channel: Channel) -> bool:
+        if notice := possible_mode(channel.name, channel.column):
+            self.possible_modes.append(notice)
+        return self._set_aside(channel.name, "text")
 
     def _set_aside(self, name: str, what: str) -> bool:
         self.aside[what].append(name)
@@ -195,20 +241,13 @@ class Sensors:
         rest = None if own["range"] is None else (own["range"][0], own["range"][1])
         return sorted({*own["sentinels"], *later_sentinels(numbers, rest, seen)})
 
-    def _without_counters(
-        self, names: list[str], block: Floats, slots: Mapping[str, int]
-    ) -> list[str]:
-        reasons = {
-            name: reason
-            for name in names
-            if name not in (self.label, *self.kept)
-            and (reason := why_not_a_sensor(name, self.learnt[name]["unit"], block[slots[name]]))
-        }
-        if all(name in reasons or name == self.label for name in names):
-            return names  # There is nothing else to watch.
+    def _without_counters(self, columns: dict[str, Floats], times: pd.DatetimeIndex) -> list[str]:
+        numeric = [name for name in columns if name != self.label and name not in self.words]
+        described = [(name, self.learnt[name]["unit"], columns[name]) for name in numeric]
+        reasons = find_non_sensors(described, times, self.kept, self.settings)
         for name, reason in reasons.items():
             self._set_aside(name, reason)
-        return [name for name in names if name not in reasons]
+        return [name for name in columns if name not in reasons]
 
     def _check_absent(self, absent: list[str], block: Floats, slots: Mapping[str, int]) -> set[str]:
         """The known sensors that a wide file has lost. A tag with no new rows is only missing."""
@@ -229,6 +268,8 @@ class Sensors:
         for what, found in self.aside.items():
             flag = "" if what in ("text", "a time") else " (--keep)"
             self.account.tell(f"Not a sensor but {what}: {listing(found, most=30)}{flag}.")
+        for notice in self.possible_modes:
+            self.account.tell(notice)
         self.account.dialect["aside"] = [name for found in self.aside.values() for name in found]
         if self.digital:
             self.account.decide(f"On and off words are read as 1 and 0 in {listing(self.digital)}.")

@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import InputError, counted, listing
 from .account import Account
 from .cells import Cells, Column, Integers, Mask, distinct, is_unnamed, sample
+from .modes import asked_modes
 from .quality import bad_rows, is_quality
 from .timecolumns import find_time_columns, time_kind, time_kinds
 from .times import NEVER
@@ -233,6 +234,7 @@ def _quality_columns(shape: Shape, cells: Cells, account: Account) -> dict[str, 
         none = asked.lower() == "none"
         return {} if none else {find_column(asked, shape.sensors, "--quality-column"): True}
     spared = [account.settings.label, *account.settings.keep, *account.like.get("sensors", ())]
+    spared += asked_modes(account.settings, list(shape.sensors))
     known = account.like.get("good", {})
     return {
         name: False

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
+from ...models.frames import offsets_written
 from ...settings.values import FIRST_YEAR, LAST_YEAR
 from .cells import Column, Floats, Integers, as_text, distinct, is_text, sample
 from .spelling import ORDERS, kind_of, read_clock, read_date, read_number, split_stamp
@@ -175,7 +176,11 @@ def _from_pattern(column: Column, pattern: str) -> Stamps:
             f"--time-format {pattern!r} cannot be used: {error}. Write a pattern such as "
             '"%d.%m.%Y %H:%M", or s, ms, us, ns or excel.'
         ) from None
-    return _from_timestamps(pa.array(times), "text")
+    stamps = _from_timestamps(pa.array(times), "text")
+    if stamps.offsets is not None:
+        stamps.offsets = offsets_written(texts).fillna(0).to_numpy(np.int64)
+        stamps.add(stamps.offsets * 60 * SECOND)
+    return stamps
 
 
 def _from_texts(texts: Column) -> Stamps:

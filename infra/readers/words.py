@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from ...errors import InputError, suggest
+from ...models.modes import OFF_WORDS, ON_WORDS
 
 
 def fold(text: str) -> str:
@@ -48,14 +49,8 @@ _STATE_PATTERN = re.compile(
     r"|\[-\d+\].*|err:\d+|no (?:good|more|events|data)\b.*|\\N",
     re.IGNORECASE,
 )
-ON = vocabulary("""
-    on true yes open opened running run started start active enabled high ein an wahr ja offen auf
-    vrai oui marche ouvert verdadero verdadeiro vero si sim ligado aberto abierto encendido waar aan
-""")
-OFF = vocabulary("""
-    off false no closed close stopped stop inactive disabled low aus falsch nein geschlossen zu
-    faux non arrêt fermé falso não desligado fechado cerrado apagado onwaar uit nee
-""")
+ON = vocabulary(ON_WORDS)
+OFF = vocabulary(OFF_WORDS)
 
 TIME = vocabulary("""
     time timestamp datetime date ts stamp epoch unix unixtime utc zeit zeitstempel datum uhrzeit

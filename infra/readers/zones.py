@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted
+from ...models.clock import zone_with_offsets
 from ...settings.reading import parse_zone
 from .account import Account
 from .cells import Integers, Mask
@@ -42,7 +43,7 @@ def place(
     local = named or asked or like.get("local_zone")
     if stamps.storage in EPOCH_UNITS or stamps.storage == "filetime":
         local = local and "UTC"
-    times = wall
+    times, followed = wall, None
     if (bare := given & ~stated).any():
         if local:
             times = _localize(np.where(bare, wall, NEVER), local, series, account)
@@ -53,8 +54,10 @@ def place(
             )
     if offsets is not None and stated.any():
         times = np.where(stated, wall - np.where(stated, offsets, 0) * 60 * SECOND, times)
-        local = local or _usual_zone(offsets[stated])
-    zone = asked or like.get("zone") or (local and "UTC")
+        if not (asked or account.log):
+            followed = _zone_followed(times[stated], offsets[stated], account)
+        local = local or followed or _usual_zone(offsets[stated])
+    zone = asked or like.get("zone") or followed or (local and "UTC")
     account.dialect.update(zone=zone, local_zone=asked or local)
     if zone and given.any():
         account.decide(f"Times are shown in {zone} (--timezone).")
@@ -64,6 +67,24 @@ def place(
 def as_index(times: Integers, zone: str | None) -> pd.DatetimeIndex:
     index = pd.DatetimeIndex(times.view("M8[us]"), name="time")
     return index.tz_localize("UTC").tz_convert(parse_zone(zone)) if zone else index
+
+
+def _zone_followed(times: Integers, offsets: Integers, account: Account) -> str | None:
+    """The zone that a first file's changing offsets show. Shifts follow its clock, and not UTC."""
+    like = account.like
+    if like.get("zone"):
+        first = like.get("local_zone") or "UTC"
+        fixed = like["zone"] == "UTC" and first.startswith("UTC")
+        if fixed and _usual_zone(offsets[[times.argmax()]]) != first:
+            account.tell(
+                f"The offset of the times is no longer {first}. If the machine's shifts follow "
+                "the clock change, set --timezone and train again."
+            )
+        return None
+    zone = zone_with_offsets(as_index(times, "UTC"), offsets)
+    if zone:
+        account.tell(f"The offsets change as in {zone}, whose clock is followed (--timezone).")
+    return zone
 
 
 def _usual_zone(offsets: Integers) -> str:
