@@ -42,7 +42,7 @@ def inspect(
         from ..infra.readers import describe_source, read_assets, read_export, write_table
 
     refuse_overwriting("--out", out, data)
-    settings = call.settings(ReadSettings, asset)
+    settings = call.settings(Settings, asset)
     if settings.asset_column and asset is None:
         exports = read_assets(data, settings)
         assets = {

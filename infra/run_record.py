@@ -68,7 +68,10 @@ def fingerprint(frame: pd.DataFrame) -> str:
     digest = hashlib.sha256(nanoseconds(times_of(frame)).tobytes())
     for name in sorted(frame.columns):
         digest.update(name.encode())
-        digest.update(frame[name].fillna(float("inf")).to_numpy().tobytes())
+        if frame[name].dtype.kind == "O":
+            digest.update(repr(frame[name].tolist()).encode())
+        else:
+            digest.update(frame[name].fillna(float("inf")).to_numpy().tobytes())
     return digest.hexdigest()
 
 

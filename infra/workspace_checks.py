@@ -201,7 +201,7 @@ class Examination:
 
     def _conditions(self, name: str, model: "Model") -> Iterator[Finding]:
         """A misspelt sensor in a rule stops the asset's monitoring, and in `running` training."""
-        from ..models.expressions import Expression
+        from ..models.expressions import Expression, words_compared
 
         trained = {key: getattr(model.settings, key) for key in ("ignore", "signals")}
         settings = Job.of(name, self.workspace.root, self.config).settings(trained)
@@ -213,7 +213,9 @@ class Examination:
         for what, text in (texts | {"`running`": settings.running}).items():
             try:
                 if text:
-                    Expression(text, list(dict.fromkeys(known)))
+                    words = words_compared(text, known) if text == settings.running else {}
+                    modes = {column: dict.fromkeys(words[column], 0) for column in words}
+                    Expression(text, list(dict.fromkeys(known)), modes)
             except InputError as error:
                 found = failed("Config", error, "Correct it in the config file.")
                 found.message = f"For {name}, {what}: {found.message}"

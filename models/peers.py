@@ -21,6 +21,7 @@ _FEWEST_ROWS = 20
 
 def shifts(before: pd.DataFrame, during: pd.DataFrame) -> pd.Series:
     """How far each sensor's mean has moved, in standard deviations of the earlier rows."""
+    before = before.select_dtypes("number")
     centre, scale = centre_and_scale(before.to_numpy(np.float64))
     moved = (during.reindex(columns=before.columns).mean() - centre) / scale
     return moved.where(before.count() >= _FEWEST_ROWS)

@@ -34,6 +34,11 @@ class Feed:
     """How long a reading stands, for a rule whose sensors are read at different moments."""
     regroup: pd.Timedelta
 
+    def hold_of(self, sensor: str) -> pd.Timedelta:
+        """The `hold`, or longer for a tag that is logged on change."""
+        terms = self.contract.terms.get(sensor)
+        return max(self.hold, terms.held_for) if terms and terms.held_for else self.hold
+
 
 @dataclass
 class Vigil(Stored):
@@ -114,7 +119,7 @@ def _checks(
         if terms := feed.contract.terms.get(name):
             values = np.where(terms.impossible(values), np.nan, values)
         read |= ~np.isnan(values)
-        columns[name] = _held(counts, values, feed.hold.value)
+        columns[name] = _held(counts, values, feed.hold_of(name).value)
     derive(columns, signals)
     truth = condition(columns)
     known = read & ~np.isnan(truth) & (after is None or counts > after.value)

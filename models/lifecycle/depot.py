@@ -65,7 +65,8 @@ def check_rules(
     if settings.rules and len(rows) and watch.cursor > after:
         rows = zoned_like(by_time(rows), like)
         counts = nanoseconds(times_of(rows))
-        passed = rows[(counts >= (after - feed.hold).value) & (counts <= watch.cursor.value)]
+        hold = max(map(feed.hold_of, champion.sensors))
+        passed = rows[(counts >= (after - hold).value) & (counts <= watch.cursor.value)]
     watch.rules.feed(book, settings, feed, under_first_names(passed, settings.aliases), after)
 
 

@@ -18,6 +18,8 @@ _MOST_ROWS = 100_000
 _FEWEST_ROWS = 2_000
 _BLOCKS = 56
 _SPARSEST = 50
+_LONGEST = pd.Timedelta(days=36_500)
+"""Of a stretch, as times in nanoseconds end in the year 2262."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def _look_ahead(champion: Model) -> pd.Timedelta:
 def rows_needed(watch: Watch, champion: Model) -> Need:
     """The raw rows that the next step needs. More do no harm."""
     rows = max(_BLOCKS * usual_of(champion).pace.block // champion.step, _FEWEST_ROWS)
-    rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors))
+    rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors), _LONGEST // champion.step)
     cursor = in_zone(watch.cursor, champion.trained_until.tz)
     until = cursor + rows * champion.step + _look_ahead(champion)
     before = 0 if champion.preparation.grid.regular else champion.memory + 1
@@ -72,7 +74,7 @@ def assess_stretch(
     read = counts[first:stop][table.notna().any(axis=1).to_numpy()]
     last = from_nanoseconds(grid.labels(read[-1:]), times)[0] if len(read) else None
     unheard = not (counts[first:stop] > watch.cursor.value).any()
-    unlisted = watch.cursor - watch.outages.heard >= LONGEST_LISTED_GAP * champion.step
+    unlisted = (watch.cursor - watch.outages.heard) // champion.step >= LONGEST_LISTED_GAP
     if unheard and (not waiting or unlisted or not grid.regular):
         next_row = from_nanoseconds(grid.labels(counts[stop : stop + 1]), times)
         reached = next_row[0] - pd.Timedelta(1, "us") if waiting else None

@@ -11,6 +11,7 @@ from ..arrays import Flags, Ints, centre_and_scale
 from ..detectors.auto.phases import two_levels
 from ..detectors.rows import Rows, blocks
 from ..frames import nanoseconds
+from ..modes import Modes
 from ..wear.record import usual_duty
 from .behaviour import NormalBehaviour
 from .comparison import Comparison
@@ -29,7 +30,7 @@ _LEAST_SPREAD = 1e-3
 
 
 def learn_behaviour(
-    rows: Rows, healthy: Flags, settings: Settings, step: pd.Timedelta
+    rows: Rows, healthy: Flags, settings: Settings, step: pd.Timedelta, modes: Modes | None = None
 ) -> Comparison:
     """Learn from the `healthy` rows, with the others as their context.
 
@@ -41,7 +42,7 @@ def learn_behaviour(
     times = rows.times[vouched.known()]
     history = times[-1] - times[0] + step
     seasoned = uses_seasons(times, step, settings)
-    roles = assign_roles(vouched, settings, seasoned)
+    roles = assign_roles(vouched, settings, seasoned, modes)
     inputs, (centre, scale) = Inputs.learn(vouched, roles, step), vouched.centre_and_scale()
     sample = Sample.first(rows, healthy, inputs, centre, scale)
     folds = np.arange(len(sample.counts)) * _FOLDS // len(sample.counts)

@@ -64,12 +64,12 @@ def _compare_with_normal(history: History, rows: Rows, usable: Flags, modes: Mod
     settings, step, kept = history.settings, history.grid.step, history.inherited
     wanted = list(rows.names), modes, step
     if kept is None or (kept.roles.sensors, kept.roles.modes or {}, kept.step) != wanted:
-        return learn_behaviour(rows, usable, settings, step)
+        return learn_behaviour(rows, usable, settings, step, modes)
     named = {*(kept.roles.conditions if kept.roles.named else ()), *modes}
     assert rows.times is not None
     longer = not kept.seasoned and uses_seasons(rows.times[usable & rows.known()], step, settings)
     if history.previous is None and (longer or named != {*settings.conditions, *modes}):
-        return learn_behaviour(rows, usable, settings, step)
+        return learn_behaviour(rows, usable, settings, step, modes)
     return compare(replace(kept, margins=margins_of(settings.margins, kept.roles.sensors)), rows)
 
 
