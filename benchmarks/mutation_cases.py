@@ -15,7 +15,6 @@ import pandas as pd
 from wheeltap.cli.event_views import say_survey, summary
 from wheeltap.cli.main import main
 from wheeltap.infra.api import edited_contract, read_history
-from wheeltap.infra.fleet import fleet_jobs
 from wheeltap.infra.readers import read_export, read_table
 from wheeltap.infra.store import alarms
 from wheeltap.infra.workspace import Workspace
@@ -26,6 +25,7 @@ from wheeltap.models.events.survey import survey
 from wheeltap.models.events.tables import event_log, with_exposure
 from wheeltap.models.training import train
 from wheeltap.reports.wording import records
+from wheeltap.services.jobs import fleet_jobs
 from wheeltap.settings import ReadSettings, Settings
 from wheeltap.settings.config import Config
 from wheeltap.settings.event_job import EventJob

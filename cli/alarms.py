@@ -39,9 +39,9 @@ def list_alarms(
     before: Before = None,
 ) -> None:
     """List alarms, oldest first."""
-    from ..infra.published import alarm_json
     from ..infra.store.alarms import is_waiting
     from ..infra.workspace import Workspace
+    from ..services.published import alarm_json
 
     wanted: dict[str, Any] = {"open": True} if only_open else {}
     choice = Choice(asset, sensor, since, before)
@@ -65,11 +65,11 @@ def _row(a: "AlarmRecord") -> list[object]:
 @command(None)
 def show(call: Call, number: Id, shapley: Shapley = False) -> None:
     """Show one alarm: why it was raised, and who did what about it."""
-    from ..infra.explanations import shapley_values
-    from ..infra.published import alarm_json, background
-    from ..infra.sentences import headline
     from ..infra.store import alarms as stored
     from ..infra.workspace import Workspace
+    from ..services.alarm_text import headline
+    from ..services.alarms.explanations import shapley_values
+    from ..services.published import alarm_json, background
 
     workspace = Workspace(call.workspace)
     with workspace.store.reading() as connection:
@@ -92,7 +92,7 @@ def show(call: Call, number: Id, shapley: Shapley = False) -> None:
 
 
 def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str]]:
-    from ..infra.sentences import course_of
+    from ..services.alarm_text import course_of
 
     end = f"still open at {cell_text(alarm.end)}" if alarm.open else cell_text(alarm.end)
     facts = [

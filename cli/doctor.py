@@ -12,7 +12,7 @@ from .options import _SHARED, Call
 from .terminal import say, show_progress
 
 if TYPE_CHECKING:
-    from ..infra.checks import Finding
+    from ..services.doctor.checks import Finding
 
 
 def doctor(
@@ -23,7 +23,7 @@ def doctor(
     It changes nothing and sends no notification. The exit code is 1 if it finds a problem.
     """
     # Not a `command`, which would stop at a broken config file.
-    from ..infra.checkup import check_up
+    from ..services.doctor.checkup import check_up
 
     show_progress()
     findings = []

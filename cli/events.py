@@ -89,8 +89,8 @@ def events(
 
 
 def _the_fleet(call: Call, given: str | None) -> str:
-    from ..infra.event_history import stored_fleets
     from ..infra.workspace import Workspace
+    from ..infra.workspace.event_history import stored_fleets
 
     stored = stored_fleets(Workspace(call.workspace)) if call.workspace.is_dir() else []
     known = list(dict.fromkeys([*call.config.fleets, *stored]))
@@ -105,9 +105,9 @@ def _the_fleet(call: Call, given: str | None) -> str:
 
 def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
     from ..flows.session import flow_session
-    from ..infra.published import alarm_json
     from ..infra.secrets import without_secrets
     from ..infra.workspace import Workspace
+    from ..services.published import alarm_json
     from .jobs import check_sources
 
     check_sources(job.log, job.exposure)
@@ -131,8 +131,8 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
 
 
 def _recall(call: Call, fleet: str) -> "tuple[Survey, dict[str, Any]]":
-    from ..infra.event_alarms import stored_survey
     from ..infra.workspace import Workspace
+    from ..services.events.alarms import stored_survey
 
     found = stored_survey(Workspace(call.workspace), fleet, **call.flags)
     return found, {"fleet": fleet, "notices": found.notices}

@@ -23,7 +23,7 @@ def say_explanation(found: Mapping[str, Any]) -> None:
 
 
 def _say_sensors(explanation: Mapping[str, Any]) -> None:
-    from ..infra.sentences import telling_sensors
+    from ..services.alarm_text import telling_sensors
 
     shown = telling_sensors(explanation)
     headers = ["Sensor", "Component", "Share", "Reads", "What was seen"]

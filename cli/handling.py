@@ -19,7 +19,7 @@ Undo = Annotated[bool, typer.Option("--undo", help="Take that back.")]
 
 
 def show_changed(call: Call, changed: Sequence["AlarmRecord"], now: str) -> None:
-    from ..infra.published import alarm_json
+    from ..services.published import alarm_json
 
     subject = f"Alarm {changed[0].id} is" if len(changed) == 1 else f"{len(changed):,} alarms are"
     text = f"{subject} {now}" if changed else "No alarm matches, so nothing was changed."
@@ -39,8 +39,8 @@ def acknowledge(
     before: Before = None,
 ) -> None:
     """Say that alarms have been seen, which ends their reminders. "all" is all that wait."""
-    from ..infra import handling
     from ..infra.workspace import Workspace
+    from ..services.alarms import handling
 
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(
@@ -72,8 +72,8 @@ def shelve(
     New ones of the same asset, kind and sensor stay quiet too. They are still recorded, and those
     that nobody has acknowledged by then are reminded of. "all" is all that wait or are open.
     """
-    from ..infra import handling
     from ..infra.workspace import Workspace
+    from ..services.alarms import handling
 
     if undo == (until is not None):
         raise InputError("Give either --until, such as 3d or '2024-03-01 14:30', or --undo.")
@@ -102,8 +102,8 @@ def severity(
     before: Before = None,
 ) -> None:
     """Change how urgent alarms are. Reminders and `status` go by it. "all" is all that wait."""
-    from ..infra.handling import set_severity
     from ..infra.workspace import Workspace
+    from ..services.alarms.handling import set_severity
 
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, lambda a: a.waiting)
@@ -119,9 +119,9 @@ def note(
     by: By = None,
 ) -> None:
     """Add a note to an alarm's history."""
-    from ..infra.handling import add_note
-    from ..infra.published import alarm_json
     from ..infra.workspace import Workspace
+    from ..services.alarms.handling import add_note
+    from ..services.published import alarm_json
 
     changed = add_note(Workspace(call.workspace), [number], text, person(by))
     call.show(alarm_json(changed[0]), lambda: say(f"Noted on alarm {number}."))

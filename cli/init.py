@@ -130,7 +130,7 @@ def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
     name = check_asset_name(asset or (known[0] if len(known) == 1 else "machine"))
     if workspace is None or name not in known:
         return name, {}
-    from ..infra.asset import Asset as StoredAsset
+    from ..services.asset import Asset as StoredAsset
 
     champion = StoredAsset(Job.of(name, call.workspace, call.config), workspace).champion_now()
     return name, champion.settings.given()

@@ -16,7 +16,7 @@ def jobs_for(
 
     `known` are the workspace's assets, of which a single one need not be named.
     """
-    from ..infra.fleet import find_assets, fleet_jobs
+    from ..services.jobs import find_assets, fleet_jobs
 
     names = [asset] if asset is not None else find_assets(call.config, data, call.flags, known)
     if not names and not (data or "data" in call.config.defaults):

@@ -126,7 +126,7 @@ def _words_for(error: Exception) -> str:
     import tempfile
     import traceback
 
-    from ..infra.faults import DOCTOR, explain
+    from ..infra.diagnosis import DOCTOR, explain
     from ..infra.secrets import without_secrets
 
     said = explain(error)

@@ -22,9 +22,9 @@ Reason = Annotated[
 @command(None)
 def list_models(call: Call, asset: Asset = None) -> None:
     """List the versions, with the gate's reasons and the audit trail."""
-    from ..infra.champions import GATE
-    from ..infra.published import versions_json
     from ..infra.workspace import Workspace
+    from ..services.champions import GATE
+    from ..services.published import versions_json
 
     workspace = Workspace(call.workspace)
     known = workspace.trained_assets()
@@ -69,7 +69,7 @@ def promote(
     by: By = None,
 ) -> None:
     """Make a version the champion, whatever the gate said."""
-    from ..infra import champions
+    from ..services import champions
 
     workspace, name = _open(call, asset)
     now = champions.promote(workspace, name, version, person(by), reason, call.config.notify)
@@ -80,7 +80,7 @@ def promote(
 @command(None)
 def rollback(call: Call, asset: Asset = None, reason: Reason = "", by: By = None) -> None:
     """Go back to the champion before this one. For a while, no challenger then replaces it."""
-    from ..infra import champions
+    from ..services import champions
 
     workspace, name = _open(call, asset)
     now = champions.roll_back(workspace, name, person(by), reason, call.config.notify)

@@ -54,7 +54,7 @@ def monitor(
 
 
 def monitored_json(results: Sequence["Monitored"]) -> list[dict[str, Any]]:
-    from ..infra.published import alarm_json
+    from ..services.published import alarm_json
 
     return [json_value(one) | {"alarms": list(map(alarm_json, one.alarms))} for one in results]
 
@@ -86,7 +86,7 @@ def _moved(sensors: Sequence[str]) -> str:
 
 def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
     """What was seen in the latest alarms that need someone, and what came of repairs."""
-    from ..infra.sentences import repair_outcome, sentence_of
+    from ..services.alarm_text import repair_outcome, sentence_of
 
     told = [(f"Alarm {alarm.id}", sentence_of(alarm)) for alarm in alarms if alarm.waiting]
     repairs = [(f"Alarm {a.id}", said) for a in alarms if (said := repair_outcome(a))]

@@ -23,8 +23,8 @@ def send_test(
     ] = "critical",
 ) -> None:
     """Send a test message to every destination, and say which took it."""
-    from ..infra import messages
     from ..infra.notifiers import DeliveryError, destinations, places_in
+    from ..services.notifications import messages
 
     if not (targets := destinations(call.config.notify, severity)):
         raise InputError(_NOBODY)
@@ -55,9 +55,9 @@ def send_test(
 def digest(call: Call) -> None:
     """Send the summary of all assets now."""
     from ..infra.notifiers import destinations
-    from ..infra.rounds import queue_digest
     from ..infra.store import outbox
     from ..infra.workspace import Workspace
+    from ..services.notifications.periodic import queue_digest
 
     if not destinations(call.config.notify):
         raise InputError(_NOBODY)

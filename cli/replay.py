@@ -42,7 +42,7 @@ def replay(
     The policies are never, weekly and on drift. A period in --retrain replaces the weekly one.
     """
     from ..flows.fleet import for_each
-    from ..infra.fleet import find_assets
+    from ..services.jobs import find_assets
 
     if asset is not None or data is None or find_assets(call.config, data, call.flags):
         jobs = jobs_for(call, data, asset, failures, known=[])
@@ -92,8 +92,8 @@ def _report(
     job: Job, asset: str | None, export: "Export", policies: Sequence["Policy"], plots: bool
 ) -> Path | None:
     from ..infra.readers import describe_source
-    from ..infra.report_files import keep_replay, spared
     from ..infra.workspace import Workspace
+    from ..infra.workspace.report_files import keep_replay, spared
     from ..models.review import review_replay
     from ..reports.asset_report import asset_report
 

@@ -72,7 +72,7 @@ def report(
 
 def _subjects(workspace: "Workspace", asset: str | None) -> list[str]:
     """The assets' names. A fleet's event log goes by its own name too."""
-    from ..infra.event_history import stored_fleets
+    from ..infra.workspace.event_history import stored_fleets
 
     known = [*workspace.trained_assets(), *map(asset_of, stored_fleets(workspace))]
     if asset is None:
@@ -84,9 +84,9 @@ def _subjects(workspace: "Workspace", asset: str | None) -> list[str]:
 def write_report(
     job: Job, out: Path | None = None, since: datetime | None = None, until: datetime | None = None
 ) -> dict[str, Any]:
-    from ..infra.report_files import report_path, write_page
     from ..infra.workspace import Workspace
-    from ..web.reporting import stored_report
+    from ..infra.workspace.report_files import report_path, write_page
+    from ..services.reporting.on_demand import stored_report
 
     log.info("Writing the report on %s", job.asset)
     workspace = Workspace(job.workspace)
@@ -100,10 +100,10 @@ def _on_the_fleet(
     workspace: "Workspace", jobs: list[Job], out: Path | None, period: dict[str, Any]
 ) -> "tuple[Path, list[Failed]]":
     from ..flows.fleet import for_each
-    from ..infra.report_files import write_page
-    from ..infra.status import statuses
+    from ..infra.workspace.report_files import write_page
     from ..reports.fleet_report import fleet_report
-    from ..web.reporting import stored_glance
+    from ..services.reporting.on_demand import stored_glance
+    from ..services.status import statuses
 
     trained = set(workspace.trained_assets())
     fleet = for_each([job for job in jobs if job.asset in trained], stored_glance, **period)

@@ -15,9 +15,9 @@ def rules(call: Call, asset: Asset = None) -> None:
     They are learnt from a sample of the stored rows: the champion's training period, the latest
     rows and the latest alarms.
     """
-    from ..infra.asset import Asset as StoredAsset
-    from ..infra.explanations import asset_rules
     from ..infra.workspace import Workspace
+    from ..services.alarms.explanations import asset_rules
+    from ..services.asset import Asset as StoredAsset
 
     workspace = Workspace(call.workspace)
     name = the_asset(asset, workspace.trained_assets())

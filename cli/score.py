@@ -22,9 +22,9 @@ def score(
     ] = None,
 ) -> None:
     """Score a file with the champion. Nothing is stored, and no alarm is raised."""
-    from ..infra.asset import Asset as StoredAsset
     from ..infra.readers import write_table
     from ..infra.workspace import Workspace
+    from ..services.asset import Asset as StoredAsset
 
     refuse_overwriting("--out", out, data)
     workspace = Workspace(call.workspace)

@@ -9,7 +9,7 @@ from .options import Asset, Call, command
 from .terminal import cell_text, say, say_facts, say_table
 
 if TYPE_CHECKING:
-    from ..infra.status import AssetStatus
+    from ..services.status import AssetStatus
 
 _HEADERS = ["Asset", "State", "Last data", "Open", "Waiting", "Champion", "Drift", "Trend"]
 
@@ -20,8 +20,8 @@ def status(call: Call, asset: Asset = None) -> None:
 
     Open alarms are still going on. Waiting ones have not been acknowledged, judged or shelved.
     """
-    from ..infra.status import statuses
     from ..infra.workspace import Workspace
+    from ..services.status import statuses
 
     every = statuses(Workspace(call.workspace))
     found = [one for one in every if asset in (None, one.asset)]

@@ -54,9 +54,9 @@ def verdict(
     drift         Weather or load changed, and the machine did not.
     none          Take a verdict back, an automatic one too.
     """
-    from ..infra.verdicts import Ruling, give_verdicts
     from ..infra.workspace import Workspace
     from ..models.alarms.verdicts import VERDICTS, verdicts_for
+    from ..services.alarms.verdicts import Ruling, give_verdicts
 
     given = None if _word(verdict) == "none" else _word(verdict)
     if at is not None and given != "repaired":
@@ -85,8 +85,8 @@ def undo(
     by: By = None,
 ) -> None:
     """Put alarms back as they were before their last verdict. Repeat it to go further back."""
-    from ..infra.verdicts import undo_verdicts
     from ..infra.workspace import Workspace
+    from ..services.alarms.verdicts import undo_verdicts
 
     changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), person(by))
     back = Counter(alarm.verdict or "no verdict" for alarm in changed)
@@ -128,9 +128,9 @@ def import_orders(
     by: By = None,
 ) -> None:
     """Take verdicts from work orders. They are matched to alarms by id, or by asset and time."""
-    from ..infra.verdicts import give_verdicts
-    from ..infra.work_orders import Terms, match_orders
     from ..infra.workspace import Workspace
+    from ..services.alarms.verdicts import give_verdicts
+    from ..services.alarms.work_orders import Terms, match_orders
 
     workspace = Workspace(call.workspace)
     given = _Import.parse({"within": within, "columns": columns, "words": words})
@@ -185,9 +185,9 @@ def _declare(
     note: str | None,
     by: str | None,
 ) -> None:
-    from ..infra.published import alarm_json
-    from ..infra.verdicts import declare_overhaul
     from ..infra.workspace import Workspace
+    from ..services.alarms.verdicts import declare_overhaul
+    from ..services.published import alarm_json
 
     done, workspace = moment("--at", at), Workspace(call.workspace)
     name = the_asset(asset, workspace.trained_assets())

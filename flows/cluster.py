@@ -6,8 +6,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..infra import environment
-from ..infra.connection_checks import dask_workers
 from ..infra.secrets import from_environment
+from ..services.doctor.connection_checks import dask_workers
 from ..settings.servers import Servers
 
 

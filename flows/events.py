@@ -5,10 +5,10 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..infra.asset import Asset
-from ..infra.event_history import EventHistory
 from ..infra.store.alarms import AlarmRecord
+from ..infra.workspace.event_history import EventHistory
 from ..models.events.survey import Survey
+from ..services.asset import Asset
 from ..settings.event_job import EventJob
 from ..tasks.events import (
     count_and_store,

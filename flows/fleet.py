@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
-from ..infra.faults import describe
+from ..infra.diagnosis import describe
 from ..infra.readers import reading_once
 from ..settings.event_job import EventJob
 from ..settings.job import Job

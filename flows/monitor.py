@@ -6,7 +6,7 @@ import httpx
 from prefect import flow
 
 from ..errors import InputError, TooFewRowsError, WheeltapError
-from ..infra.asset import Asset
+from ..services.asset import Asset
 from ..settings.job import Job
 from ..tasks.monitoring import (
     ask_for_retraining,

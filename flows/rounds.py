@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from prefect import flow
 
-from ..infra.rounds import finish_round
 from ..infra.workspace import Workspace
+from ..services.notifications.periodic import finish_round
 from ..settings.config import Config
 from ..settings.job import Job
 from ..tasks.peers import consult_peers, peer_groups

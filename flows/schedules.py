@@ -14,8 +14,8 @@ from prefect.runtime import deployment
 from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
-from ..infra.fleet import find_assets, fleet_jobs
 from ..infra.workspace import Workspace
+from ..services.jobs import find_assets, fleet_jobs
 from ..settings.config import Config
 from ..settings.event_job import EventJob
 from .events import events_flow

@@ -30,8 +30,8 @@ def flow_session(workspace: Workspace, jobs: Sequence[Job] = (), flow: str = "")
 
 
 def _note_failure(workspace: Workspace, jobs: Sequence[Job], flow: str, error: Exception) -> None:
-    from ..infra.asset import Asset
     from ..infra.store import outbox
+    from ..services.asset import Asset
 
     for asset in (Asset(job, workspace) for job in jobs):
         if asset.record():
@@ -48,7 +48,7 @@ def _session(workspace: Workspace) -> Iterator[None]:
             log.info("Starting Prefect")
         with importing():
             # Ours first: pydantic goes through every loaded module to find a field's docstring.
-            import_module("..infra.asset", __package__)
+            import_module("..services.asset", __package__)
             import_module(".fleet", __package__)
             import_module(".rounds", __package__)
             workspace.registry  # noqa: B018

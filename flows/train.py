@@ -2,7 +2,7 @@
 
 from prefect import flow
 
-from ..infra.asset import Asset
+from ..services.asset import Asset
 from ..settings.job import Job
 from ..tasks.notifying import failure_reported, notify
 from ..tasks.registering import gate, register

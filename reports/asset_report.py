@@ -11,7 +11,7 @@ from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
 from ..models.preparation import Prepared
 from ..models.review import Bill, Review
-from . import evidence, timeline
+from . import model_plots, time_plots
 from .answer import answer
 from .figures import Figure
 from .rendering import render
@@ -61,7 +61,7 @@ def score_plot(review: Review) -> Figure | None:
     scores = review.scores.reindex(review.readings.prepared.times.union(times_of(review.scores)))
     scores["threshold"] = scores["threshold"].ffill().bfill()
     changes = review.versions.iloc[1:]
-    return timeline.score_plot(
+    return time_plots.score_plot(
         scores, review.alarms, review.failures, changes, review.unseen_from, review.judged
     )
 
@@ -74,14 +74,17 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
     return {
         "score": score_plot(review),
         "sensors": [
-            (names[sensor], timeline.sensor_plot(readings, sensor, timeline.periods(review.alarms)))
+            (
+                names[sensor],
+                time_plots.sensor_plot(readings, sensor, time_plots.periods(review.alarms)),
+            )
             for sensor in ranking[:_MOST_SENSOR_PLOTS]
         ],
-        "heatmap": timeline.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),
-        "cost": evidence.cost_curve(ledgers, model.threshold) if ledgers else None,
-        "autocorrelation": evidence.autocorrelation(readings, step),
-        "contributions": evidence.contributions(names, readings.shares()),
-        "graph": evidence.dependency_graph(readings.dependencies(model, _MOST_IN_GRAPH)),
+        "heatmap": time_plots.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),
+        "cost": model_plots.cost_curve(ledgers, model.threshold) if ledgers else None,
+        "autocorrelation": model_plots.autocorrelation(readings, step),
+        "contributions": model_plots.contributions(names, readings.shares()),
+        "graph": model_plots.dependency_graph(readings.dependencies(model, _MOST_IN_GRAPH)),
     }
 
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..errors import TooFewRowsError
-from ..infra import event_alarms
-from ..infra.asset import Asset
-from ..infra.event_history import EventHistory
 from ..infra.imports import importing
 from ..infra.readers import describe_source, read_table
-from ..infra.run_record import RunRecord
+from ..infra.registry.run_record import RunRecord
 from ..infra.secrets import from_environment
 from ..infra.store.alarms import AlarmRecord
+from ..infra.workspace.event_history import EventHistory
 from ..models.events.counts import Counts, count_events
 from ..models.events.log import EventLog, contradicts, merged
 from ..models.events.survey import Survey, survey
 from ..models.events.tables import event_log, with_exposure
 from ..models.stored import pack
+from ..services.asset import Asset
+from ..services.events import alarms
 from ..settings.event_job import EventJob
 from .stage import stage
 
@@ -74,7 +74,7 @@ def count_and_store(job: EventJob, batch: Batch, history: EventHistory) -> tuple
 @stage("score counts")
 def score_counts(job: EventJob, asset: Asset, counts: Counts) -> Survey:
     try:
-        return survey(counts, job.settings(), event_alarms.episodes(asset.workspace, job.fleet))
+        return survey(counts, job.settings(), alarms.episodes(asset.workspace, job.fleet))
     except TooFewRowsError as error:
         raise TooFewRowsError(f"{error} The events are kept for fleet {job.fleet!r}.") from None
 
@@ -100,7 +100,7 @@ def register_reference(
 @stage("raise alarms")
 def raise_alarms(asset: Asset, log: EventLog, found: Survey, version: int) -> list[AlarmRecord]:
     now = log.events["time"].max()
-    return event_alarms.raise_alarms(asset, found, version, now)
+    return alarms.raise_alarms(asset, found, version, now)
 
 
 def _record(job: EventJob, found: Survey, validation: "Validation") -> RunRecord:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..infra.asset import Asset, Champion
-from ..infra.explanations import Explanations, explain_alarms, unstored
 from ..models.alarms.episodes import Alarm
+from ..services.alarms.explanations import Explanations, explain_alarms, unstored
+from ..services.asset import Asset, Champion
 from .stage import stage
 
 

@@ -7,14 +7,14 @@ import pandas as pd
 from prefect.events import emit_event
 
 from ..errors import InputError, listing
-from ..infra.arrivals import Arrival, overdue_until, take_in
-from ..infra.asset import Asset, Champion, log_as_json
-from ..infra.findings import record_alarms, record_health
-from ..infra.fresh_files import read_news
 from ..infra.readers import NEW_COLUMNS
 from ..infra.store import assets
 from ..models.lifecycle import Drift, Step, Watch, advance, request_retraining, rows_needed
 from ..models.model import Model
+from ..services.asset import Asset, Champion, log_as_json
+from ..services.intake.arrivals import Arrival, overdue_until, take_in
+from ..services.intake.changed_files import read_news
+from ..services.monitoring.recording import record_alarms, record_health
 from .explaining import explain_new
 from .registering import answer_request
 from .stage import stage

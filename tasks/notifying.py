@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ..infra.asset import Asset
 from ..infra.store import assets, outbox
+from ..services.asset import Asset
 from .stage import stage
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..infra.asset import Asset
 from ..infra.store import alarms, audit, versions
 from ..infra.store.alarms import AlarmRecord
 from ..infra.workspace import Workspace
 from ..models import peers
 from ..models.arrays import evenly
+from ..services.asset import Asset
 from ..settings.config import Config
 from ..settings.job import Job
 from .stage import stage

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from prefect.runtime import flow_run
 
-from ..infra import champions
-from ..infra.arrivals import delay_of
-from ..infra.asset import Asset, log_as_json
 from ..infra.files import write_json
-from ..infra.run_record import training_record
+from ..infra.registry.run_record import training_record
 from ..infra.store import Connection, assets, versions
 from ..infra.store.versions import VersionRecord
 from ..models import lifecycle
 from ..models.lifecycle import Decision
 from ..models.model import Model
 from ..models.training import Training
+from ..services import champions
+from ..services.asset import Asset, log_as_json
+from ..services.intake.arrivals import delay_of
 from .stage import stage
 from .training import Material
 

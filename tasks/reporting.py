@@ -5,13 +5,13 @@ The script that draws them is 5 MB, which an automatic run or a fleet's must not
 
 from pathlib import Path
 
-from ..infra.asset import Asset
-from ..infra.report_files import ARTIFACT, report_path, spared, write_page
+from ..infra.workspace.report_files import ARTIFACT, report_path, spared, write_page
 from ..models.events.survey import Survey
 from ..models.review import review_training
 from ..models.training import Training
 from ..reports.asset_report import asset_report
 from ..reports.event_report import event_report
+from ..services.asset import Asset
 from ..settings.event_job import EventJob
 from .stage import stage
 from .summary import Trained

@@ -5,8 +5,6 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from ..infra.arrivals import Arrival
-from ..infra.asset import Asset
 from ..infra.readers import SET_ASIDE
 from ..infra.secrets import without_secrets
 from ..infra.store import alarms
@@ -15,6 +13,8 @@ from ..infra.store.versions import VersionRecord
 from ..models.alarms.cost import Outcome
 from ..models.lifecycle import Drift, Step
 from ..models.training import Training
+from ..services.asset import Asset
+from ..services.intake.arrivals import Arrival
 from .training import Material
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..errors import InputError, TooFewRowsError, listing
 from ..infra.api import edited_contract
-from ..infra.asset import Asset, Champion
 from ..infra.imports import importing
 from ..infra.readers import describe_source
 from ..models import training as stages
@@ -23,6 +22,7 @@ from ..models.normal.behaviour import NormalBehaviour
 from ..models.training import Fitted, Groundwork, History, Training
 from ..models.training.known_failures import later_notice
 from ..models.training.until import rows_before, struck_by
+from ..services.asset import Asset, Champion
 from ..settings import Settings
 from ..settings.config import check_asset_name
 from .stage import stage

@@ -10,15 +10,15 @@ from starlette.exceptions import HTTPException
 
 from .. import __version__
 from ..errors import InputError, WheeltapError
-from ..infra.faults import explain
+from ..infra.diagnosis import explain
 from ..infra.secrets import without_secrets
 from ..reports.rendering import STATIC, plotly_script
-from .api import api
-from .desk import Desk, NotFoundError
+from .backend import Desk, NotFoundError
+from .context import address, here, page
 from .forms import forms
 from .guard import HEADERS, Guard
+from .json_api import api
 from .pages import pages
-from .requests import address, here, page
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 

@@ -6,9 +6,9 @@ from fastapi import APIRouter, BackgroundTasks, Form, Request
 from fastapi.responses import Response
 
 from ..errors import InputError
-from ..infra import handling
+from ..services.alarms import handling
+from .context import AtDesk, User, address, back_to, page
 from .guard import COOKIE, SESSION_SECONDS
-from .requests import AtDesk, User, address, back_to, page
 
 forms = APIRouter(include_in_schema=False)
 

@@ -7,17 +7,17 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from ..infra import inbox
-from ..infra.champions import GATE
-from ..infra.explanations import shapley_values
+from ..infra.store import inbox
 from ..models.alarms.verdicts import VERDICTS, verdicts_for
 from ..reports.event_plots import history_plot, unit_code_heatmap
 from ..reports.wording import records
+from ..services.alarms.explanations import shapley_values
+from ..services.champions import GATE
+from ..services.reporting.on_demand import stored_report
 from ..settings.event_job import asset_of
 from ..settings.job import Job
 from . import plots
-from .reporting import stored_report
-from .requests import AtDesk, address, fleet_of, page
+from .context import AtDesk, address, fleet_of, page
 
 pages = APIRouter(include_in_schema=False)
 

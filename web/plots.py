@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import WheeltapError
-from ..infra.reviews import alarms_as_table, around_alarm, versions_as_table, within
-from ..infra.sentences import TELLING
 from ..infra.store import alarms, assets, versions
 from ..infra.store.alarms import AlarmRecord
 from ..models.alarms.failures import failures_from_log, inside
 from ..models.frames import times_of
 from ..reports.event_plots import history_plot
 from ..reports.figures import Figure
-from ..reports.timeline import score_plot, sensor_plot
-from .desk import Desk
-from .requests import fleet_of
+from ..reports.time_plots import score_plot, sensor_plot
+from ..services.alarm_text import TELLING
+from ..services.reporting.reviews import alarms_as_table, around_alarm, versions_as_table, within
+from .backend import Desk
+from .context import fleet_of
 
 _MOST_SENSORS = 3
 

@@ -13,7 +13,7 @@ from ..infra.environment import LOOPBACK
 from ..infra.workspace import Workspace
 from ..settings.config import Config
 from .app import console_app
-from .desk import Desk
+from .backend import Desk
 from .guard import token_for
 
 

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from ...errors import InputError, NewerFormatError, UnavailableError
 from ...settings.reading import parse_zone
-from ..faults import of_sqlite
+from ..diagnosis import of_sqlite
 from ..secrets import without_secrets
 from .locks import advisory_lock, confirm_locks
 

@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
-from wheeltap.infra import messages
-from wheeltap.infra.rounds import finish_round
-from wheeltap.infra.status import statuses
 from wheeltap.infra.store import alarms, assets, outbox, tables
 from wheeltap.infra.store.database import wall_clock
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
+from wheeltap.services.notifications import messages
+from wheeltap.services.notifications.periodic import finish_round
+from wheeltap.services.status import statuses
 from wheeltap.settings.config import Config
 
 ZONE = "Europe/Lisbon"

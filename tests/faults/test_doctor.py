@@ -9,10 +9,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from wheeltap.infra.connection_checks import dask_workers
 from wheeltap.infra.store import outbox
 from wheeltap.infra.workspace import Workspace
-from wheeltap.infra.workspace_checks import is_shared
+from wheeltap.services.doctor.connection_checks import dask_workers
+from wheeltap.services.doctor.workspace_checks import is_shared
 from wheeltap.settings.config import Config
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 from wheeltap.infra import files
-from wheeltap.infra.faults import explain
+from wheeltap.infra.diagnosis import explain
 from wheeltap.infra.series import Series
 from wheeltap.infra.sqlite_files import set_aside_if_damaged
 
@@ -27,10 +27,10 @@ def python(program, **options):
 def test_a_write_that_finds_no_room_keeps_the_old_content(tmp_path):
     files.write_json(tmp_path / "a.json", "old")
     ran = python(
-        "import resource, pathlib, sys; from wheeltap.infra import files, faults\n"
+        "import resource, pathlib, sys; from wheeltap.infra import diagnosis, files\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
         "try: files.write_json(pathlib.Path('a.json'), 'new' * 100)\n"
-        "except OSError as error: sys.exit(faults.explain(error))",
+        "except OSError as error: sys.exit(diagnosis.explain(error))",
         cwd=tmp_path,
     )
     assert ran.stderr.startswith("The disk is full: there is no room for a.json.")

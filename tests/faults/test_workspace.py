@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from wheeltap.infra import workspace as workspaces
 from wheeltap.infra.workspace import Workspace
+from wheeltap.infra.workspace import folder as workspaces
 
 
 def test_a_read_only_copy_can_be_read_and_refuses_changes(

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from wheeltap.errors import WheeltapError
-from wheeltap.infra import event_alarms
 from wheeltap.models import survey_events
+from wheeltap.services.events import alarms as event_alarms
 from wheeltap.settings.config import Config
 from wheeltap.simulators.event_fleet import event_fleet
 

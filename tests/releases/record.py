@@ -21,7 +21,7 @@ from receiver import receiver
 from surface import surface
 
 import wheeltap
-from wheeltap.infra.requirement import own_requirement
+from wheeltap.infra.registry.requirement import own_requirement
 from wheeltap.infra.servers.prefect import prefect_server
 from wheeltap.infra.workspace import Workspace
 from wheeltap.settings.servers import Servers

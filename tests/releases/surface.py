@@ -27,7 +27,7 @@ from wheeltap.simulators.event_fleet import event_fleet
 from wheeltap.simulators.machines import gearbox
 from wheeltap.simulators.story import Fault, Story
 from wheeltap.web.app import console_app
-from wheeltap.web.desk import Desk
+from wheeltap.web.backend import Desk
 from wheeltap.web.guard import TOKEN_VARIABLE
 
 # What these objects have beside these members is not public. docs/compatibility.md lists the same.

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import mlflow
 
-from wheeltap.infra import champions
-from wheeltap.infra.asset import Asset
-from wheeltap.infra.reviews import review_asset
+from wheeltap.services import champions
+from wheeltap.services.asset import Asset
+from wheeltap.services.reporting.reviews import review_asset
 from wheeltap.settings.config import Config
 from wheeltap.settings.job import Job
 from wheeltap.simulators.machines import pump

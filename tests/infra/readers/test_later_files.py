@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from wheeltap.errors import InputError, NewerFormatError
-from wheeltap.infra import untimed
 from wheeltap.infra.readers import read_assets, read_export
+from wheeltap.infra.workspace import untimed
 from wheeltap.settings import ReadSettings
 
 HEADER = "Zeit;Öl [°C];Luft;Nr\n"

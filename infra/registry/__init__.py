@@ -1,0 +1,1 @@
+"""The model registry and the record of training runs, both in MLflow."""

@@ -1,0 +1,318 @@
+"""MLflow: a run for each training, a registered model for each asset, and its aliases."""
+
+import json
+import logging
+import os
+import sqlite3
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import sqlalchemy as sa
+
+from ...errors import UnavailableError, WheeltapError
+from ...models.model import Model
+from ...models.stored import Stored
+from .. import diagnosis, environment, model_files
+from ..files import sync
+from ..model_files import DamagedModelError
+from ..secrets import without_secrets
+from ..sqlite_files import sqlalchemy_url
+from ..workspace import Workspace
+from . import embedded
+from .requirement import own_requirement
+from .run_record import RunRecord
+
+environment.settle()
+
+import mlflow  # noqa: E402
+from mlflow.entities import Metric, Param  # noqa: E402
+from mlflow.exceptions import MlflowException  # noqa: E402
+
+# In `serve`, the console loads models in a thread of its own.
+_GLOBALS = threading.RLock()
+_KEY_TAG = "wheeltap.key"
+_CHECKSUM_TAG = "wheeltap.sha256"
+_LOST = "/lost"
+_PATIENCE = 15
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+
+logging.getLogger("mlflow").setLevel(logging.ERROR)
+# It prints the traceback of each database error that it raises.
+logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
+logging.getLogger("alembic").setLevel(logging.ERROR)
+
+
+class NoStoreError(WheeltapError):
+    """MLflow's database has yet to be made."""
+
+
+class Registry:
+    """Whoever registers a version or moves an alias holds the asset's lock."""
+
+    def __init__(self, workspace: Workspace, *, prepare: bool = True) -> None:
+        """Without `prepare` the store must exist, and opening it changes nothing."""
+        self._workspace = workspace
+        self._external = os.environ.get("MLFLOW_TRACKING_URI")
+        self.uri = self._external or sqlalchemy_url(embedded.database_of(workspace))
+        scheme = urlsplit(self.uri).scheme
+        # A server knows where artifacts belong. A bare database would put them in ./mlruns.
+        served = scheme.startswith(("http", "databricks"))
+        self._artifacts = None if served else embedded.artifacts_of(workspace).as_uri()
+        self._models: dict[tuple[str, int], Model] = {}
+        with self._explained():
+            if prepare and not self._external:
+                embedded.prepare(workspace)
+            elif scheme.startswith("http"):
+                _reach_server(self.uri)
+            elif scheme.startswith(_DATABASES) and not _has_tables(self.uri) and not prepare:
+                raise NoStoreError(without_secrets(f"There is no MLflow store at {self.uri}."))
+            self._client = mlflow.MlflowClient(self.uri, self.uri)
+
+    def register(
+        self, asset: str, key: str, model: Stored, record: RunRecord, after: int | None = None
+    ) -> tuple[int, str]:
+        """Log the run and register the model. Returns the version and the run's id.
+
+        `after` is the last version that our own store knows of, or 0. The new one is later.
+        """
+        with self._explained(), self._current(), _scratch() as scratch:
+            checksum = model_files.save_model(model, Path(scratch, "model"))
+            if after is not None and (found := self._left_over(asset, key, checksum, after)):
+                return found
+            experiment = self._experiment(asset)
+            for left in self._client.search_runs([experiment], "attributes.status = 'RUNNING'"):
+                self._client.set_terminated(left.info.run_id, "KILLED")
+            run_id = self._log(experiment, record)
+            with mlflow.start_run(run_id):
+                logged = mlflow.pyfunc.log_model(
+                    name="model",
+                    loader_module=model_files.__name__,
+                    data_path=str(Path(scratch, "model")),
+                    pip_requirements=[own_requirement()],
+                )
+            if folder := self._local(logged.artifact_path):
+                for path in folder.glob("data/model/*"):
+                    sync(path)
+            if self._registered(asset) is None:
+                self._client.create_registered_model(asset)
+            self._skip_to(asset, after or 0, run_id)
+            tags = {_KEY_TAG: key, _CHECKSUM_TAG: checksum}
+            version = self._client.create_model_version(
+                asset, logged.model_uri, run_id, tags, model_id=logged.model_id
+            )
+        if isinstance(model, Model):
+            self._models[asset, int(version.version)] = model
+        return int(version.version), run_id
+
+    def find(self, asset: str, key: str) -> tuple[int, str] | None:
+        """The latest version and its run, if it was registered under `key`."""
+        with self._explained():
+            for latest in self._latest(asset):
+                if latest.tags.get(_KEY_TAG) == key:
+                    return int(latest.version), latest.run_id
+        return None
+
+    def load(self, asset: str, version: int, *, keep: bool = True) -> Model:
+        if (model := self._models.get((asset, version))) is None:
+            with self._explained(), self._current(), _scratch() as scratch:
+                folder = self._fetch(asset, version, scratch) / "data" / "model"
+                model = model_files.load_model(folder, f"version {version} of {asset}")
+        if keep:
+            self._models[asset, version] = model
+        return model
+
+    def run_of(self, asset: str, version: int) -> str | None:
+        """The id of the run that made a version. None if MLflow has no such version."""
+        with self._explained(), _unless_absent():
+            return str(self._client.get_model_version(asset, str(version)).run_id)
+        return None
+
+    def aliases(self, asset: str) -> dict[str, int]:
+        with self._explained():
+            registered = self._registered(asset)
+        return {name: int(v) for name, v in registered.aliases.items()} if registered else {}
+
+    def set_aliases(self, asset: str, wanted: Mapping[str, int | None]) -> None:
+        """An alias of a version that MLflow has lost is taken away."""
+        current = self.aliases(asset)
+        with self._explained():
+            for alias, version in wanted.items():
+                if current.get(alias) == version:
+                    continue
+                if version is not None and self.run_of(asset, version):
+                    self._client.set_registered_model_alias(asset, alias, str(version))
+                elif alias in current:
+                    self._client.delete_registered_model_alias(asset, alias)
+
+    def describe(self, asset: str, version: int, text: str) -> None:
+        with self._explained():
+            self._client.update_model_version(asset, str(version), text)
+
+    def attach(self, run_id: str, name: str, text: str) -> None:
+        with self._explained():
+            self._client.log_text(run_id, text, name)
+
+    def log(self, subject: str, record: RunRecord) -> str:
+        """A run that registers no model. Returns its id."""
+        with self._explained():
+            run_id = self._log(self._experiment(subject), record)
+            self._client.set_terminated(run_id)
+        return run_id
+
+    def run(self, run_id: str) -> tuple[str, dict[str, str]]:
+        """A run's experiment and tags."""
+        with self._explained():
+            found = self._client.get_run(run_id)
+        return str(found.info.experiment_id), dict(found.data.tags)
+
+    def _registered(self, asset: str) -> Any:
+        with _unless_absent():
+            return self._client.get_registered_model(asset)
+        return None
+
+    def _latest(self, asset: str) -> list[Any]:
+        registered = self._registered(asset)
+        return list(registered.latest_versions or ()) if registered else []
+
+    def _left_over(self, asset: str, key: str, checksum: str, after: int) -> tuple[int, str] | None:
+        """This very model, if a run that was cut short has registered it and got no further."""
+        for latest in self._latest(asset):
+            version = int(latest.version)
+            if version > after and latest.tags.get(_CHECKSUM_TAG) == checksum:
+                with suppress(DamagedModelError):
+                    self.load(asset, version)
+                    self._client.set_model_version_tag(asset, str(version), _KEY_TAG, key)
+                    return version, latest.run_id
+        return None
+
+    def _skip_to(self, asset: str, version: int, run_id: str) -> None:
+        """Use up the numbers that MLflow has forgotten: our alarms and audit trail name them."""
+        last = max((int(latest.version) for latest in self._latest(asset)), default=0)
+        while last < version:
+            lost = self._client.create_model_version(asset, f"runs:/{run_id}{_LOST}", run_id)
+            self._client.delete_model_version(asset, lost.version)
+            last = int(lost.version)
+
+    def _fetch(self, asset: str, version: int, scratch: str) -> Path:
+        with _unless_absent():
+            source = self._client.get_model_version_download_uri(asset, str(version))
+            if not source.endswith(_LOST):
+                download = mlflow.artifacts.download_artifacts
+                return self._local(source) or Path(download(source, dst_path=scratch))
+        raise DamagedModelError(
+            without_secrets(f"Version {version} of {asset} is missing from MLflow at {self.uri}.")
+        )
+
+    def _local(self, uri: str) -> Path | None:
+        """The folder that a file URI names. A copy of a workspace never reads the original."""
+        if not self._external and (folder := embedded.own_copy(self._workspace, uri)):
+            return folder
+        if (place := urlsplit(uri)).scheme != "file":
+            return None
+        return Path(url2pathname(f"//{place.netloc}{place.path}" if place.netloc else place.path))
+
+    def _experiment(self, asset: str) -> str:
+        name = f"wheeltap/{asset}"
+        if (found := self._client.get_experiment_by_name(name)) is None:
+            return str(self._client.create_experiment(name, self._artifacts))
+        if found.lifecycle_stage != "active":
+            self._client.restore_experiment(found.experiment_id)
+        return str(found.experiment_id)
+
+    def _log(self, experiment: str, record: RunRecord, parent: str | None = None) -> str:
+        tags = {**record.tags, **({"mlflow.parentRunId": parent} if parent else {})}
+        run_id: str = self._client.create_run(
+            experiment, tags=tags, run_name=record.name
+        ).info.run_id
+        now = int(time.time() * 1000)
+        self._client.log_batch(
+            run_id,
+            metrics=[Metric(name, value, now, 0) for name, value in record.metrics.items()],
+            params=[Param(name, _parameter_text(v)) for name, v in record.parameters.items()],
+        )
+        for name, text in record.files.items():
+            self._client.log_text(run_id, text, name)
+        for child in record.children:
+            self._client.set_terminated(self._log(experiment, child, run_id))
+        return run_id
+
+    @contextmanager
+    def _current(self) -> Iterator[None]:
+        """Point MLflow's module-level functions at this store, and put back what was there."""
+        with _GLOBALS:
+            before = os.environ.get("MLFLOW_TRACKING_URI")
+            mlflow.set_tracking_uri(self.uri)
+            try:
+                yield
+            finally:
+                mlflow.set_tracking_uri(before)  # type: ignore[arg-type]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                yield
+        except (MlflowException, sqlite3.Error, sa.exc.SQLAlchemyError) as error:
+            if self._external:
+                found = diagnosis.of_sqlite(error, self.uri, "Restore it from a backup.")
+                remedy = "Check that it is up, and MLFLOW_TRACKING_URI or `mlflow` under [servers]."
+            else:
+                database = embedded.database_of(self._workspace)
+                found = diagnosis.of_sqlite(error, database, embedded.IF_DAMAGED)
+                remedy = diagnosis.DOCTOR
+            message = found or f"MLflow at {self.uri} failed: {_cause(error)}. {remedy}"
+            raise UnavailableError(without_secrets(message)) from None
+
+
+@contextmanager
+def _unless_absent() -> Iterator[None]:
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+
+
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    # On Windows a virus scanner may still have a file in it open.
+    return tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+
+
+def _parameter_text(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value, default=str))[:5_000]
+
+
+def _reach_server(uri: str) -> None:
+    """MLflow's own calls would wait minutes for a server that is down."""
+    from mlflow.utils.credentials import get_default_host_creds
+    from mlflow.utils.rest_utils import http_request
+
+    reach: Any = get_default_host_creds
+    ask: Any = http_request
+    ask(reach(uri), "/health", "GET", max_retries=0, timeout=_PATIENCE, raise_on_status=False)
+
+
+def _has_tables(uri: str) -> bool:
+    """MLflow would try a database that is down ten times, over minutes."""
+    url = sa.make_url(uri)
+    waits = url.get_backend_name() in ("postgresql", "mysql")
+    options = {"connect_timeout": _PATIENCE} if waits else {}
+    if url.get_backend_name() == "sqlite" and not Path(url.database or "").exists():
+        return False
+    engine = sa.create_engine(url, connect_args=options, poolclass=sa.NullPool)
+    return sa.inspect(engine).has_table("experiments")
+
+
+def _cause(error: BaseException) -> str:
+    """The innermost error says it best, and holds no SQL."""
+    *_, last = diagnosis.causes(error)
+    return (str(last).strip() or type(last).__name__).partition("\n")[0].rstrip(".")[:300]

@@ -1,0 +1,150 @@
+"""The folder that holds an installation's history, models, alarms and runs."""
+
+import hashlib
+import json
+import logging
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock, Timeout
+
+from ...errors import InputError, NewerFormatError, WheeltapError
+from .. import diagnosis
+from ..files import try_writing, write_json
+
+if TYPE_CHECKING:
+    from ..registry.client import Registry
+    from ..series import Series
+    from ..store import Store
+
+FORMAT = 1
+MARKER = "workspace.json"
+ROOM_FOR_A_RUN = 20_000_000
+"""Bytes. A first training on a small file writes about 15 MB."""
+
+_IF_DAMAGED = (
+    f'Restore it from a backup or, if no later release has used the workspace, write {{"format": '
+    f"{FORMAT}}} into it: it holds nothing else."
+)
+
+log = logging.getLogger(__name__)
+
+
+class Workspace:
+    def __init__(self, root: Path, *, create: bool = False, check: bool = True) -> None:
+        self.root = root.resolve()
+        diagnosis.suspect(self.root)
+        if not check:
+            return
+        marker = self.root / MARKER
+        if marker.exists():
+            _check_format(marker)
+        elif create:
+            self._create(marker)
+        elif (self.root / "wheeltap.db").exists():
+            raise WheeltapError(f"{marker} is missing. {_IF_DAMAGED}")
+        else:
+            raise InputError(
+                f"There is no workspace in {self.root}. Train a model first (wheeltap train DATA "
+                "--asset NAME), or name another folder with --workspace."
+            )
+
+    def _create(self, marker: Path) -> None:
+        if self.root.is_file():
+            raise InputError(f"The workspace must be a folder, and {self.root} is a file.")
+        self.root.mkdir(parents=True, exist_ok=True)
+        write_json(marker, {"format": FORMAT})
+
+    @cached_property
+    def store(self) -> "Store":
+        from ..store import Store
+
+        return Store(self)
+
+    @cached_property
+    def registry(self) -> "Registry":
+        from ..registry.client import Registry
+
+        return Registry(self)
+
+    def trained_assets(self) -> list[str]:
+        from ..store import assets
+
+        with self.store.reading() as connection:
+            return [record.name for record in assets.trained(connection)]
+
+    def check_room(self) -> None:
+        """Refuse a run now that a read-only or full disk would stop half-way."""
+        try_writing(self.root)
+        if (free := shutil.disk_usage(self.root).free) < ROOM_FOR_A_RUN:
+            raise WheeltapError(
+                f"The disk is nearly full: {self.root} has {free // 10**6} MB free, and a run "
+                f"needs {ROOM_FOR_A_RUN // 10**6}. Free some space and run the command again."
+            )
+
+    def folder(self, *names: str) -> Path:
+        path = self.root.joinpath(*names)
+        path.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def asset_folder(self, asset: str) -> Path:
+        return self.root / "assets" / _file_name(asset)
+
+    def history(self, asset: str) -> "Series":
+        """Every raw row that the asset has been given."""
+        from ..series import Series
+
+        return Series(self.asset_folder(asset) / "history")
+
+    def scores(self, asset: str) -> "Series":
+        """The scores of monitored rows, as they were first given."""
+        from ..series import Series
+
+        return Series(self.asset_folder(asset) / "scores")
+
+    def file_lock(self, name: str) -> FileLock:
+        """A lock that the system frees when its holder dies."""
+        return FileLock(self._locks / f"{_file_name(name)}.lock", is_singleton=True)
+
+    @cached_property
+    def _locks(self) -> Path:
+        # On Windows, a lock file that we may not write looks like one that another process holds.
+        try_writing(folder := self.folder("locks"))
+        return folder
+
+    @contextmanager
+    def locked(self, asset: str) -> Iterator[None]:
+        """Whoever changes an asset's history, alarms or champion holds this."""
+
+        def say_waiting() -> None:
+            log.info("Waiting for another run on %s to finish", asset)
+
+        lock = self.file_lock(f"asset {asset}")
+        with self.store.locked(asset, say_waiting):
+            try:
+                held = lock.acquire(timeout=1)
+            except Timeout:
+                say_waiting()
+                held = lock.acquire()
+            with held:
+                yield
+
+
+def _check_format(marker: Path) -> None:
+    try:
+        found = int(json.loads(marker.read_bytes())["format"])
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise WheeltapError(f"{marker} is damaged. {_IF_DAMAGED}") from None
+    if found > FORMAT:
+        raise NewerFormatError(f"The workspace {marker.parent}", found, FORMAT)
+
+
+def _file_name(name: str) -> str:
+    """Readable, and distinct also where the file system ignores letter case."""
+    digest = hashlib.sha256(name.encode()).hexdigest()[:8]
+    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:40]}-{digest}"

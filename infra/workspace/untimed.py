@@ -1,0 +1,30 @@
+"""Where the files of an asset without timestamps lie in its history, one after another."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..files import write_json
+
+_FILE = "openings.json"
+
+
+def following(dialect: dict[str, Any], folder: Path, end: pd.Timestamp) -> dict[str, Any]:
+    """The dialect that puts a file seen before where it was, and any other after `end`."""
+    last = max(dialect["span"][1], end.tz_localize(None).value // 1000)
+    rest = {key: value for key, value in dialect.items() if key != "placed"}
+    return rest | {"span": [dialect["span"][0], last], "openings": _openings(folder)}
+
+
+def remember(dialect: dict[str, Any], folder: Path) -> None:
+    """Call it before the rows are stored, so that a repeated run gives them the same times."""
+    known, placed = _openings(folder), dialect.get("placed", {})
+    if placed.keys() - known.keys():
+        write_json(folder / _FILE, {"format": 1, "openings": known | placed})
+
+
+def _openings(folder: Path) -> dict[str, int]:
+    path = folder / _FILE
+    return json.loads(path.read_bytes())["openings"] if path.exists() else {}

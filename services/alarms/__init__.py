@@ -1,0 +1,1 @@
+"""Working with stored alarms: finding, explaining, handling and judging them."""

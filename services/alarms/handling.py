@@ -1,0 +1,134 @@
+"""What people do with alarms short of a verdict. Each act enters the audit trail."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Connection
+
+from ...errors import InputError, suggest
+from ...infra.store import alarms, audit
+from ...infra.store.alarms import AlarmRecord
+from ...infra.store.database import wall_clock
+from ...infra.workspace import Workspace
+from ...settings.severity import SEVERITIES
+from ...settings.values import parse_moment, parse_period
+
+_LONGEST_SHELF = timedelta(days=366)
+
+
+def acknowledge(
+    workspace: Workspace, numbers: Sequence[int], by: str, note: str | None = None
+) -> list[AlarmRecord]:
+    """Say that someone has seen the alarms, which ends their reminders."""
+    seen = {"acknowledged_by": by, "acknowledged_at": wall_clock()}
+    return _handle(workspace, numbers, by, "acknowledged", note, **seen)
+
+
+def unacknowledge(
+    workspace: Workspace, numbers: Sequence[int], by: str, note: str | None = None
+) -> list[AlarmRecord]:
+    unseen = {"acknowledged_by": None, "acknowledged_at": None}
+    return _handle(workspace, numbers, by, "acknowledgement taken back", note, **unseen)
+
+
+def shelf_end(text: str) -> datetime:
+    """A time, or a duration from now."""
+    with suppress(ValueError, OverflowError):
+        return datetime.now(UTC) + parse_period(text)
+    try:
+        return parse_moment(text)
+    except ValueError:
+        raise InputError(
+            f"Alarms cannot be shelved until {text!r}: write a time such as '2024-03-01 14:30', or "
+            "a duration such as 8h, within the next year."
+        ) from None
+
+
+def shelve(
+    workspace: Workspace,
+    numbers: Sequence[int],
+    until: datetime | None,
+    by: str,
+    note: str | None = None,
+) -> list[AlarmRecord]:
+    """Keep the alarms, and new ones like them, quiet until then. None ends that.
+
+    A time without a zone is by this computer's clock.
+    """
+    now = datetime.now(UTC)
+    if until is None:
+        return _shelve(workspace, numbers, now, by, "unshelved", note)
+    if abs(until.year - now.year) > 1 or not now < until.astimezone(UTC) <= now + _LONGEST_SHELF:
+        raise InputError(f"Shelve until a time within the next year, not {until.isoformat(' ')}.")
+    until = until.astimezone(UTC)
+    return _shelve(workspace, numbers, until, by, f"shelved until {until:%Y-%m-%d %H:%M} UTC", note)
+
+
+def _shelve(
+    workspace: Workspace,
+    numbers: Sequence[int],
+    until: datetime,
+    by: str,
+    action: str,
+    note: str | None,
+) -> list[AlarmRecord]:
+    """Their likes on the shelf go with them, or those would go on hiding new alarms.
+
+    A shelf that is ended keeps its time, so that the next run tells of what it hid.
+    """
+    with workspace.store.writing() as connection:
+        named = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
+        kinds = {_likeness(record) for record in named}
+        likes = [a for a in alarms.find(connection, alarms.is_shelved()) if _likeness(a) in kinds]
+        changed = [record for record in named if until > datetime.now(UTC)] + likes
+        _apply(connection, [record.id for record in changed], by, action, note, shelved_until=until)
+        return [alarms.get(connection, record.id) for record in named]
+
+
+def _likeness(record: AlarmRecord) -> tuple[str | None, ...]:
+    return record.asset, record.kind, record.sensor, record.rule
+
+
+def set_severity(
+    workspace: Workspace, numbers: Sequence[int], severity: str, by: str, note: str | None = None
+) -> list[AlarmRecord]:
+    if severity not in SEVERITIES:
+        raise InputError(f"Unknown severity {severity!r}. {suggest(severity, SEVERITIES)}")
+    return _handle(workspace, numbers, by, f"rated {severity}", note, severity=severity)
+
+
+def add_note(workspace: Workspace, numbers: Sequence[int], note: str, by: str) -> list[AlarmRecord]:
+    if not note.strip():
+        raise InputError("The note is empty.")
+    return _handle(workspace, numbers, by, "noted", note)
+
+
+def _handle(
+    workspace: Workspace,
+    numbers: Sequence[int],
+    by: str,
+    action: str,
+    note: str | None,
+    **values: Any,
+) -> list[AlarmRecord]:
+    """All of the alarms, or none if one does not exist."""
+    with workspace.store.writing() as connection:
+        return _apply(connection, numbers, by, action, note, **values)
+
+
+def _apply(
+    connection: Connection,
+    numbers: Sequence[int],
+    by: str,
+    action: str,
+    note: str | None,
+    **values: Any,
+) -> list[AlarmRecord]:
+    note = audit.storable(note)
+    records = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
+    for record in records:
+        alarms.update(connection, record.id, note=note or record.note, **values)
+        audit.add(connection, record.asset, by, action, note, alarm=record.id)
+    return [alarms.get(connection, record.id) for record in records]

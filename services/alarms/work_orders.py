@@ -1,0 +1,232 @@
+"""Verdicts from a maintenance system's export of work orders."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, listing, suggest
+from ...infra.readers import read_table
+from ...infra.readers.account import quote
+from ...infra.readers.words import find_column, fold, vocabulary
+from ...infra.store import alarms
+from ...infra.store.alarms import AlarmRecord
+from ...infra.workspace import Workspace
+from ...models.alarms.verdicts import VERDICTS, with_verdict
+from ...models.frames import in_zone
+from ...settings import ReadSettings
+from .verdicts import Ruling, is_to_come
+
+_COLUMNS = {
+    "alarm": "alarm alarm_id",
+    "asset": "asset asset_id asset_name assetnum equipment equipment_id machine unit vehicle",
+    "opened": "opened reported reportdate raised created start actstart date time timestamp",
+    "closed": "closed completed completed_at finished actfinish end repaired_at",
+    "verdict": "verdict outcome result finding resolution worktype order_type type",
+    "note": "note notes description comment comments remarks text",
+    "order": "order work_order wo wonum order_id order_number",
+}
+_WORDS = {
+    "fault": vocabulary("fault failure confirmed breakdown defect"),
+    "false": vocabulary("false false_alarm no_fault_found nff no_defect_found no_fault"),
+    # An overhaul ended the alarm. As `new-normal`, the fault that led to it would be learnt.
+    "repaired": vocabulary("repaired repair fixed corrective cm overhaul overhauled"),
+    "sensor-fault": vocabulary("sensor_fault sensor_failure instrument_fault faulty_sensor"),
+    "new-normal": vocabulary("new_normal"),
+    "drift": vocabulary("drift"),
+}
+_OUTRANKED_BY: dict[str | None, tuple[str, ...]] = {
+    "fault": ("repaired",),
+    **dict.fromkeys(("false", "drift", "new-normal"), ("fault", "repaired")),
+}
+"""A fault that is found at the second visit was there at the first, and must not be learnt."""
+_DAY = timedelta(days=1)
+
+
+@dataclass
+class Terms:
+    """How to read the export."""
+
+    within: timedelta
+    """How long before an order was opened its alarm may have ended."""
+    asset: str | None = None
+    verdict: str | None = None
+    """For the orders that name none."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    words: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Order:
+    row: int
+    alarm: int | None
+    asset: str
+    opened: datetime | None
+    closed: datetime | None
+    word: str
+    note: str
+
+
+@dataclass
+class Matching:
+    rulings: list[Ruling] = field(default_factory=list)
+    skipped: list[dict[str, Any]] = field(default_factory=list)
+    """The `row` of each order that gives no verdict, counted from the first, and the `reason`."""
+
+
+def match_orders(
+    workspace: Workspace, source: str, settings: ReadSettings, terms: Terms
+) -> Matching:
+    """The verdicts that the orders imply. What a person said stays, so a repeat changes nothing."""
+    words = _known_words(terms)
+    orders = _orders(read_table(source, settings), terms)
+    with workspace.store.reading() as connection:
+        stored = alarms.find(connection)
+    by_id, by_asset = {alarm.id: alarm for alarm in stored}, dict[str, list[AlarmRecord]]()
+    for alarm in stored:
+        if alarm.kind != "overhaul" and not (alarm.verdict and alarm.judged_by == "auto"):
+            by_asset.setdefault(alarm.asset.casefold(), []).append(alarm)
+    said, reasons = dict[int, list[tuple[int, Ruling]]](), dict[int, str]()
+    # The first order after an alarm answered it, unless a later one found more.
+    for order in sorted(orders, key=lambda order: str(order.closed or order.opened)):
+        verdict = words.get(fold(order.word)) if order.word else terms.verdict
+        meant = _meant(order, by_id, by_asset, terms.within)
+        rulings = [_ruling(order, alarm, verdict) for alarm in meant] if verdict else []
+        fitting = [ruling for ruling in rulings if _stands(by_id[ruling.alarm], ruling)]
+        for ruling in fitting:
+            earlier = said.setdefault(ruling.alarm, [])
+            if not earlier or ruling.verdict in _OUTRANKED_BY.get(earlier[-1][1].verdict, ()):
+                earlier.append((order.row, ruling))
+        reasons[order.row] = _why_not(order, verdict, meant, bool(fitting))
+    given = [
+        latest
+        for number, (*earlier, latest) in said.items()
+        if _may_judge(by_id[number], latest[1], [ruling for _, ruling in earlier])
+    ]
+    skipped = sorted(reasons.keys() - {row for row, _ in given})
+    return Matching(
+        [ruling for _, ruling in given], [{"row": row, "reason": reasons[row]} for row in skipped]
+    )
+
+
+def _known_words(terms: Terms) -> dict[str, str]:
+    for verdict in filter(None, [terms.verdict, *terms.words.values()]):
+        if verdict not in VERDICTS:
+            raise InputError(f"Unknown verdict {verdict!r}. {suggest(str(verdict), VERDICTS)}")
+    usual = {word: verdict for verdict, words in _WORDS.items() for word in words}
+    return usual | {fold(word): verdict for word, verdict in terms.words.items()}
+
+
+def _meant(
+    order: Order,
+    by_id: Mapping[int, AlarmRecord],
+    by_asset: Mapping[str, Sequence[AlarmRecord]],
+    within: timedelta,
+) -> list[AlarmRecord]:
+    asset = order.asset.casefold()
+    if order.alarm is None:
+        return [alarm for alarm in by_asset.get(asset, []) if _answers(order, alarm, within)]
+    named = by_id.get(order.alarm)
+    return [named] if named and asset in ("", named.asset.casefold()) else []
+
+
+def _may_judge(alarm: AlarmRecord, ruling: Ruling, earlier: Sequence[Ruling]) -> bool:
+    """A confirmed fault may still turn out repaired, and an `earlier` order's verdict may go."""
+    if alarm.verdict is None or alarm.judged_by == "auto":
+        return ruling.verdict != alarm.verdict
+    imported = alarm.note and (alarm.verdict, alarm.note) in [(r.verdict, r.note) for r in earlier]
+    return bool(imported) or (alarm.verdict, ruling.verdict) == ("fault", "repaired")
+
+
+def _answers(order: Order, alarm: AlarmRecord, within: timedelta) -> bool:
+    first, last = order.opened or order.closed, order.closed or order.opened
+    if first is None or last is None:
+        return False
+    zone = alarm.start.tzinfo
+    recent = alarm.open or alarm.end >= in_zone(first, zone) - within
+    return recent and alarm.raised_at <= in_zone(_end_of(last), zone)
+
+
+def _end_of(moment: datetime) -> datetime:
+    """A bare date stands for the whole day."""
+    return moment + _DAY * (moment == pd.Timestamp(moment).normalize())
+
+
+def _ruling(order: Order, alarm: AlarmRecord, verdict: str) -> Ruling:
+    # Work that is not closed has repaired nothing yet.
+    unfinished = is_to_come(_end_of(order.closed)) if order.closed else order.opened is not None
+    if verdict == "repaired" and unfinished:
+        verdict = "fault"
+    done = _end_of(order.closed) if order.closed and verdict == "repaired" else None
+    return Ruling(alarm.id, verdict, order.note or None, done)
+
+
+def _stands(alarm: AlarmRecord, ruling: Ruling) -> bool:
+    at = in_zone(ruling.repaired_at or alarm.end, alarm.start.tzinfo)
+    try:
+        with_verdict(alarm.alarm(), ruling.verdict, at)
+    except InputError:
+        return False
+    return True
+
+
+def _why_not(order: Order, verdict: str | None, meant: Sequence[AlarmRecord], fits: bool) -> str:
+    if verdict is None:
+        return f"{order.word!r} is no verdict (--words)" if order.word else "no verdict (--verdict)"
+    if not meant:
+        whose = f" of {order.asset!r}" if order.asset else ""
+        return f"no alarm{whose} then" if order.alarm is None else f"no alarm {order.alarm}{whose}"
+    numbers = ", ".join(str(alarm.id) for alarm in meant[:5])
+    return f"judged already: {numbers}" if fits else f"{verdict} does not fit alarm {numbers}"
+
+
+def _orders(table: pd.DataFrame, terms: Terms) -> list[Order]:
+    names = _find_columns(table, terms)
+    if "closed" not in names and "opened" in names:
+        names["closed"] = names["opened"]
+    orders = []
+    for row, cells in enumerate(table.to_dict("records"), start=1):
+        known = {role: cells[name] for role, name in names.items() if not pd.isna(cells[name])}
+        alarm, asset, word, number, note = (
+            _text(known.get(role, "")) for role in ("alarm", "asset", "verdict", "order", "note")
+        )
+        if alarm and not (alarm.isdecimal() and len(alarm) < 19):
+            raise InputError(f"Order {row} names the alarm {quote(alarm)}, which is no id.")
+        if terms.asset and asset.casefold() not in ("", terms.asset.casefold()):
+            continue
+        note = ": ".join(filter(None, [number and f"Order {number}", note]))
+        times = known.get("opened"), known.get("closed")
+        orders.append(
+            Order(row, int(alarm) if alarm else None, terms.asset or asset, *times, word, note)
+        )
+    return orders
+
+
+def _text(cell: object) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+
+
+def _find_columns(table: pd.DataFrame, terms: Terms) -> dict[str, str]:
+    for role in terms.columns:
+        if role not in _COLUMNS:
+            raise InputError(f"--columns has no {role!r}. {suggest(role, _COLUMNS)}")
+    names = {r: find_column(str(n), table.columns, "--columns") for r, n in terms.columns.items()}
+    # While no order is closed, that column is blank. Without it they would all count as closed.
+    times = [name for name, cells in table.items() if cells.dtype.kind == "M" or cells.isna().all()]
+    for role, usual in _COLUMNS.items():
+        among = times if role in ("opened", "closed") else table.columns
+        spare = {fold(str(name)): str(name) for name in among if name not in names.values()}
+        if found := [spare[fold(word)] for word in usual.split() if fold(word) in spare]:
+            names.setdefault(role, found[0])
+    dated = [names[role] for role in ("opened", "closed") if role in names]
+    if wrong := [name for name in dated if name not in times]:
+        raise InputError(f"{listing(wrong)} holds no times. Check --columns, or --time-format.")
+    if "alarm" not in names and not (dated and ("asset" in names or terms.asset)):
+        raise InputError(
+            "Work orders need a column of alarm ids, or else an asset (or --asset) and a date. "
+            f"These have {listing(table.columns)}. Say which is which, as in: --columns "
+            "asset=Equipment,opened=Reported,closed=Completed,verdict=Outcome"
+        )
+    return names

@@ -1,0 +1,210 @@
+"""One asset in a workspace, as a run sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ..errors import InputError
+from ..infra import diagnosis
+from ..infra.model_files import DamagedModelError
+from ..infra.readers import LOST_COLUMNS, Export, read_export, read_failures
+from ..infra.secrets import from_environment
+from ..infra.store import alarms, assets, outbox, versions
+from ..infra.workspace import Workspace
+from ..models.alarms.episodes import Alarm
+from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
+from ..models.derived import under_first_names
+from ..models.frames import zoned_like
+from ..models.lifecycle import Watch
+from ..models.model import Model
+from ..models.training.known_failures import label_lead
+from ..settings import Settings
+from ..settings.job import Job
+from . import champions
+from .notifications import messages
+
+# These say how one training went about its file, and no later run should take them over.
+_NOT_INHERITED = ("contract", "fit_until", "tune_until")
+# Where there is a config file these are as it says, so that deleting one there ends it.
+_AS_CONFIGURED = ("rules", "maintenance", "severity")
+_UNSEEN: dict[str, Any] = {"sentinels": [], "range": None, "unit": ""}
+
+
+@dataclass
+class Champion:
+    version: int
+    model: Model
+    settings: Settings
+    """The job's settings, on top of those that the model was trained with."""
+    reading: dict[str, Any]
+
+
+class Asset:
+    def __init__(self, job: Job, workspace: Workspace | None = None) -> None:
+        self.job, self.name, self.notify = job, job.asset, job.config.notify
+        self.workspace = workspace or Workspace(job.workspace)
+        self.store = self.workspace.store
+        self.history = self.workspace.history(self.name)
+        self._champion: Champion | None = None
+
+    def champion(self) -> Champion:
+        """Call it under the asset's lock. MLflow is asked again only if the store has another."""
+        known, record = self._champion, self._champion and self.record()
+        if not (known and record and record.champion == known.version) or record.aliases_behind:
+            known = self._as_champion(champions.current(self.workspace, self.name, self.notify))
+        self._champion = known
+        return known
+
+    def readable_champion(self) -> Champion | None:
+        """None also if its files are damaged: training again must be able to replace it."""
+        if (version := champions.current(self.workspace, self.name, self.notify)) is None:
+            return None
+        try:
+            return self._as_champion(version)
+        except DamagedModelError:
+            return None
+
+    def champion_now(self) -> Champion:
+        """The champion by MLflow's alias, without waiting for a run or changing anything."""
+        aliased, record = self.workspace.registry.aliases(self.name).get("champion"), self.record()
+        if record and (record.aliases_behind or aliased is None):
+            return self._as_champion(record.champion)
+        return self._as_champion(aliased)
+
+    def _as_champion(self, version: int | None) -> Champion:
+        if version is None:
+            raise InputError(
+                f"{self.name} has no model yet. "
+                f'Start with: wheeltap train DATA --asset "{self.name}"'
+            )
+        model = self.workspace.registry.load(self.name, version)
+        with self.store.reading() as connection:
+            record = versions.of(connection, self.name).get(version)
+        own = _NOT_INHERITED + (_AS_CONFIGURED if self.job.config.path else ())
+        inherited = {k: v for k, v in model.settings.given().items() if k not in own}
+        settings = self.job.settings(inherited)
+        model = replace(model, preparation=model.preparation.under(settings))
+        return Champion(version, model, settings, record.reading if record else {})
+
+    def contract_file(self, version: int) -> Path:
+        """A copy of a version's contract, for the user to edit."""
+        return self.workspace.asset_folder(self.name) / f"contract-{version}.json"
+
+    def record(self) -> assets.AssetRecord | None:
+        with self.store.reading() as connection:
+            return assets.get(connection, self.name)
+
+    def watch(self) -> Watch | None:
+        with self.store.reading() as connection:
+            found: Watch | None = assets.load_watch(connection, self.name)
+        return found
+
+    def alarms(self) -> list[Alarm]:
+        with self.store.reading() as connection:
+            return [record.alarm() for record in alarms.find(connection, asset=self.name)]
+
+    def logged_failures(self, champion: Champion) -> list[Failure]:
+        """All those of the stored log."""
+        model, record = champion.model, self.record()
+        log = pd.DataFrame(record.failures if record else [])
+        return failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
+
+    def failures(self, champion: Champion, until: pd.Timestamp | None = None) -> list[Failure]:
+        """Those of the stored log and of the label column that had struck by `until`."""
+        model, known = champion.model, self.logged_failures(champion)
+        if (label := champion.settings.label) and label in (rows := self.history.read(None, until)):
+            known += failures_from_label(rows[label], label_lead(model.lead, model.settings))
+        return sorted(failure for failure in known if until is None or failure.time <= until)
+
+    def in_its_zone(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows in the time zone of the asset's history."""
+        span = self.history.span()
+        return zoned_like(rows, pd.DatetimeIndex([span[0]])) if span else rows
+
+    def source(self) -> str:
+        if self.job.data is None:
+            raise InputError(
+                f"Where is the data of {self.name}? Name it on the command line, or as `data` "
+                "under its name in wheeltap.toml."
+            )
+        return from_environment(self.job.data)
+
+    def read_data(
+        self,
+        settings: Settings,
+        reading: dict[str, Any],
+        since: pd.Timestamp | None = None,
+        files: Sequence[Path] = (),
+    ) -> Export:
+        """The job's data, or just these `files` of it, with each sensor under its first name."""
+        asset = self.name if settings.asset_column else None
+        settings, like = _with_depot_columns(settings, reading.get("dialect"))
+        export = read_export(files or self.source(), settings, like=like, since=since, asset=asset)
+        # Or Arrow holds on to the file's cells, as large as the table, while we train on that.
+        pa.default_memory_pool().release_unused()
+        if not settings.aliases:
+            return export
+        units = {settings.aliases.get(tag, tag): unit for tag, unit in export.units.items()}
+        sensors = export.dialect.get("sensors") or {}
+        sensors = {settings.aliases.get(tag, tag): sensors[tag] for tag in sensors} | {
+            name: sensors[name] for name in sensors if name not in settings.aliases
+        }
+        return replace(
+            export,
+            frame=under_first_names(export.frame, settings.aliases),
+            units=units,
+            dialect=export.dialect | {"sensors": sensors},
+            # One of a sensor's names is always absent. If all are, the contract says so.
+            notices=[said for said in export.notices if not said.startswith(LOST_COLUMNS)],
+        )
+
+    def read_log(self, settings: Settings, export: Export) -> pd.DataFrame | None:
+        """The job's failure log, if it has one."""
+        if self.job.failures is None:
+            return None
+        times = self.in_its_zone(export.frame).index
+        ends = [*times[:1], *times[-1:], *(self.history.span() or ())]
+        span = (min(ends), max(ends)) if ends else None
+        source = from_environment(self.job.failures)
+        return read_failures(source, settings, asset=self.name, like=export.dialect, span=span)
+
+    def note_failure(self, flow: str, error: Exception) -> None:
+        """Notify of a failed run, but once only while runs keep failing the same way."""
+        text = diagnosis.describe(error)
+        with self.store.writing() as connection:
+            record = assets.get(connection, self.name)
+            if record is None or record.error != text:
+                assets.update(connection, self.name, error=text)
+                outbox.queue(connection, self.notify, messages.run_failed(self.name, flow, text))
+
+
+def _with_depot_columns(
+    settings: Settings, like: dict[str, Any] | None
+) -> tuple[Settings, dict[str, Any] | None]:
+    """Have the reader keep renamed tags, and ignored columns that a rule needs."""
+    formulas = [rule.when for rule in settings.rules.values()]
+    needed = [name for name in settings.ignore if any(name in text for text in formulas)]
+    if needed:
+        settings = settings.replace(ignore=[name for name in settings.ignore if name not in needed])
+    if like and (known := like.get("sensors")):
+        more = {tag: known.get(name, _UNSEEN) for tag, name in settings.aliases.items()}
+        like = like | {"sensors": dict.fromkeys(needed, _UNSEEN) | more | known}
+    return settings, like
+
+
+def log_as_json(log: pd.DataFrame) -> list[dict[str, str | None]]:
+    """The failure log as it is stored: times in ISO form, and text as it is."""
+    return [
+        {str(name): _cell_as_json(cell) for name, cell in row.items()}
+        for row in log.to_dict("records")
+    ]
+
+
+def _cell_as_json(cell: Any) -> str | None:
+    if pd.isna(cell):
+        return None
+    return cell if isinstance(cell, str) else str(cell.isoformat())

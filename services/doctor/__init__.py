@@ -1,0 +1,1 @@
+"""The checks of `wheeltap doctor`. None of them changes anything."""

@@ -1,0 +1,162 @@
+"""Checks of what lies outside the workspace: data sources, servers and those to be notified."""
+
+import asyncio
+import logging
+import os
+import ssl
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from ...errors import InputError, UnavailableError, WheeltapError, listing
+from ...infra.notifiers import DeliveryError, heartbeats, places_in
+from ...infra.secrets import from_environment
+from ...settings import ReadSettings
+from ...settings.config import PLACEHOLDER, Config
+from ...settings.notify import Notify
+from ...settings.paths import is_url
+from ...settings.servers import Servers
+from .checks import Finding, failed
+
+_TIMEOUT = 10
+_MEND = "Correct it in the config file."
+
+
+def check_sources(config: Config, trained: Sequence[str]) -> Iterator[Finding]:
+    """Each file is opened and each database asked for a constant. No data is read."""
+    if not (users := _sources(config, trained)):
+        return
+    from ...infra.readers.account import Account
+    from ...infra.readers.databases import read_database
+    from ...infra.readers.sources import find_files
+
+    found: dict[str, Finding | None] = {}
+
+    def reach(source: str) -> None:
+        try:
+            if is_url(place := from_environment(source)):
+                read_database(place, Account(ReadSettings(query="SELECT 1 AS one")), None)
+            else:
+                for path in find_files([place], Account(ReadSettings()))[-100:]:
+                    path.open("rb").close()
+            found[source] = None
+        except Exception as error:
+            found[source] = failed("Data", error, _MEND)
+
+    # Not every driver gives up on a server that never answers.
+    urls = [source for source in users if is_url(source)]
+    threads = [threading.Thread(target=reach, args=[url], daemon=True) for url in urls]
+    for thread in threads:
+        thread.start()
+    for source in users.keys() - urls:
+        reach(source)
+    deadline = time.monotonic() + 2 * _TIMEOUT
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))
+
+    for source, names in users.items():
+        silent = Finding("Data", "problem", "Its database does not answer.", "Check that it is up.")
+        if wrong := found.get(source, silent):
+            wrong.message = f"For {listing(names, most=3)}: {wrong.message}"
+            yield wrong
+    if len(found) == len(users) and not any(found.values()):
+        yield Finding("Data", "ok", f"Each source and log can be reached ({len(users):,}).")
+
+
+def _sources(config: Config, trained: Sequence[str]) -> dict[str, list[str]]:
+    """Each source that the config names, and who reads it."""
+    tables = {name: config.of(name) for name in [*config.assets, *trained]}
+    named = [
+        (name, table[key].replace(PLACEHOLDER, name))
+        for name, table in tables.items()
+        for key in ("data", "failures")
+        if key in table
+    ] or [
+        ("all assets", source.replace(PLACEHOLDER, "*"))
+        for key in ("data", "failures")
+        if (source := config.defaults.get(key)) and not ("://" in source and PLACEHOLDER in source)
+    ]
+    for name, table in config.fleets.items():
+        named += [(name, table[key]) for key in ("log", "exposure") if key in table]
+    users: dict[str, list[str]] = {}
+    for name, source in dict.fromkeys(named):
+        users.setdefault(source, []).append(name)
+    return users
+
+
+def check_prefect() -> Iterator[Finding]:
+    """Not with Prefect's own client, which makes a folder in the user's home."""
+    if not (url := os.environ.get("PREFECT_API_URL")):
+        return
+    import httpx
+
+    trusting = os.environ.get("PREFECT_API_TLS_INSECURE_SKIP_VERIFY", "").lower() in ("true", "1")
+    authority = os.environ.get("PREFECT_API_SSL_CERT_FILE")
+    verify = not trusting and (ssl.create_default_context(cafile=authority) if authority else True)
+    try:
+        answer = httpx.get(f"{url.rstrip('/')}/health", timeout=_TIMEOUT, verify=verify)
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise WheeltapError(
+            f"{url} does not answer ({type(error).__name__}). Start it, or do without "
+            "PREFECT_API_URL and `prefect` under [servers] to use the embedded one."
+        ) from None
+    # One that wants a key is up. Without /api, the UI's page answers.
+    if answer.status_code not in (401, 403) and not (answer.is_success and answer.text == "true"):
+        raise WheeltapError(f"{url} answers {answer.status_code}, but not as Prefect's API does.")
+    yield Finding("Prefect", "ok", f"{url} answers.")
+
+
+def check_dask(servers: Servers) -> Iterator[Finding]:
+    if servers.dask is None:
+        return
+    if find_spec("prefect_dask") is None:
+        raise InputError("Dask is not installed. Install Wheeltap with its extra `cluster`.")
+    if servers.dask == "local":
+        yield Finding("Dask", "ok", "A local cluster starts with each fleet's run.")
+        return
+    if missing := [key for key, name in Servers.VARIABLES.items() if not os.environ.get(name)]:
+        message = "Workers on other machines cannot share the embedded servers."
+        yield Finding("Dask", "problem", message, f"Set {listing(missing)} under [servers].")
+    address = from_environment(servers.dask)
+    if workers := dask_workers(address):
+        yield Finding("Dask", "ok", f"{address} answers. Workers: {workers:,}.")
+    else:
+        yield Finding("Dask", "problem", f"{address} has no workers.", "Start `dask worker`.")
+
+
+def dask_workers(address: str) -> int:
+    """Dask's own client waits for ever for a scheduler that takes the call and says nothing."""
+    dask: Any = import_module("distributed")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+
+    async def ask() -> int:
+        security = dask.Security().get_connection_args("client")
+        async with dask.rpc(address, connection_args=security) as scheduler:
+            return len(await asyncio.wait_for(scheduler.ncores(), _TIMEOUT))
+
+    try:
+        return asyncio.run(ask())
+    except OSError:
+        message = f"The Dask scheduler at {address} does not answer. Start it."
+        raise UnavailableError(message) from None
+
+
+def check_notify(notify: Notify) -> Iterator[Finding]:
+    """Nothing is sent."""
+    places = dict.fromkeys(heartbeats(notify), "[notify], heartbeat") | places_in(notify)
+    wrong = []
+    for destination, place in places.items():
+        try:
+            destination.check()
+        except DeliveryError as error:
+            message = f"{place}: {str(error).rstrip('.')}."
+            wrong.append(Finding("Notifications", "problem", message, _MEND))
+    yield from wrong
+    if places and not wrong:
+        message = (
+            f"Each URL is well formed ({len(places):,}). `wheeltap notify test` sends to them."
+        )
+        yield Finding("Notifications", "ok", message)

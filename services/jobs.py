@@ -1,0 +1,88 @@
+"""Finding a fleet's assets, and making a job of each."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..infra.secrets import from_environment
+from ..settings import ReadSettings
+from ..settings.config import PLACEHOLDER, Config
+from ..settings.job import Job
+from ..settings.paths import locate
+from ..settings.values import LONGEST, Rate, parse_rate
+
+
+def find_assets(
+    config: Config, data: str | None, flags: dict[str, Any], trained: Sequence[str] = ()
+) -> list[str]:
+    """Those that `data` shows; without it, those that the config lists or its `data` shows.
+
+    A `trained` asset that has dropped out of the config's export stays, so that its silence shows.
+    """
+    source = locate(data, Path.cwd()) if data else config.defaults.get("data")
+    shared = config.defaults | flags
+    reading = ReadSettings.parse({k: shared[k] for k in ReadSettings.model_fields if k in shared})
+    if source and PLACEHOLDER in source:
+        found = _by_path(from_environment(source))
+    elif source and reading.asset_column:
+        from ..infra.readers import list_assets
+
+        found = list_assets(from_environment(source), reading) + ([] if data else list(trained))
+    else:
+        found = []
+    return found if data else list(dict.fromkeys([*config.assets, *found]))
+
+
+def _by_path(pattern: str) -> list[str]:
+    """The names that stand in place of {asset} in existing paths."""
+    wild = "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
+    words = {PLACEHOLDER: "([^/]+?)", "**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
+    pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
+    case = re.IGNORECASE if os.name == "nt" else 0  # As `glob` has it.
+    shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces), case)
+    matches = (shape.fullmatch(Path(path).as_posix()) for path in glob.glob(wild, recursive=True))  # noqa: PTH207
+    # A spreadsheet that is open leaves a ~$ file beside itself.
+    if not (names := sorted({m[1] for m in matches if m and not m[1].startswith("~$")})):
+        raise InputError(f"No file or folder matches {pattern}")
+    return names
+
+
+def fleet_jobs(
+    names: Sequence[str],
+    workspace: Path,
+    config: Config,
+    flags: dict[str, Any],
+    data: str | None = None,
+    failures: str | None = None,
+) -> list[Job]:
+    if config.fleet_false_alarms and "false_alarms" not in flags:
+        fleet = dict.fromkeys([*names, *find_assets(config, None, flags)])
+        config = _with_shared_budget(config, config.fleet_false_alarms, list(fleet))
+    jobs = [
+        Job.of(name, workspace, config, data=data, failures=failures, **flags) for name in names
+    ]
+    return [job.model_copy(update={"in_fleet": len(jobs) > 1}) for job in jobs]
+
+
+def _with_shared_budget(config: Config, budget: Rate, fleet: list[str]) -> Config:
+    """Assets without a budget of their own get equal shares of what the others leave."""
+    own = [Job.of(name, Path(), config).chosen.get("false_alarms") for name in fleet]
+    taken = sum(
+        parse_rate(rate).within(budget.period) for rate in own if rate not in (None, "none")
+    )
+    if not (sharing := own.count(None)):
+        return config
+    if taken >= budget.times:
+        raise InputError(
+            f"The budgets of single assets add up to {Rate(taken, budget.period)}, which leaves "
+            f"nothing of fleet_false_alarms ({budget}) for the other {sharing}."
+        )
+    seconds = budget.period.total_seconds() * sharing / (budget.times - taken)
+    period = timedelta(seconds=round(min(max(seconds, 1), LONGEST.total_seconds())))
+    each = Rate(min(1, max(LONGEST.total_seconds() / seconds, 1e-9)), period)
+    return config.model_copy(update={"defaults": config.defaults | {"false_alarms": str(each)}})

@@ -1,0 +1,1 @@
+"""Scoring stored rows, and recording the alarms and drift that they show."""

@@ -1,0 +1,101 @@
+"""Storing what a step of monitoring found, with its notifications, in the caller's transaction."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from ...infra.notifiers import destinations
+from ...infra.store import alarms, assets, outbox
+from ...infra.store.database import wall_clock
+from ...models.alarms.episodes import Alarm
+from ...models.lifecycle import Step
+from ...models.lifecycle.watch import reference_of
+from ...models.model import Model
+from ...models.wear import BACK_TO_NORMAL
+from ...models.wear.trend import trend_of
+from ...settings import Settings
+from ...settings.severity import Severity
+from ..alarms.explanations import Explanations, attach
+from ..asset import Asset
+from ..notifications import messages
+
+_QUIET = pd.Timedelta(weeks=2)
+"""A range that comes and goes is told of again only after so long without one."""
+
+
+def record_alarms(
+    connection: Connection,
+    asset: Asset,
+    settings: Settings,
+    changed: Sequence[Alarm],
+    explained: Explanations,
+    before: Sequence[Alarm],
+) -> None:
+    """Store and announce the `changed` alarms. `before` are those that the step got."""
+    for raised in alarms.save(connection, asset.name, changed):
+        attach(connection, raised, explained)
+        if raised.rule in settings.rules:
+            raised.details = raised.details | {"rule": str(settings.rules[raised.rule])}
+            alarms.update(connection, raised.id, details=raised.details)
+        if not raised.shelved:
+            outbox.queue(connection, asset.notify, messages.alarm_raised(raised))
+    severities = {alarm.key: alarm.severity for alarm in before}
+    for alarm in changed:
+        if (earlier := severities.get(alarm.key, alarm.severity)) != alarm.severity:
+            _escalate(connection, asset, alarm, earlier)
+
+
+def _escalate(connection: Connection, asset: Asset, alarm: Alarm, earlier: Severity) -> None:
+    """Store a severity that an alarm has earned. It is news to those who had not heard of it."""
+    (record,) = alarms.find(connection, asset=asset.name, key=alarm.key)
+    alarms.update(connection, record.id, severity=alarm.severity)
+    record.severity = alarm.severity
+    if record.shelved or alarm.harmless:
+        return
+    told = destinations(asset.notify, earlier)
+    for destination in destinations(asset.notify, alarm.severity):
+        message = messages.escalated if destination in told else messages.alarm_raised
+        outbox.queue_for(connection, destination, message(record))
+
+
+def record_health(
+    connection: Connection, asset: Asset, champion: Model, step: Step, before: Sequence[Alarm]
+) -> None:
+    """What `status` shows, so that it needs no model. `before` are the alarms that the step got."""
+    _tell_of_repairs(connection, asset, step.alarms, before)
+    drift, book = step.watch.drift, {alarm.key: alarm for alarm in [*before, *step.alarms]}
+    noted: dict[str, object] = {"monitored_at": wall_clock()}
+    # A drift keeps the start that it was reported with, although the estimate moves on.
+    if drift is None or step.drifts:
+        noted["drifting_since"] = drift and step.drifts[-1].since
+    if not step.more:
+        trend = trend_of(step.watch.wear, reference_of(champion), book.values(), step.watch.cursor)
+        noted["trend"] = trend and _told(connection, asset, trend.to_json())
+    assets.update(connection, asset.name, **noted)
+
+
+def _told(connection: Connection, asset: Asset, trend: dict[str, Any]) -> dict[str, Any]:
+    """Tell of new wear. The trend to store says when there last was any."""
+    record = assets.get(connection, asset.name)
+    last = record.trend.get("last_wearing") if record and record.trend else None
+    if trend["wearing"] and (
+        last is None or pd.Timestamp(trend["at"]) > pd.Timestamp(last) + _QUIET
+    ):
+        outbox.queue(connection, asset.notify, messages.wearing(asset.name, trend))
+    return trend | {"last_wearing": trend["at"] if trend["wearing"] else last}
+
+
+def _tell_of_repairs(
+    connection: Connection, asset: Asset, changed: Sequence[Alarm], before: Sequence[Alarm]
+) -> None:
+    """Once for each good repair, however many alarms it ended. A bad one has its own alarm."""
+    known = {alarm.repaired_at for alarm in before if alarm.after_repair is not None}
+    for alarm in sorted(changed, key=lambda alarm: not alarm.open):
+        good = alarm.after_repair is not None and alarm.after_repair < BACK_TO_NORMAL
+        if good and alarm.repaired_at not in known:
+            known.add(alarm.repaired_at)
+            (record,) = alarms.find(connection, asset=asset.name, key=alarm.key)
+            if record.repaired_at and record.after_repair is not None:
+                outbox.queue(connection, asset.notify, messages.repair_held(record))

@@ -1,0 +1,1 @@
+"""Writing notifications, queueing them in the outbox, and delivering them."""

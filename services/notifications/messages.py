@@ -1,0 +1,139 @@
+"""What notifications say. Each has an `id` that stays the same if it is sent twice."""
+
+import uuid
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from ...infra.store.alarms import AlarmRecord
+from ...settings.severity import SEVERITIES
+from ..alarm_text import headline, repair_outcome, sentence_of
+from ..published import alarm_json, with_iso_times
+
+if TYPE_CHECKING:
+    from ..status import AssetStatus
+
+Message = dict[str, Any]
+
+_MOST_LINES = 25
+
+
+def _message(
+    event: str, asset: str | None, key: object, title: str, text: str, **facts: Any
+) -> Message:
+    identity = uuid.uuid5(uuid.NAMESPACE_OID, f"{event}/{asset}/{key}")
+    return {
+        "id": str(identity),
+        "event": event,
+        "asset": asset,
+        "severity": "info",
+        "title": f"{asset or 'Wheeltap'}: {title}",
+        "text": text,
+        **facts,
+    }
+
+
+def _lines(lines: Sequence[str]) -> str:
+    rest = len(lines) - _MOST_LINES
+    return "\n".join([*lines[:_MOST_LINES], *[f"and {rest:,} more"] * (rest > 0)])
+
+
+def _line(alarm: AlarmRecord) -> str:
+    return (
+        f"Alarm {alarm.id} on {alarm.asset}: {headline(alarm)}, since {alarm.start:%Y-%m-%d %H:%M}."
+    )
+
+
+def alarm_raised(alarm: AlarmRecord) -> Message:
+    sentence = "explanation" in alarm.details and sentence_of(alarm)
+    text = f"Alarm {alarm.id} on {alarm.asset}. {sentence}" if sentence else _line(alarm)
+    if automatic := alarm.verdict and alarm.judged_by == "auto":
+        text += f" It was judged {alarm.verdict} automatically."
+    text += f" To look into it: wheeltap alarms show {alarm.id}"
+    facts = {"severity": "info" if automatic else alarm.severity, "alarm": alarm_json(alarm)}
+    return _message("alarm", alarm.asset, alarm.key, headline(alarm), text, **facts)
+
+
+def escalated(alarm: AlarmRecord) -> Message:
+    title = f"{headline(alarm)}, now {alarm.severity}"
+    text = f"Alarm {alarm.id} on {alarm.asset} has grown. {sentence_of(alarm)}"
+    text += f" To look into it: wheeltap alarms show {alarm.id}"
+    facts = {"severity": alarm.severity, "alarm": alarm_json(alarm)}
+    return _message(
+        "escalation", alarm.asset, f"{alarm.key}/{alarm.severity}", title, text, **facts
+    )
+
+
+def more_alarms(rest: list[AlarmRecord]) -> Message:
+    asset, title = rest[0].asset, f"{len(rest):,} more alarms"
+    text = f'The same run raised {title}. To see them: wheeltap alarms list --asset "{asset}"'
+    severity = max((alarm.severity for alarm in rest), key=list[str](SEVERITIES).index)
+    numbers = [alarm.id for alarm in rest]
+    return _message("alarms", asset, rest[0].key, title, text, severity=severity, alarms=numbers)
+
+
+def reminder(waiting: Sequence[AlarmRecord]) -> Message:
+    """Of alarms that share a severity."""
+    severity, numbers = waiting[0].severity, [alarm.id for alarm in waiting]
+    count = "an alarm is" if len(waiting) == 1 else f"{len(waiting):,} alarms are"
+    lines = [_line(alarm) for alarm in sorted(waiting, key=lambda a: (not a.open, -a.id))]
+    text = f"{_lines(lines)}\nTo end these reminders: wheeltap alarms acknowledge ID"
+    title = f"{count} still unacknowledged ({severity})"
+    return _message("reminder", None, uuid.uuid4(), title, text, severity=severity, alarms=numbers)
+
+
+def repair_held(alarm: AlarmRecord) -> Message:
+    repair, outcome = f"The repair of {alarm.repaired_at:%Y-%m-%d %H:%M}", repair_outcome(alarm)
+    if alarm.open:
+        title, text = "still alarming after the repair", f"{repair}. {outcome} {_line(alarm)}"
+        return _message("repair", alarm.asset, alarm.repaired_at, title, text, severity="warning")
+    text = f"{repair} worked. {outcome}"
+    return _message("repair", alarm.asset, alarm.repaired_at, "back to normal", text)
+
+
+def wearing(asset: str, trend: dict[str, Any]) -> Message:
+    text = f'{asset} is wearing: {trend["summary"]}. See: wheeltap status --asset "{asset}"'
+    title = f"{trend['sensor']} is heading for its limit"
+    return _message("wear", asset, trend["at"], title, text, severity="warning", trend=trend)
+
+
+def digest(statuses: Sequence["AssetStatus"], raised: int) -> Message:
+    """`raised` counts the alarms since the last digest."""
+    states = Counter(status.state for status in statuses)
+    title = ", ".join(f"{count:,} {state}" for state, count in states.items()) or "no assets"
+    lines = [f"{one.asset}: {_standing(one)}" for one in statuses if one.state != "ok"]
+    text = _lines([f"New alarms since the last digest: {raised:,}.", *lines])
+    assets = [with_iso_times(vars(status)) for status in statuses]
+    return _message("digest", None, uuid.uuid4(), title, text, raised=raised, assets=assets)
+
+
+def _standing(status: "AssetStatus") -> str:
+    alarms = f"{status.open_alarms:,} open and {status.waiting_alarms:,} unacknowledged alarms"
+    said = [
+        status.state,
+        (status.open_alarms or status.waiting_alarms) and alarms,
+        status.trend and status.trend["wearing"] and status.trend["summary"],
+        status.error and f"its last run failed: {status.error}",
+    ]
+    return "; ".join(str(part) for part in said if part)
+
+
+def champion_changed(asset: str, version: int, reason: str) -> Message:
+    title = f"version {version} is now the champion"
+    text = f"Version {version} now watches {asset}. {reason}"
+    return _message("promotion", asset, uuid.uuid4(), title, text, version=version)
+
+
+def run_failed(asset: str, flow: str, error: str) -> Message:
+    text = f"A {flow} run of {asset} failed: {error}"
+    return _message("failure", asset, uuid.uuid4(), f"{flow} failed", text, severity="warning")
+
+
+def trial(severity: str) -> Message:
+    text = "Notifications from Wheeltap reach you. Nothing is wrong."
+    return _message("test", None, uuid.uuid4(), "a test message", text, severity=severity)
+
+
+def heartbeat(watched: int, failed: Sequence[str]) -> Message:
+    text = f"Monitoring ran. Assets watched: {watched:,}. Failed: {len(failed):,}."
+    return _message("heartbeat", None, uuid.uuid4(), "alive", text, failed=list(failed))

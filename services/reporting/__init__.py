@@ -1,0 +1,1 @@
+"""Gathering what reports and plots show, and keeping the reports."""

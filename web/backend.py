@@ -1,0 +1,146 @@
+"""What the console can look up and do. The pages and the JSON API are two faces of it."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+
+from ..errors import InputError, suggest
+from ..infra.secrets import without_secrets
+from ..infra.store import alarms, assets, audit, inbox, outbox, versions
+from ..infra.store.alarms import AlarmRecord
+from ..infra.workspace import Workspace
+from ..infra.workspace.event_history import stored_fleets
+from ..models.events.survey import Survey
+from ..services import champions
+from ..services.alarms import handling
+from ..services.alarms.verdicts import Ruling, give_verdicts
+from ..services.events.alarms import stored_survey
+from ..services.published import Facts, background, versions_json
+from ..services.status import statuses
+from ..settings.config import Config
+
+_ASSETS_IN_MEMORY = 8
+
+
+class NotFoundError(InputError):
+    """The address names something that the workspace does not have."""
+
+
+class Desk:
+    def __init__(self, workspace: Workspace, config: Config) -> None:
+        self.workspace, self.config, self.store = workspace, config, workspace.store
+        self.prefect = _web_address("PREFECT_UI_URL") or _web_address("PREFECT_API_URL", "/api")
+        self.mlflow = _web_address("MLFLOW_TRACKING_URI")
+        self._turn = threading.RLock()
+        # A registry keeps each model that it has loaded, and a console runs for months.
+        self._own = lru_cache(_ASSETS_IN_MEMORY)(lambda asset: Workspace(workspace.root))
+
+    @contextmanager
+    def with_models(self, asset: str) -> Iterator[Workspace]:
+        """One request at a time: MLflow keeps its address in a global."""
+        with self._turn:
+            yield self._own(asset)
+
+    def fleet(self) -> list[Facts]:
+        """Every asset's status, worst first."""
+        return [vars(status) for status in statuses(self.workspace)]
+
+    def asset(self, name: str) -> Facts:
+        known = {status["asset"]: status for status in self.fleet()}
+        if name not in known:
+            raise NotFoundError(f"There is no asset {name!r}. {suggest(name, known)}")
+        return known[name]
+
+    def alarms(
+        self, show: inbox.Show, asset: str | None, offset: int, limit: int
+    ) -> tuple[list[AlarmRecord], int]:
+        with self.store.reading() as connection:
+            if asset is not None and assets.get(connection, asset) is None:
+                raise NotFoundError(f"There is no asset {asset!r}.")
+            return inbox.newest(connection, show, asset, offset, limit)
+
+    def alarm(self, number: int) -> AlarmRecord:
+        with self.store.reading() as connection:
+            try:
+                return alarms.get(connection, number)
+            except InputError:
+                raise NotFoundError(f"There is no alarm {number}.") from None
+
+    def background(self, alarm: AlarmRecord) -> Facts:
+        with self.store.reading() as connection:
+            return background(connection, alarm)
+
+    def judge(self, numbers: Sequence[int], verdict: str | None, note: str | None, by: str) -> None:
+        give_verdicts(self.workspace, [Ruling(number, verdict, note) for number in numbers], by)
+
+    def shelve(self, numbers: Sequence[int], until: str | None, note: str | None, by: str) -> None:
+        """`until` is a time, or a duration from now."""
+        end = None if until is None else handling.shelf_end(until)
+        handling.shelve(self.workspace, numbers, end, by, note)
+
+    def versions(self, asset: str) -> Facts:
+        """Newest first, with the trail of promotions and rollbacks."""
+        champion = self.asset(asset)["champion"]
+        with self.store.reading() as connection:
+            found, changes = versions_json(connection, asset)
+        return {"champion": champion, "versions": found[::-1], "history": changes}
+
+    def earlier_champion(self, asset: str) -> int | None:
+        """The version that a rollback would go to."""
+        with self.store.reading() as connection:
+            past = champions.reigns(audit.of(connection, asset))
+        return past[-2] if len(past) > 1 else None
+
+    def promote(self, asset: str, version: int | None, reason: str, by: str) -> int:
+        self.asset(asset)
+        # Not `with_models`: waiting for a run on this asset must not hold up other pages.
+        workspace = Workspace(self.workspace.root)
+        return champions.promote(workspace, asset, version, by, reason, self.config.notify)
+
+    def roll_back(self, asset: str, champion: int | None, reason: str, by: str) -> int:
+        """`champion` is the one that the user saw, so that a second click goes no further back."""
+        self.asset(asset)
+        workspace = Workspace(self.workspace.root)
+        with workspace.locked(asset):
+            now = champions.current(workspace, asset, self.config.notify)
+            if champion not in (None, now):
+                raise InputError(
+                    f"The champion of {asset} is now version {now}, not {champion}. Nothing was "
+                    "changed. Look at the versions again."
+                )
+            return champions.roll_back(workspace, asset, by, reason, self.config.notify)
+
+    def deliver(self) -> None:
+        outbox.deliver(self.workspace, self.config.notify)
+
+    def fleets(self) -> list[str]:
+        return stored_fleets(self.workspace)
+
+    def survey(self, fleet: str) -> Survey:
+        if fleet not in (known := self.fleets()):
+            raise NotFoundError(f"There is no event log {fleet!r}. {suggest(fleet, known)}")
+        return stored_survey(self.workspace, fleet)
+
+    def run_address(self, asset: str, version: int, tool: str) -> str:
+        """Where MLflow's or Prefect's UI shows the run that trained a version."""
+        if not (base := self.mlflow if tool == "mlflow" else self.prefect):
+            raise InputError(
+                "That UI is not running. `wheeltap serve` starts it, with the console."
+            )
+        with self.store.reading() as connection:
+            if (record := versions.of(connection, asset).get(version)) is None:
+                raise NotFoundError(f"{asset} has no version {version}.")
+        with self.with_models(asset) as workspace:
+            experiment, tags = workspace.registry.run(record.run_id)
+        if tool == "mlflow":
+            return f"{base}/#/experiments/{experiment}/runs/{record.run_id}"
+        return f"{base}/runs/flow-run/{tags.get('prefect.flow_run_id', '')}"
+
+
+def _web_address(variable: str, suffix: str = "") -> str | None:
+    """That of a server of the user's own, unless it holds a password."""
+    address = os.environ.get(variable, "").rstrip("/").removesuffix(suffix)
+    usable = address.startswith(("http://", "https://")) and without_secrets(address) == address
+    return address if usable else None

@@ -1,0 +1,75 @@
+"""What a request comes with, and how a page goes back."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote, urlencode
+
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from ..reports.rendering import templates
+from ..services.alarm_text import course_of, sentence_of, telling_sensors
+from ..settings.event_job import asset_of
+from .backend import Desk
+
+_TEMPLATES = templates(Path(__file__).with_name("templates"))
+
+
+async def _desk(request: Request) -> Desk:
+    desk: Desk = request.app.state.desk
+    return desk
+
+
+async def _user(request: Request) -> str:
+    return str(request.app.state.guard.user(request))
+
+
+AtDesk = Annotated[Desk, Depends(_desk)]
+User = Annotated[str, Depends(_user)]
+
+
+def address(*path: object, **query: object) -> str:
+    """
+    >>> address("events", "line 1", code="a&b", unit=None)
+    '/events/line%201?code=a%26b'
+    """
+    given = urlencode({name: value for name, value in query.items() if value is not None})
+    return "/" + "/".join(quote(str(part), safe="") for part in path) + f"?{given}" * bool(given)
+
+
+def here(request: Request, **changes: object) -> str:
+    """The request's own address, with some of its query changed."""
+    query = {**request.query_params, "done": None, **changes}
+    return quote(request.scope["path"]) + address(**query)[1:]
+
+
+def fleet_of(asset: str, champion: int | None = None) -> str | None:
+    """The event log's name, if that is what the asset is."""
+    prefix = asset_of("")
+    return asset.removeprefix(prefix) if champion is None and asset.startswith(prefix) else None
+
+
+_TEMPLATES.globals |= {"address": address, "fleet_of": fleet_of}
+_TEMPLATES.filters |= {
+    "sentence": sentence_of,
+    "course": course_of,
+    "telling_sensors": telling_sensors,
+}
+
+
+def page(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    guard = request.app.state.guard
+    shared = {
+        "here": lambda **changes: here(request, **changes),
+        "done": request.query_params.get("done"),
+        "signed_in": guard.token and guard.user(request),
+    }
+    return HTMLResponse(_TEMPLATES.get_template(template).render(shared | values), status)
+
+
+def back_to(path: str, done: str | None = None) -> RedirectResponse:
+    """Only ever to one of our own pages. `done` names the message that it then shows."""
+    if not re.fullmatch(r"/(?![/\\])[!-~]*", path):
+        path = "/"
+    return RedirectResponse(path + f"{'?&'['?' in path]}done={done}" * bool(done), 303)
