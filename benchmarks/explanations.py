@@ -203,13 +203,13 @@ def _cost(folder: Path, sensors: int) -> None:
 
 
 class Spent:
-    """Times the explaining stage of the flow, task and all."""
+    """Times the explaining part of a monitoring step."""
 
     def __enter__(self) -> None:
-        from wheeltap.tasks import monitoring
+        from wheeltap.services.monitoring import steps
 
-        self.seconds, self.calls, self._stage = 0.0, 0, monitoring.explain_new
-        monitoring.explain_new = self._timed
+        self.seconds, self.calls, self._stage = 0.0, 0, steps.explain_new
+        steps.explain_new = self._timed
 
     def _timed(self, *arguments: Any) -> Any:
         start = time.process_time()
@@ -219,9 +219,9 @@ class Spent:
         return found
 
     def __exit__(self, *_: object) -> None:
-        from wheeltap.tasks import monitoring
+        from wheeltap.services.monitoring import steps
 
-        monitoring.explain_new = self._stage
+        steps.explain_new = self._stage
 
 
 _PARTS = {"asd": asd, "compressor": components, "detectors": detectors, "leak": leak, "cost": cost}

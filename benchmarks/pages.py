@@ -73,7 +73,7 @@ def stock(workspace: Workspace, size: int, waiting: float) -> None:
                     | {"start": at, "raised_at": at, "end": at, "sensor": "TP2"}
                     | {"verdict": verdict, "details": details}
                 )
-        connection.execute(tables.alarms.insert(), rows)
+        connection.sql.execute(tables.alarms.insert(), rows)
 
 
 @contextmanager

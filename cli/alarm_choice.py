@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, suggest
+from ..errors import InputError
 from .arguments import moment
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
     from ..infra.workspace import Workspace
+    from ..services.alarms import AlarmRecord
 
 Id = Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")]
 Ids = Annotated[
@@ -52,16 +52,15 @@ class Choice:
     since: str | None = None
     before: str | None = None
 
-    def find(self, workspace: "Workspace", *where: Any, **equal: Any) -> list["AlarmRecord"]:
-        from ..infra.store import alarms, assets
+    def find(
+        self, workspace: "Workspace", *, only_open: bool = False, only_waiting: bool = False
+    ) -> list["AlarmRecord"]:
+        """List the alarms that the flags leave, oldest first."""
+        from ..services.alarms.lookup import find_alarms
 
-        with workspace.store.reading() as connection:
-            if self.asset is not None and assets.get(connection, self.asset) is None:
-                known = [record.name for record in assets.every(connection)]
-                raise InputError(f"There is no asset {self.asset!r}. {suggest(self.asset, known)}")
-            named = {"asset": self.asset, "sensor": self.sensor}
-            equal |= {name: value for name, value in named.items() if value is not None}
-            found = alarms.find(connection, *where, **equal)
+        found = find_alarms(
+            workspace, self.asset, self.sensor, only_open=only_open, only_waiting=only_waiting
+        )
         since, before = moment("--since", self.since), moment("--before", self.before)
         return [
             alarm

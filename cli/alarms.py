@@ -1,7 +1,7 @@
 """`wheeltap alarms`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +14,7 @@ from .options import Call, command
 from .terminal import cell_text, say, say_facts, say_table
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
+    from ..services.alarms import AlarmRecord
 
 alarms = typer.Typer(no_args_is_help=True)
 
@@ -39,13 +39,11 @@ def list_alarms(
     before: Before = None,
 ) -> None:
     """List alarms, oldest first."""
-    from ..infra.store.alarms import is_waiting
     from ..infra.workspace import Workspace
     from ..services.published import alarm_json
 
-    wanted: dict[str, Any] = {"open": True} if only_open else {}
     choice = Choice(asset, sensor, since, before)
-    found = choice.find(Workspace(call.workspace), *[is_waiting()] * waiting, **wanted)
+    found = choice.find(Workspace(call.workspace), only_open=only_open, only_waiting=waiting)
     listed = [alarm_json(alarm) for alarm in found]
     call.show(listed, lambda: say_alarms(found) if found else say("No alarms."))
 
@@ -54,27 +52,40 @@ def say_alarms(found: Sequence["AlarmRecord"]) -> None:
     say_table(_HEADERS.split(), map(_row, found))
 
 
-def _row(a: "AlarmRecord") -> list[object]:
-    handled = "(shelved)" if a.shelved else "(acknowledged)" if a.acknowledged_at else None
-    times = a.start, "open" if a.open else a.end
-    what, verdict = (a.kind, a.rule or a.sensor), verdict_text(a.verdict, a.judged_by)
-    return [a.id, a.asset, a.severity, *what, *times, a.peak, a.version, verdict or handled]
+def _row(alarm: "AlarmRecord") -> list[object]:
+    return [
+        alarm.id,
+        alarm.asset,
+        alarm.severity,
+        alarm.kind,
+        alarm.rule or alarm.sensor,
+        alarm.start,
+        "open" if alarm.open else alarm.end,
+        alarm.peak,
+        alarm.version,
+        verdict_text(alarm.verdict, alarm.judged_by) or _handled(alarm),
+    ]
+
+
+def _handled(alarm: "AlarmRecord") -> str | None:
+    if alarm.shelved:
+        return "(shelved)"
+    return "(acknowledged)" if alarm.acknowledged_at else None
 
 
 @alarms.command()
 @command(None)
 def show(call: Call, number: Id, shapley: Shapley = False) -> None:
     """Show one alarm: why it was raised, and who did what about it."""
-    from ..infra.store import alarms as stored
     from ..infra.workspace import Workspace
     from ..services.alarm_text import headline
     from ..services.alarms.explanations import shapley_values
-    from ..services.published import alarm_json, background
+    from ..services.alarms.lookup import background, get_alarm
+    from ..services.published import alarm_json
 
     workspace = Workspace(call.workspace)
-    with workspace.store.reading() as connection:
-        alarm = stored.get(connection, number)
-        found = alarm_json(alarm) | background(connection, alarm)
+    alarm = get_alarm(workspace, number)
+    found = alarm_json(alarm) | background(workspace, alarm)
     found["shapley"] = shapley_values(workspace, alarm) if shapley else None
 
     def as_text() -> None:
@@ -106,7 +117,7 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
     if alarm.reopened:
         facts.append(("Came back", counted(alarm.reopened, "time")))
     facts += [(name.title(), text) for name, text in course_of(alarm).items()]
-    if alarm.peak is not None and alarm.kind == "repair":
+    if alarm.peak is not None and alarm.traits.peak_is_level:
         facts.append(("Level", f"{alarm.peak:.0%} of its limit"))
     elif alarm.peak is not None:
         against = "" if threshold is None else f", against a threshold of {cell_text(threshold)}"
@@ -116,7 +127,7 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
 
 def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]:
     said = f"none yet. Give one, such as: wheeltap alarms verdict {alarm.id} fault"
-    if alarm.kind == "overhaul":
+    if alarm.traits.declared:
         said = "taken back"
     if alarm.verdict:
         said = verdict_text(alarm.verdict, alarm.judged_by)

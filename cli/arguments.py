@@ -36,12 +36,6 @@ def moment(flag: str, text: str | None) -> datetime | None:
         raise InputError(f"{flag} cannot be {text!r}: {error}.") from None
 
 
-def person(by: str | None) -> str:
-    from ..infra.store.audit import current_user, storable
-
-    return storable(by) or current_user()
-
-
 def refuse_overwriting(flag: str, out: Path | None, *sources: str | None) -> None:
     for source in filter(None, sources):
         # A source may be a glob or a URL, and the result need not exist yet.

@@ -1,6 +1,5 @@
 """`wheeltap compare`."""
 
-import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,14 +9,12 @@ from ..settings import LifecycleSettings, Settings
 from ..settings.explaining import ExplainSettings
 from ..settings.values import parse_names
 from .arguments import only
-from .history import history_of
 from .options import Asset, Call, Failures, OptionalData, command
 from .terminal import say, say_notices, say_table
 
 if TYPE_CHECKING:
     from ..models.training.comparison import Standing
 
-log = logging.getLogger(__name__)
 
 _AFTER_TRAINING = {*LifecycleSettings.model_fields, *ExplainSettings.model_fields} - {"conditions"}
 _UNUSED = {*_AFTER_TRAINING, "severity", "threshold"}
@@ -39,16 +36,10 @@ def compare(
     The blends of auto, fixed limits and never alarming are always there. Each candidate gets the
     threshold that the false-alarm budget allows, and is costed on known and injected faults.
     """
-    from ..infra.api import edited_contract
-    from ..models.training import learn_preparation, study
-    from ..models.training.comparison import compare as side_by_side
+    from ..services.comparison import compare_detectors
 
     job = call.job(asset or "", data, failures)
-    settings, (export, known) = job.settings(), history_of(job)
-    history = study(export.frame, known, settings, contract=edited_contract(settings))
-    log.info("Comparing detectors on %s rows", f"{len(export.frame):,}")
-    standings, left_out = side_by_side(learn_preparation(history), parse_names(detectors))
-    notices = [*export.notices, *history.notices, *left_out]
+    standings, notices = compare_detectors(job, parse_names(detectors))
     call.show({"candidates": standings, "notices": notices}, lambda: _say(standings, notices))
 
 

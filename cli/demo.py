@@ -1,7 +1,7 @@
 """`wheeltap demo`."""
 
 from datetime import timedelta
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,6 @@ from ..settings.config import Config
 from ..settings.job import Job
 from .monitor import monitored_json, say_monitored
 from .options import Call, command
-from .report import write_report
 from .terminal import say, say_facts
 from .train import say_trainings
 
@@ -62,23 +61,18 @@ def demo(call: Call) -> None:
         trained = train_flow(job("winter", rows.index[0], spring), plots=True)
         if not call.as_json:
             say_trainings([trained])
-        runs = []
-        for story, period in (
-            (
-                "Summer comes: the readings drift, but the machine is healthy",
-                ("summer", spring, leak),
-            ),
-            (
-                f"An air leak starts on {leak:%Y-%m-%d}, and grows",
-                ("leak", leak, rows.index[-1] + _TRAINING),
-            ),
-        ):
-            tell(story)
-            runs.append(monitor_flow(job(*period)))
-            if not call.as_json:
-                say_monitored(runs[-1:])
-                if period[0] == "summer" and runs[-1].alarms:
-                    say("", _BLIPS)
+        tell("Summer comes: the readings drift, but the machine is healthy")
+        summer = monitor_flow(job("summer", spring, leak))
+        if not call.as_json:
+            say_monitored([summer])
+            if summer.alarms:
+                say("", _BLIPS)
+        tell(f"An air leak starts on {leak:%Y-%m-%d}, and grows")
+        leaking = monitor_flow(job("leak", leak, rows.index[-1] + _TRAINING))
+        if not call.as_json:
+            say_monitored([leaking])
+
+    from ..services.reporting.on_demand import write_report
 
     report = write_report(Job.of(asset, workspace.root, Config()))["report"]
 
@@ -89,15 +83,16 @@ def demo(call: Call) -> None:
         hints = [
             ("The console", f"wheeltap console{where}"),
             ("The alarms", f"wheeltap alarms list{where}"),
-            *(("The leak", f"wheeltap alarms show {a.id}{where}") for a in runs[-1].alarms[-1:]),
+            *(("The leak", f"wheeltap alarms show {a.id}{where}") for a in leaking.alarms[-1:]),
             ("The versions", f"wheeltap models list{where}"),
         ]
         say_facts([*hints, ("The exports", exports), ("The report", report)])
 
-    result = {"asset": asset, "trained": trained, "monitored": monitored_json(runs)}
+    result = {"asset": asset, "trained": trained, "monitored": monitored_json([summer, leaking])}
     call.show(result | {"exports": exports, "report": report}, as_text)
 
 
 def _unused_name(taken: list[str]) -> str:
-    names = (f"demo-compressor{f'-{number}' * (number > 1)}" for number in count(1))
+    numbered = (f"demo-compressor-{number}" for number in count(2))
+    names = chain(["demo-compressor"], numbered)
     return next(name for name in names if name not in taken)

@@ -138,7 +138,7 @@ def _say_history(history: list[Record]) -> None:
     rows = [
         [day_text(row["period"]), _number(row["exposure"]), row["count"]]
         + [figure for side in sides for figure in _figures(row, f"{side}_")[1:]]
-        + ["finding" * row["finding"]]
+        + ["finding" if row["finding"] else ""]
         for row in history
     ]
     say("")

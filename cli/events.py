@@ -66,9 +66,8 @@ def events(
         for flag, path in (("--out", out), ("--table", table)):
             refuse_overwriting(flag, path, job.log, job.exposure)
         found, facts = _run(job)
-    elif idle := ["exposure"] * bool(exposure) + [f for f in call.flags if f not in _OF_JUDGING]:
-        raise InputError(f"--{idle[0].replace('_', '-')} goes with a log. Name the log as well.")
     else:
+        _refuse_reading_flags(call, exposure)
         found, facts = _recall(call, str(fleet))
     findings, rows = found.about(unit, code)
     history = found.history(unit, code) if unit is not None and code is not None else None
@@ -86,6 +85,13 @@ def events(
             say("", f"Report: {result['report']}")
 
     call.show(result, as_text)
+
+
+def _refuse_reading_flags(call: Call, exposure: str | None) -> None:
+    """Refuse the flags that say how to read a log, where there is none to read."""
+    names = ["exposure"] if exposure else [name for name in call.flags if name not in _OF_JUDGING]
+    if names:
+        raise InputError(f"--{names[0].replace('_', '-')} goes with a log. Name the log as well.")
 
 
 def _the_fleet(call: Call, given: str | None) -> str:
@@ -132,7 +138,7 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
 
 def _recall(call: Call, fleet: str) -> "tuple[Survey, dict[str, Any]]":
     from ..infra.workspace import Workspace
-    from ..services.events.alarms import stored_survey
+    from ..services.events.surveys import stored_survey
 
     found = stored_survey(Workspace(call.workspace), fleet, **call.flags)
     return found, {"fleet": fleet, "notices": found.notices}

@@ -23,9 +23,9 @@ def say_explanation(found: Mapping[str, Any]) -> None:
 
 
 def _say_sensors(explanation: Mapping[str, Any]) -> None:
-    from ..services.alarm_text import telling_sensors
+    from ..services.alarm_text import notable_sensors
 
-    shown = telling_sensors(explanation)
+    shown = notable_sensors(explanation)
     headers = ["Sensor", "Component", "Share", "Reads", "What was seen"]
     rows = [
         [s["sensor"], s["component"], f"{s['share']:.0%}", s["direction"] or "usual", s["text"]]

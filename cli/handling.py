@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
+from ..services.users import user_name
 from ..settings.severity import Severity
 from .alarm_choice import Before, Choice, Id, Ids, Note, OfAsset, Sensor, Since
-from .arguments import By, person
+from .arguments import By
 from .options import Call, command
 from .terminal import say
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
+    from ..services.alarms import AlarmRecord
 
 Undo = Annotated[bool, typer.Option("--undo", help="Take that back.")]
 
@@ -47,7 +48,7 @@ def acknowledge(
         workspace, ids, lambda alarm: bool(alarm.acknowledged_at) if undo else alarm.waiting
     )
     act = handling.unacknowledge if undo else handling.acknowledge
-    changed = act(workspace, numbers, person(by), note)
+    changed = act(workspace, numbers, user_name(by), note)
     show_changed(call, changed, "no longer acknowledged." if undo else "acknowledged.")
 
 
@@ -82,7 +83,7 @@ def shelve(
     numbers = Choice(asset, sensor, since, before).numbers(
         workspace, ids, lambda alarm: alarm.shelved if undo else alarm.waiting or alarm.open
     )
-    changed = handling.shelve(workspace, numbers, end, person(by), note)
+    changed = handling.shelve(workspace, numbers, end, user_name(by), note)
     now = (
         f"shelved until {end.astimezone():%Y-%m-%d %H:%M}, local time." if end else "off the shelf."
     )
@@ -107,7 +108,7 @@ def severity(
 
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, lambda a: a.waiting)
-    changed = set_severity(workspace, numbers, severity, person(by), note)
+    changed = set_severity(workspace, numbers, severity, user_name(by), note)
     show_changed(call, changed, f"rated {severity}.")
 
 
@@ -123,5 +124,5 @@ def note(
     from ..services.alarms.handling import add_note
     from ..services.published import alarm_json
 
-    changed = add_note(Workspace(call.workspace), [number], text, person(by))
+    changed = add_note(Workspace(call.workspace), [number], text, user_name(by))
     call.show(alarm_json(changed[0]), lambda: say(f"Noted on alarm {number}."))

@@ -63,7 +63,7 @@ def init(
 
     Settings that the data suggests are added as comments, with their evidence.
     """
-    from ..infra.secrets import without_secrets
+    from ..infra.secrets import MASK, without_secrets
 
     path = Path(FILE_NAME)
     if path.exists():
@@ -81,7 +81,7 @@ def init(
         settings=_lines(given | offered),
         trained=_lines({key: value for key, value in trained.items() if key not in given}),
         asset=toml(name),
-        data=toml(without_secrets(data or "exports/*.csv").replace("***", "${DATABASE_PASSWORD}")),
+        data=toml(without_secrets(data or "exports/*.csv").replace(MASK, "${DATABASE_PASSWORD}")),
         failures=f"failures = {toml(failures)}" if failures else '# failures = "failures.csv"',
     )
     path.write_text(text, encoding="utf-8")

@@ -62,9 +62,9 @@ def build(called: str | None) -> typer.Typer:
     for name, summary in COMMANDS.items():
         if name != called:
             app.command(name, help=summary)(lambda: None)
-        elif isinstance(
-            found := getattr(import_module(f".{name}", __package__), name), typer.Typer
-        ):
+            continue
+        found = getattr(import_module(f".{name}", __package__), name)
+        if isinstance(found, typer.Typer):
             app.add_typer(found, name=name, help=summary)
         else:
             app.command(name)(found)
@@ -126,14 +126,14 @@ def _words_for(error: Exception) -> str:
     import tempfile
     import traceback
 
-    from ..infra.diagnosis import DOCTOR, explain
+    from ..infra.diagnosis import diagnose
     from ..infra.secrets import without_secrets
 
-    said = explain(error)
+    known = diagnose(error)
     # A system's error with no known cause may be our doing, so its details are kept too.
-    if said and (isinstance(error, WheeltapError) or not said.endswith(DOCTOR)):
-        return said
-    said = said or without_secrets(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap.")
+    if known and (isinstance(error, WheeltapError) or known.kind != "unexplained"):
+        return str(known)
+    said = known or without_secrets(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap.")
     details = without_secrets("".join(traceback.format_exception(error)))
     try:
         with tempfile.NamedTemporaryFile(

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .arguments import By, person
+from ..services.users import user_name
+from .arguments import By
 from .options import Asset, Call, command, the_asset
 from .terminal import say, say_table
 
@@ -24,17 +25,16 @@ def list_models(call: Call, asset: Asset = None) -> None:
     """List the versions, with the gate's reasons and the audit trail."""
     from ..infra.workspace import Workspace
     from ..services.champions import GATE
-    from ..services.published import versions_json
+    from ..services.versions import list_versions
 
     workspace = Workspace(call.workspace)
     known = workspace.trained_assets()
     rows: list[dict[str, Any]] = []
     changes = []
-    with workspace.store.reading() as connection:
-        for name in known if asset is None else [the_asset(asset, known)]:
-            found, trail = versions_json(connection, name)
-            rows += found
-            changes += [(name, change) for change in trail if change["by"] != GATE]
+    for name in known if asset is None else [the_asset(asset, known)]:
+        found, trail = list_versions(workspace, name)
+        rows += found
+        changes += [(name, change) for change in trail if change["by"] != GATE]
 
     def as_text() -> None:
         columns = ["asset", "version", "role", "trained_at", "reason", "detector", "threshold"]
@@ -72,7 +72,7 @@ def promote(
     from ..services import champions
 
     workspace, name = _open(call, asset)
-    now = champions.promote(workspace, name, version, person(by), reason, call.config.notify)
+    now = champions.promote(workspace, name, version, user_name(by), reason, call.config.notify)
     _announce(call, workspace, name, now)
 
 
@@ -83,7 +83,7 @@ def rollback(call: Call, asset: Asset = None, reason: Reason = "", by: By = None
     from ..services import champions
 
     workspace, name = _open(call, asset)
-    now = champions.roll_back(workspace, name, person(by), reason, call.config.notify)
+    now = champions.roll_back(workspace, name, user_name(by), reason, call.config.notify)
     _announce(call, workspace, name, now)
 
 
@@ -95,8 +95,8 @@ def _open(call: Call, asset: str | None) -> tuple["Workspace", str]:
 
 
 def _announce(call: Call, workspace: "Workspace", asset: str, version: int) -> None:
-    from ..infra.store import outbox
+    from ..services.notifications.delivery import deliver
 
-    outbox.deliver(workspace, call.config.notify)
+    deliver(workspace, call.config.notify)
     result = {"asset": asset, "champion": version}
     call.show(result, lambda: say(f"Version {version} is the champion of {asset}."))

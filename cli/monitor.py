@@ -14,8 +14,8 @@ from .terminal import cell_text, json_value, say, say_facts, say_notices
 from .train import fate
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
-    from ..tasks.summary import Monitored
+    from ..services.alarms import AlarmRecord
+    from ..services.monitoring.summary import Monitored
 
 _MOST_SENTENCES = 5
 

@@ -23,31 +23,14 @@ def send_test(
     ] = "critical",
 ) -> None:
     """Send a test message to every destination, and say which took it."""
-    from ..infra.notifiers import DeliveryError, destinations, places_in
-    from ..services.notifications import messages
+    from ..services.notifications.probe import send_test_message
 
-    if not (targets := destinations(call.config.notify, severity)):
+    if not (attempts := send_test_message(call.config.notify, severity)):
         raise InputError(_NOBODY)
-    message, errors = messages.trial(severity), {}
-    places = places_in(call.config.notify)
-    for destination in targets:
-        try:
-            destination.send(message)
-        except DeliveryError as error:
-            errors[destination] = str(error)
-    call.show(
-        [
-            {"destination": str(d), "place": places[d]}
-            | {"delivered": d not in errors, "error": errors.get(d)}
-            for d in targets
-        ],
-        lambda: say_table(
-            ["Destination", "In the config", "Result"],
-            [[one, places[one], errors.get(one, "delivered")] for one in targets],
-        ),
-    )
-    if errors:
-        raise WheeltapError(f"{counted(len(errors), 'destination')} did not take the test message.")
+    rows = [[one.destination, one.place, one.error or "delivered"] for one in attempts]
+    call.show(attempts, lambda: say_table(["Destination", "In the config", "Result"], rows))
+    if failures := sum(not one.delivered for one in attempts):
+        raise WheeltapError(f"{counted(failures, 'destination')} did not take the test message.")
 
 
 @notify.command()
@@ -55,15 +38,11 @@ def send_test(
 def digest(call: Call) -> None:
     """Send the summary of all assets now."""
     from ..infra.notifiers import destinations
-    from ..infra.store import outbox
     from ..infra.workspace import Workspace
-    from ..services.notifications.periodic import queue_digest
+    from ..services.notifications.periodic import send_digest
 
     if not destinations(call.config.notify):
         raise InputError(_NOBODY)
-    workspace = Workspace(call.workspace)
-    with workspace.locked("the round"), workspace.store.writing() as connection:
-        queue_digest(connection, call.config.notify)
-    if waiting := outbox.deliver(workspace, call.config.notify):
+    if waiting := send_digest(Workspace(call.workspace), call.config.notify):
         raise WheeltapError(f"{counted(waiting, 'notification')} must wait for the next run.")
     call.show({"delivered": True}, lambda: say("The digest is sent."))

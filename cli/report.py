@@ -1,7 +1,5 @@
 """`wheeltap report`."""
 
-import logging
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,16 +8,13 @@ import typer
 from ..errors import InputError
 from ..settings.config import PLACEHOLDER
 from ..settings.event_job import asset_of
-from ..settings.job import Job
 from .arguments import moment
 from .options import Call, command, the_asset
 from .terminal import say
 
 if TYPE_CHECKING:
-    from ..flows.fleet import Failed
     from ..infra.workspace import Workspace
 
-log = logging.getLogger(__name__)
 
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the first row.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the latest row.")]
@@ -45,8 +40,9 @@ def report(
 
     It is about an asset, or a fleet's event log. Without --asset it is about all of them.
     """
-    from ..flows.fleet import for_each
     from ..infra.workspace import Workspace
+    from ..services.fleet_run import run_each
+    from ..services.reporting.on_demand import write_fleet_report, write_report
 
     if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm", "")):
         raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
@@ -54,14 +50,14 @@ def report(
     workspace = Workspace(call.workspace)
     jobs = [call.job(name) for name in _subjects(workspace, asset)]
     if len(jobs) > 1 and PLACEHOLDER not in str(out):
-        path, failed = _on_the_fleet(workspace, jobs, out, period)
+        path, failed = write_fleet_report(workspace, jobs, out, **period)
         left_out = {one.asset for one in failed}
         written: list[dict[str, Any]] = [
             {"asset": j.asset, "report": path} for j in jobs if j.asset not in left_out
         ]
         paths = [path]
     else:
-        fleet = for_each(jobs, write_report, out=out and out.resolve(), **period)
+        fleet = run_each(jobs, write_report, out=out and out.resolve(), **period)
         written, failed = fleet.assets, fleet.failed
         paths = [one["report"] for one in written]
     result = {"report": paths[0] if len(paths) == 1 else None, "assets": written, "failed": failed}
@@ -79,34 +75,3 @@ def _subjects(workspace: "Workspace", asset: str | None) -> list[str]:
         return known or [the_asset(None, known)]
     is_fleet = asset not in known and asset_of(asset) in known
     return [the_asset(asset_of(asset) if is_fleet else asset, known)]
-
-
-def write_report(
-    job: Job, out: Path | None = None, since: datetime | None = None, until: datetime | None = None
-) -> dict[str, Any]:
-    from ..infra.workspace import Workspace
-    from ..infra.workspace.report_files import report_path, write_page
-    from ..services.reporting.on_demand import stored_report
-
-    log.info("Writing the report on %s", job.asset)
-    workspace = Workspace(job.workspace)
-    path = Path(str(out).replace(PLACEHOLDER, job.asset))
-    path = path if out else report_path(workspace, job.asset, "report")
-    page = stored_report(workspace, job, since, until)
-    return {"asset": job.asset, "report": write_page(path, page)}
-
-
-def _on_the_fleet(
-    workspace: "Workspace", jobs: list[Job], out: Path | None, period: dict[str, Any]
-) -> "tuple[Path, list[Failed]]":
-    from ..flows.fleet import for_each
-    from ..infra.workspace.report_files import write_page
-    from ..reports.fleet_report import fleet_report
-    from ..services.reporting.on_demand import stored_glance
-    from ..services.status import statuses
-
-    trained = set(workspace.trained_assets())
-    fleet = for_each([job for job in jobs if job.asset in trained], stored_glance, **period)
-    problems = {one.asset: one.error for one in fleet.failed}
-    page = fleet_report([vars(one) for one in statuses(workspace)], fleet.assets, problems)
-    return write_page(out or workspace.root / "reports" / "fleet.html", page), fleet.failed

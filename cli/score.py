@@ -25,32 +25,32 @@ def score(
     from ..infra.readers import write_table
     from ..infra.workspace import Workspace
     from ..services.asset import Asset as StoredAsset
+    from ..services.scoring import score_file
 
     refuse_overwriting("--out", out, data)
     workspace = Workspace(call.workspace)
     stored = StoredAsset(call.job(the_asset(asset, workspace.trained_assets()), data), workspace)
-    champion = stored.champion_now()
-    export = stored.read_data(champion.settings, champion.reading)
-    if not len(export.frame):
+    if (scored := score_file(stored)) is None:
         raise InputError(f"{data} has no rows to score.")
-    found = champion.model.assess(export.frame, explained=False)
-    table = found.table().rename_axis("time")
+    table = scored.table
     if out:
         write_table(table, out)
+    states = table["state"].value_counts().to_dict()
+    blamed = table["sensor"].value_counts().to_dict()
     result = {
         "asset": stored.name,
-        "version": champion.version,
-        "threshold": champion.model.threshold,
+        "version": scored.version,
+        "threshold": scored.threshold,
         "rows": len(table),
-        "states": (states := table["state"].value_counts().to_dict()),
-        "sensors": (blamed := table["sensor"].value_counts().to_dict()),
+        "states": states,
+        "sensors": blamed,
         "out": out,
-        "notices": (notices := export.notices + found.prepared.notices()),
+        "notices": scored.notices,
     }
 
     def as_text() -> None:
         say(
-            f"{counted(len(table), 'row')} scored by version {champion.version} of {stored.name}.",
+            f"{counted(len(table), 'row')} scored by version {scored.version} of {stored.name}.",
             "",
         )
         facts = [("States", ", ".join(f"{count:,} {state}" for state, count in states.items()))]
@@ -59,6 +59,6 @@ def score(
             facts.append(("At fault", ", ".join(worst)))
             facts.append(("First alarm", cell_text(table["alarm"].idxmax())))
         say_facts([*facts, ("Written to", out or "nowhere: name a file with --out")])
-        say_notices(notices)
+        say_notices(scored.notices)
 
     call.show(result, as_text)

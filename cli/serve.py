@@ -30,7 +30,6 @@ def serve(call: Call) -> None:
 
 
 def _serve(call: Call) -> None:
-    from ..flows.fleet import for_each
     from ..flows.session import connected
     from ..infra.servers.child import end_descendants
     from ..infra.servers.mlflow import mlflow_ui
@@ -50,6 +49,7 @@ def _serve(call: Call) -> None:
         stack.callback(end_descendants, spare=[server.child, mlflow])
         stack.enter_context(connected(server))
         stack.enter_context(sharing(workspace, server))
+        from ..flows.fleet import for_each
         from ..flows.schedules import deployments, run_deployments
         from ..flows.train import train_flow
 

@@ -51,7 +51,8 @@ def _row(one: "AssetStatus") -> list[object]:
         champion = f"{champion}, {roughly(timedelta(days=one.champion_age_days))} old"
     shelved = f" (+{one.shelved_alarms} shelved)" if one.shelved_alarms else ""
     state = "not monitored" if one.state == "ok" and not one.monitored_at else one.state
-    state += ", silent" * one.silent
+    if one.silent:
+        state += ", silent"
     return [
         *(one.asset, state, one.last_data, one.open_alarms, f"{one.waiting_alarms}{shelved}"),
         champion,

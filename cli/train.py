@@ -14,7 +14,7 @@ from .terminal import cell_text, say, say_facts, say_notices
 
 if TYPE_CHECKING:
     from ..models.alarms.cost import Outcome
-    from ..tasks.summary import Trained
+    from ..services.training.summary import Trained
 
 
 @command()
@@ -34,7 +34,6 @@ def train(
 
     An asset's first model becomes its champion. A later one has to pass the gate.
     """
-    from ..flows.fleet import for_each
     from ..flows.session import flow_session
     from ..infra.workspace import Workspace
     from ..models.training.until import parse_until
@@ -43,6 +42,7 @@ def train(
         parse_until(until, "--until")
     jobs = jobs_for(call, data, asset, failures, known=[])
     with flow_session(Workspace(call.workspace, create=True), jobs, "training"):
+        from ..flows.fleet import for_each
         from ..flows.train import train_flow
 
         fleet = for_each(jobs, train_flow, plots=len(jobs) == 1, until=until)
@@ -61,7 +61,7 @@ def say_trainings(results: Sequence["Trained | None"]) -> None:
 
 def fate(trained: "Trained") -> str:
     name = f"Version {trained.version} of {trained.asset}"
-    if trained.reason == "first":
+    if trained.is_first:
         return f"{name} is registered, and is the champion."
     return (
         f"{name} is {'promoted' if trained.promoted else 'held as challenger'}. {trained.decision}"

@@ -6,18 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, counted, suggest
+from ..models.alarms.meanings import REPAIRED
+from ..services.users import user_name
 from ..settings import ReadSettings
 from ..settings.base import Strict
 from ..settings.events import EventSettings
 from ..settings.values import Duration, Pairs
 from .alarm_choice import Before, Choice, Ids, Note, OfAsset, Sensor, Since, parse_ids
-from .arguments import By, moment, only, person
+from .arguments import By, moment, only
 from .handling import show_changed
 from .options import Asset, Call, command, the_asset
 from .terminal import cell_text, say, say_notices, say_table
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
+    from ..services.alarms import AlarmRecord
 
 At = Annotated[
     str | None, typer.Option(metavar="TIME", help="When the work ended. Default: the latest row.")
@@ -56,10 +58,10 @@ def verdict(
     """
     from ..infra.workspace import Workspace
     from ..models.alarms.verdicts import VERDICTS, verdicts_for
-    from ..services.alarms.verdicts import Ruling, give_verdicts
+    from ..services.alarms.verdicts import GivenVerdict, give_verdicts
 
     given = None if _word(verdict) == "none" else _word(verdict)
-    if at is not None and given != "repaired":
+    if at is not None and given != REPAIRED:
         raise InputError("--at is the time of a repair, and goes with the verdict `repaired`.")
     workspace, done = Workspace(call.workspace), moment("--at", at)
     if given is not None and given not in VERDICTS:
@@ -67,10 +69,12 @@ def verdict(
 
     def in_all(alarm: "AlarmRecord") -> bool:
         fits = alarm.verdict is None and given in verdicts_for(alarm.kind)
-        return alarm.kind != "overhaul" and (fits if given else alarm.verdict is not None)
+        return not alarm.traits.declared and (fits if given else alarm.verdict is not None)
 
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, in_all)
-    changed = give_verdicts(workspace, [Ruling(n, given, note, done) for n in numbers], person(by))
+    changed = give_verdicts(
+        workspace, [GivenVerdict(n, given, note, done) for n in numbers], user_name(by)
+    )
     now = f"judged {given}" if given else "without a verdict now"
     show_changed(call, changed, f"{now}. {_NEXT}")
 
@@ -88,7 +92,7 @@ def undo(
     from ..infra.workspace import Workspace
     from ..services.alarms.verdicts import undo_verdicts
 
-    changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), person(by))
+    changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), user_name(by))
     back = Counter(alarm.verdict or "no verdict" for alarm in changed)
     show_changed(call, changed, f"back to {' or '.join(back)}. {_NEXT}")
 
@@ -130,30 +134,30 @@ def import_orders(
     """Take verdicts from work orders. They are matched to alarms by id, or by asset and time."""
     from ..infra.workspace import Workspace
     from ..services.alarms.verdicts import give_verdicts
-    from ..services.alarms.work_orders import Terms, match_orders
+    from ..services.alarms.work_orders import ImportOptions, match_orders
 
     workspace = Workspace(call.workspace)
     given = _Import.parse({"within": within, "columns": columns, "words": words})
     codes = {code: _word(str(meant)) for code, meant in given.words.items()}
-    terms = Terms(given.within, asset, verdict and _word(verdict), given.columns, codes)
+    terms = ImportOptions(given.within, asset, verdict and _word(verdict), given.columns, codes)
     # The config's other settings describe the sensor exports, not this file.
     shared: dict[str, Any] = {"timezone": call.config.of(asset).get("timezone")}
     found = match_orders(workspace, file, ReadSettings.parse(shared | call.flags), terms)
     if not dry_run:
-        give_verdicts(workspace, found.rulings, person(by))
+        give_verdicts(workspace, found.verdicts, user_name(by))
 
     def as_text() -> None:
         verb = "would be given" if dry_run else "given"
-        say(f"{counted(len(found.rulings), 'verdict')} {verb}.")
-        if found.rulings:
+        say(f"{counted(len(found.verdicts), 'verdict')} {verb}.")
+        if found.verdicts:
             say("")
-            rows = ([r.alarm, r.verdict, r.repaired_at, r.note] for r in found.rulings)
+            rows = ([r.alarm, r.verdict, r.repaired_at, r.note] for r in found.verdicts)
             say_table(["Alarm", "Verdict", "Repaired", "Note"], rows)
         say_notices([f"Skipped row {one['row']}: {one['reason']}." for one in found.skipped])
-        if found.rulings and not dry_run:
+        if found.verdicts and not dry_run:
             say("", "To take them all back: wheeltap alarms undo")
 
-    call.show({"verdicts": found.rulings, "skipped": found.skipped, "dry_run": dry_run}, as_text)
+    call.show({"verdicts": found.verdicts, "skipped": found.skipped, "dry_run": dry_run}, as_text)
 
 
 @command(None)
@@ -191,7 +195,7 @@ def _declare(
 
     done, workspace = moment("--at", at), Workspace(call.workspace)
     name = the_asset(asset, workspace.trained_assets())
-    record = declare_overhaul(workspace, name, done, note, person(by), sensor)
+    record = declare_overhaul(workspace, name, done, note, user_name(by), sensor)
     call.show(
         alarm_json(record),
         lambda: say(

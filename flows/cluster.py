@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import InputError
 from ..infra import environment
 from ..infra.secrets import from_environment
-from ..services.doctor.connection_checks import dask_workers
+from ..infra.servers.dask import dask_workers
 from ..settings.servers import Servers
 
 

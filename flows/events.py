@@ -9,6 +9,7 @@ from ..infra.store.alarms import AlarmRecord
 from ..infra.workspace.event_history import EventHistory
 from ..models.events.survey import Survey
 from ..services.asset import Asset
+from ..services.failed_runs import failure_reported
 from ..settings.event_job import EventJob
 from ..tasks.events import (
     count_and_store,
@@ -18,7 +19,7 @@ from ..tasks.events import (
     score_counts,
     validate_log,
 )
-from ..tasks.notifying import failure_reported, notify
+from ..tasks.notifying import notify_if_due
 from ..tasks.reporting import report_events
 from .options import FLOW
 
@@ -53,4 +54,4 @@ def events_flow(job: EventJob, plots: bool = False) -> EventRun:
         alarms = raise_alarms(asset, log, survey, version)
         report = report_events(job, asset, survey, run_id, plots)
     new_events = log.total - (batch.known.total if batch.known else 0)
-    return EventRun(survey, new_events, version, alarms, notices, notify(asset), report)
+    return EventRun(survey, new_events, version, alarms, notices, notify_if_due(asset), report)

@@ -1,59 +1,91 @@
-"""Running a flow for several assets, so that a bad one does not stop the others."""
+"""A fleet's run as one flow with a task for each asset, here or on Dask.
+
+A task is sent a job, and reads and stores the data itself.
+"""
 
 import logging
+import time
+import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Generic, TypeVar, cast
+from importlib import import_module
+from typing import Any
 
-from ..infra.diagnosis import describe
+import httpx
+from prefect import Flow, flow, task
+from prefect.cache_policies import NO_CACHE
+
+from ..errors import UnavailableError
+from ..infra import environment
 from ..infra.readers import reading_once
+from ..services.fleet_run import FleetRun, Result, run_each
 from ..settings.event_job import EventJob
 from ..settings.job import Job
+from ..tasks.prefect_records import expect_run, expect_task_run, wait_for_task_runs
+from .cluster import dask_runner
+from .options import FLOW
 
-Result = TypeVar("Result")
+_PAUSES = (2, 10, 30)
+"""Seconds between tries on a cluster: enough for a database to restart."""
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class Failed:
-    asset: str
-    error: str
-
-
-@dataclass
-class FleetRun(Generic[Result]):
-    assets: list[Result] = field(default_factory=list)
-    failed: list[Failed] = field(default_factory=list)
-
-    def attempt(self, asset: str, work: Callable[[], Result]) -> bool:
-        """Note the result of one asset's work, or its error. Returns whether it succeeded."""
-        try:
-            self.assets.append(work())
-        except Exception as error:
-            self.failed.append(Failed(asset, describe(error)))
-            log.error("Error: %s: %s", asset, self.failed[-1].error)
-            return False
-        return True
-
-
 def for_each(
-    jobs: Sequence[Job | EventJob], run: Callable[..., Result], **options: Any
+    jobs: Sequence[Job | EventJob], run: Flow[..., Result], **options: Any
 ) -> FleetRun[Result]:
-    """Call `run(job, **options)` for each job. A Prefect flow goes to the config's cluster, if any.
+    """Run a flow for each job: a single one as it is, and several as the tasks of one flow."""
+    if len(jobs) > 1:
+        return _run_fleet(jobs, run, options)
+    call: Callable[..., Result] = run
+    return run_each(jobs, call, **options)
 
-    The error of a single job is raised, as there is nothing else to finish.
-    """
-    if len(jobs) == 1:
-        return FleetRun([run(jobs[0], **options)])
-    # Not isinstance: commands that run no flow must not import Prefect.
-    if jobs and hasattr(run, "fn"):
-        from .fleet_flow import run_fleet
 
-        return run_fleet(jobs, cast(Any, run), options)
-    fleet = FleetRun[Result]()
-    with reading_once(object()):
-        for job in jobs:
-            fleet.attempt(job.asset, partial(run, job, **options))
+def _run_fleet(
+    jobs: Sequence[Job | EventJob], run: Flow[..., Any], options: dict[str, Any]
+) -> FleetRun[Any]:
+    servers, fleet = jobs[0].config.servers, FleetRun[Any]()
+    where, token = (run.fn.__module__, run.fn.__name__), uuid.uuid4().hex
+
+    def here() -> None:
+        with reading_once(token):
+            for job in jobs:
+                fleet.attempt(job.asset, partial(_work, where, job, options, token))
+
+    def on_cluster() -> None:
+        futures = [_work.submit(where, job, options, token, _PAUSES) for job in jobs]
+        for job, future in zip(jobs, futures, strict=True):
+            if fleet.attempt(job.asset, future.result):
+                expect_task_run(future.task_run_id)
+                log.info("Finished %s", job.asset)
+        # A local cluster ends with this flow, and would take its last reports with it.
+        wait_for_task_runs()
+
+    runner = dask_runner(servers) if servers.dask else None
+    as_flow = flow(name=f"{run.name} fleet", task_runner=runner, **FLOW)
+    as_flow(on_cluster if runner else here)()
     return fleet
+
+
+@task(name="asset", task_run_name="{job.asset}", cache_policy=NO_CACHE, persist_result=False)
+def _work(
+    where: tuple[str, str],
+    job: Job | EventJob,
+    options: dict[str, Any],
+    token: str,
+    pauses: Sequence[float] = (),
+) -> Any:
+    """If a worker dies at this, Dask runs it on another, which any flow here can bear."""
+    environment.settle()
+    environment.use(job.config.servers)
+    run = getattr(import_module(where[0]), where[1]).fn
+    with reading_once(token, keep=True):
+        for pause in pauses:
+            try:
+                return run(job, **options)
+            except (UnavailableError, httpx.HTTPError):
+                time.sleep(pause)
+        return run(job, **options)
+
+
+_work.on_running(expect_run)

@@ -7,6 +7,8 @@ from prefect import flow
 
 from ..errors import InputError, TooFewRowsError, WheeltapError
 from ..services.asset import Asset
+from ..services.failed_runs import failure_reported, note_failure
+from ..services.monitoring.summary import Monitored
 from ..settings.job import Job
 from ..tasks.monitoring import (
     ask_for_retraining,
@@ -16,8 +18,7 @@ from ..tasks.monitoring import (
     store_batch,
     validate_batch,
 )
-from ..tasks.notifying import failure_reported, notify
-from ..tasks.summary import Monitored
+from ..tasks.notifying import notify_if_due
 from .options import FLOW
 from .train import train_flow
 
@@ -37,7 +38,7 @@ def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
             ask_for_retraining(asset)
             _catch_up(asset, result)
         result.close(asset)
-    result.undelivered = notify(asset)
+    result.undelivered = notify_if_due(asset)
     return result
 
 
@@ -64,7 +65,7 @@ def _retrain(asset: Asset, result: Monitored) -> None:
         outside = isinstance(error, WheeltapError | OSError | httpx.HTTPError)
         if outside and not isinstance(error, InputError):
             raise
-        asset.note_failure("retraining", error)
+        note_failure(asset, "retraining", error)
         result.notices.append(f"Retraining failed, and the champion stays: {error}")
     if trained:
         result.versions.append(trained)

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from prefect import flow
 
 from ..infra.workspace import Workspace
+from ..services.fleet_run import FleetRun
+from ..services.monitoring.peers import peer_groups
+from ..services.monitoring.summary import Monitored
 from ..services.notifications.periodic import finish_round
 from ..settings.config import Config
 from ..settings.job import Job
-from ..tasks.peers import consult_peers, peer_groups
-from ..tasks.summary import Monitored
-from .fleet import FleetRun, for_each
+from ..tasks.monitoring import consult_peers
+from .fleet import for_each
 from .monitor import monitor_flow
 from .options import FLOW
 

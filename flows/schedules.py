@@ -15,11 +15,12 @@ from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
 from ..infra.workspace import Workspace
+from ..services.fleet_run import FleetRun
 from ..services.jobs import find_assets, fleet_jobs
 from ..settings.config import Config
 from ..settings.event_job import EventJob
 from .events import events_flow
-from .fleet import FleetRun, for_each
+from .fleet import for_each
 from .options import FLOW
 from .rounds import monitor_round
 
@@ -77,10 +78,10 @@ def _skip_overdue() -> None:
 
 def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
     """One that is never scheduled can still be started from Prefect's UI."""
-    plans: list[tuple[Any, timedelta | str]] = [
-        (scheduled_monitoring, config.schedule.monitor),
-        (scheduled_retraining, config.schedule.retrain),
-    ] * config.has_assets
+    plans: list[tuple[Any, timedelta | str]] = []
+    if config.has_assets:
+        plans.append((scheduled_monitoring, config.schedule.monitor))
+        plans.append((scheduled_retraining, config.schedule.retrain))
     if config.fleets:
         plans.append((scheduled_events, config.schedule.events))
     return [

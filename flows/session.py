@@ -24,20 +24,11 @@ def flow_session(workspace: Workspace, jobs: Sequence[Job] = (), flow: str = "")
             stack.enter_context(_session(workspace))
         except Exception as error:
             with suppress(Exception):
-                _note_failure(workspace, jobs, flow, error)
+                from ..services.failed_runs import report_failed_start
+
+                report_failed_start(workspace, jobs, flow, error)
             raise
         yield
-
-
-def _note_failure(workspace: Workspace, jobs: Sequence[Job], flow: str, error: Exception) -> None:
-    from ..infra.store import outbox
-    from ..services.asset import Asset
-
-    for asset in (Asset(job, workspace) for job in jobs):
-        if asset.record():
-            asset.note_failure(flow, error)
-    if jobs:
-        outbox.deliver(workspace, jobs[0].config.notify)
 
 
 @contextmanager
@@ -49,7 +40,7 @@ def _session(workspace: Workspace) -> Iterator[None]:
         with importing():
             # Ours first: pydantic goes through every loaded module to find a field's docstring.
             import_module("..services.asset", __package__)
-            import_module(".fleet", __package__)
+            import_module("..services.fleet_run", __package__)
             import_module(".rounds", __package__)
             workspace.registry  # noqa: B018
             if server.child:
@@ -63,7 +54,7 @@ def _session(workspace: Workspace) -> Iterator[None]:
 def connected(server: PrefectServer) -> Iterator[None]:
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    from ..tasks.stage import check_server, wait_until_recorded
+    from ..tasks.prefect_records import check_server, wait_until_recorded
 
     if server.child:
         server.child.wait_until_ready()

@@ -3,12 +3,22 @@
 from prefect import flow
 
 from ..services.asset import Asset
+from ..services.failed_runs import failure_reported
+from ..services.training.gathering import TrainingInput
+from ..services.training.summary import Trained, summarise
 from ..settings.job import Job
-from ..tasks.notifying import failure_reported, notify
-from ..tasks.registering import gate, register
+from ..tasks.notifying import notify_if_due
 from ..tasks.reporting import report_training
-from ..tasks.summary import Trained, summarise
-from ..tasks.training import Material, fill, read_file, read_history, train, tune, validate_history
+from ..tasks.training import (
+    fill,
+    gate,
+    read_file,
+    read_history,
+    register,
+    train,
+    tune,
+    validate_history,
+)
 from .options import FLOW
 
 
@@ -23,20 +33,20 @@ def train_flow(
     """
     asset = Asset(job)
     if on_request:
-        material = read_history(asset)
-        return _train(asset, material, plots) if material else None
+        inputs = read_history(asset)
+        return _train(asset, inputs, plots) if inputs else None
     with failure_reported(asset, "training"), asset.workspace.locked(asset.name):
         trained = _train(asset, read_file(asset, until), plots)
-    notify(asset)
+    notify_if_due(asset)
     return trained
 
 
-def _train(asset: Asset, material: Material, plots: bool) -> Trained:
-    history, validation = validate_history(asset, material)
+def _train(asset: Asset, inputs: TrainingInput, plots: bool) -> Trained:
+    history, validation = validate_history(asset, inputs)
     groundwork = fill(history)
     training = tune(groundwork, train(groundwork))
-    registered = register(asset, material, training, validation)
-    version = gate(asset, material, training, registered)
-    trained = summarise(asset, material, training, version)
-    trained.report = report_training(asset, material, training, trained, plots)
+    registered = register(asset, inputs, training, validation)
+    version = gate(asset, inputs, training, registered)
+    trained = summarise(asset, inputs, training, version)
+    trained.report = report_training(asset, inputs, training, trained, plots)
     return trained

@@ -10,16 +10,15 @@ import shutil
 import sqlite3
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, WheeltapError
+from ..errors import ASK_THE_DOCTOR, ErrorKind, InputError, UnexplainedError, WheeltapError
 from .secrets import without_secrets
 from .sqlite_files import DAMAGED, code_of, damage
-
-DOCTOR = "`wheeltap doctor` checks the workspace and its connections."
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NEXT_TO_NOTHING = 500_000
@@ -27,25 +26,58 @@ _NEXT_TO_NOTHING = 500_000
 _workspace: Path | None = None
 
 
-def suspect(workspace: Path) -> None:
+def note_workspace(workspace: Path) -> None:
     """Name the folder to look at when an error names none, as those of a server do not."""
     global _workspace
     _workspace = workspace
 
 
-def explain(error: BaseException) -> str | None:
-    """The cause, the place and the remedy, with no secret. None if it must be a bug of ours."""
+@dataclass(frozen=True)
+class Diagnosis:
+    """What went wrong, in words that hold no secret."""
+
+    kind: ErrorKind
+    message: str
+    """The cause and the place, and then the remedy unless the kind is "unexplained"."""
+
+    def __str__(self) -> str:
+        return f"{self.message} {ASK_THE_DOCTOR}" if self.kind == "unexplained" else self.message
+
+
+def diagnose(error: BaseException) -> Diagnosis | None:
+    """Find the cause of an error. None means that it must be a bug in Wheeltap."""
+    found = _diagnose(error)
+    return found and replace(found, message=without_secrets(found.message))
+
+
+def _diagnose(error: BaseException) -> Diagnosis | None:
     if isinstance(error, InputError):
-        return without_secrets(str(error))
-    found = next(filter(None, map(_of_files, causes(error))), None) or _full_disk()
-    if not found and isinstance(error, WheeltapError):
-        found = str(error)
-    found = found or next(filter(None, map(_of_prefect, causes(error))), None)
-    if not found and isinstance(error, OSError | sqlite3.OperationalError):
-        found = f"{str(error).rstrip('.') or type(error).__name__}. {DOCTOR}"
-    if not found and isinstance(error, MemoryError):
-        found = "The memory has run out. Close other programs, or give fewer rows or sensors."
-    return found and without_secrets(found)
+        return Diagnosis(error.kind, str(error))
+    if message := _first(_of_files, error) or _full_disk():
+        return Diagnosis("failure", message)
+    if isinstance(error, UnexplainedError):
+        return Diagnosis(error.kind, error.args[0])
+    if isinstance(error, WheeltapError) and str(error):
+        return Diagnosis(error.kind, str(error))
+    if message := _first(_of_prefect, error):
+        return Diagnosis("unavailable", message)
+    if isinstance(error, OSError | sqlite3.OperationalError):
+        return Diagnosis("unexplained", f"{str(error).rstrip('.') or type(error).__name__}.")
+    if isinstance(error, MemoryError):
+        message = "The memory has run out. Close other programs, or give fewer rows or sensors."
+        return Diagnosis("failure", message)
+    return None
+
+
+def _first(recognise: Callable[[BaseException], str | None], error: BaseException) -> str | None:
+    """Return the message for the first of the error's causes that is recognised."""
+    return next(filter(None, map(recognise, causes(error))), None)
+
+
+def explain(error: BaseException) -> str | None:
+    """Word an error's cause, place and remedy. None means that it must be a bug in Wheeltap."""
+    found = diagnose(error)
+    return None if found is None else str(found)
 
 
 def describe(error: BaseException) -> str:

@@ -5,14 +5,26 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
 
 # Windows denies access to a file that a reader, a virus scanner or an indexer has open.
 _PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 4) if os.name == "nt" else ()
+
+
+class LockingFolder(Protocol):
+    """What the store and the registry need of the workspace that holds their files."""
+
+    root: Path
+
+    def folder(self, *names: str) -> Path:
+        """Return a subfolder, which is made if there is none."""
+
+    def file_lock(self, name: str) -> AbstractContextManager[Any]:
+        """Return a lock that the system frees when its holder dies."""
 
 
 @contextmanager

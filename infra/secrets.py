@@ -5,6 +5,9 @@ import re
 
 from ..errors import InputError
 
+MASK = "***"
+"""What stands in place of a secret."""
+
 # Made into a path, a URL loses one of its slashes, or has them turned round.
 _USER = r"(\w\w:[/\\]+[^\s/\\:]*):"
 # A bare "key=" is a secret in a URL's query alone: folders are named so too.
@@ -23,11 +26,11 @@ def without_secrets(text: str, *, alone: bool = False) -> str:
     'mssql://db/plant?password=***&timeout=5'
     """
     if alone:
-        text = re.sub(r"(?s)^([^:]*:[/\\]+[^:/]*):.*@", r"\1:***@", text)
-        text = re.sub(rf"{_KEY}[^&]+", r"\1***", text)
-    text = re.sub(rf"{_USER}[^\n@]*(?:@\S*)?@", r"\1:***@", text)
-    text = re.sub(r"(https?://)[^\s/:@]+@", r"\1***@", text)
-    return re.sub(rf"{_KEY}(?:\{{[^}}\n]*\}}|'[^'\n]*'|[^\s&])+", r"\1***", text)
+        text = re.sub(r"(?s)^([^:]*:[/\\]+[^:/]*):.*@", rf"\1:{MASK}@", text)
+        text = re.sub(rf"{_KEY}[^&]+", rf"\1{MASK}", text)
+    text = re.sub(rf"{_USER}[^\n@]*(?:@\S*)?@", rf"\1:{MASK}@", text)
+    text = re.sub(r"(https?://)[^\s/:@]+@", rf"\1{MASK}@", text)
+    return re.sub(rf"{_KEY}(?:\{{[^}}\n]*\}}|'[^'\n]*'|[^\s&])+", rf"\1{MASK}", text)
 
 
 def from_environment(text: str) -> str:

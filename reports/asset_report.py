@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.alarms.blame import sensors_of
+from ..models.alarms.meanings import FAILURES
 from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
 from ..models.preparation import Prepared
@@ -90,7 +91,7 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
 
 def _chief_alarms(review: Review) -> list[dict[str, Any]]:
     alarms, model = review.alarms, review.model
-    ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(["fault", "repaired"]))
+    ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(FAILURES))
     ranked = ranked.sort_values(["chief", "peak"], ascending=False)
     shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
     for alarm in shown:

@@ -84,11 +84,8 @@ def history_plot(survey: Survey, unit: str, code: str) -> Figure:
                 for column in ("low", "expected", "high")
             )
             if not data:
-                data.append(
-                    draw.band(
-                        f"Usual for {'its ' * (side == 'past')}{side}", times[shown], low, high
-                    )
-                )
+                usual = "Usual for its past" if side == "past" else "Usual for peers"
+                data.append(draw.band(usual, times[shown], low, high))
             data.append(draw.line(name, times[shown], mean, colour, dash=dash))
     events = draw.line("Events", times[shown], counts[shown], draw.INK)
     data.append(events | {"mode": "lines+markers", "marker": {"size": 4}})

@@ -14,28 +14,30 @@ _MOST_PLOTS = 30
 
 
 @dataclass
-class Glance:
+class AssetSummary:
     asset: str
     answer: Answer
     score: Figure | None
 
 
-def glance(asset: str, review: Review) -> Glance:
+def summarise_asset(asset: str, review: Review) -> AssetSummary:
     found = answer(review, review.answer(), review.bill(unseen=False))
-    return Glance(asset, found, score_plot(review))
+    return AssetSummary(asset, found, score_plot(review))
 
 
 def fleet_report(
-    statuses: Sequence[Mapping[str, Any]], glances: Sequence[Glance], problems: Mapping[str, str]
+    statuses: Sequence[Mapping[str, Any]],
+    summaries: Sequence[AssetSummary],
+    problems: Mapping[str, str],
 ) -> str:
-    """`statuses` are worst first. `problems` say why an asset has no glance."""
-    of = {one.asset: one for one in glances}
+    """`statuses` are worst first. `problems` say why an asset has no summarise_asset."""
+    of = {one.asset: one for one in summaries}
     return render(
         "fleet_report.html",
         name="Fleet",
         kind="Fleet report",
         statuses=statuses,
-        glances=of,
+        summaries=of,
         problems=problems,
         plots=True,
         worst=[of[one["asset"]] for one in statuses if one["asset"] in of][:_MOST_PLOTS],

@@ -11,6 +11,8 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from .. import __version__
 from ..errors import counted
+from ..models.alarms.kinds import traits_of
+from ..models.alarms.meanings import FAULT
 from ..settings.values import roughly
 from .wording import AGAINST, cell_text, day_text, how_early
 
@@ -47,10 +49,12 @@ def templates(*more: Path) -> Environment:
         "thousands": "{:,.0f}".format,
     }
     found.globals |= {
+        "FAULT": FAULT,
         "now": lambda: datetime.now(UTC).replace(second=0),
         "plotly": lambda: plotly_script().read_text("utf-8"),
         "release": __version__,
         "static": lambda name: (STATIC / name).read_text("utf-8"),
+        "traits_of": traits_of,
     }
     return found
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.alarms.failures import Failure, Period
+from ..models.alarms.kinds import DECLARED
 from ..models.arrays import Flags, Floats, Ints, evenly
 from ..models.frames import times_of
 from ..models.readings import Readings
@@ -39,7 +40,7 @@ def score_plot(
         data.append(draw.shading("Training", times[:1], edge, span, draw.MUTED))
         data[-1]["fillcolor"] = "rgba(90, 104, 120, 0.07)"
     data += _spans("Failure", [failure.window for failure in failures], span, draw.AMBER, "/")
-    raised = alarms[alarms["kind"] != "overhaul"]
+    raised = _raised(alarms)
     data += _spans("Alarm", periods(alarms), span, draw.RED)
     steps = np.unique([0, *(np.flatnonzero(np.diff(threshold)) + 1), len(times) - 1])
     data += [
@@ -58,8 +59,13 @@ def score_plot(
     return draw.over_time("The score against its threshold", data, times, 340, yaxis)
 
 
+def _raised(alarms: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the records of work that users entered, which are no trouble."""
+    return alarms[~alarms["kind"].isin(DECLARED)]
+
+
 def periods(alarms: pd.DataFrame) -> list[Period]:
-    raised = alarms[alarms["kind"] != "overhaul"]
+    raised = _raised(alarms)
     return list(zip(raised["start"], raised["end"], strict=True))
 
 

@@ -4,36 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..infra.store.alarms import AlarmRecord
+from ..models.alarms.meanings import REPAIRED
 from ..models.wear import BACK_TO_NORMAL
 
-TELLING = 0.05
+NOTABLE_SHARE = 0.05
 """The share of the blame from which a sensor is worth showing."""
-
-_HEADLINES = {
-    "anomaly": "{sensor} is abnormal",
-    "dead": "{sensor} gives no readings",
-    "frozen": "{sensor} is frozen at one value",
-    "silence": "the feed is silent",
-    "overhaul": "overhauled",
-    "events": "{sensor}, {count:,} events where {expected:,.1f} were expected",
-    "repair": "{sensor} is not back to normal after the repair",
-}
 
 
 def headline(alarm: AlarmRecord) -> str:
-    if alarm.kind == "rule":
-        says = alarm.details.get("rule", alarm.rule)
-        return str(alarm.rule) if says == alarm.rule else f"{alarm.rule} ({says})"
-    if alarm.kind == "overhaul" and alarm.sensor:
+    """Say in a few words what kind of trouble it is, and where."""
+    if alarm.traits.declared and alarm.sensor:
         return f"{alarm.sensor} was replaced"
-    return _HEADLINES.get(alarm.kind, "{sensor}").format_map(
-        {**alarm.details, "sensor": alarm.sensor}
-    )
+    formula = alarm.details.get("rule", alarm.rule)
+    rule = alarm.rule if formula == alarm.rule else f"{alarm.rule} ({formula})"
+    return alarm.traits.headline.format_map({**alarm.details, "sensor": alarm.sensor, "rule": rule})
 
 
 def repair_outcome(alarm: AlarmRecord) -> str | None:
     """What came of the repair, if the alarm was judged `repaired`."""
-    if alarm.verdict != "repaired":
+    if alarm.verdict != REPAIRED:
         return None
     if alarm.after_repair is None:
         return "Not checked yet: monitoring compares the rows after it with their expected values."
@@ -56,7 +45,9 @@ def sentence_of(alarm: AlarmRecord) -> str:
 
         return with_course(str(sentence), alarm.readings, _units(alarm))
     said = headline(alarm)
-    return said.capitalize() if alarm.kind in ("silence", "overhaul") and not alarm.sensor else said
+    # A sensor's or a rule's name keeps its spelling.
+    about_the_asset = (alarm.traits.feed_stopped or alarm.traits.declared) and not alarm.sensor
+    return said.capitalize() if about_the_asset else said
 
 
 def course_of(alarm: AlarmRecord) -> dict[str, str]:
@@ -70,7 +61,9 @@ def _units(alarm: AlarmRecord) -> dict[str, str]:
     return dict(alarm.details.get("explanation", {}).get("units", {}))
 
 
-def telling_sensors(explanation: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+def notable_sensors(explanation: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     """The first suspect, those out of their range, and those with a fair share of the blame."""
     ranked: list[Mapping[str, Any]] = explanation.get("sensors", [])
-    return ranked[:1] + [one for one in ranked[1:] if one["direction"] or one["share"] >= TELLING]
+    return ranked[:1] + [
+        one for one in ranked[1:] if one["direction"] or one["share"] >= NOTABLE_SHARE
+    ]

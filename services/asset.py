@@ -9,11 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import InputError
-from ..infra import diagnosis
 from ..infra.model_files import DamagedModelError
 from ..infra.readers import LOST_COLUMNS, Export, read_export, read_failures
 from ..infra.secrets import from_environment
-from ..infra.store import alarms, assets, outbox, versions
+from ..infra.store import alarms, assets, versions
 from ..infra.workspace import Workspace
 from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
@@ -25,7 +24,6 @@ from ..models.training.known_failures import label_lead
 from ..settings import Settings
 from ..settings.job import Job
 from . import champions
-from .notifications import messages
 
 # These say how one training went about its file, and no later run should take them over.
 _NOT_INHERITED = ("contract", "fit_until", "tune_until")
@@ -82,8 +80,8 @@ class Asset:
                 f'Start with: wheeltap train DATA --asset "{self.name}"'
             )
         model = self.workspace.registry.load(self.name, version)
-        with self.store.reading() as connection:
-            record = versions.of(connection, self.name).get(version)
+        with self.store.reading() as transaction:
+            record = versions.of(transaction, self.name).get(version)
         own = _NOT_INHERITED + (_AS_CONFIGURED if self.job.config.path else ())
         inherited = {k: v for k, v in model.settings.given().items() if k not in own}
         settings = self.job.settings(inherited)
@@ -95,17 +93,22 @@ class Asset:
         return self.workspace.asset_folder(self.name) / f"contract-{version}.json"
 
     def record(self) -> assets.AssetRecord | None:
-        with self.store.reading() as connection:
-            return assets.get(connection, self.name)
+        with self.store.reading() as transaction:
+            return assets.get(transaction, self.name)
 
     def watch(self) -> Watch | None:
-        with self.store.reading() as connection:
-            found: Watch | None = assets.load_watch(connection, self.name)
+        with self.store.reading() as transaction:
+            found: Watch | None = assets.load_watch(transaction, self.name)
         return found
 
+    def current_watch(self) -> Watch:
+        """Return the state of monitoring, which starts where the champion's training ended."""
+        champion = self.champion()
+        return self.watch() or Watch.start(champion.model, champion.version)
+
     def alarms(self) -> list[Alarm]:
-        with self.store.reading() as connection:
-            return [record.alarm() for record in alarms.find(connection, asset=self.name)]
+        with self.store.reading() as transaction:
+            return [record.alarm() for record in alarms.find(transaction, asset=self.name)]
 
     def logged_failures(self, champion: Champion) -> list[Failure]:
         """All those of the stored log."""
@@ -171,15 +174,6 @@ class Asset:
         span = (min(ends), max(ends)) if ends else None
         source = from_environment(self.job.failures)
         return read_failures(source, settings, asset=self.name, like=export.dialect, span=span)
-
-    def note_failure(self, flow: str, error: Exception) -> None:
-        """Notify of a failed run, but once only while runs keep failing the same way."""
-        text = diagnosis.describe(error)
-        with self.store.writing() as connection:
-            record = assets.get(connection, self.name)
-            if record is None or record.error != text:
-                assets.update(connection, self.name, error=text)
-                outbox.queue(connection, self.notify, messages.run_failed(self.name, flow, text))
 
 
 def _with_depot_columns(

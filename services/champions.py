@@ -5,55 +5,54 @@ aliases follow. A run killed in between leaves the old alias on a whole model, a
 moves it. All of this happens under the asset's lock.
 """
 
-from sqlalchemy import Connection
-
 from ..errors import InputError
-from ..infra.store import assets, audit, outbox, versions
+from ..infra.store import Transaction, assets, audit, versions
+from ..infra.store.audit import Action
 from ..infra.workspace import Workspace
 from ..settings.notify import Notify
-from .notifications import messages
+from .notifications import delivery, messages
 
 GATE = "gate"
 
 
-def crown(
-    connection: Connection,
+def record_promotion(
+    transaction: Transaction,
     asset: str,
     version: int,
     by: str,
-    action: str,
     reason: str,
     notify: Notify,
+    action: Action = Action.PROMOTED,
 ) -> None:
     """Record a new champion. Call `current` once the transaction is committed."""
-    record = assets.get(connection, asset)
+    record = assets.get(transaction, asset)
     challenger = record.challenger if record and record.challenger != version else None
-    assets.update(connection, asset, champion=version, challenger=challenger, aliases_behind=True)
-    audit.add(connection, asset, by, action, reason, version=version)
+    assets.update(transaction, asset, champion=version, challenger=challenger, aliases_behind=True)
+    audit.add(transaction, asset, by, action, reason, version=version)
     if record and record.champion is not None:
-        outbox.queue(connection, notify, messages.champion_changed(asset, version, reason))
+        delivery.queue(transaction, notify, messages.champion_changed(asset, version, reason))
 
 
-def hold(connection: Connection, asset: str, version: int, reason: str) -> None:
-    assets.update(connection, asset, challenger=version, aliases_behind=True)
-    audit.add(connection, asset, GATE, "held", reason, version=version)
+def record_hold(transaction: Transaction, asset: str, version: int, reason: str) -> None:
+    assets.update(transaction, asset, challenger=version, aliases_behind=True)
+    audit.add(transaction, asset, GATE, Action.HELD, reason, version=version)
 
 
 def current(workspace: Workspace, asset: str, notify: Notify) -> int | None:
     """The champion, once our store and MLflow agree. An alias moved in MLflow is followed."""
-    with workspace.store.reading() as connection:
-        record = assets.get(connection, asset)
+    with workspace.store.reading() as transaction:
+        record = assets.get(transaction, asset)
     if record is None or record.champion is None:
         return None
     aliased = workspace.registry.aliases(asset).get("champion")
     if record.aliases_behind or aliased is None:
         wanted = {"champion": record.champion, "challenger": record.challenger}
         workspace.registry.set_aliases(asset, wanted)
-        with workspace.store.writing() as connection:
-            assets.update(connection, asset, aliases_behind=False)
+        with workspace.store.writing() as transaction:
+            assets.update(transaction, asset, aliases_behind=False)
     elif aliased != record.champion:
-        with workspace.store.writing() as connection:
-            crown(connection, asset, aliased, "MLflow", "promoted", "The alias was moved.", notify)
+        with workspace.store.writing() as transaction:
+            record_promotion(transaction, asset, aliased, "MLflow", "The alias was moved.", notify)
         return current(workspace, asset, notify)
     return record.champion
 
@@ -64,39 +63,61 @@ def promote(
     """Make a version the champion: by default, the challenger."""
     with workspace.locked(asset):
         champion = current(workspace, asset, notify)
-        with workspace.store.reading() as connection:
-            record, known = assets.get(connection, asset), versions.of(connection, asset)
+        with workspace.store.reading() as transaction:
+            record, known = assets.get(transaction, asset), versions.of(transaction, asset)
         if version is None and (version := record.challenger if record else None) is None:
             raise InputError(f"{asset} has no challenger. Name the version to promote.")
         if version not in known:
             raise InputError(f"{asset} has no version {version}. See: wheeltap models list")
         if version != champion:
-            _change(
-                workspace, asset, version, by, "promoted", reason or "Promoted by hand.", notify
-            )
+            reason = reason or "Promoted by hand."
+            _change(workspace, asset, version, by, Action.PROMOTED, reason, notify)
     return version
 
 
-def roll_back(workspace: Workspace, asset: str, by: str, reason: str, notify: Notify) -> int:
-    """Go back to the champion before this one. Each further call goes one further back."""
+def roll_back(
+    workspace: Workspace,
+    asset: str,
+    by: str,
+    reason: str,
+    notify: Notify,
+    expected: int | None = None,
+) -> int:
+    """Go back to the champion before this one. Each further call goes one further back.
+
+    `expected` is the champion that the user saw, so that a second click changes nothing.
+    """
     with workspace.locked(asset):
-        current(workspace, asset, notify)
-        with workspace.store.reading() as connection:
-            past = reigns(audit.of(connection, asset))
+        champion = current(workspace, asset, notify)
+        if expected not in (None, champion):
+            raise InputError(
+                f"The champion of {asset} is now version {champion}, not {expected}. Nothing was "
+                "changed. Look at the versions again."
+            )
+        past = _past_champions(workspace, asset)
         if len(past) < 2:
             raise InputError(f"{asset} has no earlier champion to go back to.")
-        reason = reason or f"Rolled back from version {past[-1]}."
-        _change(workspace, asset, past[-2], by, "rolled back", reason, notify)
-    return past[-2]
+        *_, earlier, latest = past
+        reason = reason or f"Rolled back from version {latest}."
+        _change(workspace, asset, earlier, by, Action.ROLLED_BACK, reason, notify)
+    return earlier
 
 
-def reigns(trail: list[audit.Entry]) -> list[int]:
-    """The champions so far, less those that were rolled back."""
+def earlier_champion(workspace: Workspace, asset: str) -> int | None:
+    """Return the version that a rollback would go to."""
+    past = _past_champions(workspace, asset)
+    return past[-2] if len(past) > 1 else None
+
+
+def _past_champions(workspace: Workspace, asset: str) -> list[int]:
+    """List the champions so far, oldest first, without those that were rolled back."""
+    with workspace.store.reading() as transaction:
+        trail = audit.of(transaction, asset)
     found: list[int] = []
     for entry in trail:
-        if entry.action == "promoted" and entry.version is not None:
+        if entry.action == Action.PROMOTED and entry.version is not None:
             found.append(entry.version)
-        elif entry.action == "rolled back":
+        elif entry.action == Action.ROLLED_BACK:
             found.pop()
     return found
 
@@ -106,12 +127,12 @@ def _change(
     asset: str,
     version: int,
     by: str,
-    action: str,
+    action: Action,
     reason: str,
     notify: Notify,
 ) -> None:
     # A version that cannot be loaded must never become the champion.
     workspace.registry.load(asset, version)
-    with workspace.store.writing() as connection:
-        crown(connection, asset, version, by, action, reason, notify)
+    with workspace.store.writing() as transaction:
+        record_promotion(transaction, asset, version, by, reason, notify, action)
     current(workspace, asset, notify)

@@ -6,12 +6,10 @@ These keys are public. A column that is added to the store stays private until i
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection
-
-from ..infra.store import assets, audit, versions
+from ..infra.store import audit
 from ..infra.store.alarms import AlarmRecord
-from .alarm_text import repair_outcome, sentence_of
-from .alarms.explanations import seen_before
+from ..infra.store.versions import VersionRecord
+from .alarm_text import sentence_of
 
 Facts = dict[str, Any]
 
@@ -39,31 +37,14 @@ def alarm_json(alarm: AlarmRecord) -> Facts:
     return with_iso_times(_picked(alarm, _OF_AN_ALARM)) | said
 
 
-def background(connection: Connection, alarm: AlarmRecord) -> Facts:
-    """What an alarm gains when it is shown on its own."""
-    version = versions.of(connection, alarm.asset).get(alarm.version or 0)
-    return {
-        "threshold": version and version.threshold,
-        "repair": repair_outcome(alarm),
-        "history": [
-            {"at": entry.at, "by": entry.by, "action": entry.action, "note": entry.reason or None}
-            for entry in audit.of(connection, alarm.asset, alarm.id)
-        ],
-        "seen_before": seen_before(connection, alarm),
-    }
+def version_json(version: VersionRecord) -> Facts:
+    """Return the public keys of a version."""
+    return _picked(version, _OF_A_VERSION)
 
 
-def versions_json(connection: Connection, asset: str) -> tuple[list[Facts], list[Facts]]:
-    """The asset's versions, and what was done with them. Both are oldest first."""
-    record = assets.get(connection, asset)
-    roles = {record.challenger: "challenger", record.champion: "champion"} if record else {}
-    changes = [_picked(entry, _OF_A_CHANGE) for entry in audit.of(connection, asset)]
-    found = [
-        _picked(version, _OF_A_VERSION)
-        | {"role": roles.get(number), "history": [c for c in changes if c["version"] == number]}
-        for number, version in versions.of(connection, asset).items()
-    ]
-    return found, changes
+def change_json(entry: audit.Entry) -> Facts:
+    """Return the public keys of an audit entry about a version."""
+    return _picked(entry, _OF_A_CHANGE)
 
 
 def with_iso_times(facts: Facts) -> Facts:

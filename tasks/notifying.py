@@ -1,34 +1,16 @@
-"""Telling people, of failed runs too."""
+"""The stage that delivers notifications."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-
-from ..infra.store import assets, outbox
 from ..services.asset import Asset
+from ..services.notifications import delivery
 from .stage import stage
 
 
-def notify(asset: Asset) -> int:
-    """Deliver what is in the outbox. Returns how many notifications still wait."""
-    with asset.store.reading() as connection:
-        due = outbox.anything_due(connection, asset.notify)
-    return _deliver(asset) if due else 0
-
-
 @stage("notify")
-def _deliver(asset: Asset) -> int:
-    return outbox.deliver(asset.workspace, asset.notify)
+def notify(asset: Asset) -> int:
+    """Deliver what is in the outbox, and return how many notifications still wait."""
+    return delivery.deliver(asset.workspace, asset.notify)
 
 
-@contextmanager
-def failure_reported(asset: Asset, flow: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        # The store or Prefect may be what failed, and the first error is the one to show.
-        with suppress(Exception):
-            asset.note_failure(flow, error)
-            outbox.deliver(asset.workspace, asset.notify)
-        raise
-    with asset.store.writing() as connection:
-        assets.update(connection, asset.name, error=None)
+def notify_if_due(asset: Asset) -> int:
+    """Run `notify` only if the outbox holds something, so that a quiet run records no task."""
+    return notify(asset) if delivery.anything_due(asset.workspace, asset.notify) else 0

@@ -9,11 +9,11 @@ from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Resp
 from starlette.exceptions import HTTPException
 
 from .. import __version__
-from ..errors import InputError, WheeltapError
+from ..errors import InputError, NotFoundError, WheeltapError
 from ..infra.diagnosis import explain
 from ..infra.secrets import without_secrets
 from ..reports.rendering import STATIC, plotly_script
-from .backend import Desk, NotFoundError
+from .backend import Backend
 from .context import address, here, page
 from .forms import forms
 from .guard import HEADERS, Guard
@@ -23,7 +23,7 @@ from .pages import pages
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-def console_app(desk: Desk, token: str | None = None) -> FastAPI:
+def console_app(backend: Backend, token: str | None = None) -> FastAPI:
     # FastAPI's own documentation pages would load their scripts from elsewhere.
     app = FastAPI(
         title="Wheeltap",
@@ -32,7 +32,7 @@ def console_app(desk: Desk, token: str | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    app.state.desk, app.state.guard = desk, Guard(token)
+    app.state.backend, app.state.guard = backend, Guard(token)
     for router in (api, pages, forms):
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)

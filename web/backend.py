@@ -6,31 +6,29 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 
-from ..errors import InputError, suggest
+from ..errors import InputError, NotFoundError, suggest
 from ..infra.secrets import without_secrets
-from ..infra.store import alarms, assets, audit, inbox, outbox, versions
-from ..infra.store.alarms import AlarmRecord
 from ..infra.workspace import Workspace
 from ..infra.workspace.event_history import stored_fleets
 from ..models.events.survey import Survey
 from ..services import champions
-from ..services.alarms import handling
-from ..services.alarms.verdicts import Ruling, give_verdicts
-from ..services.events.alarms import stored_survey
-from ..services.published import Facts, background, versions_json
-from ..services.status import statuses
+from ..services.alarms import AlarmRecord, Show, handling, lookup
+from ..services.alarms.verdicts import GivenVerdict, give_verdicts
+from ..services.events.surveys import stored_survey
+from ..services.notifications import delivery
+from ..services.published import Facts
+from ..services.status import check_store, statuses
+from ..services.versions import list_versions, run_id_of
 from ..settings.config import Config
 
 _ASSETS_IN_MEMORY = 8
 
 
-class NotFoundError(InputError):
-    """The address names something that the workspace does not have."""
-
-
-class Desk:
+class Backend:
     def __init__(self, workspace: Workspace, config: Config) -> None:
-        self.workspace, self.config, self.store = workspace, config, workspace.store
+        # A store that cannot be opened stops the console now, and not at its first page.
+        check_store(workspace)
+        self.workspace, self.config = workspace, config
         self.prefect = _web_address("PREFECT_UI_URL") or _web_address("PREFECT_API_URL", "/api")
         self.mlflow = _web_address("MLFLOW_TRACKING_URI")
         self._turn = threading.RLock()
@@ -54,26 +52,24 @@ class Desk:
         return known[name]
 
     def alarms(
-        self, show: inbox.Show, asset: str | None, offset: int, limit: int
+        self, show: Show, asset: str | None, offset: int, limit: int
     ) -> tuple[list[AlarmRecord], int]:
-        with self.store.reading() as connection:
-            if asset is not None and assets.get(connection, asset) is None:
-                raise NotFoundError(f"There is no asset {asset!r}.")
-            return inbox.newest(connection, show, asset, offset, limit)
+        return lookup.page_of_alarms(self.workspace, show, asset, offset, limit)
 
     def alarm(self, number: int) -> AlarmRecord:
-        with self.store.reading() as connection:
-            try:
-                return alarms.get(connection, number)
-            except InputError:
-                raise NotFoundError(f"There is no alarm {number}.") from None
+        try:
+            return lookup.get_alarm(self.workspace, number)
+        except NotFoundError:
+            # The store's message points to a command, which is no help in a browser.
+            raise NotFoundError(f"There is no alarm {number}.") from None
 
     def background(self, alarm: AlarmRecord) -> Facts:
-        with self.store.reading() as connection:
-            return background(connection, alarm)
+        return lookup.background(self.workspace, alarm)
 
     def judge(self, numbers: Sequence[int], verdict: str | None, note: str | None, by: str) -> None:
-        give_verdicts(self.workspace, [Ruling(number, verdict, note) for number in numbers], by)
+        give_verdicts(
+            self.workspace, [GivenVerdict(number, verdict, note) for number in numbers], by
+        )
 
     def shelve(self, numbers: Sequence[int], until: str | None, note: str | None, by: str) -> None:
         """`until` is a time, or a duration from now."""
@@ -83,15 +79,12 @@ class Desk:
     def versions(self, asset: str) -> Facts:
         """Newest first, with the trail of promotions and rollbacks."""
         champion = self.asset(asset)["champion"]
-        with self.store.reading() as connection:
-            found, changes = versions_json(connection, asset)
+        found, changes = list_versions(self.workspace, asset)
         return {"champion": champion, "versions": found[::-1], "history": changes}
 
     def earlier_champion(self, asset: str) -> int | None:
         """The version that a rollback would go to."""
-        with self.store.reading() as connection:
-            past = champions.reigns(audit.of(connection, asset))
-        return past[-2] if len(past) > 1 else None
+        return champions.earlier_champion(self.workspace, asset)
 
     def promote(self, asset: str, version: int | None, reason: str, by: str) -> int:
         self.asset(asset)
@@ -103,17 +96,10 @@ class Desk:
         """`champion` is the one that the user saw, so that a second click goes no further back."""
         self.asset(asset)
         workspace = Workspace(self.workspace.root)
-        with workspace.locked(asset):
-            now = champions.current(workspace, asset, self.config.notify)
-            if champion not in (None, now):
-                raise InputError(
-                    f"The champion of {asset} is now version {now}, not {champion}. Nothing was "
-                    "changed. Look at the versions again."
-                )
-            return champions.roll_back(workspace, asset, by, reason, self.config.notify)
+        return champions.roll_back(workspace, asset, by, reason, self.config.notify, champion)
 
     def deliver(self) -> None:
-        outbox.deliver(self.workspace, self.config.notify)
+        delivery.deliver(self.workspace, self.config.notify)
 
     def fleets(self) -> list[str]:
         return stored_fleets(self.workspace)
@@ -129,13 +115,11 @@ class Desk:
             raise InputError(
                 "That UI is not running. `wheeltap serve` starts it, with the console."
             )
-        with self.store.reading() as connection:
-            if (record := versions.of(connection, asset).get(version)) is None:
-                raise NotFoundError(f"{asset} has no version {version}.")
+        run_id = run_id_of(self.workspace, asset, version)
         with self.with_models(asset) as workspace:
-            experiment, tags = workspace.registry.run(record.run_id)
+            experiment, tags = workspace.registry.run(run_id)
         if tool == "mlflow":
-            return f"{base}/#/experiments/{experiment}/runs/{record.run_id}"
+            return f"{base}/#/experiments/{experiment}/runs/{run_id}"
         return f"{base}/runs/flow-run/{tags.get('prefect.flow_run_id', '')}"
 
 

@@ -9,23 +9,23 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from ..reports.rendering import templates
-from ..services.alarm_text import course_of, sentence_of, telling_sensors
+from ..services.alarm_text import course_of, notable_sensors, sentence_of
 from ..settings.event_job import asset_of
-from .backend import Desk
+from .backend import Backend
 
 _TEMPLATES = templates(Path(__file__).with_name("templates"))
 
 
-async def _desk(request: Request) -> Desk:
-    desk: Desk = request.app.state.desk
-    return desk
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
 
 
 async def _user(request: Request) -> str:
     return str(request.app.state.guard.user(request))
 
 
-AtDesk = Annotated[Desk, Depends(_desk)]
+WithBackend = Annotated[Backend, Depends(_backend)]
 User = Annotated[str, Depends(_user)]
 
 
@@ -35,7 +35,8 @@ def address(*path: object, **query: object) -> str:
     '/events/line%201?code=a%26b'
     """
     given = urlencode({name: value for name, value in query.items() if value is not None})
-    return "/" + "/".join(quote(str(part), safe="") for part in path) + f"?{given}" * bool(given)
+    place = "/" + "/".join(quote(str(part), safe="") for part in path)
+    return f"{place}?{given}" if given else place
 
 
 def here(request: Request, **changes: object) -> str:
@@ -54,7 +55,7 @@ _TEMPLATES.globals |= {"address": address, "fleet_of": fleet_of}
 _TEMPLATES.filters |= {
     "sentence": sentence_of,
     "course": course_of,
-    "telling_sensors": telling_sensors,
+    "notable_sensors": notable_sensors,
 }
 
 
@@ -72,4 +73,7 @@ def back_to(path: str, done: str | None = None) -> RedirectResponse:
     """Only ever to one of our own pages. `done` names the message that it then shows."""
     if not re.fullmatch(r"/(?![/\\])[!-~]*", path):
         path = "/"
-    return RedirectResponse(path + f"{'?&'['?' in path]}done={done}" * bool(done), 303)
+    if done:
+        separator = "&" if "?" in path else "?"
+        path += f"{separator}done={done}"
+    return RedirectResponse(path, 303)

@@ -7,7 +7,7 @@ from fastapi.responses import Response
 
 from ..errors import InputError
 from ..services.alarms import handling
-from .context import AtDesk, User, address, back_to, page
+from .context import User, WithBackend, address, back_to, page
 from .guard import COOKIE, SESSION_SECONDS
 
 forms = APIRouter(include_in_schema=False)
@@ -18,7 +18,7 @@ _LONGEST_NAME = 80
 
 @forms.post("/alarms")
 def handle_alarms(
-    desk: AtDesk,
+    backend: WithBackend,
     by: User,
     act: Text,
     alarm: Annotated[list[int] | None, Form()] = None,
@@ -32,16 +32,16 @@ def handle_alarms(
     done, _, verdict = act.partition(":")
     match done:
         case "verdict":
-            desk.judge(alarm, verdict or None, note, by)
+            backend.judge(alarm, verdict or None, note, by)
             done = "verdict" if verdict else "no-verdict"
         case "acknowledge":
-            handling.acknowledge(desk.workspace, alarm, by, note)
+            handling.acknowledge(backend.workspace, alarm, by, note)
         case "unacknowledge":
-            handling.unacknowledge(desk.workspace, alarm, by, note)
+            handling.unacknowledge(backend.workspace, alarm, by, note)
         case "shelve" | "unshelve":
-            desk.shelve(alarm, until if done == "shelve" else None, note, by)
+            backend.shelve(alarm, until if done == "shelve" else None, note, by)
         case "note":
-            handling.add_note(desk.workspace, alarm, note, by)
+            handling.add_note(backend.workspace, alarm, note, by)
         case _:
             raise InputError(f"The console cannot {act!r} an alarm.")
     return back_to(back, done)
@@ -49,7 +49,7 @@ def handle_alarms(
 
 @forms.post("/assets/{asset}/models")
 def change_champion(
-    desk: AtDesk,
+    backend: WithBackend,
     by: User,
     later: BackgroundTasks,
     asset: str,
@@ -58,9 +58,9 @@ def change_champion(
     reason: Text = "",
 ) -> Response:
     """`version` is the one to promote, or the champion to go back from."""
-    change = desk.promote if act == "promote" else desk.roll_back
+    change = backend.promote if act == "promote" else backend.roll_back
     change(asset, version, reason.strip(), by)
-    later.add_task(desk.deliver)
+    later.add_task(backend.deliver)
     return back_to(address("assets", asset, "models"), act)
 
 

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote, urlsplit
 from fastapi import Request
 
 from ..errors import InputError
-from ..infra.store.audit import current_user
+from ..services.users import current_user
 
 TOKEN_VARIABLE = "WHEELTAP_CONSOLE_TOKEN"
 COOKIE = "wheeltap_session"

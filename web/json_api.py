@@ -7,12 +7,11 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict
 
 from .. import __version__
-from ..infra.store import assets
-from ..infra.store.inbox import Show
 from ..reports.wording import json_value, records
-from ..services.alarms import handling
+from ..services.alarms import Show, handling
 from ..services.published import alarm_json
-from .context import AtDesk, User
+from ..services.status import check_store
+from .context import User, WithBackend
 
 api = APIRouter(prefix="/api")
 
@@ -48,113 +47,122 @@ def _json(result: Any) -> JSONResponse:
 
 
 @api.get("/health")
-def health(desk: AtDesk) -> JSONResponse:
+def health(backend: WithBackend) -> JSONResponse:
     """Answers 200 while the store can be reached, and else 503."""
-    with desk.store.reading() as connection:
-        assets.get(connection, "")
+    check_store(backend.workspace)
     return _json({"status": "ok", "version": __version__})
 
 
 @api.get("/assets")
-def list_assets(desk: AtDesk) -> JSONResponse:
+def list_assets(backend: WithBackend) -> JSONResponse:
     """Every asset's status, worst first."""
-    return _json(desk.fleet())
+    return _json(backend.fleet())
 
 
 @api.get("/assets/{asset}")
-def show_asset(desk: AtDesk, asset: str) -> JSONResponse:
+def show_asset(backend: WithBackend, asset: str) -> JSONResponse:
     """One asset's status."""
-    return _json(desk.asset(asset))
+    return _json(backend.asset(asset))
 
 
 @api.get("/assets/{asset}/versions")
-def list_versions(desk: AtDesk, asset: str) -> JSONResponse:
+def list_versions(backend: WithBackend, asset: str) -> JSONResponse:
     """Newest first, with the gate's reasons and the audit trail."""
-    return _json(desk.versions(asset))
+    return _json(backend.versions(asset))
 
 
 @api.post("/assets/{asset}/promote")
 def promote(
-    desk: AtDesk, by: User, later: BackgroundTasks, asset: str, body: Promotion | None = None
+    backend: WithBackend,
+    by: User,
+    later: BackgroundTasks,
+    asset: str,
+    body: Promotion | None = None,
 ) -> JSONResponse:
     """Make a version the champion: by default, the challenger."""
     body = body or Promotion()
-    later.add_task(desk.deliver)
-    return _json({"asset": asset, "champion": desk.promote(asset, body.version, body.reason, by)})
+    later.add_task(backend.deliver)
+    return _json(
+        {"asset": asset, "champion": backend.promote(asset, body.version, body.reason, by)}
+    )
 
 
 @api.post("/assets/{asset}/rollback")
 def rollback(
-    desk: AtDesk, by: User, later: BackgroundTasks, asset: str, body: Rollback | None = None
+    backend: WithBackend, by: User, later: BackgroundTasks, asset: str, body: Rollback | None = None
 ) -> JSONResponse:
     """Go back to the champion before. With `champion`, only if that one still reigns."""
     body = body or Rollback()
-    later.add_task(desk.deliver)
+    later.add_task(backend.deliver)
     return _json(
-        {"asset": asset, "champion": desk.roll_back(asset, body.champion, body.reason, by)}
+        {"asset": asset, "champion": backend.roll_back(asset, body.champion, body.reason, by)}
     )
 
 
 @api.get("/alarms")
 def list_alarms(
-    desk: AtDesk,
+    backend: WithBackend,
     show: Show = "all",
     asset: str | None = None,
     offset: Annotated[int, Query(ge=0, le=2**31)] = 0,
     limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
 ) -> JSONResponse:
     """The last raised first."""
-    found, total = desk.alarms(show, asset, offset, limit)
+    found, total = backend.alarms(show, asset, offset, limit)
     return _json({"total": total, "alarms": [alarm_json(record) for record in found]})
 
 
 @api.get("/alarms/{number}")
-def show_alarm(desk: AtDesk, number: int) -> JSONResponse:
+def show_alarm(backend: WithBackend, number: int) -> JSONResponse:
     """With its threshold, its history, and the earlier alarms most like it."""
-    record = desk.alarm(number)
-    return _json(alarm_json(record) | desk.background(record))
+    record = backend.alarm(number)
+    return _json(alarm_json(record) | backend.background(record))
 
 
 @api.post("/alarms/{number}/verdict")
-def give_verdict(desk: AtDesk, by: User, number: int, body: Verdict) -> JSONResponse:
+def give_verdict(backend: WithBackend, by: User, number: int, body: Verdict) -> JSONResponse:
     """A verdict of null takes the last one back."""
-    desk.judge([desk.alarm(number).id], body.verdict, body.note, by)
-    return _json(alarm_json(desk.alarm(number)))
+    backend.judge([backend.alarm(number).id], body.verdict, body.note, by)
+    return _json(alarm_json(backend.alarm(number)))
 
 
 @api.post("/alarms/{number}/acknowledge")
-def acknowledge(desk: AtDesk, by: User, number: int, body: Note | None = None) -> JSONResponse:
+def acknowledge(
+    backend: WithBackend, by: User, number: int, body: Note | None = None
+) -> JSONResponse:
     """Say that it has been seen, which ends its reminders."""
-    handling.acknowledge(desk.workspace, [desk.alarm(number).id], by, body.note if body else None)
-    return _json(alarm_json(desk.alarm(number)))
+    handling.acknowledge(
+        backend.workspace, [backend.alarm(number).id], by, body.note if body else None
+    )
+    return _json(alarm_json(backend.alarm(number)))
 
 
 @api.post("/alarms/{number}/shelve")
-def shelve(desk: AtDesk, by: User, number: int, body: Shelf) -> JSONResponse:
+def shelve(backend: WithBackend, by: User, number: int, body: Shelf) -> JSONResponse:
     """Until a time, or for a duration such as "8h". Null ends the shelving."""
-    desk.shelve([desk.alarm(number).id], body.until, body.note, by)
-    return _json(alarm_json(desk.alarm(number)))
+    backend.shelve([backend.alarm(number).id], body.until, body.note, by)
+    return _json(alarm_json(backend.alarm(number)))
 
 
 @api.post("/alarms/{number}/note")
-def add_note(desk: AtDesk, by: User, number: int, body: Note) -> JSONResponse:
+def add_note(backend: WithBackend, by: User, number: int, body: Note) -> JSONResponse:
     """Add a note to its history."""
-    handling.add_note(desk.workspace, [desk.alarm(number).id], body.note or "", by)
-    return _json(alarm_json(desk.alarm(number)))
+    handling.add_note(backend.workspace, [backend.alarm(number).id], body.note or "", by)
+    return _json(alarm_json(backend.alarm(number)))
 
 
 @api.get("/events")
-def list_fleets(desk: AtDesk) -> JSONResponse:
+def list_fleets(backend: WithBackend) -> JSONResponse:
     """The names of the fleets whose event logs have been read."""
-    return _json(desk.fleets())
+    return _json(backend.fleets())
 
 
 @api.get("/events/{fleet}")
 def list_findings(
-    desk: AtDesk, fleet: str, unit: str | None = None, code: str | None = None
+    backend: WithBackend, fleet: str, unit: str | None = None, code: str | None = None
 ) -> JSONResponse:
     """Worst first. With both a unit and a code, also their history by period."""
-    survey = desk.survey(fleet)
+    survey = backend.survey(fleet)
     result = {"fleet": fleet, "findings": records(survey.about(unit, code)[0])}
     if unit is not None and code is not None:
         result["history"] = records(survey.history(unit, code))

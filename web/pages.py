@@ -7,17 +7,19 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from ..infra.store import inbox
 from ..models.alarms.verdicts import VERDICTS, verdicts_for
 from ..reports.event_plots import history_plot, unit_code_heatmap
 from ..reports.wording import records
+from ..services.alarms import Show
 from ..services.alarms.explanations import shapley_values
+from ..services.alarms.lookup import foremost_alarms
 from ..services.champions import GATE
 from ..services.reporting.on_demand import stored_report
+from ..services.reporting.stored_plots import score_timeline
 from ..settings.event_job import asset_of
 from ..settings.job import Job
 from . import plots
-from .context import AtDesk, address, fleet_of, page
+from .context import WithBackend, address, fleet_of, page
 
 pages = APIRouter(include_in_schema=False)
 
@@ -30,18 +32,16 @@ def _paging(number: int, total: int) -> dict[str, int]:
 
 
 @pages.get("/")
-def fleet(request: Request, desk: AtDesk, find: str = "", number: Number = 1) -> Response:
-    every = desk.fleet()
+def fleet(request: Request, backend: WithBackend, find: str = "", number: Number = 1) -> Response:
+    every = backend.fleet()
     found = [status for status in every if find.strip().casefold() in status["asset"].casefold()]
     shown = found[(number - 1) * PAGE : number * PAGE]
     alarmed = [one["asset"] for one in shown if one["open_alarms"] or one["waiting_alarms"]]
-    with desk.store.reading() as connection:
-        foremost = inbox.foremost(connection, alarmed)
     return page(
         request,
         "fleet.html",
         shown=shown,
-        foremost=foremost,
+        foremost=foremost_alarms(backend.workspace, alarmed),
         assets=len(every),
         states=Counter(status["state"] for status in every),
         waiting=sum(status["waiting_alarms"] for status in every),
@@ -49,113 +49,115 @@ def fleet(request: Request, desk: AtDesk, find: str = "", number: Number = 1) ->
         silent=[status["asset"] for status in every if status["silent"]],
         find=find,
         paging=_paging(number, len(found)),
-        workspace=desk.workspace.root,
+        workspace=backend.workspace.root,
     )
 
 
 @pages.get("/alarms")
 def list_alarms(
     request: Request,
-    desk: AtDesk,
-    show: inbox.Show = "waiting",
+    backend: WithBackend,
+    show: Show = "waiting",
     asset: str | None = None,
     number: Number = 1,
 ) -> Response:
-    found, total = desk.alarms(show, asset, (number - 1) * PAGE, PAGE)
+    found, total = backend.alarms(show, asset, (number - 1) * PAGE, PAGE)
     paging = _paging(number, total)
     return page(request, "alarms.html", alarms=found, show=show, asset=asset, paging=paging)
 
 
 @pages.get("/alarms/{number}")
-def show_alarm(request: Request, desk: AtDesk, number: int, shapley: bool = False) -> Response:
-    alarm, values = desk.alarm(number), None
+def show_alarm(
+    request: Request, backend: WithBackend, number: int, shapley: bool = False
+) -> Response:
+    alarm, values = backend.alarm(number), None
     if shapley:
-        with desk.with_models(alarm.asset) as workspace:
+        with backend.with_models(alarm.asset) as workspace:
             values = shapley_values(workspace, alarm)
     return page(
         request,
         "alarm.html",
         alarm=alarm,
         verdicts=[verdict for verdict in VERDICTS if verdict in verdicts_for(alarm.kind)],
-        plots=plots.of_alarm(desk, alarm),
+        plots=plots.of_alarm(backend, alarm),
         shapley=values,
-        **desk.background(alarm),
+        **backend.background(alarm),
     )
 
 
 @pages.get("/assets/{asset}")
 def show_asset(
     request: Request,
-    desk: AtDesk,
+    backend: WithBackend,
     asset: str,
     days: Annotated[int, Query(ge=0, le=36_500)] = 90,
     number: Number = 1,
 ) -> Response:
-    status = desk.asset(asset)
+    status = backend.asset(asset)
     if (name := fleet_of(asset, status["champion"])) and not status["error"]:
         return RedirectResponse(address("events", name))
-    found, total = desk.alarms("all", asset, (number - 1) * PAGE, PAGE)
+    found, total = backend.alarms("all", asset, (number - 1) * PAGE, PAGE)
     return page(
         request,
         "asset.html",
         one=status,
         days=days,
-        timeline=plots.timeline(desk, asset, days),
+        timeline=score_timeline(backend.workspace, asset, days),
         alarms=found,
         paging=_paging(number, total),
     )
 
 
 @pages.get("/assets/{asset}/models")
-def list_models(request: Request, desk: AtDesk, asset: str, number: Number = 1) -> Response:
-    found = desk.versions(asset)
+def list_models(request: Request, backend: WithBackend, asset: str, number: Number = 1) -> Response:
+    found = backend.versions(asset)
     return page(
         request,
         "models.html",
-        one=desk.asset(asset),
+        one=backend.asset(asset),
         versions=found["versions"][(number - 1) * PAGE : number * PAGE],
         by_hand=[change for change in found["history"] if change["by"] != GATE][-PAGE:],
-        earlier=desk.earlier_champion(asset),
+        earlier=backend.earlier_champion(asset),
         paging=_paging(number, len(found["versions"])),
-        tools={"mlflow": desk.mlflow, "prefect": desk.prefect},
+        tools={"mlflow": backend.mlflow, "prefect": backend.prefect},
     )
 
 
 @pages.get("/assets/{asset}/models/{version}/{tool}")
 def open_run(
-    desk: AtDesk, asset: str, version: int, tool: Literal["mlflow", "prefect"]
+    backend: WithBackend, asset: str, version: int, tool: Literal["mlflow", "prefect"]
 ) -> Response:
-    return RedirectResponse(desk.run_address(asset, version, tool))
+    return RedirectResponse(backend.run_address(asset, version, tool))
 
 
 @pages.get("/assets/{asset}/report")
-def report(desk: AtDesk, asset: str) -> Response:
-    desk.asset(asset)
-    with desk.with_models(asset) as workspace:
-        document = stored_report(workspace, Job.of(asset, workspace.root, desk.config))
+def report(backend: WithBackend, asset: str) -> Response:
+    backend.asset(asset)
+    with backend.with_models(asset) as workspace:
+        document = stored_report(workspace, Job.of(asset, workspace.root, backend.config))
     # A report carries its scripts inline, so it is kept apart from the console's origin.
     policy = "sandbox allow-scripts allow-modals; frame-ancestors 'none'"
     return HTMLResponse(document, headers={"Content-Security-Policy": policy})
 
 
 @pages.get("/events")
-def list_fleets(request: Request, desk: AtDesk) -> Response:
-    if len(names := desk.fleets()) == 1:
+def list_fleets(request: Request, backend: WithBackend) -> Response:
+    if len(names := backend.fleets()) == 1:
         return RedirectResponse(address("events", names[0]))
-    fleets = [one for one in desk.fleet() if fleet_of(one["asset"], one["champion"]) in names]
+    fleets = [one for one in backend.fleet() if fleet_of(one["asset"], one["champion"]) in names]
     return page(request, "fleets.html", fleets=fleets)
 
 
 @pages.get("/events/{name}")
 def show_findings(
     request: Request,
-    desk: AtDesk,
+    backend: WithBackend,
     name: str,
     unit: str | None = None,
     code: str | None = None,
     number: Number = 1,
 ) -> Response:
-    survey, unit, code = desk.survey(name), unit or None, code or None
+    survey, unit, code = backend.survey(name), unit or None, code or None
     findings, _ = survey.about(unit, code)
     link = partial(_cell_address, name)
     return page(

@@ -13,28 +13,28 @@ from ..infra.environment import LOOPBACK
 from ..infra.workspace import Workspace
 from ..settings.config import Config
 from .app import console_app
-from .backend import Desk
+from .backend import Backend
 from .guard import token_for
 
 
 @dataclass
 class RunningConsole:
     url: str
-    desk: Desk
+    backend: Backend
     thread: threading.Thread
 
     def link(self, prefect: str | None, mlflow: str | None) -> None:
         """Say where the UIs are that this command started. The console only links to them."""
-        self.desk.prefect = self.desk.prefect or prefect
-        self.desk.mlflow = self.desk.mlflow or mlflow
+        self.backend.prefect = self.backend.prefect or prefect
+        self.backend.mlflow = self.backend.mlflow or mlflow
 
 
 @contextmanager
 def console_server(workspace: Workspace, config: Config) -> Iterator[RunningConsole]:
     host = config.console.host
-    token, desk = token_for(host), Desk(workspace, config)
+    token, backend = token_for(host), Backend(workspace, config)
     settings = uvicorn.Config(
-        console_app(desk, token),
+        console_app(backend, token),
         log_config=None,
         access_log=False,
         lifespan="off",
@@ -48,7 +48,7 @@ def console_server(workspace: Workspace, config: Config) -> Iterator[RunningCons
         thread.start()
         name = {"0.0.0.0": LOOPBACK, "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
         try:
-            yield RunningConsole(f"http://{name}:{listener.getsockname()[1]}", desk, thread)
+            yield RunningConsole(f"http://{name}:{listener.getsockname()[1]}", backend, thread)
         finally:
             server.should_exit = True
             thread.join(5)

@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import sqlite3
 import tempfile
 import threading
 import time
@@ -15,18 +14,16 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-import sqlalchemy as sa
-
-from ...errors import UnavailableError, WheeltapError
+from ...errors import UnavailableError, UnexplainedError, WheeltapError
 from ...models.model import Model
 from ...models.stored import Stored
 from .. import diagnosis, environment, model_files
-from ..files import sync
+from ..files import LockingFolder, sync
 from ..model_files import DamagedModelError
 from ..secrets import without_secrets
 from ..sqlite_files import sqlalchemy_url
-from ..workspace import Workspace
-from . import embedded
+from . import embedded, internals
+from .database import SQL_ERRORS, has_tables
 from .requirement import own_requirement
 from .run_record import RunRecord
 
@@ -57,7 +54,7 @@ class NoStoreError(WheeltapError):
 class Registry:
     """Whoever registers a version or moves an alias holds the asset's lock."""
 
-    def __init__(self, workspace: Workspace, *, prepare: bool = True) -> None:
+    def __init__(self, workspace: LockingFolder, *, prepare: bool = True) -> None:
         """Without `prepare` the store must exist, and opening it changes nothing."""
         self._workspace = workspace
         self._external = os.environ.get("MLFLOW_TRACKING_URI")
@@ -71,8 +68,12 @@ class Registry:
             if prepare and not self._external:
                 embedded.prepare(workspace)
             elif scheme.startswith("http"):
-                _reach_server(self.uri)
-            elif scheme.startswith(_DATABASES) and not _has_tables(self.uri) and not prepare:
+                internals.reach_server(self.uri, _PATIENCE)
+            elif (
+                scheme.startswith(_DATABASES)
+                and not has_tables(self.uri, _PATIENCE)
+                and not prepare
+            ):
                 raise NoStoreError(without_secrets(f"There is no MLflow store at {self.uri}."))
             self._client = mlflow.MlflowClient(self.uri, self.uri)
 
@@ -261,16 +262,23 @@ class Registry:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 yield
-        except (MlflowException, sqlite3.Error, sa.exc.SQLAlchemyError) as error:
-            if self._external:
-                found = diagnosis.of_sqlite(error, self.uri, "Restore it from a backup.")
-                remedy = "Check that it is up, and MLFLOW_TRACKING_URI or `mlflow` under [servers]."
-            else:
-                database = embedded.database_of(self._workspace)
-                found = diagnosis.of_sqlite(error, database, embedded.IF_DAMAGED)
-                remedy = diagnosis.DOCTOR
-            message = found or f"MLflow at {self.uri} failed: {_cause(error)}. {remedy}"
-            raise UnavailableError(without_secrets(message)) from None
+        except (MlflowException, *SQL_ERRORS) as error:
+            raise self._in_our_words(error) from None
+
+    def _in_our_words(self, error: Exception) -> UnavailableError:
+        if self._external:
+            known = diagnosis.of_sqlite(error, self.uri, "Restore it from a backup.")
+        else:
+            database = embedded.database_of(self._workspace)
+            known = diagnosis.of_sqlite(error, database, embedded.IF_DAMAGED)
+        if known:
+            return UnavailableError(without_secrets(known))
+        cause = without_secrets(f"MLflow at {self.uri} failed: {_cause(error)}.")
+        if not self._external:
+            return UnexplainedError(cause)
+        return UnavailableError(
+            f"{cause} Check that it is up, and MLFLOW_TRACKING_URI or `mlflow` under [servers]."
+        )
 
 
 @contextmanager
@@ -289,27 +297,6 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 def _parameter_text(value: Any) -> str:
     return (value if isinstance(value, str) else json.dumps(value, default=str))[:5_000]
-
-
-def _reach_server(uri: str) -> None:
-    """MLflow's own calls would wait minutes for a server that is down."""
-    from mlflow.utils.credentials import get_default_host_creds
-    from mlflow.utils.rest_utils import http_request
-
-    reach: Any = get_default_host_creds
-    ask: Any = http_request
-    ask(reach(uri), "/health", "GET", max_retries=0, timeout=_PATIENCE, raise_on_status=False)
-
-
-def _has_tables(uri: str) -> bool:
-    """MLflow would try a database that is down ten times, over minutes."""
-    url = sa.make_url(uri)
-    waits = url.get_backend_name() in ("postgresql", "mysql")
-    options = {"connect_timeout": _PATIENCE} if waits else {}
-    if url.get_backend_name() == "sqlite" and not Path(url.database or "").exists():
-        return False
-    engine = sa.create_engine(url, connect_args=options, poolclass=sa.NullPool)
-    return sa.inspect(engine).has_table("experiments")
 
 
 def _cause(error: BaseException) -> str:

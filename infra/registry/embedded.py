@@ -5,14 +5,13 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
 from ...errors import InputError
-from ..files import replacing, sweep
+from ..files import LockingFolder, replacing, sweep
 from ..sqlite_files import code_of, sqlalchemy_url
-from ..workspace import Workspace
-from .database import bring_up_to_date
+from . import internals
+from .database import bring_up_to_date, run_migrations
 
 IF_DAMAGED = (
     "Restore its folder from a backup, or move that away and train each asset again; alarms and "
@@ -27,15 +26,15 @@ _PATH_COLUMNS = {
 }
 
 
-def database_of(workspace: Workspace) -> Path:
+def database_of(workspace: LockingFolder) -> Path:
     return workspace.root / "mlflow" / "mlflow.db"
 
 
-def artifacts_of(workspace: Workspace) -> Path:
+def artifacts_of(workspace: LockingFolder) -> Path:
     return workspace.root / "mlflow" / "artifacts"
 
 
-def prepare(workspace: Workspace) -> None:
+def prepare(workspace: LockingFolder) -> None:
     """Create the store, or have it follow an upgrade of MLflow and a move of the workspace."""
     database, artifacts = database_of(workspace), artifacts_of(workspace).as_uri()
     if not database.exists():
@@ -57,16 +56,7 @@ def prepare(workspace: Workspace) -> None:
         _follow_move(database, artifacts)
 
 
-def has_installed_schema(database: Path) -> bool:
-    from mlflow.store.db import utils
-
-    mlflow: Any = utils
-    with closing(sqlite3.connect(database, timeout=60)) as connection:
-        found = connection.execute("SELECT version_num FROM alembic_version").fetchall()
-    return found == [(mlflow._get_latest_schema_revision(),)]
-
-
-def own_copy(workspace: Workspace, uri: str) -> Path | None:
+def own_copy(workspace: LockingFolder, uri: str) -> Path | None:
     """Where an artifact lies in this workspace, wherever and on whatever system it was stored."""
     _, found, rest = unquote(uri).replace("\\", "/").rpartition(f"{_ARTIFACTS}/")
     return artifacts_of(workspace) / rest if found and uri.startswith("file:") else None
@@ -85,9 +75,8 @@ def _unless_read_only() -> Iterator[None]:
 
 
 def _create(database: Path, artifacts: str) -> None:
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-    SqlAlchemyStore(sqlalchemy_url(database), artifacts).engine.dispose()  # type: ignore[no-untyped-call]
+    if not internals.create_store(sqlalchemy_url(database), artifacts):
+        run_migrations(database)
 
 
 def _follow_move(database: Path, artifacts: str) -> None:

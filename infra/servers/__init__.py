@@ -1,1 +1,1 @@
-"""The servers that Wheeltap starts for itself, on loopback, and never leaves behind."""
+"""The servers: those that Wheeltap starts on loopback and never leaves behind, and a user's."""

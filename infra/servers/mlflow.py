@@ -1,11 +1,16 @@
 """MLflow's UI over the workspace's own store."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..registry import internals
+from ..registry.embedded import artifacts_of
 from ..workspace import Workspace
 from .child import Child
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -14,17 +19,13 @@ def mlflow_ui(workspace: Workspace, port: int) -> Iterator[Child | None]:
     if os.environ.get("MLFLOW_TRACKING_URI"):
         yield None
         return
-    uri = workspace.registry.uri
-    from mlflow.server import constants
-
-    settings = {
-        constants.BACKEND_STORE_URI_ENV_VAR: uri,
-        constants.REGISTRY_STORE_URI_ENV_VAR: uri,
-        constants.ARTIFACT_ROOT_ENV_VAR: (workspace.root / "mlflow" / "artifacts").as_uri(),
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-    }
-    log = workspace.folder("logs") / "mlflow.log"
-    child = Child("MLflow", f"{__package__}.mlflow_host", port, log, settings)
+    settings = internals.ui_environment(workspace.registry.uri, artifacts_of(workspace).as_uri())
+    if settings is None:
+        log.warning("The UI of this MLflow cannot be started from here. Run `mlflow server`.")
+        yield None
+        return
+    output = workspace.folder("logs") / "mlflow.log"
+    child = Child("MLflow", f"{__package__}.mlflow_host", port, output, settings)
     try:
         yield child
     finally:

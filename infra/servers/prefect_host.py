@@ -1,6 +1,5 @@
 """The child process that serves Prefect's API from the workspace's SQLite file."""
 
-import asyncio
 import gc
 import os
 import sqlite3
@@ -13,18 +12,17 @@ from filelock import FileLock
 from ..files import replacing
 from ..sqlite_files import set_aside_if_damaged
 from .child import end_with_parent, serve
+from .prefect_internals import server_app, upgrade_database
 
 
 def _migrate(home: Path) -> None:
     """A kill half-way breaks the database, so each attempt starts from a copy of what was there."""
-    from prefect.server.database import provide_database_interface
-
     database, before = home / "prefect.db", home / "before-migration.db"
     if not before.exists():
         with replacing(before) as scratch:
             _copy(database, scratch)
     _copy(before, database)
-    asyncio.run(provide_database_interface().create_db())
+    upgrade_database()
     before.unlink()
 
 
@@ -45,9 +43,7 @@ def main() -> None:
             marker.unlink(missing_ok=True)
             _migrate(home)
             marker.touch()
-    from prefect.server.api.server import create_app
-
-    app = create_app(ephemeral=os.environ["PREFECT_SERVER_UI_ENABLED"] == "false", final=True)
+    app = server_app(temporary=os.environ["PREFECT_SERVER_UI_ENABLED"] == "false")
     gc.freeze()
     gc.enable()
     serve(app)

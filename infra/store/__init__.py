@@ -1,11 +1,9 @@
 """Wheeltap's own SQL store: assets, alarms, versions, the audit trail and the outbox.
 
-Each module holds the statements for one subject, as functions of a connection, so that a caller
-can join several in one transaction.
+Each module holds the statements for one subject, as functions of a `Transaction`, so that a service
+can join several in one. No SQL is written outside this package.
 """
 
-from sqlalchemy import Connection
+from .database import Store, Transaction
 
-from .database import Store
-
-__all__ = ["Connection", "Store"]
+__all__ = ["Store", "Transaction"]

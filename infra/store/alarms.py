@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from ...errors import InputError
-from .database import from_column, to_column, wall_clock
+from ...errors import NotFoundError
+from ...models.alarms.kinds import DECLARED, Kind, Traits, traits_of
+from ...models.alarms.meanings import HARMLESS, Verdict
+from .database import Transaction, from_column, to_column, wall_clock
 from .tables import alarms, assets
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class AlarmRecord:
     id: int
     asset: str
     key: str
-    kind: str
+    kind: Kind
     start: datetime
     raised_at: datetime
     end: datetime
@@ -34,7 +36,7 @@ class AlarmRecord:
     peak: float | None
     sensor: str | None
     version: int | None
-    verdict: str | None
+    verdict: Verdict | None
     judged_by: str | None
     note: str | None
     details: dict[str, Any]
@@ -54,13 +56,28 @@ class AlarmRecord:
     readings: dict[str, dict[str, Any]] | None = None
 
     @property
+    def traits(self) -> Traits:
+        """How alarms of its kind are treated."""
+        return traits_of(self.kind)
+
+    @property
+    def harmless(self) -> bool:
+        """Whether its verdict says that the machine was fine."""
+        return self.verdict in HARMLESS
+
+    @property
+    def judged_automatically(self) -> bool:
+        """Whether it has a verdict that no user gave."""
+        return bool(self.verdict) and self.judged_by == "auto"
+
+    @property
     def shelved(self) -> bool:
         return self.shelved_until is not None and to_column(self.shelved_until) > wall_clock()
 
     @property
     def waiting(self) -> bool:
         """Whether nobody has acknowledged, judged or shelved it. See also `is_waiting`."""
-        return not (self.acknowledged_at or self.verdict or self.shelved or self.kind == "overhaul")
+        return not (self.acknowledged_at or self.verdict or self.shelved or self.traits.declared)
 
     def alarm(self) -> "Alarm":
         import pandas as pd
@@ -78,10 +95,10 @@ def is_shelved() -> sa.ColumnElement[bool]:
 
 def is_waiting() -> sa.ColumnElement[bool]:
     untouched = alarms.c.acknowledged_at.is_(None), alarms.c.verdict.is_(None)
-    return sa.and_(*untouched, ~is_shelved(), alarms.c.kind != "overhaul")
+    return sa.and_(*untouched, ~is_shelved(), alarms.c.kind.not_in(DECLARED))
 
 
-def find(connection: sa.Connection, *where: Any, **equal: Any) -> list[AlarmRecord]:
+def find(transaction: Transaction, *where: Any, **equal: Any) -> list[AlarmRecord]:
     """The alarms that meet the conditions and whose columns have these values, oldest first."""
     query = (
         sa.select(alarms, assets.c.zone)
@@ -89,7 +106,7 @@ def find(connection: sa.Connection, *where: Any, **equal: Any) -> list[AlarmReco
         .where(*where, *(alarms.c[name] == value for name, value in equal.items()))
         .order_by(alarms.c.raised_at, alarms.c.id)
     )
-    return [_record(dict(row)) for row in connection.execute(query).mappings()]
+    return [_record(dict(row)) for row in transaction.sql.execute(query).mappings()]
 
 
 def _record(row: dict[str, Any]) -> AlarmRecord:
@@ -100,13 +117,13 @@ def _record(row: dict[str, Any]) -> AlarmRecord:
     return AlarmRecord(**row)
 
 
-def get(connection: sa.Connection, number: int) -> AlarmRecord:
-    if not (0 < number <= _LARGEST_ID and (found := find(connection, id=number))):
-        raise InputError(f"There is no alarm {number}. `wheeltap alarms list` shows their ids.")
+def get(transaction: Transaction, number: int) -> AlarmRecord:
+    if not (0 < number <= _LARGEST_ID and (found := find(transaction, id=number))):
+        raise NotFoundError(f"There is no alarm {number}. `wheeltap alarms list` shows their ids.")
     return found[0]
 
 
-def save(connection: sa.Connection, asset: str, changed: Iterable["Alarm"]) -> list[AlarmRecord]:
+def save(transaction: Transaction, asset: str, changed: Iterable["Alarm"]) -> list[AlarmRecord]:
     """Store alarms by their keys, and return those that are new.
 
     A verdict or a severity that a user has stored meanwhile stays. An alarm that comes back while
@@ -115,35 +132,95 @@ def save(connection: sa.Connection, asset: str, changed: Iterable["Alarm"]) -> l
     new = []
     for alarm in changed:
         values = {name: to_column(value) for name, value in vars(alarm).items()}
-        if stored := find(connection, asset=asset, key=alarm.key):
-            _change(connection, stored[0].id, values)
+        if stored := find(transaction, asset=asset, key=alarm.key):
+            _change(transaction, stored[0].id, values)
         else:
-            shelf = _shelf(connection, asset, values)
-            connection.execute(sa.insert(alarms).values(asset=asset, shelved_until=shelf, **values))
-            new += find(connection, asset=asset, key=alarm.key)
+            shelf = _shelf(transaction, asset, values)
+            transaction.sql.execute(
+                sa.insert(alarms).values(asset=asset, shelved_until=shelf, **values)
+            )
+            new += find(transaction, asset=asset, key=alarm.key)
     return new
 
 
-def _change(connection: sa.Connection, number: int, values: dict[str, Any]) -> None:
+def _change(transaction: Transaction, number: int, values: dict[str, Any]) -> None:
     values.pop("severity", None)
     judged = {name: values.pop(name, None) for name in _OF_A_VERDICT}
-    update(connection, number, **values)
+    update(transaction, number, **values)
     row = sa.update(alarms).where(alarms.c.id == number)
-    connection.execute(row.where(alarms.c.judged_by.is_distinct_from("user")), judged)
+    transaction.sql.execute(row.where(alarms.c.judged_by.is_distinct_from("user")), judged)
     if judged["after_repair"] is not None:
         same_repair = alarms.c.repaired_at == judged["repaired_at"]
-        connection.execute(row.where(same_repair), {"after_repair": judged["after_repair"]})
+        transaction.sql.execute(row.where(same_repair), {"after_repair": judged["after_repair"]})
 
 
-def _shelf(connection: sa.Connection, asset: str, values: dict[str, Any]) -> datetime | None:
+def _shelf(transaction: Transaction, asset: str, values: dict[str, Any]) -> datetime | None:
     alike = [alarms.c[name] == values.get(name) for name in ("kind", "sensor", "rule")]
     query = sa.select(sa.func.max(alarms.c.shelved_until))
-    until: datetime | None = connection.scalar(
+    until: datetime | None = transaction.sql.scalar(
         query.where(alarms.c.asset == asset, is_shelved(), *alike)
     )
     return until
 
 
-def update(connection: sa.Connection, number: int, **values: Any) -> None:
+def update(transaction: Transaction, number: int, **values: Any) -> None:
     values = {name: to_column(value) for name, value in values.items()}
-    connection.execute(sa.update(alarms).where(alarms.c.id == number).values(values))
+    transaction.sql.execute(sa.update(alarms).where(alarms.c.id == number).values(values))
+
+
+def waiting(transaction: Transaction, **equal: Any) -> list[AlarmRecord]:
+    """List the alarms that nobody has acknowledged, judged or shelved, oldest first."""
+    return find(transaction, is_waiting(), **equal)
+
+
+def shelved(transaction: Transaction) -> list[AlarmRecord]:
+    """List the alarms that are on the shelf now, oldest first."""
+    return find(transaction, is_shelved())
+
+
+def add(transaction: Transaction, asset: str, key: str, **values: Any) -> AlarmRecord:
+    """Store a new alarm from its columns' values."""
+    values = {name: to_column(value) for name, value in values.items()}
+    transaction.sql.execute(sa.insert(alarms).values(asset=asset, key=key, **values))
+    return find(transaction, asset=asset, key=key)[0]
+
+
+def count_raised(transaction: Transaction) -> int:
+    """Count all the alarms so far, without the records of work that users entered."""
+    query = sa.select(sa.func.count()).where(alarms.c.kind.not_in(DECLARED)).select_from(alarms)
+    return transaction.sql.scalar(query) or 0
+
+
+def earlier_of_its_kind(
+    transaction: Transaction, alarm: AlarmRecord, most: int
+) -> list[AlarmRecord]:
+    """List the latest `most` of its own asset, of any asset, and of those that a user judged."""
+    column = alarms.c
+    raised = transaction.sql.scalar(sa.select(column.raised_at).where(column.id == alarm.id))
+    latest = (
+        sa.select(column.id)
+        .where(column.kind == alarm.kind, column.id != alarm.id, column.raised_at <= raised)
+        .order_by(column.id.desc())
+        .limit(most)
+    )
+    groups = (column.asset == alarm.asset, sa.true(), column.judged_by == "user")
+    return find(transaction, sa.or_(*(column.id.in_(latest.where(group)) for group in groups)))
+
+
+def take_for_reminder(
+    transaction: Transaction, severity: str, interval: timedelta | None
+) -> list[AlarmRecord]:
+    """Return all waiting alarms of a severity if a reminder of any is due, and note that reminder.
+
+    One is due after `interval`, and when an alarm has come off the shelf.
+    """
+    now = wall_clock()
+    due = alarms.c.shelved_until > alarms.c.notified_at
+    if interval is not None:
+        due |= alarms.c.notified_at <= now - interval
+    unanswered = sa.and_(is_waiting(), alarms.c.severity == severity)
+    if not transaction.sql.scalar(sa.select(alarms.c.id).where(unanswered, due).limit(1)):
+        return []
+    found = find(transaction, unanswered)
+    transaction.sql.execute(sa.update(alarms).where(unanswered).values(notified_at=now))
+    return found

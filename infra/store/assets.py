@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from .database import from_column, to_column
+from .database import Transaction, from_column, to_column
 from .tables import assets, drifts
 
 if TYPE_CHECKING:
@@ -38,9 +38,9 @@ class AssetRecord:
     """Why the latest run failed, if it did."""
 
 
-def _records(connection: sa.Connection, *where: Any) -> list[AssetRecord]:
+def _records(transaction: Transaction, *where: Any) -> list[AssetRecord]:
     columns = [column for column in assets.c if column.name not in _STATE]
-    rows = connection.execute(sa.select(*columns).where(*where).order_by(assets.c.name))
+    rows = transaction.sql.execute(sa.select(*columns).where(*where).order_by(assets.c.name))
     records = [AssetRecord(**row) for row in rows.mappings()]
     for record in records:
         record.last_data = from_column(record.last_data, record.zone)
@@ -49,54 +49,56 @@ def _records(connection: sa.Connection, *where: Any) -> list[AssetRecord]:
     return records
 
 
-def get(connection: sa.Connection, name: str) -> AssetRecord | None:
-    return next(iter(_records(connection, assets.c.name == name)), None)
+def get(transaction: Transaction, name: str) -> AssetRecord | None:
+    return next(iter(_records(transaction, assets.c.name == name)), None)
 
 
-def every(connection: sa.Connection) -> list[AssetRecord]:
-    return _records(connection)
+def every(transaction: Transaction) -> list[AssetRecord]:
+    return _records(transaction)
 
 
-def trained(connection: sa.Connection) -> list[AssetRecord]:
+def trained(transaction: Transaction) -> list[AssetRecord]:
     """The assets that have a champion."""
-    return _records(connection, assets.c.champion.is_not(None))
+    return _records(transaction, assets.c.champion.is_not(None))
 
 
-def update(connection: sa.Connection, name: str, **values: Any) -> None:
+def update(transaction: Transaction, name: str, **values: Any) -> None:
     """Set some columns of the asset's row, which is made if there is none."""
     values = {column: to_column(value) for column, value in values.items()}
-    if not connection.execute(
+    if not transaction.sql.execute(
         sa.update(assets).where(assets.c.name == name).values(values)
     ).rowcount:
-        connection.execute(sa.insert(assets).values(name=name, **values))
+        transaction.sql.execute(sa.insert(assets).values(name=name, **values))
 
 
-def save_watch(connection: sa.Connection, name: str, watch: object) -> None:
+def save_watch(transaction: Transaction, name: str, watch: object) -> None:
     import safetensors.numpy
 
     from ...models.stored import pack
 
     document, arrays = pack(watch)
-    update(connection, name, watch=document, watch_arrays=safetensors.numpy.save(arrays))
+    update(transaction, name, watch=document, watch_arrays=safetensors.numpy.save(arrays))
 
 
-def load_watch(connection: sa.Connection, name: str) -> Any:
+def load_watch(transaction: Transaction, name: str) -> Any:
     """What `save_watch` was last given, or None."""
     import safetensors.numpy
 
     from ...models.stored import unpack
 
     query = sa.select(assets.c.watch, assets.c.watch_arrays).where(assets.c.name == name)
-    if (row := connection.execute(query).first()) is None or row.watch is None:
+    if (row := transaction.sql.execute(query).first()) is None or row.watch is None:
         return None
     return unpack(row.watch, safetensors.numpy.load(bytes(row.watch_arrays)))
 
 
-def files_read(connection: sa.Connection, name: str) -> Any:
+def files_read(transaction: Transaction, name: str) -> Any:
     """What the latest run noted of the files that it read, or None."""
-    return connection.scalar(sa.select(assets.c.files_read).where(assets.c.name == name))
+    return transaction.sql.scalar(sa.select(assets.c.files_read).where(assets.c.name == name))
 
 
-def add_drift(connection: sa.Connection, name: str, drift: "Drift") -> None:
+def add_drift(transaction: Transaction, name: str, drift: "Drift") -> None:
     times = {"at": to_column(drift.at), "since": to_column(drift.since)}
-    connection.execute(sa.insert(drifts).values(asset=name, sensors=list(drift.sensors), **times))
+    transaction.sql.execute(
+        sa.insert(drifts).values(asset=name, sensors=list(drift.sensors), **times)
+    )

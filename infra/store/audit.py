@@ -1,16 +1,26 @@
 """The audit trail: who changed a champion or a verdict, when and why. It only grows."""
 
-import getpass
 from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 from typing import Any
 
 import sqlalchemy as sa
 
-from .database import from_column, wall_clock
+from .database import Transaction, from_column, wall_clock
 from .tables import audit
 
-UNDONE = "verdict undone"
+
+class Action(StrEnum):
+    """The entries that later decisions depend on. Any other action is only shown.
+
+    The values are stored, and have been since release 0.1.0, so they are codes and never reworded.
+    """
+
+    PROMOTED = "promoted"
+    HELD = "held"
+    ROLLED_BACK = "rolled back"
+    VERDICT_UNDONE = "verdict undone"
 
 
 @dataclass
@@ -23,46 +33,41 @@ class Entry:
     reason: str
 
 
-def current_user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
-
-
 def storable(note: str | None) -> str:
     """PostgreSQL takes no NUL in a text, and no database takes half a character."""
     return (note or "").replace("\0", "").encode(errors="replace").decode().strip()
 
 
 def add(
-    connection: sa.Connection, asset: str, by: str, action: str, reason: str, **subject: Any
+    transaction: Transaction, asset: str, by: str, action: str, reason: str, **subject: Any
 ) -> None:
     """`subject` has the `version` or the `alarm` that the entry is about.
 
     An entry that can be undone has `before` too, and those of one command share their `at`.
     """
-    values = {"asset": asset, "at": wall_clock(), "by": by, "action": action, "reason": reason}
-    connection.execute(sa.insert(audit).values(values | subject))
+    values = {"asset": asset, "at": wall_clock(), "by": by, "action": str(action), "reason": reason}
+    transaction.sql.execute(sa.insert(audit).values(values | subject))
 
 
-def standing_verdicts(connection: sa.Connection, alarm: int | None = None) -> list[Any]:
+def standing_verdicts(transaction: Transaction, alarm: int | None = None) -> list[Any]:
     """The entries of verdicts that were not undone, oldest first: `alarm`, `at`, `by`, `before`."""
-    query = sa.select(audit).where(sa.or_(audit.c.before.is_not(None), audit.c.action == UNDONE))
+    query = sa.select(audit).where(
+        sa.or_(audit.c.before.is_not(None), audit.c.action == Action.VERDICT_UNDONE.value)
+    )
     if alarm is not None:
         query = query.where(audit.c.alarm == alarm)
     stacks: dict[int, list[Any]] = {}
-    for row in connection.execute(query.order_by(audit.c.id)):
-        if row.action == UNDONE:
+    for row in transaction.sql.execute(query.order_by(audit.c.id)):
+        if row.action == Action.VERDICT_UNDONE.value:
             stacks[row.alarm].pop()
         else:
             stacks.setdefault(row.alarm, []).append(row)
     return sorted((row for stack in stacks.values() for row in stack), key=lambda row: row.id)
 
 
-def of(connection: sa.Connection, asset: str, alarm: int | None = None) -> list[Entry]:
+def of(transaction: Transaction, asset: str, alarm: int | None = None) -> list[Entry]:
     """The entries about one alarm, or else those about the asset's models, oldest first."""
     columns = [column for column in audit.c if column.name not in ("id", "asset", "before")]
     query = sa.select(*columns).where(audit.c.asset == asset, audit.c.alarm == alarm)
-    rows: Any = connection.execute(query.order_by(audit.c.id)).mappings()
+    rows: Any = transaction.sql.execute(query.order_by(audit.c.id)).mappings()
     return [Entry(**{**row, "at": from_column(row["at"], "UTC")}) for row in rows]

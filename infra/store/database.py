@@ -3,20 +3,19 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sqlalchemy as sa
 
 from ...errors import InputError, NewerFormatError, UnavailableError
 from ...settings.reading import parse_zone
 from ..diagnosis import of_sqlite
+from ..files import LockingFolder
 from ..secrets import without_secrets
 from .locks import advisory_lock, confirm_locks
-
-if TYPE_CHECKING:
-    from ..workspace import Workspace
 
 REVISION = "0002"
 VERSION_TABLE = "wheeltap_schema"
@@ -27,38 +26,52 @@ IF_DAMAGED = (
 )
 
 
+@dataclass(frozen=True)
+class Transaction:
+    """A handle that services pass to the store's functions. Only those use what is in it."""
+
+    sql: sa.Connection
+
+
 class Store:
     """SQLite in the workspace, or the database that WHEELTAP_DATABASE_URL names."""
 
-    def __init__(self, workspace: "Workspace", *, upgrade: bool = True) -> None:
+    def __init__(self, workspace: LockingFolder, *, upgrade: bool = True) -> None:
         embedded = sa.URL.create("sqlite", database=str(workspace.root / "wheeltap.db"))
         self.engine = _engine(os.environ.get("WHEELTAP_DATABASE_URL") or embedded)
-        with self.reading() as connection:
-            self.revision = found = _revision(connection)
+        with self.reading() as transaction:
+            self.revision = found = _revision(transaction.sql)
         if found is not None and found > REVISION:
             raise NewerFormatError("The alarm store", found, REVISION)
         if found != REVISION and upgrade:
             with (
                 workspace.file_lock("store"),
                 self.locked("the schema", lambda: None),
-                self.writing() as connection,
+                self.writing() as transaction,
             ):
-                _upgrade(connection)
+                _upgrade(transaction.sql)
             self.revision = REVISION
 
-    @contextmanager
-    def reading(self) -> Iterator[sa.Connection]:
-        with self._explained(), self.engine.connect() as connection:
-            yield connection
+    @property
+    def place(self) -> str:
+        """The store's file or URL, as it may be shown."""
+        if self.engine.name == "sqlite":
+            return str(self.engine.url.database)
+        return without_secrets(str(self.engine.url))
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
+    def reading(self) -> Iterator[Transaction]:
+        with self._explained(), self.engine.connect() as connection:
+            yield Transaction(connection)
+
+    @contextmanager
+    def writing(self) -> Iterator[Transaction]:
         """One transaction: all that is done in the block is stored, or none of it."""
         with self._explained(), self.engine.begin() as connection:
             if connection.dialect.name == "sqlite":
                 # Wait for other writers now: a reader that turns writer fails instead of waiting.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+            yield Transaction(connection)
             confirm_locks()
 
     @contextmanager

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from .database import wall_clock
+from .database import Transaction, wall_clock
 from .tables import chores
 
 
@@ -15,11 +15,11 @@ class Done(NamedTuple):
     """Whatever the chore counts, as it stood then."""
 
 
-def last(connection: sa.Connection, name: str) -> Done | None:
+def last(transaction: Transaction, name: str) -> Done | None:
     query = sa.select(chores.c.done_at, chores.c.tally).where(chores.c.name == name)
-    return next((Done(*row) for row in connection.execute(query).all()), None)
+    return next((Done(*row) for row in transaction.sql.execute(query).all()), None)
 
 
-def note(connection: sa.Connection, name: str, tally: int) -> None:
-    connection.execute(sa.delete(chores).where(chores.c.name == name))
-    connection.execute(sa.insert(chores).values(name=name, done_at=wall_clock(), tally=tally))
+def note(transaction: Transaction, name: str, tally: int) -> None:
+    transaction.sql.execute(sa.delete(chores).where(chores.c.name == name))
+    transaction.sql.execute(sa.insert(chores).values(name=name, done_at=wall_clock(), tally=tally))

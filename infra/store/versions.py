@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from .database import from_column, to_column
+from .database import Transaction, from_column, to_column
 from .tables import assets, versions
 
 
@@ -28,16 +28,34 @@ class VersionRecord:
     """The `dialect` and `units` of the export, so that later ones are read the same way."""
 
 
-def add(connection: sa.Connection, record: VersionRecord) -> None:
+def add(transaction: Transaction, record: VersionRecord) -> None:
     values = {name: to_column(value) for name, value in asdict(record).items()}
-    connection.execute(sa.insert(versions).values(values))
+    transaction.sql.execute(sa.insert(versions).values(values))
 
 
-def of(connection: sa.Connection, asset: str) -> dict[int, VersionRecord]:
-    zone = connection.scalar(sa.select(assets.c.zone).where(assets.c.name == asset))
+def of(transaction: Transaction, asset: str) -> dict[int, VersionRecord]:
+    zone = transaction.sql.scalar(sa.select(assets.c.zone).where(assets.c.name == asset))
     query = sa.select(versions).where(versions.c.asset == asset).order_by(versions.c.version)
-    records = [VersionRecord(**row) for row in connection.execute(query).mappings()]
+    records = [VersionRecord(**row) for row in transaction.sql.execute(query).mappings()]
     for record in records:
         record.trained_at = from_column(record.trained_at, zone)
         record.registered_at = from_column(record.registered_at, "UTC")
     return {record.version: record for record in records}
+
+
+def _of_champions(*columns: Any) -> Any:
+    is_champion = sa.and_(
+        assets.c.name == versions.c.asset, assets.c.champion == versions.c.version
+    )
+    return sa.select(*columns).join(assets, is_champion)
+
+
+def champions_trained_at(transaction: Transaction) -> dict[str, datetime]:
+    """Return the end of each champion's training data by asset, as the table holds it."""
+    rows = transaction.sql.execute(_of_champions(versions.c.asset, versions.c.trained_at))
+    return {row.asset: row.trained_at for row in rows}
+
+
+def champions_readings(transaction: Transaction) -> list[dict[str, Any]]:
+    """Return the `reading` of every asset's champion."""
+    return list(transaction.sql.scalars(_of_champions(versions.c.reading)))

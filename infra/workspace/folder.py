@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from ...errors import InputError, NewerFormatError, WheeltapError
+from ...errors import InputError, NewerFormatError, NoWorkspaceError, WheeltapError
 from .. import diagnosis
 from ..files import try_writing, write_json
 
@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 class Workspace:
     def __init__(self, root: Path, *, create: bool = False, check: bool = True) -> None:
         self.root = root.resolve()
-        diagnosis.suspect(self.root)
+        diagnosis.note_workspace(self.root)
         if not check:
             return
         marker = self.root / MARKER
@@ -49,7 +49,7 @@ class Workspace:
         elif (self.root / "wheeltap.db").exists():
             raise WheeltapError(f"{marker} is missing. {_IF_DAMAGED}")
         else:
-            raise InputError(
+            raise NoWorkspaceError(
                 f"There is no workspace in {self.root}. Train a model first (wheeltap train DATA "
                 "--asset NAME), or name another folder with --workspace."
             )

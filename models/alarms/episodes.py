@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from ...settings.severity import Severity
 from ..arrays import Flags, Floats, runs
 from ..stored import Stored
+from .kinds import Kind as Kind
 from .meanings import Verdict, meaning
-
-Kind = Literal["anomaly", "dead", "frozen", "silence", "overhaul", "events", "rule", "repair"]
 
 
 @dataclass(frozen=True)

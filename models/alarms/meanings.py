@@ -1,9 +1,16 @@
 """The one table of what each verdict means."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 Verdict = Literal["fault", "false", "drift", "new-normal", "sensor-fault", "repaired"]
+
+FAULT: Final = "fault"
+FALSE: Final = "false"
+DRIFT: Final = "drift"
+NEW_NORMAL: Final = "new-normal"
+SENSOR_FAULT: Final = "sensor-fault"
+REPAIRED: Final = "repaired"
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ MEANINGS: dict[Verdict | None, Meaning] = {
     "new-normal": Meaning(harmless=True, renews=True),
 }
 HARMLESS = tuple(verdict for verdict, means in MEANINGS.items() if means.harmless)
+FAILURES = tuple(verdict for verdict, means in MEANINGS.items() if means.failure)
 
 
 def meaning(verdict: Verdict | None) -> Meaning:

@@ -6,13 +6,10 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-import sqlalchemy as sa
-
 from ...errors import InputError, listing
-from ...infra.store import alarms, tables
+from ...infra.store import Transaction, alarms, versions
 from ...infra.store.alarms import AlarmRecord
 from ...infra.workspace import Workspace
-from ...models.explanations.likeness import LEAST_LIKENESS, likeness
 
 if TYPE_CHECKING:
     from ...models.alarms.episodes import Alarm
@@ -24,18 +21,17 @@ log = logging.getLogger(__name__)
 Explanations = dict[str, dict[str, Any]]
 """By the alarm's key."""
 
-_MOST_SIMILAR, _MOST_JUDGED = 3, 2
-_MOST_SEARCHED = 500
 
-
-def unstored(asset: "Asset", changed: Sequence["Alarm"]) -> list["Alarm"]:
+def explain_new(asset: "Asset", champion: "Champion", changed: Sequence["Alarm"]) -> Explanations:
+    """Explain those of a step's alarms that are not stored yet."""
     if not changed:
-        return []
-    with asset.store.reading() as connection:
-        return [a for a in changed if not alarms.find(connection, asset=asset.name, key=a.key)]
+        return {}
+    with asset.store.reading() as transaction:
+        new = [a for a in changed if not alarms.find(transaction, asset=asset.name, key=a.key)]
+    return _explain(asset, champion, new) if new else {}
 
 
-def explain_alarms(asset: "Asset", champion: "Champion", new: Sequence["Alarm"]) -> Explanations:
+def _explain(asset: "Asset", champion: "Champion", new: Sequence["Alarm"]) -> Explanations:
     """An alarm that cannot be explained gets a sentence that says so."""
     from ...models.explanations.explainer import KINDS, unexplained
 
@@ -53,57 +49,18 @@ def explain_alarms(asset: "Asset", champion: "Champion", new: Sequence["Alarm"])
     return found
 
 
-def attach(connection: sa.Connection, raised: AlarmRecord, explained: Explanations) -> None:
+def attach(transaction: Transaction, raised: AlarmRecord, explained: Explanations) -> None:
     """Keep a new alarm's explanation in its row, and in `raised`."""
     if raised.key in explained:
         raised.details = raised.details | {"explanation": explained[raised.key]}
-        alarms.update(connection, raised.id, details=raised.details)
-
-
-def seen_before(connection: sa.Connection, alarm: AlarmRecord) -> list[dict[str, Any]]:
-    """The earlier alarms most like this one, of any asset, and the next that someone judged."""
-    if not (own := alarm.details.get("explanation")):
-        return []
-    found = []
-    for other in _earlier(connection, alarm):
-        if theirs := other.details.get("explanation"):
-            alike = other.asset == alarm.asset if alarm.kind == "silence" else likeness(own, theirs)
-            if alike >= LEAST_LIKENESS:
-                found.append((round(float(alike), 2), other))
-    found.sort(key=lambda pair: (pair[0], _looked_into(pair[1]), pair[1].asset == alarm.asset))
-    found.reverse()
-    judged = [pair for pair in found[_MOST_SIMILAR:] if _looked_into(pair[1])]
-    facts = ("id", "asset", "start", "verdict", "judged_by", "note")
-    return [
-        {name: getattr(other, name) for name in facts}
-        | {"similarity": alike, "sentence": other.details["explanation"]["sentence"]}
-        for alike, other in found[:_MOST_SIMILAR] + judged[:_MOST_JUDGED]
-    ]
-
-
-def _earlier(connection: sa.Connection, alarm: AlarmRecord) -> list[AlarmRecord]:
-    """A bounded search: the latest of its own asset, of the fleet, and of those with a verdict."""
-    column = tables.alarms.c
-    raised = connection.scalar(sa.select(column.raised_at).where(column.id == alarm.id))
-    latest = (
-        sa.select(column.id)
-        .where(column.kind == alarm.kind, column.id != alarm.id, column.raised_at <= raised)
-        .order_by(column.id.desc())
-        .limit(_MOST_SEARCHED)
-    )
-    among = (column.asset == alarm.asset, sa.true(), column.judged_by == "user")
-    return alarms.find(connection, sa.or_(*(column.id.in_(latest.where(one)) for one in among)))
-
-
-def _looked_into(alarm: AlarmRecord) -> bool:
-    return bool(alarm.note or (alarm.verdict and alarm.judged_by == "user"))
+        alarms.update(transaction, raised.id, details=raised.details)
 
 
 def shapley_values(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
     """By the version that raised the alarm."""
     from ...models.explanations.explainer import Explainer
 
-    if alarm.kind != "anomaly" or alarm.version is None:
+    if not alarm.traits.scored or alarm.version is None:
         raise InputError(
             f"Shapley values share out a model's score, and alarm {alarm.id} has none: its kind is "
             f"{alarm.kind}. Leave out --shapley."
@@ -134,14 +91,12 @@ def _notices(asset: "Asset", champion: "Champion") -> list[str]:
     from ...models.explanations.components import unmatched
 
     if unknown := unmatched(champion.settings.components, champion.model.sensors):
-        with asset.store.reading() as connection:
-            unknown = unmatched({"": unknown}, _sensors_of_fleet(connection))
+        with asset.store.reading() as transaction:
+            unknown = unmatched({"": unknown}, _sensors_of_fleet(transaction))
     said = f"`components` names sensors that no asset has: {listing(unknown)}."
     return [said] if unknown else []
 
 
-def _sensors_of_fleet(connection: sa.Connection) -> list[str]:
-    versions, assets = tables.versions.c, tables.assets.c
-    reigning = sa.and_(assets.name == versions.asset, assets.champion == versions.version)
-    readings = connection.scalars(sa.select(versions.reading).join(tables.assets, reigning))
-    return list({name for one in readings for name in one.get("dialect", {}).get("sensors") or ()})
+def _sensors_of_fleet(transaction: Transaction) -> list[str]:
+    dialects = (reading.get("dialect", {}) for reading in versions.champions_readings(transaction))
+    return list({name for dialect in dialects for name in dialect.get("sensors") or ()})

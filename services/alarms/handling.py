@@ -5,10 +5,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection
-
 from ...errors import InputError, suggest
-from ...infra.store import alarms, audit
+from ...infra.store import Transaction, alarms, audit
 from ...infra.store.alarms import AlarmRecord
 from ...infra.store.database import wall_clock
 from ...infra.workspace import Workspace
@@ -78,16 +76,18 @@ def _shelve(
 
     A shelf that is ended keeps its time, so that the next run tells of what it hid.
     """
-    with workspace.store.writing() as connection:
-        named = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
-        kinds = {_likeness(record) for record in named}
-        likes = [a for a in alarms.find(connection, alarms.is_shelved()) if _likeness(a) in kinds]
-        changed = [record for record in named if until > datetime.now(UTC)] + likes
-        _apply(connection, [record.id for record in changed], by, action, note, shelved_until=until)
-        return [alarms.get(connection, record.id) for record in named]
+    with workspace.store.writing() as transaction:
+        named = [alarms.get(transaction, number) for number in dict.fromkeys(numbers)]
+        subjects = {_subject(record) for record in named}
+        alike = [other for other in alarms.shelved(transaction) if _subject(other) in subjects]
+        changed = named + alike if until > datetime.now(UTC) else alike
+        _apply(
+            transaction, [record.id for record in changed], by, action, note, shelved_until=until
+        )
+        return [alarms.get(transaction, record.id) for record in named]
 
 
-def _likeness(record: AlarmRecord) -> tuple[str | None, ...]:
+def _subject(record: AlarmRecord) -> tuple[str | None, ...]:
     return record.asset, record.kind, record.sensor, record.rule
 
 
@@ -114,12 +114,12 @@ def _handle(
     **values: Any,
 ) -> list[AlarmRecord]:
     """All of the alarms, or none if one does not exist."""
-    with workspace.store.writing() as connection:
-        return _apply(connection, numbers, by, action, note, **values)
+    with workspace.store.writing() as transaction:
+        return _apply(transaction, numbers, by, action, note, **values)
 
 
 def _apply(
-    connection: Connection,
+    transaction: Transaction,
     numbers: Sequence[int],
     by: str,
     action: str,
@@ -127,8 +127,8 @@ def _apply(
     **values: Any,
 ) -> list[AlarmRecord]:
     note = audit.storable(note)
-    records = [alarms.get(connection, number) for number in dict.fromkeys(numbers)]
+    records = [alarms.get(transaction, number) for number in dict.fromkeys(numbers)]
     for record in records:
-        alarms.update(connection, record.id, note=note or record.note, **values)
-        audit.add(connection, record.asset, by, action, note, alarm=record.id)
-    return [alarms.get(connection, record.id) for record in records]
+        alarms.update(transaction, record.id, note=note or record.note, **values)
+        audit.add(transaction, record.asset, by, action, note, alarm=record.id)
+    return [alarms.get(transaction, record.id) for record in records]

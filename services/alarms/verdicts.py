@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection
 
 from ...errors import InputError, suggest
-from ...infra.store import alarms, assets, audit
+from ...infra.store import Transaction, alarms, assets, audit
 from ...infra.store.alarms import AlarmRecord
 from ...infra.store.database import to_column, wall_clock
 from ...infra.workspace import Workspace
+from ...models.alarms.meanings import NEW_NORMAL, REPAIRED
 from ...models.alarms.verdicts import overhaul, with_verdict
 from ...models.frames import in_zone
 from ...settings.reading import parse_zone
@@ -24,7 +24,7 @@ _UNDONE = ("verdict", "judged_by", "verdict_by", "after_repair", "note", *_TIMES
 
 
 @dataclass
-class Ruling:
+class GivenVerdict:
     """What is said of one alarm. A `verdict` of None takes the last one back."""
 
     alarm: int
@@ -34,29 +34,31 @@ class Ruling:
     """By the data's clock. The default is the asset's latest row."""
 
 
-def give_verdicts(workspace: Workspace, rulings: Sequence[Ruling], by: str) -> list[AlarmRecord]:
+def give_verdicts(
+    workspace: Workspace, verdicts: Sequence[GivenVerdict], by: str
+) -> list[AlarmRecord]:
     """Record all of them, or none if one cannot stand."""
     now = wall_clock()
-    with workspace.store.writing() as connection:
-        return [_rule(connection, ruling, by, now) for ruling in rulings]
+    with workspace.store.writing() as transaction:
+        return [_record(transaction, given, by, now) for given in verdicts]
 
 
-def _rule(connection: Connection, ruling: Ruling, by: str, now: datetime) -> AlarmRecord:
-    record, note = alarms.get(connection, ruling.alarm), audit.storable(ruling.note)
-    repaired = ruling.verdict == "repaired"
-    at = _data_time(connection, record.asset, ruling.repaired_at) if repaired else None
+def _record(transaction: Transaction, given: GivenVerdict, by: str, now: datetime) -> AlarmRecord:
+    record, note = alarms.get(transaction, given.alarm), audit.storable(given.note)
+    repaired = given.verdict == REPAIRED
+    at = _data_time(transaction, record.asset, given.repaired_at) if repaired else None
     try:
-        judged = with_verdict(record.alarm(), ruling.verdict, at)
+        judged = with_verdict(record.alarm(), given.verdict, at)
     except InputError as error:
         raise InputError(f"Alarm {record.id}: {error}") from None
     said = {name: getattr(judged, name) for name in _UNDONE if hasattr(judged, name)}
     said |= {"verdict_by": by, "verdict_at": now, "note": note or record.note}
-    alarms.update(connection, record.id, **said)
+    alarms.update(transaction, record.id, **said)
     before = {name: to_column(getattr(record, name)) for name in _UNDONE}
     before |= {name: before[name].isoformat() for name in _TIMES if before[name]}
-    action = f"judged {ruling.verdict}" if ruling.verdict else "verdict taken back"
-    audit.add(connection, record.asset, by, action, note, alarm=record.id, at=now, before=before)
-    return alarms.get(connection, record.id)
+    action = f"judged {given.verdict}" if given.verdict else "verdict taken back"
+    audit.add(transaction, record.asset, by, action, note, alarm=record.id, at=now, before=before)
+    return alarms.get(transaction, record.id)
 
 
 def undo_verdicts(workspace: Workspace, numbers: Sequence[int], by: str) -> list[AlarmRecord]:
@@ -64,21 +66,21 @@ def undo_verdicts(workspace: Workspace, numbers: Sequence[int], by: str) -> list
 
     Without `numbers`, undo all the verdicts that `by` last gave in one go.
     """
-    with workspace.store.writing() as connection:
-        chosen = dict.fromkeys(numbers or _last_judged(connection, by))
-        return [_undo(connection, alarms.get(connection, number), by) for number in chosen]
+    with workspace.store.writing() as transaction:
+        chosen = dict.fromkeys(numbers or _last_judged(transaction, by))
+        return [_undo(transaction, alarms.get(transaction, number), by) for number in chosen]
 
 
-def _last_judged(connection: Connection, by: str) -> list[int]:
-    latest = {entry.alarm: entry for entry in audit.standing_verdicts(connection)}
+def _last_judged(transaction: Transaction, by: str) -> list[int]:
+    latest = {entry.alarm: entry for entry in audit.standing_verdicts(transaction)}
     if not (own := [entry for entry in latest.values() if entry.by == by]):
         raise InputError(f"{by} has given no verdict that could be undone. Name the alarms.")
     last = max(own, key=lambda entry: entry.id)
     return [entry.alarm for entry in own if entry.at == last.at]
 
 
-def _undo(connection: Connection, record: AlarmRecord, by: str) -> AlarmRecord:
-    if not (standing := audit.standing_verdicts(connection, record.id)):
+def _undo(transaction: Transaction, record: AlarmRecord, by: str) -> AlarmRecord:
+    if not (standing := audit.standing_verdicts(transaction, record.id)):
         raise InputError(
             f"Nobody has given alarm {record.id} a verdict. To take back an automatic one: "
             f"wheeltap alarms verdict {record.id} none"
@@ -88,9 +90,9 @@ def _undo(connection: Connection, record: AlarmRecord, by: str) -> AlarmRecord:
     # The verdict's note goes with it, but not one that was added since.
     if record.note != standing[-1].reason:
         before["note"] = record.note
-    alarms.update(connection, record.id, **before)
-    audit.add(connection, record.asset, by, audit.UNDONE, "", alarm=record.id)
-    return alarms.get(connection, record.id)
+    alarms.update(transaction, record.id, **before)
+    audit.add(transaction, record.asset, by, audit.Action.VERDICT_UNDONE, "", alarm=record.id)
+    return alarms.get(transaction, record.id)
 
 
 def declare_overhaul(
@@ -106,15 +108,15 @@ def declare_overhaul(
         known = history.read(span[1]).columns
         if sensor not in known:
             raise InputError(f"{asset} has no sensor {sensor!r}. {suggest(sensor, known)}")
-    with workspace.store.writing() as connection:
-        declared = overhaul(_data_time(connection, asset, at), sensor)
-        alarms.save(connection, asset, [replace(declared, verdict=None)])
-        number = alarms.find(connection, asset=asset, key=declared.key)[0].id
-        return _rule(connection, Ruling(number, "new-normal", note), by, wall_clock())
+    with workspace.store.writing() as transaction:
+        declared = overhaul(_data_time(transaction, asset, at), sensor)
+        alarms.save(transaction, asset, [replace(declared, verdict=None)])
+        number = alarms.find(transaction, asset=asset, key=declared.key)[0].id
+        return _record(transaction, GivenVerdict(number, NEW_NORMAL, note), by, wall_clock())
 
 
-def _data_time(connection: Connection, asset: str, at: datetime | None) -> pd.Timestamp:
-    record = assets.get(connection, asset)
+def _data_time(transaction: Transaction, asset: str, at: datetime | None) -> pd.Timestamp:
+    record = assets.get(transaction, asset)
     if record is None or (at := at or record.last_data) is None:
         raise InputError(f"{asset} has no data yet.")
     moment = in_zone(at, parse_zone(record.zone) if record.zone else None)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,10 +14,20 @@ from ...infra.readers.words import find_column, fold, vocabulary
 from ...infra.store import alarms
 from ...infra.store.alarms import AlarmRecord
 from ...infra.workspace import Workspace
+from ...models.alarms.meanings import (
+    DRIFT,
+    FAILURES,
+    FALSE,
+    FAULT,
+    HARMLESS,
+    NEW_NORMAL,
+    REPAIRED,
+    SENSOR_FAULT,
+)
 from ...models.alarms.verdicts import VERDICTS, with_verdict
 from ...models.frames import in_zone
 from ...settings import ReadSettings
-from .verdicts import Ruling, is_to_come
+from .verdicts import GivenVerdict, is_to_come
 
 _COLUMNS = {
     "alarm": "alarm alarm_id",
@@ -29,24 +39,24 @@ _COLUMNS = {
     "order": "order work_order wo wonum order_id order_number",
 }
 _WORDS = {
-    "fault": vocabulary("fault failure confirmed breakdown defect"),
-    "false": vocabulary("false false_alarm no_fault_found nff no_defect_found no_fault"),
+    FAULT: vocabulary("fault failure confirmed breakdown defect"),
+    FALSE: vocabulary("false false_alarm no_fault_found nff no_defect_found no_fault"),
     # An overhaul ended the alarm. As `new-normal`, the fault that led to it would be learnt.
-    "repaired": vocabulary("repaired repair fixed corrective cm overhaul overhauled"),
-    "sensor-fault": vocabulary("sensor_fault sensor_failure instrument_fault faulty_sensor"),
-    "new-normal": vocabulary("new_normal"),
-    "drift": vocabulary("drift"),
+    REPAIRED: vocabulary("repaired repair fixed corrective cm overhaul overhauled"),
+    SENSOR_FAULT: vocabulary("sensor_fault sensor_failure instrument_fault faulty_sensor"),
+    NEW_NORMAL: vocabulary("new_normal"),
+    DRIFT: vocabulary("drift"),
 }
-_OUTRANKED_BY: dict[str | None, tuple[str, ...]] = {
-    "fault": ("repaired",),
-    **dict.fromkeys(("false", "drift", "new-normal"), ("fault", "repaired")),
+_OUTRANKED_BY: dict[str | None, tuple[str | None, ...]] = {
+    FAULT: (REPAIRED,),
+    **dict.fromkeys(HARMLESS, FAILURES),
 }
 """A fault that is found at the second visit was there at the first, and must not be learnt."""
 _DAY = timedelta(days=1)
 
 
 @dataclass
-class Terms:
+class ImportOptions:
     """How to read the export."""
 
     within: timedelta
@@ -71,52 +81,68 @@ class Order:
 
 @dataclass
 class Matching:
-    rulings: list[Ruling] = field(default_factory=list)
+    verdicts: list[GivenVerdict] = field(default_factory=list)
     skipped: list[dict[str, Any]] = field(default_factory=list)
     """The `row` of each order that gives no verdict, counted from the first, and the `reason`."""
 
 
+class _Answer(NamedTuple):
+    """The verdict that the order in one row gives on one alarm."""
+
+    row: int
+    given: GivenVerdict
+
+
 def match_orders(
-    workspace: Workspace, source: str, settings: ReadSettings, terms: Terms
+    workspace: Workspace, source: str, settings: ReadSettings, options: ImportOptions
 ) -> Matching:
     """The verdicts that the orders imply. What a person said stays, so a repeat changes nothing."""
-    words = _known_words(terms)
-    orders = _orders(read_table(source, settings), terms)
-    with workspace.store.reading() as connection:
-        stored = alarms.find(connection)
-    by_id, by_asset = {alarm.id: alarm for alarm in stored}, dict[str, list[AlarmRecord]]()
-    for alarm in stored:
-        if alarm.kind != "overhaul" and not (alarm.verdict and alarm.judged_by == "auto"):
-            by_asset.setdefault(alarm.asset.casefold(), []).append(alarm)
-    said, reasons = dict[int, list[tuple[int, Ruling]]](), dict[int, str]()
-    # The first order after an alarm answered it, unless a later one found more.
+    words = _known_words(options)
+    orders = _orders(read_table(source, settings), options)
+    with workspace.store.reading() as transaction:
+        stored = alarms.find(transaction)
+    by_id = {alarm.id: alarm for alarm in stored}
+    by_asset = _answerable_by_asset(stored)
+    answers: dict[int, list[_Answer]] = {}
+    reasons: dict[int, str] = {}
     for order in sorted(orders, key=lambda order: str(order.closed or order.opened)):
-        verdict = words.get(fold(order.word)) if order.word else terms.verdict
-        meant = _meant(order, by_id, by_asset, terms.within)
-        rulings = [_ruling(order, alarm, verdict) for alarm in meant] if verdict else []
-        fitting = [ruling for ruling in rulings if _stands(by_id[ruling.alarm], ruling)]
-        for ruling in fitting:
-            earlier = said.setdefault(ruling.alarm, [])
-            if not earlier or ruling.verdict in _OUTRANKED_BY.get(earlier[-1][1].verdict, ()):
-                earlier.append((order.row, ruling))
+        verdict = words.get(fold(order.word)) if order.word else options.verdict
+        meant = _meant(order, by_id, by_asset, options.within)
+        verdicts = [_verdict_on(order, alarm, verdict) for alarm in meant] if verdict else []
+        fitting = [given for given in verdicts if _stands(by_id[given.alarm], given)]
+        for given in fitting:
+            earlier = answers.setdefault(given.alarm, [])
+            # The first order after an alarm answered it, unless a later one found more.
+            if not earlier or given.verdict in _OUTRANKED_BY.get(earlier[-1].given.verdict, ()):
+                earlier.append(_Answer(order.row, given))
         reasons[order.row] = _why_not(order, verdict, meant, bool(fitting))
-    given = [
+    accepted = [
         latest
-        for number, (*earlier, latest) in said.items()
-        if _may_judge(by_id[number], latest[1], [ruling for _, ruling in earlier])
+        for number, (*earlier, latest) in answers.items()
+        if _may_judge(by_id[number], latest.given, [answer.given for answer in earlier])
     ]
-    skipped = sorted(reasons.keys() - {row for row, _ in given})
+    skipped = sorted(reasons.keys() - {answer.row for answer in accepted})
     return Matching(
-        [ruling for _, ruling in given], [{"row": row, "reason": reasons[row]} for row in skipped]
+        [answer.given for answer in accepted],
+        [{"row": row, "reason": reasons[row]} for row in skipped],
     )
 
 
-def _known_words(terms: Terms) -> dict[str, str]:
-    for verdict in filter(None, [terms.verdict, *terms.words.values()]):
+def _answerable_by_asset(stored: Sequence[AlarmRecord]) -> dict[str, list[AlarmRecord]]:
+    """Group the alarms that a work order could be about by their asset's name, in lower case."""
+    by_asset: dict[str, list[AlarmRecord]] = {}
+    for alarm in stored:
+        if not (alarm.traits.declared or alarm.judged_automatically):
+            by_asset.setdefault(alarm.asset.casefold(), []).append(alarm)
+    return by_asset
+
+
+def _known_words(options: ImportOptions) -> dict[str, str]:
+    for verdict in filter(None, [options.verdict, *options.words.values()]):
         if verdict not in VERDICTS:
             raise InputError(f"Unknown verdict {verdict!r}. {suggest(str(verdict), VERDICTS)}")
     usual = {word: verdict for verdict, words in _WORDS.items() for word in words}
-    return usual | {fold(word): verdict for word, verdict in terms.words.items()}
+    return usual | {fold(word): verdict for word, verdict in options.words.items()}
 
 
 def _meant(
@@ -132,12 +158,12 @@ def _meant(
     return [named] if named and asset in ("", named.asset.casefold()) else []
 
 
-def _may_judge(alarm: AlarmRecord, ruling: Ruling, earlier: Sequence[Ruling]) -> bool:
+def _may_judge(alarm: AlarmRecord, given: GivenVerdict, earlier: Sequence[GivenVerdict]) -> bool:
     """A confirmed fault may still turn out repaired, and an `earlier` order's verdict may go."""
     if alarm.verdict is None or alarm.judged_by == "auto":
-        return ruling.verdict != alarm.verdict
+        return given.verdict != alarm.verdict
     imported = alarm.note and (alarm.verdict, alarm.note) in [(r.verdict, r.note) for r in earlier]
-    return bool(imported) or (alarm.verdict, ruling.verdict) == ("fault", "repaired")
+    return bool(imported) or (alarm.verdict, given.verdict) == (FAULT, REPAIRED)
 
 
 def _answers(order: Order, alarm: AlarmRecord, within: timedelta) -> bool:
@@ -151,22 +177,22 @@ def _answers(order: Order, alarm: AlarmRecord, within: timedelta) -> bool:
 
 def _end_of(moment: datetime) -> datetime:
     """A bare date stands for the whole day."""
-    return moment + _DAY * (moment == pd.Timestamp(moment).normalize())
+    return moment + _DAY if moment == pd.Timestamp(moment).normalize() else moment
 
 
-def _ruling(order: Order, alarm: AlarmRecord, verdict: str) -> Ruling:
+def _verdict_on(order: Order, alarm: AlarmRecord, verdict: str) -> GivenVerdict:
     # Work that is not closed has repaired nothing yet.
     unfinished = is_to_come(_end_of(order.closed)) if order.closed else order.opened is not None
-    if verdict == "repaired" and unfinished:
-        verdict = "fault"
-    done = _end_of(order.closed) if order.closed and verdict == "repaired" else None
-    return Ruling(alarm.id, verdict, order.note or None, done)
+    if verdict == REPAIRED and unfinished:
+        verdict = FAULT
+    done = _end_of(order.closed) if order.closed and verdict == REPAIRED else None
+    return GivenVerdict(alarm.id, verdict, order.note or None, done)
 
 
-def _stands(alarm: AlarmRecord, ruling: Ruling) -> bool:
-    at = in_zone(ruling.repaired_at or alarm.end, alarm.start.tzinfo)
+def _stands(alarm: AlarmRecord, given: GivenVerdict) -> bool:
+    at = in_zone(given.repaired_at or alarm.end, alarm.start.tzinfo)
     try:
-        with_verdict(alarm.alarm(), ruling.verdict, at)
+        with_verdict(alarm.alarm(), given.verdict, at)
     except InputError:
         return False
     return True
@@ -182,8 +208,8 @@ def _why_not(order: Order, verdict: str | None, meant: Sequence[AlarmRecord], fi
     return f"judged already: {numbers}" if fits else f"{verdict} does not fit alarm {numbers}"
 
 
-def _orders(table: pd.DataFrame, terms: Terms) -> list[Order]:
-    names = _find_columns(table, terms)
+def _orders(table: pd.DataFrame, options: ImportOptions) -> list[Order]:
+    names = _find_columns(table, options)
     if "closed" not in names and "opened" in names:
         names["closed"] = names["opened"]
     orders = []
@@ -194,12 +220,12 @@ def _orders(table: pd.DataFrame, terms: Terms) -> list[Order]:
         )
         if alarm and not (alarm.isdecimal() and len(alarm) < 19):
             raise InputError(f"Order {row} names the alarm {quote(alarm)}, which is no id.")
-        if terms.asset and asset.casefold() not in ("", terms.asset.casefold()):
+        if options.asset and asset.casefold() not in ("", options.asset.casefold()):
             continue
         note = ": ".join(filter(None, [number and f"Order {number}", note]))
         times = known.get("opened"), known.get("closed")
         orders.append(
-            Order(row, int(alarm) if alarm else None, terms.asset or asset, *times, word, note)
+            Order(row, int(alarm) if alarm else None, options.asset or asset, *times, word, note)
         )
     return orders
 
@@ -208,11 +234,11 @@ def _text(cell: object) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
 
-def _find_columns(table: pd.DataFrame, terms: Terms) -> dict[str, str]:
-    for role in terms.columns:
+def _find_columns(table: pd.DataFrame, options: ImportOptions) -> dict[str, str]:
+    for role in options.columns:
         if role not in _COLUMNS:
             raise InputError(f"--columns has no {role!r}. {suggest(role, _COLUMNS)}")
-    names = {r: find_column(str(n), table.columns, "--columns") for r, n in terms.columns.items()}
+    names = {r: find_column(str(n), table.columns, "--columns") for r, n in options.columns.items()}
     # While no order is closed, that column is blank. Without it they would all count as closed.
     times = [name for name, cells in table.items() if cells.dtype.kind == "M" or cells.isna().all()]
     for role, usual in _COLUMNS.items():
@@ -223,7 +249,7 @@ def _find_columns(table: pd.DataFrame, terms: Terms) -> dict[str, str]:
     dated = [names[role] for role in ("opened", "closed") if role in names]
     if wrong := [name for name in dated if name not in times]:
         raise InputError(f"{listing(wrong)} holds no times. Check --columns, or --time-format.")
-    if "alarm" not in names and not (dated and ("asset" in names or terms.asset)):
+    if "alarm" not in names and not (dated and ("asset" in names or options.asset)):
         raise InputError(
             "Work orders need a column of alarm ids, or else an asset (or --asset) and a date. "
             f"These have {listing(table.columns)}. Say which is which, as in: --columns "

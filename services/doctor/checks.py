@@ -1,11 +1,11 @@
 """What the checks of `wheeltap doctor` have in common."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from ...infra.diagnosis import DOCTOR, describe
+from ...errors import cause_and_remedy
+from ...infra.diagnosis import describe, diagnose
 from ...infra.secrets import without_secrets
 
 
@@ -22,9 +22,10 @@ class Finding:
 
 
 def failed(subject: str, error: Exception, remedy: str) -> Finding:
-    """An error's first sentence is the cause. The `remedy` is for one that ends there."""
-    cause, *own = re.split(r"(?<=\.) (?=[A-Z])", describe(error).replace(DOCTOR, ""), maxsplit=1)
-    return Finding(subject, "problem", cause.strip(), own[0].strip() if own else remedy)
+    """Make a problem of an error. The `remedy` is for an error that names none of its own."""
+    known = diagnose(error)
+    cause, own_remedy = cause_and_remedy(known.message if known else describe(error))
+    return Finding(subject, "problem", cause, own_remedy or remedy)
 
 
 def guarded(subject: str, findings: Iterable[Finding], remedy: str) -> Iterator[Finding]:

@@ -9,14 +9,14 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 
 from ... import __version__
-from ...errors import InputError, WheeltapError
+from ...errors import InputError, NoWorkspaceError, WheeltapError
 from ...infra import environment
 from ...infra.workspace import Workspace
 from ...settings.config import FILE_NAME, Config
 from ...settings.servers import Servers
 from .checks import Finding, failed, guarded
 from .connection_checks import check_dask, check_notify, check_prefect, check_sources
-from .workspace_checks import Examination, check_disk
+from .workspace_checks import WorkspaceChecks, check_disk
 
 _KEY_LIBRARIES = ("prefect", "mlflow", "great-expectations", "pandas", "scikit-learn", "torch")
 _REINSTALL = "Install Wheeltap again with pip, which brings the versions that it needs."
@@ -44,15 +44,15 @@ def check_up(root: Path | None, config_file: Path | None) -> Iterator[Finding]:
     except (WheeltapError, OSError) as error:
         workspace = Workspace(root, check=False)
         found = failed("Workspace", error, "Name another with --workspace.")
-        if type(error) is InputError and not root.is_file():
+        if isinstance(error, NoWorkspaceError) and not root.is_file():
             found.level = "warning"
         yield found
     else:
         yield Finding("Workspace", "ok", str(workspace.root))
     yield from guarded("Disk", check_disk(workspace), "Name another folder with --workspace.")
-    examination = Examination(workspace, config)
-    yield from examination.findings(skip=unknown)
-    trained = [record.name for record in examination.records or () if record.champion]
+    workspace_checks = WorkspaceChecks(workspace, config)
+    yield from workspace_checks.findings(skip=unknown)
+    trained = [record.name for record in workspace_checks.records or () if record.champion]
 
     yield from guarded("Data", check_sources(config, trained), "Correct it in the config file.")
     yield from guarded("Prefect", check_prefect(), "Check the URL, which ends in /api.")

@@ -1,19 +1,16 @@
 """Checks of what lies outside the workspace: data sources, servers and those to be notified."""
 
-import asyncio
-import logging
 import os
 import ssl
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
 
-from ...errors import InputError, UnavailableError, WheeltapError, listing
+from ...errors import InputError, WheeltapError, listing
 from ...infra.notifiers import DeliveryError, heartbeats, places_in
 from ...infra.secrets import from_environment
+from ...infra.servers.dask import dask_workers
 from ...settings import ReadSettings
 from ...settings.config import PLACEHOLDER, Config
 from ...settings.notify import Notify
@@ -125,23 +122,6 @@ def check_dask(servers: Servers) -> Iterator[Finding]:
         yield Finding("Dask", "ok", f"{address} answers. Workers: {workers:,}.")
     else:
         yield Finding("Dask", "problem", f"{address} has no workers.", "Start `dask worker`.")
-
-
-def dask_workers(address: str) -> int:
-    """Dask's own client waits for ever for a scheduler that takes the call and says nothing."""
-    dask: Any = import_module("distributed")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-
-    async def ask() -> int:
-        security = dask.Security().get_connection_args("client")
-        async with dask.rpc(address, connection_args=security) as scheduler:
-            return len(await asyncio.wait_for(scheduler.ncores(), _TIMEOUT))
-
-    try:
-        return asyncio.run(ask())
-    except OSError:
-        message = f"The Dask scheduler at {address} does not answer. Start it."
-        raise UnavailableError(message) from None
 
 
 def check_notify(notify: Notify) -> Iterator[Finding]:

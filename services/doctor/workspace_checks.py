@@ -9,15 +9,15 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 import psutil
-import sqlalchemy as sa
 
 from ...errors import InputError, WheeltapError, listing
 from ...infra import diagnosis
 from ...infra.files import try_writing
 from ...infra.notifiers import places_in
 from ...infra.registry import embedded
+from ...infra.registry.database import has_installed_schema
 from ...infra.sqlite_files import damage
-from ...infra.store import Store, assets, database, tables, versions
+from ...infra.store import Store, Transaction, assets, database, outbox, versions
 from ...infra.workspace import ROOM_FOR_A_RUN, Workspace
 from ...settings.config import Config
 from ...settings.job import Job
@@ -76,7 +76,7 @@ def is_shared(folder: PurePath, partitions: Collection[Any]) -> bool:
     return bool(remote) or folder.drive.startswith("\\\\")
 
 
-class Examination:
+class WorkspaceChecks:
     """The later checks go by what the alarm store has said, if it could be read."""
 
     def __init__(self, workspace: Workspace, config: Config) -> None:
@@ -103,32 +103,26 @@ class Examination:
             if found := damage(path):
                 raise WheeltapError(f"{path} is damaged ({found}). {database.IF_DAMAGED}")
         store = Store(self.workspace, upgrade=False)
-        place = store.engine.url.database if store.engine.name == "sqlite" else store.engine.url
         if store.revision != database.REVISION:
             self.records = None if store.revision else []
-            yield Finding("Alarm store", "ok", f"{place}: the next run sets up its tables.")
+            yield Finding("Alarm store", "ok", f"{store.place}: the next run sets up its tables.")
             return
-        with store.reading() as connection:
-            self.records = assets.every(connection)
+        with store.reading() as transaction:
+            self.records = assets.every(transaction)
             for record in self.records:
-                known = versions.of(connection, record.name).items()
+                known = versions.of(transaction, record.name).items()
                 self._runs[record.name] = {number: version.run_id for number, version in known}
-            stuck = list(self._outbox(connection))
-        yield Finding("Alarm store", "ok", f"{place}, format {store.revision}.")
+            stuck = list(self._outbox(transaction))
+        yield Finding("Alarm store", "ok", f"{store.place}, format {store.revision}.")
         yield from stuck
 
-    def _outbox(self, connection: sa.Connection) -> Iterator[Finding]:
+    def _outbox(self, transaction: Transaction) -> Iterator[Finding]:
         """What waits for a destination that has left the config is nobody's concern."""
-        outbox = tables.outbox.c
-        late = (outbox.attempts > 0) | (outbox.queued_at < database.wall_clock() - _OVERDUE)
-        figures = sa.func.count(), sa.func.min(outbox.queued_at), sa.func.max(outbox.error)
         for destination, place in places_in(self.config.notify).items():
-            due = outbox.delivered_at.is_(None), outbox.destination == destination.key, late
-            count, since, error = connection.execute(sa.select(*figures).where(*due)).one()
-            if count:
+            if stuck := outbox.backlog(transaction, destination.key, _OVERDUE):
                 message = (
-                    f"{count:,} undelivered for {place}, since {since:%Y-%m-%d %H:%M} UTC: "
-                    f"{error or 'no run has tried'}."
+                    f"{stuck.size:,} undelivered for {place}, since {stuck.since:%Y-%m-%d %H:%M} "
+                    f"UTC: {stuck.error or 'no run has tried'}."
                 )
                 remedy = "Try `wheeltap notify test`. The next run sends what waits."
                 yield Finding("Outbox", "warning", message, remedy)
@@ -163,7 +157,7 @@ class Examination:
         if is_embedded:
             if found := damage(path):
                 raise WheeltapError(f"{path} is damaged ({found}).")
-            if not embedded.has_installed_schema(path):
+            if not has_installed_schema(path):
                 message = f"{path} is from another version of MLflow, so no model was checked."
                 remedy = "The next training, scoring or monitoring converts an earlier one."
                 yield Finding("MLflow", "warning", message, remedy)

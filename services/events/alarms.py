@@ -6,38 +6,25 @@ import math
 from datetime import datetime
 from typing import Any
 
-import sqlalchemy as sa
-
-from ...errors import InputError
-from ...infra.store import alarms, assets, outbox, tables
+from ...infra.store import Transaction, alarms, assets
 from ...infra.store.alarms import AlarmRecord
 from ...infra.store.database import to_column, wall_clock
 from ...infra.workspace import Workspace
-from ...infra.workspace.event_history import EventHistory
-from ...models.events.counts import count_events
+from ...models.alarms.kinds import EVENTS
 from ...models.events.episodes import Spell, continued, spells
-from ...models.events.survey import Survey, survey
+from ...models.events.survey import Survey
 from ...models.events.verdicts import WHOLE_FLEET, Episode
 from ...settings.event_job import asset_of
 from ..asset import Asset
-from ..notifications import messages
+from ..notifications import delivery, messages
 
-KIND = "events"
 _MOST_NOTIFICATIONS = 10
 
 
 def episodes(workspace: Workspace, fleet: str) -> list[Episode]:
     """The fleet's alarms so far, with their verdicts."""
-    with workspace.store.reading() as connection:
-        return list(map(_episode, alarms.find(connection, asset=asset_of(fleet), kind=KIND)))
-
-
-def stored_survey(workspace: Workspace, fleet: str, **changes: Any) -> Survey:
-    """The survey of the fleet's log as it stands, by the last run's settings. It stores nothing."""
-    if (stored := EventHistory(workspace, fleet).load()) is None:
-        raise InputError(f"No log of {fleet} has been read yet. Run: wheeltap events LOG")
-    log, settings = stored[0], stored[1].replace(**changes)
-    return survey(count_events(log, settings), settings, episodes(workspace, fleet))
+    with workspace.store.reading() as transaction:
+        return list(map(_episode, alarms.find(transaction, asset=asset_of(fleet), kind=EVENTS)))
 
 
 def raise_alarms(asset: Asset, found: Survey, version: int, now: datetime) -> list[AlarmRecord]:
@@ -49,20 +36,20 @@ def raise_alarms(asset: Asset, found: Survey, version: int, now: datetime) -> li
     counts = found.counts
     # One that reached the last finished period is not over until the running one is.
     recent = counts.starts[-1] if counts.unfinished else counts.ends[-1]
-    with asset.store.writing() as connection:
-        records = alarms.find(connection, asset=asset.name, kind=KIND)
+    with asset.store.writing() as transaction:
+        records = alarms.find(transaction, asset=asset.name, kind=EVENTS)
         known, new = [_episode(record) for record in records], []
         for spell in spells(found, known):
             if (place := continued(spell.episode, known)) is None:
-                new.append(_insert(connection, asset.name, spell, version, now, recent))
+                new.append(_insert(transaction, asset.name, spell, version, now, recent))
             else:
-                _extend(connection, records[place], spell)
+                _extend(transaction, records[place], spell)
         for record in records:
             if record.open != (record.end >= recent):
-                alarms.update(connection, record.id, open=not record.open)
-        assets.update(connection, asset.name, last_data=now, monitored_at=wall_clock())
+                alarms.update(transaction, record.id, open=not record.open)
+        assets.update(transaction, asset.name, last_data=now, monitored_at=wall_clock())
         for message in _messages(new):
-            outbox.queue(connection, asset.notify, message)
+            delivery.queue(transaction, asset.notify, message)
     return new
 
 
@@ -87,7 +74,7 @@ def _figures(spell: Spell) -> dict[str, Any]:
 
 
 def _insert(
-    connection: sa.Connection,
+    transaction: Transaction,
     asset: str,
     spell: Spell,
     version: int,
@@ -95,24 +82,23 @@ def _insert(
     recent: datetime,
 ) -> AlarmRecord:
     episode = spell.episode
-    key = f"{KIND}-{hashlib.sha256(json.dumps(episode, default=str).encode()).hexdigest()[:16]}"
-    times = {"start": episode.start, "raised_at": now, "end": episode.end}
-    connection.execute(
-        sa.insert(tables.alarms).values(
-            asset=asset,
-            key=key,
-            kind=KIND,
-            open=episode.end >= recent,
-            sensor=f"{episode.unit or 'most units'}: {episode.code}",
-            version=version,
-            **{name: to_column(time) for name, time in times.items()},
-            **_figures(spell),
-        )
+    key = f"{EVENTS}-{hashlib.sha256(json.dumps(episode, default=str).encode()).hexdigest()[:16]}"
+    return alarms.add(
+        transaction,
+        asset,
+        key,
+        kind=EVENTS,
+        start=episode.start,
+        raised_at=now,
+        end=episode.end,
+        open=episode.end >= recent,
+        sensor=f"{episode.unit or 'most units'}: {episode.code}",
+        version=version,
+        **_figures(spell),
     )
-    return alarms.find(connection, asset=asset, key=key)[0]
 
 
-def _extend(connection: sa.Connection, record: AlarmRecord, spell: Spell) -> None:
+def _extend(transaction: Transaction, record: AlarmRecord, spell: Spell) -> None:
     """An alarm only grows: what was raised stays in the record, whatever is learnt later."""
     if spell.episode.whole_range != record.details["whole_range"]:
         return
@@ -121,7 +107,7 @@ def _extend(connection: sa.Connection, record: AlarmRecord, spell: Spell) -> Non
         record.end = changes["end"] = to_column(spell.episode.end)
     if changes:
         record.peak = changes.get("peak", record.peak)
-        alarms.update(connection, record.id, **changes)
+        alarms.update(transaction, record.id, **changes)
 
 
 def _messages(new: list[AlarmRecord]) -> list[messages.Message]:

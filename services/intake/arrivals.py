@@ -29,13 +29,13 @@ def take_in(asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp) -> Arrival:
     new = asset.history.add(_without_rows_to_come(rows, asset.champion().model.sensors))
     fresh = new[new > cursor]
     late = len(new) - len(fresh)
-    with asset.store.writing() as connection:
-        record = assets.get(connection, asset.name)
+    with asset.store.writing() as transaction:
+        record = assets.get(transaction, asset.name)
         assert record is not None
         delays = [*record.delays, delay_of(fresh[0])] if len(fresh) else record.delays
         span = asset.history.span()
         assets.update(
-            connection,
+            transaction,
             asset.name,
             last_data=span and span[1],
             delays=delays[-_DELAYS_KEPT:],

@@ -22,14 +22,14 @@ from ..asset import Asset, Champion
 log = logging.getLogger(__name__)
 
 
-def read_news(
+def read_changed(
     asset: Asset, champion: Champion, since: pd.Timestamp
 ) -> tuple[Export, list[str] | None]:
     """The rows that may be new, and the stamps to store as `files_read` once they are taken in."""
     settings, reading = champion.settings, champion.reading
     stamps = _stamps(asset.source(), champion)
-    with asset.store.reading() as connection:
-        known = set(assets.files_read(connection, asset.name) or ())
+    with asset.store.reading() as transaction:
+        known = set(assets.files_read(transaction, asset.name) or ())
     changed = [path for path, stamp in stamps.items() if stamp not in known]
     if stamps and not changed:
         nothing = pd.DataFrame(index=pd.DatetimeIndex([since])[:0])

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection
 
 from ...infra.notifiers import destinations
-from ...infra.store import alarms, assets, outbox
+from ...infra.store import Transaction, alarms, assets, outbox
 from ...infra.store.database import wall_clock
 from ...models.alarms.episodes import Alarm
 from ...models.lifecycle import Step
@@ -18,15 +17,30 @@ from ...models.wear.trend import trend_of
 from ...settings import Settings
 from ...settings.severity import Severity
 from ..alarms.explanations import Explanations, attach
-from ..asset import Asset
-from ..notifications import messages
+from ..asset import Asset, Champion
+from ..notifications import delivery, messages
 
 _QUIET = pd.Timedelta(weeks=2)
 """A range that comes and goes is told of again only after so long without one."""
 
 
-def record_alarms(
-    connection: Connection,
+def record_step(
+    asset: Asset, champion: Champion, step: Step, explained: Explanations, before: Sequence[Alarm]
+) -> None:
+    """Store a step's state, drifts, alarms and notifications: all of them, or none.
+
+    `before` are the alarms that the step started from.
+    """
+    with asset.store.writing() as transaction:
+        assets.save_watch(transaction, asset.name, step.watch)
+        for drift in step.drifts:
+            assets.add_drift(transaction, asset.name, drift)
+        _record_alarms(transaction, asset, champion.settings, step.alarms, explained, before)
+        _record_health(transaction, asset, champion.model, step, before)
+
+
+def _record_alarms(
+    transaction: Transaction,
     asset: Asset,
     settings: Settings,
     changed: Sequence[Alarm],
@@ -34,37 +48,37 @@ def record_alarms(
     before: Sequence[Alarm],
 ) -> None:
     """Store and announce the `changed` alarms. `before` are those that the step got."""
-    for raised in alarms.save(connection, asset.name, changed):
-        attach(connection, raised, explained)
+    for raised in alarms.save(transaction, asset.name, changed):
+        attach(transaction, raised, explained)
         if raised.rule in settings.rules:
             raised.details = raised.details | {"rule": str(settings.rules[raised.rule])}
-            alarms.update(connection, raised.id, details=raised.details)
+            alarms.update(transaction, raised.id, details=raised.details)
         if not raised.shelved:
-            outbox.queue(connection, asset.notify, messages.alarm_raised(raised))
+            delivery.queue(transaction, asset.notify, messages.alarm_raised(raised))
     severities = {alarm.key: alarm.severity for alarm in before}
     for alarm in changed:
         if (earlier := severities.get(alarm.key, alarm.severity)) != alarm.severity:
-            _escalate(connection, asset, alarm, earlier)
+            _escalate(transaction, asset, alarm, earlier)
 
 
-def _escalate(connection: Connection, asset: Asset, alarm: Alarm, earlier: Severity) -> None:
+def _escalate(transaction: Transaction, asset: Asset, alarm: Alarm, earlier: Severity) -> None:
     """Store a severity that an alarm has earned. It is news to those who had not heard of it."""
-    (record,) = alarms.find(connection, asset=asset.name, key=alarm.key)
-    alarms.update(connection, record.id, severity=alarm.severity)
+    (record,) = alarms.find(transaction, asset=asset.name, key=alarm.key)
+    alarms.update(transaction, record.id, severity=alarm.severity)
     record.severity = alarm.severity
     if record.shelved or alarm.harmless:
         return
     told = destinations(asset.notify, earlier)
     for destination in destinations(asset.notify, alarm.severity):
         message = messages.escalated if destination in told else messages.alarm_raised
-        outbox.queue_for(connection, destination, message(record))
+        outbox.add(transaction, destination.key, message(record))
 
 
-def record_health(
-    connection: Connection, asset: Asset, champion: Model, step: Step, before: Sequence[Alarm]
+def _record_health(
+    transaction: Transaction, asset: Asset, champion: Model, step: Step, before: Sequence[Alarm]
 ) -> None:
     """What `status` shows, so that it needs no model. `before` are the alarms that the step got."""
-    _tell_of_repairs(connection, asset, step.alarms, before)
+    _tell_of_repairs(transaction, asset, step.alarms, before)
     drift, book = step.watch.drift, {alarm.key: alarm for alarm in [*before, *step.alarms]}
     noted: dict[str, object] = {"monitored_at": wall_clock()}
     # A drift keeps the start that it was reported with, although the estimate moves on.
@@ -72,23 +86,23 @@ def record_health(
         noted["drifting_since"] = drift and step.drifts[-1].since
     if not step.more:
         trend = trend_of(step.watch.wear, reference_of(champion), book.values(), step.watch.cursor)
-        noted["trend"] = trend and _told(connection, asset, trend.to_json())
-    assets.update(connection, asset.name, **noted)
+        noted["trend"] = trend and _tell_of_wear(transaction, asset, trend.to_json())
+    assets.update(transaction, asset.name, **noted)
 
 
-def _told(connection: Connection, asset: Asset, trend: dict[str, Any]) -> dict[str, Any]:
+def _tell_of_wear(transaction: Transaction, asset: Asset, trend: dict[str, Any]) -> dict[str, Any]:
     """Tell of new wear. The trend to store says when there last was any."""
-    record = assets.get(connection, asset.name)
+    record = assets.get(transaction, asset.name)
     last = record.trend.get("last_wearing") if record and record.trend else None
     if trend["wearing"] and (
         last is None or pd.Timestamp(trend["at"]) > pd.Timestamp(last) + _QUIET
     ):
-        outbox.queue(connection, asset.notify, messages.wearing(asset.name, trend))
+        delivery.queue(transaction, asset.notify, messages.wearing(asset.name, trend))
     return trend | {"last_wearing": trend["at"] if trend["wearing"] else last}
 
 
 def _tell_of_repairs(
-    connection: Connection, asset: Asset, changed: Sequence[Alarm], before: Sequence[Alarm]
+    transaction: Transaction, asset: Asset, changed: Sequence[Alarm], before: Sequence[Alarm]
 ) -> None:
     """Once for each good repair, however many alarms it ended. A bad one has its own alarm."""
     known = {alarm.repaired_at for alarm in before if alarm.after_repair is not None}
@@ -96,6 +110,6 @@ def _tell_of_repairs(
         good = alarm.after_repair is not None and alarm.after_repair < BACK_TO_NORMAL
         if good and alarm.repaired_at not in known:
             known.add(alarm.repaired_at)
-            (record,) = alarms.find(connection, asset=asset.name, key=alarm.key)
+            (record,) = alarms.find(transaction, asset=asset.name, key=alarm.key)
             if record.repaired_at and record.after_repair is not None:
-                outbox.queue(connection, asset.notify, messages.repair_held(record))
+                delivery.queue(transaction, asset.notify, messages.repair_held(record))

@@ -34,8 +34,10 @@ def _message(
 
 
 def _lines(lines: Sequence[str]) -> str:
-    rest = len(lines) - _MOST_LINES
-    return "\n".join([*lines[:_MOST_LINES], *[f"and {rest:,} more"] * (rest > 0)])
+    shown = list(lines[:_MOST_LINES])
+    if rest := len(lines) - len(shown):
+        shown.append(f"and {rest:,} more")
+    return "\n".join(shown)
 
 
 def _line(alarm: AlarmRecord) -> str:
@@ -47,7 +49,7 @@ def _line(alarm: AlarmRecord) -> str:
 def alarm_raised(alarm: AlarmRecord) -> Message:
     sentence = "explanation" in alarm.details and sentence_of(alarm)
     text = f"Alarm {alarm.id} on {alarm.asset}. {sentence}" if sentence else _line(alarm)
-    if automatic := alarm.verdict and alarm.judged_by == "auto":
+    if automatic := alarm.judged_automatically:
         text += f" It was judged {alarm.verdict} automatically."
     text += f" To look into it: wheeltap alarms show {alarm.id}"
     facts = {"severity": "info" if automatic else alarm.severity, "alarm": alarm_json(alarm)}
@@ -129,7 +131,7 @@ def run_failed(asset: str, flow: str, error: str) -> Message:
     return _message("failure", asset, uuid.uuid4(), f"{flow} failed", text, severity="warning")
 
 
-def trial(severity: str) -> Message:
+def test_message(severity: str) -> Message:
     text = "Notifications from Wheeltap reach you. Nothing is wrong."
     return _message("test", None, uuid.uuid4(), "a test message", text, severity=severity)
 

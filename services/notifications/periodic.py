@@ -4,18 +4,18 @@ import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta
 
-import sqlalchemy as sa
-
 from ...infra.notifiers import DeliveryError, destinations, heartbeats
-from ...infra.store import alarms, outbox, recurring, tables
-from ...infra.store.database import to_column, wall_clock
+from ...infra.store import Transaction, alarms, recurring
+from ...infra.store.database import to_column
 from ...infra.workspace import Workspace
 from ...settings.config import Config
 from ...settings.notify import Notify
 from ...settings.reading import parse_zone
 from ...settings.windows import since_midnight
 from ..status import statuses_in
-from . import messages
+from . import delivery, messages
+
+_LOCK = "the round"
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +29,11 @@ def finish_round(
     """
     notify, waiting = config.notify, 0
     if destinations(notify):
-        with workspace.locked("the round"), workspace.store.writing() as connection:
-            _remind(connection, notify)
-            if _digest_due(connection, config):
-                queue_digest(connection, notify)
-        waiting = outbox.deliver(workspace, notify)
+        with workspace.locked(_LOCK), workspace.store.writing() as transaction:
+            _remind(transaction, notify)
+            if _digest_due(transaction, config):
+                _queue_digest(transaction, notify)
+        waiting = delivery.deliver(workspace, notify)
     # A heartbeat is not queued: one that came late would vouch for a scheduler that has died since.
     for destination in heartbeats(notify):
         try:
@@ -43,33 +43,34 @@ def finish_round(
     return waiting
 
 
-def _remind(connection: sa.Connection, notify: Notify) -> None:
+def _remind(transaction: Transaction, notify: Notify) -> None:
     """One message a severity names all that wait, so that 60 assets don't send 60."""
-    table, now = tables.alarms, wall_clock()
-    due = table.c.shelved_until > table.c.notified_at
-    if not isinstance(notify.remind, str):
-        due |= table.c.notified_at <= now - notify.remind
+    interval = None if isinstance(notify.remind, str) else notify.remind
     for severity in ("critical", "warning"):
-        waiting = sa.and_(alarms.is_waiting(), table.c.severity == severity)
-        if connection.scalar(sa.select(table.c.id).where(waiting, due).limit(1)):
-            outbox.queue(connection, notify, messages.reminder(alarms.find(connection, waiting)))
-            connection.execute(sa.update(table).where(waiting).values(notified_at=now))
+        if waiting := alarms.take_for_reminder(transaction, severity, interval):
+            delivery.queue(transaction, notify, messages.reminder(waiting))
 
 
-def _digest_due(connection: sa.Connection, config: Config) -> bool:
+def _digest_due(transaction: Transaction, config: Config) -> bool:
     if config.notify.digest == "never":
         return False
     now = datetime.now(UTC).astimezone(parse_zone(config.schedule.timezone))
     today = datetime.combine(now.date(), time(), now.tzinfo) + since_midnight(config.notify.digest)
     latest = today if today <= now else today - timedelta(days=1)
-    done = recurring.last(connection, "digest")
+    done = recurring.last(transaction, "digest")
     return done is None or done.at < to_column(latest)
 
 
-def queue_digest(connection: sa.Connection, notify: Notify) -> None:
-    table, done = tables.alarms, recurring.last(connection, "digest")
-    raised = sa.select(sa.func.count()).where(table.c.kind != "overhaul").select_from(table)
-    total = connection.scalar(raised) or 0
-    message = messages.digest(statuses_in(connection), total - (done.tally if done else 0))
-    outbox.queue(connection, notify, message)
-    recurring.note(connection, "digest", total)
+def send_digest(workspace: Workspace, notify: Notify) -> int:
+    """Send the digest now, and return how many notifications still wait."""
+    with workspace.locked(_LOCK), workspace.store.writing() as transaction:
+        _queue_digest(transaction, notify)
+    return delivery.deliver(workspace, notify)
+
+
+def _queue_digest(transaction: Transaction, notify: Notify) -> None:
+    done = recurring.last(transaction, "digest")
+    total = alarms.count_raised(transaction)
+    message = messages.digest(statuses_in(transaction), total - (done.tally if done else 0))
+    delivery.queue(transaction, notify, message)
+    recurring.note(transaction, "digest", total)

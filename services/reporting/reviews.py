@@ -59,9 +59,9 @@ def review_asset(
     prepared = whole = model.preparation(rows.reindex(columns=model.sensors))
     if first is not None:
         whole = model.preparation(asset.history.read(None, last).reindex(columns=model.sensors))
-    with asset.store.reading() as connection:
-        records = within(alarms.find(connection, asset=asset.name), prepared.times)
-        known = versions.of(connection, asset.name)
+    with asset.store.reading() as transaction:
+        records = within(alarms.find(transaction, asset=asset.name), prepared.times)
+        known = versions.of(transaction, asset.name)
     used = stored["version"].unique().tolist() if len(stored) else []
     models = _loaded(workspace, asset.name, used) | {champion.version: model}
     opening = used[0] if used and used[0] in models else champion.version
@@ -85,17 +85,17 @@ def review_asset(
         monitored[0] if monitored and used else history.held_out_from,
         "monitored" if used else "held out",
         versions_as_table(list(known.values())),
-        _anomalies(records, None),
+        _unjudged(records),
         [
             *history.excluded,
             *echoes(history, whole.times, model),
-            *_anomalies(records, "sensor-fault", "fault", "repaired"),
+            *_confirmed(records),
         ],
         whole=whole,
         judged=judged,
         rules=_rules(asset) if used and rules else [],
         units=champion.reading.get("units", {}),
-        notices=prepared.notices() + [_IN_SAMPLE] * bool(len(earlier)),
+        notices=prepared.notices() + ([_IN_SAMPLE] if len(earlier) else []),
         blame=blame_rows(model.detector, prepared.rows(), unmonitored, failures, priced),
     )
 
@@ -143,9 +143,16 @@ def _judged_failures(
     return confirmed_failures(record.alarm() for record in unlogged)
 
 
-def _anomalies(records: Sequence[AlarmRecord], *verdicts: str | None) -> list[Period]:
-    found = (record.alarm() for record in records if record.kind == "anomaly")
-    return [(alarm.start, alarm.end) for alarm in found if alarm.verdict in verdicts]
+def _unjudged(records: Sequence[AlarmRecord]) -> list[Period]:
+    """List the periods of the model's alarms that still wait for a verdict."""
+    found = (record.alarm() for record in records if record.traits.scored)
+    return [(alarm.start, alarm.end) for alarm in found if alarm.verdict is None]
+
+
+def _confirmed(records: Sequence[AlarmRecord]) -> list[Period]:
+    """List the periods of the model's alarms whose verdict says that something was wrong."""
+    found = (record.alarm() for record in records if record.traits.scored)
+    return [(alarm.start, alarm.end) for alarm in found if alarm.verdict and not alarm.harmless]
 
 
 def _training_history(asset: Asset, champion: Champion) -> History:

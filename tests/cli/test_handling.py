@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
-from wheeltap.infra.store import alarms, assets, outbox, tables
+from wheeltap.infra.store import alarms, assets, tables
 from wheeltap.infra.store.database import wall_clock
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
-from wheeltap.services.notifications import messages
+from wheeltap.services.notifications import delivery, messages
 from wheeltap.services.notifications.periodic import finish_round
 from wheeltap.services.status import statuses
 from wheeltap.settings.config import Config
@@ -56,7 +56,9 @@ def configure(text):
 
 def age(place, table, column, **period):
     with place.store.writing() as connection:
-        connection.execute(sa.update(table).values({column: wall_clock() - timedelta(**period)}))
+        connection.sql.execute(
+            sa.update(table).values({column: wall_clock() - timedelta(**period)})
+        )
 
 
 def test_status_puts_the_worst_first_and_follows_what_people_do(cli, place):
@@ -76,7 +78,9 @@ def test_status_asks_three_questions_and_loads_no_heavy_library(place):
     sa.event.listen(place.store.engine, "before_cursor_execute", lambda *a: asked.append(a[2:4]))
     assert len(statuses(place)) == len(asked) == 3
     with place.store.reading() as connection:
-        plan = connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {asked[0][0]}", asked[0][1]).all()
+        plan = connection.sql.exec_driver_sql(
+            f"EXPLAIN QUERY PLAN {asked[0][0]}", asked[0][1]
+        ).all()
     assert "wheeltap_alarms_live" in str(plan)
     command = [sys.executable, "-X", "importtime", "-m", "wheeltap", "status"]
     ran = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -234,7 +238,7 @@ def test_messages_are_routed_by_severity(cli, place, webhook):
     config = configure(f'webhooks = "{webhook.url}"\nseverity = "warning"\n{routes}')
     with place.store.writing() as connection:
         for record in alarms.find(connection):
-            outbox.queue(connection, config.notify, messages.alarm_raised(record))
+            delivery.queue(connection, config.notify, messages.alarm_raised(record))
     assert finish_round(place, config) == 0
     assert sorted(message["alarm"]["id"] for message in webhook.received) == [1, 3, 4, 4]
     places = [one["place"] for one in cli("notify", "test", "--json").json]

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from wheeltap.infra.store import outbox
+from wheeltap.infra.servers.dask import dask_workers
 from wheeltap.infra.workspace import Workspace
-from wheeltap.services.doctor.connection_checks import dask_workers
 from wheeltap.services.doctor.workspace_checks import is_shared
+from wheeltap.services.notifications import delivery
 from wheeltap.settings.config import Config
 
 
@@ -155,9 +155,9 @@ def test_a_stuck_outbox_is_shown(doctor, copy, closed_port):
     Path("wheeltap.toml").write_text(f"[notify]\nwebhooks='http://127.0.0.1:{closed_port}/s3cret'")
     workspace, notify = Workspace(copy), Config.load().notify
     with workspace.store.writing() as connection:
-        outbox.queue(connection, notify, {"id": "1", "event": "test", "severity": "info"})
+        delivery.queue(connection, notify, {"id": "1", "event": "test", "severity": "info"})
     assert doctor() == []
-    assert outbox.deliver(workspace, notify) == 1
+    assert delivery.deliver(workspace, notify) == 1
     (found,) = doctor()
     assert found.startswith("warning Outbox: 1 undelivered for [notify], webhooks no. 1")
 

@@ -83,8 +83,10 @@ def holdings():
     workspace = Workspace(Path("workspace"))
     with workspace.store.reading() as connection:
         waiting = sa.select(tables.outbox.c.message).where(tables.outbox.c.delivered_at.is_(None))
-        found = {"outbox": connection.scalars(waiting.order_by(tables.outbox.c.id)).all()}
-        found["drifts"] = [row._asdict() for row in connection.execute(sa.select(tables.drifts))]
+        found = {"outbox": connection.sql.scalars(waiting.order_by(tables.outbox.c.id)).all()}
+        found["drifts"] = [
+            row._asdict() for row in connection.sql.execute(sa.select(tables.drifts))
+        ]
         for asset in assets.trained(connection):
             found[asset.name] = {
                 "failures": asset.failures,

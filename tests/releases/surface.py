@@ -27,7 +27,7 @@ from wheeltap.simulators.event_fleet import event_fleet
 from wheeltap.simulators.machines import gearbox
 from wheeltap.simulators.story import Fault, Story
 from wheeltap.web.app import console_app
-from wheeltap.web.backend import Desk
+from wheeltap.web.backend import Backend
 from wheeltap.web.guard import TOKEN_VARIABLE
 
 # What these objects have beside these members is not public. docs/compatibility.md lists the same.
@@ -189,7 +189,7 @@ def _parts(annotation):
 
 
 def routes(scratch):
-    described = console_app(Desk(Workspace(scratch, create=True), Config())).openapi()
+    described = console_app(Backend(Workspace(scratch, create=True), Config())).openapi()
     for path, methods in described["paths"].items():
         for method, route in methods.items():
             yield (subject := f"route {method.upper()} {path}")

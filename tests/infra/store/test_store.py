@@ -11,7 +11,7 @@ from wheeltap.infra.store import Store, alarms, assets, tables
 from wheeltap.infra.store.database import VERSION_TABLE
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
-from wheeltap.services.alarms.verdicts import Ruling, give_verdicts
+from wheeltap.services.alarms.verdicts import GivenVerdict, give_verdicts
 
 # The second 01:30 of that night.
 TIME = pd.Timestamp("2024-10-27 01:30", tz="UTC").tz_convert("Europe/Lisbon")
@@ -34,7 +34,7 @@ def stored(place):
 
 def test_the_migrations_build_the_schema_that_the_code_uses(place):
     with place.store.reading() as connection:
-        context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+        context = MigrationContext.configure(connection.sql, opts={"version_table": VERSION_TABLE})
         assert compare_metadata(context, tables.metadata) == []
 
 
@@ -45,7 +45,7 @@ def test_an_alarm_reads_back_as_it_was(place):
 
 
 def test_a_run_does_not_overwrite_a_verdict_given_meanwhile(place):
-    give_verdicts(place, [Ruling(1, "fault")], "ana")
+    give_verdicts(place, [GivenVerdict(1, "fault")], "ana")
     with place.store.writing() as connection:
         later = replace(ALARM, open=False, verdict="drift", judged_by="auto")
         assert alarms.save(connection, "pump", [later]) == []
@@ -65,6 +65,6 @@ def test_a_transaction_that_fails_stores_nothing(place):
 
 def test_a_newer_schema_is_refused(place):
     with place.store.writing() as connection:
-        connection.execute(sa.text(f"UPDATE {VERSION_TABLE} SET version_num = '9999'"))
+        connection.sql.execute(sa.text(f"UPDATE {VERSION_TABLE} SET version_num = '9999'"))
     with pytest.raises(InputError, match="Upgrade Wheeltap"):
         Store(place)

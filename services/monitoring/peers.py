@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..infra.store import alarms, audit, versions
-from ..infra.store.alarms import AlarmRecord
-from ..infra.workspace import Workspace
-from ..models import peers
-from ..models.arrays import evenly
-from ..services.asset import Asset
-from ..settings.config import Config
-from ..settings.job import Job
-from .stage import stage
+from ...infra.store import alarms, audit, versions
+from ...infra.store.alarms import AlarmRecord
+from ...infra.workspace import Workspace
+from ...models import peers
+from ...models.alarms.kinds import ANOMALY
+from ...models.alarms.meanings import DRIFT
+from ...models.arrays import evenly
+from ...settings.config import Config
+from ...settings.job import Job
+from ..asset import Asset
 from .summary import Monitored
 
 _MOST_PEERS = 20
@@ -31,7 +32,6 @@ def peer_groups(workspace: Workspace, config: Config) -> dict[str, list[str]]:
     return {name: [other for other in group if other != name] for group in groups for name in group}
 
 
-@stage("peers")
 def consult_peers(monitored: Sequence[tuple[Job, Monitored]], groups: dict[str, list[str]]) -> None:
     """Note the peers' view on each alarm that has grown since it last got one."""
     for job, result in monitored:
@@ -48,15 +48,15 @@ def consult_peers(monitored: Sequence[tuple[Job, Monitored]], groups: dict[str, 
 
 
 def _due(asset: Asset) -> list[AlarmRecord]:
-    with asset.store.reading() as connection:
-        latest = alarms.find(connection, asset=asset.name, kind="anomaly")[-_MOST_ALARMS:]
+    with asset.store.reading() as transaction:
+        latest = alarms.find(transaction, asset=asset.name, kind=ANOMALY)[-_MOST_ALARMS:]
     return [a for a in latest if a.details.get("peers", {}).get("until") != a.end.isoformat()]
 
 
 def _consult(asset: Asset, record: AlarmRecord, others: list[str]) -> AlarmRecord:
     alarm, model = record.alarm(), asset.champion().model
-    with asset.store.reading() as connection:
-        version = versions.of(connection, asset.name).get(alarm.version or 0)
+    with asset.store.reading() as transaction:
+        version = versions.of(transaction, asset.name).get(alarm.version or 0)
     # The model that raised the alarm took the rows up to then as normal.
     normal = min(pd.Timestamp(version.trained_at), alarm.start) if version else alarm.start
     before = normal - min(_BEFORE, _STEPS_BEFORE * model.step), normal
@@ -72,14 +72,14 @@ def _consult(asset: Asset, record: AlarmRecord, others: list[str]) -> AlarmRecor
         judged = peers.reconsidered(alarm, view, holding)
         sentence = view.sentence(holding or judged.harmless)
         noted |= {"shared": view.shared, "of": view.peers, "sentence": sentence}
-    with asset.store.writing() as connection:
+    with asset.store.writing() as transaction:
         if judged != alarm:
-            alarms.save(connection, asset.name, [judged])
-            action = "judged drift" if judged.verdict else "drift verdict withdrawn"
-            audit.add(connection, asset.name, "peers", action, sentence, alarm=record.id)
-        details = alarms.get(connection, record.id).details | {"peers": noted}
-        alarms.update(connection, record.id, details=details)
-        return alarms.get(connection, record.id)
+            alarms.save(transaction, asset.name, [judged])
+            action = f"judged {DRIFT}" if judged.verdict else f"{DRIFT} verdict withdrawn"
+            audit.add(transaction, asset.name, "peers", action, sentence, alarm=record.id)
+        details = alarms.get(transaction, record.id).details | {"peers": noted}
+        alarms.update(transaction, record.id, details=details)
+        return alarms.get(transaction, record.id)
 
 
 Span = tuple[pd.Timestamp, pd.Timestamp]

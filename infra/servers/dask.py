@@ -1,0 +1,27 @@
+"""Asking a Dask scheduler whether it is up."""
+
+import asyncio
+import logging
+from importlib import import_module
+from typing import Any
+
+from ...errors import UnavailableError
+
+_TIMEOUT = 10
+
+
+def dask_workers(address: str) -> int:
+    """Dask's own client waits for ever for a scheduler that takes the call and says nothing."""
+    dask: Any = import_module("distributed")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+
+    async def ask() -> int:
+        security = dask.Security().get_connection_args("client")
+        async with dask.rpc(address, connection_args=security) as scheduler:
+            return len(await asyncio.wait_for(scheduler.ncores(), _TIMEOUT))
+
+    try:
+        return asyncio.run(ask())
+    except OSError:
+        message = f"The Dask scheduler at {address} does not answer. Start it."
+        raise UnavailableError(message) from None

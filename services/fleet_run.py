@@ -1,0 +1,55 @@
+"""Doing the same work for several assets, so that a bad one does not stop the others."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from ..infra.diagnosis import describe
+from ..infra.readers import reading_once
+from ..settings.event_job import EventJob
+from ..settings.job import Job
+
+Result = TypeVar("Result")
+
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Failed:
+    asset: str
+    error: str
+
+
+@dataclass
+class FleetRun(Generic[Result]):
+    assets: list[Result] = field(default_factory=list)
+    failed: list[Failed] = field(default_factory=list)
+
+    def attempt(self, asset: str, work: Callable[[], Result]) -> bool:
+        """Note the result of one asset's work, or its error. Returns whether it succeeded."""
+        try:
+            self.assets.append(work())
+        except Exception as error:
+            self.failed.append(Failed(asset, describe(error)))
+            log.error("Error: %s: %s", asset, self.failed[-1].error)
+            return False
+        return True
+
+
+def run_each(
+    jobs: Sequence[Job | EventJob], run: Callable[..., Result], **options: Any
+) -> FleetRun[Result]:
+    """Call `run(job, **options)` for each job, in this process.
+
+    The error of a single job is raised, as there is nothing else to finish.
+    """
+    if len(jobs) == 1:
+        return FleetRun([run(jobs[0], **options)])
+    fleet = FleetRun[Result]()
+    with reading_once(object()):
+        for job in jobs:
+            fleet.attempt(job.asset, partial(run, job, **options))
+    return fleet

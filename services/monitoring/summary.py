@@ -1,0 +1,55 @@
+"""What a monitoring run has to tell: one object behind the terminal's text and `--json`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...infra.readers import SET_ASIDE
+from ...infra.store import alarms
+from ...infra.store.alarms import AlarmRecord
+from ...models.lifecycle import Drift, Step
+from ..asset import Asset
+from ..intake.arrivals import Arrival
+from ..training.summary import Trained
+
+
+@dataclass
+class Monitored:
+    asset: str
+    rows_scored: int = 0
+    late_rows: int = 0
+    drift: bool = False
+    retrained: bool = False
+    champion: int | None = None
+    challenger: int | None = None
+    alarms: list[AlarmRecord] = field(default_factory=list)
+    """Those that the run raised or changed, and any still open."""
+    drifts: list[Drift] = field(default_factory=list)
+    versions: list[Trained] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    undelivered: int = 0
+    trend: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        self._touched: set[str] = set()
+
+    def arrived(self, arrival: Arrival, notices: list[str]) -> None:
+        self.late_rows = arrival.late
+        # Rows that were set aside may be the very reason why nothing is new.
+        aside = [notice for notice in notices if notice.startswith(SET_ASIDE)]
+        self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
+
+    def stepped(self, step: Step) -> None:
+        self.rows_scored += len(step.scores)
+        self.drifts += step.drifts
+        self._touched |= {alarm.key for alarm in step.alarms}
+
+    def close(self, asset: Asset) -> None:
+        self.drift, self.retrained = bool(self.drifts), bool(self.versions)
+        if record := asset.record():
+            self.champion, self.challenger = record.champion, record.challenger
+            self.trend = record.trend
+        with asset.store.reading() as transaction:
+            stored = alarms.find(transaction, asset=self.asset, open=True)
+            for key in self._touched - {alarm.key for alarm in stored}:
+                stored += alarms.find(transaction, asset=self.asset, key=key)
+        self.alarms = sorted(stored, key=lambda alarm: (alarm.raised_at, alarm.id))

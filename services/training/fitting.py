@@ -1,0 +1,61 @@
+"""The stages from rows to a tuned model. `models.training` does the work, and these log it."""
+
+import logging
+from typing import TYPE_CHECKING
+
+from ...infra.api import edited_contract
+from ...models import training as stages
+from ...models.lifecycle import inherited_behaviour
+from ...models.normal.behaviour import NormalBehaviour
+from ...models.training import Fitted, Groundwork, History, Training
+from ..asset import Asset
+from ..intake.validation import validate
+from .gathering import TrainingInput
+
+if TYPE_CHECKING:
+    from ...expectations.validation import Validation
+
+
+log = logging.getLogger(__name__)
+
+
+def validate_history(asset: Asset, inputs: TrainingInput) -> tuple[History, "Validation"]:
+    log.info("Validating %s rows", f"{len(inputs.rows):,}")
+    previous = inputs.plan.champion if inputs.plan else None
+    history = stages.study(
+        inputs.rows,
+        inputs.failures,
+        inputs.settings,
+        contract=None if previous else edited_contract(inputs.settings),
+        excluded=inputs.excluded,
+        alarms=inputs.alarms,
+        previous=previous,
+        inherited=inputs.plan.normal if inputs.plan else _inherited(asset, inputs),
+        keep_detector=inputs.plan is not None and inputs.plan.keep_detector,
+    )
+    return history, validate(history.frame, history.contract, asset.name)
+
+
+def _inherited(asset: Asset, inputs: TrainingInput) -> NormalBehaviour | None:
+    """Once an asset is monitored, training by hand keeps what is known to be normal for it."""
+    if (champion := inputs.champion) is None or (watch := asset.watch()) is None:
+        return None
+    failures, alarms = asset.failures(champion, watch.cursor), asset.alarms()
+    return inherited_behaviour(
+        champion.model, asset.history.read, alarms, failures, inputs.settings, watch.cursor
+    )
+
+
+def fill(history: History) -> Groundwork:
+    log.info("Filling gaps")
+    return stages.learn_preparation(history)
+
+
+def train(groundwork: Groundwork) -> Fitted:
+    log.info("Training %s", groundwork.history.settings.detector)
+    return stages.fit_detector(groundwork)
+
+
+def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
+    log.info("Tuning the threshold")
+    return stages.tune(groundwork, fitted)

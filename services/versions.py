@@ -1,0 +1,29 @@
+"""Looking up an asset's versions, and what was done with them."""
+
+from ..errors import NotFoundError
+from ..infra.store import assets, audit, versions
+from ..infra.workspace import Workspace
+from .published import Facts, change_json, version_json
+
+
+def list_versions(workspace: Workspace, asset: str) -> tuple[list[Facts], list[Facts]]:
+    """Return the asset's versions, and the audit entries about them. Both are oldest first."""
+    with workspace.store.reading() as transaction:
+        record = assets.get(transaction, asset)
+        changes = [change_json(entry) for entry in audit.of(transaction, asset)]
+        known = versions.of(transaction, asset)
+    roles = {record.challenger: "challenger", record.champion: "champion"} if record else {}
+    found = []
+    for number, version in known.items():
+        history = [change for change in changes if change["version"] == number]
+        found.append(version_json(version) | {"role": roles.get(number), "history": history})
+    return found, changes
+
+
+def run_id_of(workspace: Workspace, asset: str, version: int) -> str:
+    """Return the id of the MLflow run that trained a version."""
+    with workspace.store.reading() as transaction:
+        record = versions.of(transaction, asset).get(version)
+    if record is None:
+        raise NotFoundError(f"{asset} has no version {version}.")
+    return record.run_id

@@ -1,0 +1,70 @@
+"""Making sure that Prefect's server is there, and has stored a run before the command ends."""
+
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+from uuid import UUID
+
+import httpx
+from prefect import get_client
+from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+from ..errors import UnavailableError
+from ..infra.secrets import without_secrets
+from ..infra.servers.prefect_internals import send_queued
+
+_PATIENCE = 30
+
+
+# The server stores states in the order they were sent, so the last few runs vouch for all.
+_latest: deque[UUID] = deque(maxlen=50)
+
+
+def expect_run(_task: object, run: Any, _state: object) -> None:
+    expect_task_run(run.id)
+
+
+def check_server(api_url: str) -> None:
+    with (
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+        get_client(sync_client=True, httpx_settings={"timeout": _PATIENCE / 2}) as client,
+    ):
+        problem = client.api_healthcheck()
+    if problem:
+        cause = type(problem).__name__
+        if isinstance(problem, httpx.HTTPStatusError):
+            cause = f"HTTP {problem.response.status_code}"
+        raise UnavailableError(
+            without_secrets(f"The Prefect server at {api_url} does not answer ({cause}). ")
+            + "Start it, or do without PREFECT_API_URL and `prefect` under [servers] to use the "
+            "embedded one."
+        )
+
+
+def wait_until_recorded(*, temporary: bool, patience: float = _PATIENCE) -> None:
+    """Task states travel as events. A server that stopped now would lose the last of them."""
+    send_queued(patience)
+    if temporary:
+        wait_for_task_runs(patience)
+    _latest.clear()
+
+
+def expect_task_run(run: UUID) -> None:
+    _latest.append(run)
+
+
+def wait_for_task_runs(patience: float = _PATIENCE) -> None:
+    """Until the server has stored the end of those expected."""
+    deadline, ids = time.monotonic() + patience, list(_latest)
+    if not ids:
+        return
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            runs = client.read_task_runs(
+                task_run_filter=TaskRunFilter(id=TaskRunFilterId(any_=ids))
+            )
+            if sum(run.state is not None and run.state.is_final() for run in runs) == len(ids):
+                return
+            time.sleep(0.05)
