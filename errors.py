@@ -91,7 +91,7 @@ def cause_and_remedy(message: str) -> tuple[str, str | None]:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists a few.
+    """Write a sentence that offers the nearest known name, or else lists a few.
 
     >>> suggest("detecter", ["detector", "seed"])
     "Did you mean 'detector'?"
@@ -103,7 +103,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
-    """Names for a message, cut short when there are many.
+    """Quote names for a message, cut short when there are many.
 
     >>> listing("abcd", most=2)
     "'a', 'b' and 2 more"
@@ -114,12 +114,13 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 
 def _quoted(name: str) -> str:
-    """A broken file's whole first line can pass for a name."""
+    """Quote a name, cut short: a broken file's whole first line can pass for one."""
     return repr(name if len(name) <= 120 else name[:117] + "...")
 
 
 def counted(count: int, thing: str) -> str:
-    """
+    """Write a count with its noun.
+
     >>> counted(1, "row"), counted(1200, "row")
     ('1 row', '1,200 rows')
     """

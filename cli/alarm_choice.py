@@ -30,7 +30,8 @@ _MOST_IDS = 100_000
 
 
 def parse_ids(words: Sequence[str]) -> list[int]:
-    """
+    """Parse ids and ranges of them.
+
     >>> parse_ids(["4,7", "10-12"])
     [4, 7, 10, 11, 12]
     """
@@ -47,6 +48,8 @@ def parse_ids(words: Sequence[str]) -> list[int]:
 
 @dataclass
 class Choice:
+    """The flags that narrow a command to some of the alarms."""
+
     asset: str | None = None
     sensor: str | None = None
     since: str | None = None
@@ -61,7 +64,8 @@ class Choice:
         found = find_alarms(
             workspace, self.asset, self.sensor, only_open=only_open, only_waiting=only_waiting
         )
-        since, before = moment("--since", self.since), moment("--before", self.before)
+        since = moment("--since", self.since)
+        before = moment("--before", self.before)
         return [
             alarm
             for alarm in found
@@ -72,7 +76,7 @@ class Choice:
     def numbers(
         self, workspace: "Workspace", ids: Sequence[str], in_all: Callable[["AlarmRecord"], bool]
     ) -> list[int]:
-        """Those named, or for "all" those that `in_all` accepts. The flags narrow both."""
+        """List the named ids, or for "all" those that `in_all` accepts. The flags narrow both."""
         if [word.lower() for word in ids] == ["all"]:
             return [alarm.id for alarm in self.find(workspace) if in_all(alarm)]
         if not (numbers := parse_ids(ids)):
@@ -84,7 +88,10 @@ class Choice:
 
 
 def _earlier(time: datetime, than: datetime) -> bool:
-    """Where either has no zone, clock times are compared."""
+    """Say whether one time is before another.
+
+    Where either has no zone, clock times are compared.
+    """
     if time.tzinfo and than.tzinfo:
         return time < than
     return time.replace(tzinfo=None) < than.replace(tzinfo=None)

@@ -49,6 +49,7 @@ def list_alarms(
 
 
 def say_alarms(found: Sequence["AlarmRecord"]) -> None:
+    """Print a table of alarms."""
     say_table(_HEADERS.split(), map(_row, found))
 
 

@@ -18,7 +18,7 @@ By = Annotated[str | None, typer.Option(metavar="NAME", help="Who says so. Defau
 
 
 def only(group: type[Strict], names: Iterable[str]) -> type[Strict]:
-    """Some of a group's settings, so that a command offers no flag that it would ignore."""
+    """Pick some of a group's settings, so that a command offers no flag that it would ignore."""
     wanted = set(names)
     fields: dict[str, Any] = {
         name: (field.annotation, field)
@@ -30,6 +30,7 @@ def only(group: type[Strict], names: Iterable[str]) -> type[Strict]:
 
 
 def moment(flag: str, text: str | None) -> datetime | None:
+    """Parse the time that was given for a flag, if any was."""
     try:
         return None if text is None else parse_moment(text)
     except ValueError as error:
@@ -37,6 +38,7 @@ def moment(flag: str, text: str | None) -> datetime | None:
 
 
 def refuse_overwriting(flag: str, out: Path | None, *sources: str | None) -> None:
+    """Raise an error if the output file is one of the sources."""
     for source in filter(None, sources):
         # A source may be a glob or a URL, and the result need not exist yet.
         with suppress(OSError):

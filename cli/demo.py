@@ -39,10 +39,12 @@ def demo(call: Call) -> None:
 
     workspace = Workspace(call.workspace, create=True)
     asset = _unused_name(workspace.trained_assets())
-    simulated, exports = compressor(), workspace.folder("demo", asset)
+    simulated = compressor()
+    exports = workspace.folder("demo", asset)
     rows = simulated.rows.rename_axis("time")
     rows = rows[rows.index >= rows.index[0] + _SETTLING]
-    spring, leak = rows.index[0] + _TRAINING, simulated.failures["begin"].min()
+    spring = rows.index[0] + _TRAINING
+    leak = simulated.failures["begin"].min()
 
     def job(name: str, start: object, end: object) -> Job:
         write_table(rows[(rows.index >= start) & (rows.index < end)], exports / f"{name}.csv")

@@ -44,7 +44,7 @@ doctor.__annotations__ = {name: kind for name, (kind, _) in _SHARED.items()}
 
 
 def _say_finding(finding: "Finding") -> None:
-    """At once, as the next check may have to wait for a server."""
+    """Print a finding at once, as the next check may have to wait for a server."""
     say(f"{finding.level:9}{finding.subject:15}{' '.join(finding.message.split())}")
     if finding.remedy:
         say(f"{'':24}{finding.remedy}")

@@ -17,6 +17,7 @@ _GRID_CODES = 6
 
 
 def summary(found: "Survey") -> Record:
+    """Return the sizes and the method of a survey, as keys of `--json`."""
     counts = found.counts
     return {
         "start": counts.starts[0],
@@ -32,6 +33,7 @@ def summary(found: "Survey") -> Record:
 
 
 def say_survey(result: Record, table: "pd.DataFrame", top: int) -> None:
+    """Print the result of `wheeltap events`."""
     events, codes, units, periods = (
         counted(result[f"{thing}s"], thing) for thing in ("event", "code", "unit", "period")
     )
@@ -152,7 +154,8 @@ def _say_run(result: Record) -> None:
     if result["undelivered"]:
         say(f"{counted(result['undelivered'], 'notification')} not delivered yet.")
     if result["findings"] and "history" not in result:
-        fleet, asset = result["fleet"], result["asset"]
+        fleet = result["fleet"]
+        asset = result["asset"]
         say(
             f'Period by period: wheeltap events --fleet "{fleet}" --unit UNIT --code CODE',
             f'To give verdicts: wheeltap alarms list --asset "{asset}"',
@@ -160,7 +163,8 @@ def _say_run(result: Record) -> None:
 
 
 def _figures(row: Record, side: str = "") -> list[Any]:
-    low, high = row[side + "low"], row[side + "high"]
+    low = row[side + "low"]
+    high = row[side + "high"]
     usual = None if low is None else f"{low:.0f} to {high:.0f}"
     return [row["count"], _number(row[side + "expected"]), usual, _number(row[side + "score"])]
 

@@ -7,10 +7,12 @@ from .terminal import cell_text, say, say_table
 
 
 def verdict_text(verdict: str | None, judged_by: str | None) -> str:
+    """Word a verdict, and mark one that no user gave."""
     return f"{verdict} (automatic)" if verdict and judged_by == "auto" else verdict or ""
 
 
 def say_explanation(found: Mapping[str, Any]) -> None:
+    """Print an alarm's explanation, its Shapley values, and the earlier alarms like it."""
     if explanation := found["details"].get("explanation"):
         say("", explanation["sentence"])
         if explanation["rules"] or explanation["no_rule"]:
@@ -39,7 +41,8 @@ def _say_sensors(explanation: Mapping[str, Any]) -> None:
 
 
 def _rule_text(rule: Mapping[str, Any]) -> str:
-    score, held = cell_text(rule["score"]), f"{rule['support']:,} of {rule['sample']:,} cases"
+    score = cell_text(rule["score"])
+    held = f"{rule['support']:,} of {rule['sample']:,} cases"
     if rule["support"] == 1:
         return (
             f"What sets it apart: {rule['text']}, in none of the other {rule['sample'] - 1:,} "
@@ -57,7 +60,8 @@ def _rule_text(rule: Mapping[str, Any]) -> str:
 
 
 def _say_shapley(shapley: Mapping[str, Any]) -> None:
-    usual, score = cell_text(shapley["usual"]), cell_text(shapley["score"])
+    usual = cell_text(shapley["usual"])
+    score = cell_text(shapley["score"])
     say("", f"Shapley values, from the usual score of {usual} to this alarm's {score}:")
     rows = [[v["sensor"] or "(all others)", f"{v['value']:+.3g}"] for v in shapley["values"]]
     say_table(["Sensor", "Adds"], rows)

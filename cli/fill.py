@@ -1,4 +1,4 @@
-"""wheeltap fill"""
+"""`wheeltap fill`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

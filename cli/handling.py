@@ -20,6 +20,7 @@ Undo = Annotated[bool, typer.Option("--undo", help="Take that back.")]
 
 
 def show_changed(call: Call, changed: Sequence["AlarmRecord"], now: str) -> None:
+    """Show the alarms that a command changed. `now` ends the sentence "Alarm 4 is ..."."""
     from ..services.published import alarm_json
 
     subject = f"Alarm {changed[0].id} is" if len(changed) == 1 else f"{len(changed):,} alarms are"

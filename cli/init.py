@@ -93,7 +93,7 @@ def init(
 
 
 def _proposed(call: Call, asset: str, data: str | None, trained: dict[str, Any]) -> "Proposals":
-    """What the data suggests. A config may be written before there is any data to read."""
+    """Find what the data suggests. A config may be written before there is any data to read."""
     with importing():
         from ..infra.readers import read_export
         from ..models.normal.proposals import Proposals, propose
@@ -110,7 +110,10 @@ def _proposed(call: Call, asset: str, data: str | None, trained: dict[str, Any])
 
 
 def _commented(proposals: "Proposals") -> str:
-    """The evidence has two signs, so it stays a comment when a whole block is uncommented."""
+    """Write the proposals as comments.
+
+    The evidence has two signs, so it stays a comment when a whole block is uncommented.
+    """
     lines = proposal_lines(proposals, remark="## ", setting="# ")
     if proposals.settings:
         lines = [
@@ -122,7 +125,7 @@ def _commented(proposals: "Proposals") -> str:
 
 
 def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
-    """The asset's name and its champion's settings, which the next training must not lose."""
+    """Return the asset's name and its champion's settings, which the next training must not lose."""
     from ..infra.workspace import MARKER, Workspace
 
     workspace = Workspace(call.workspace) if (call.workspace / MARKER).exists() else None

@@ -1,4 +1,4 @@
-"""wheeltap inspect"""
+"""`wheeltap inspect`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -49,7 +49,8 @@ def inspect(
             name: _findings(e, call.settings(Settings, name), settings.label)
             for name, e in exports.items()
         }
-        result, table = _together(assets), _stacked(exports, settings.asset_column) if out else None
+        result = _together(assets)
+        table = _stacked(exports, settings.asset_column) if out else None
     else:
         export = read_export(data, settings, asset=asset)
         result = _findings(export, call.settings(Settings, asset), settings.label)

@@ -42,7 +42,7 @@ class Interrupts:
         raise KeyboardInterrupt
 
     def _on_unraisable(self, failure: Any) -> None:
-        """Python drops what a finalizer raises, and imports run many of them."""
+        """Raise a Ctrl-C again that landed in a finalizer, where Python drops it."""
         if issubclass(failure.exc_type, KeyboardInterrupt):
             self._pressed = False
             threading.Timer(0.01, _thread.interrupt_main).start()

@@ -12,7 +12,7 @@ from .options import Call
 def jobs_for(
     call: Call, data: str | None, asset: str | None, failures: str | None, known: list[str]
 ) -> list[Job]:
-    """The named asset; or those that the data shows, by path or column; or the config's.
+    """Make jobs of the named asset; or of those that the data shows; or of the config's.
 
     `known` are the workspace's assets, of which a single one need not be named.
     """
@@ -33,7 +33,7 @@ def jobs_for(
 
 
 def _check_early(job: Job) -> None:
-    """A slip of the keyboard should not have to wait for a server to start."""
+    """Check the name, the detector and the paths, so that a typo need not wait for a server."""
     from ..models.features import detector_for
 
     check_asset_name(job.asset)
@@ -42,6 +42,7 @@ def _check_early(job: Job) -> None:
 
 
 def check_sources(*sources: str | None) -> None:
+    """Raise an error if a plain path does not exist."""
     for source in filter(None, sources):
         plain = not is_url(source) and not set("*?[$") & set(source)
         if plain and not os.path.exists(source):  # noqa: PTH110 - Path raises on too long a name

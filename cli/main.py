@@ -51,6 +51,7 @@ def _root(
 
 
 def build(called: str | None) -> typer.Typer:
+    """Build the app with every command's name, but import only the one that is called."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -80,7 +81,10 @@ def _command_first(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 when done, 1 for our fault, 2 for bad input, 3 when some assets failed."""
+    """Run a command.
+
+    Exit with 0 if done, 1 for a failure, 2 for bad input, 3 if some assets failed.
+    """
     interrupts = Interrupts(take_over=arguments is None)
     arguments = _command_first(sys.argv[1:] if arguments is None else arguments)
     try:
@@ -123,6 +127,7 @@ def _drop_output() -> None:
 
 
 def _words_for(error: Exception) -> str:
+    """Word an error for the terminal. The traceback of a possible bug goes into a file."""
     import tempfile
     import traceback
 

@@ -54,12 +54,14 @@ def monitor(
 
 
 def monitored_json(results: Sequence["Monitored"]) -> list[dict[str, Any]]:
+    """Return the results of monitoring as `--json` gives them."""
     from ..services.published import alarm_json
 
     return [json_value(one) | {"alarms": list(map(alarm_json, one.alarms))} for one in results]
 
 
 def say_monitored(results: Sequence["Monitored"]) -> None:
+    """Print the results of monitoring."""
     for result in results:
         scored = counted(result.rows_scored, "new row")
         alarms = counted(len(result.alarms), "alarm") if result.alarms else "no alarm"
@@ -85,7 +87,7 @@ def _moved(sensors: Sequence[str]) -> str:
 
 
 def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
-    """What was seen in the latest alarms that need someone, and what came of repairs."""
+    """Word what was seen in the latest alarms that need someone, and what came of repairs."""
     from ..services.alarm_text import repair_outcome, sentence_of
 
     told = [(f"Alarm {alarm.id}", sentence_of(alarm)) for alarm in alarms if alarm.waiting]

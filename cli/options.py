@@ -44,11 +44,12 @@ class Call:
     as_json: bool
 
     def settings(self, group: type[Group], asset: str | None = None) -> Group:
-        """The group's settings: the flags, over what the config file says of the asset."""
+        """Parse a group's settings: the flags, over what the config file says of the asset."""
         chosen = self.config.of(asset) | self.flags
         return group.parse({key: chosen[key] for key in group.model_fields if key in chosen})
 
     def job(self, asset: str, data: str | None = None, failures: str | None = None) -> Job:
+        """Make a job for an asset, from the config and the flags."""
         return Job.of(
             asset, self.workspace, self.config, data=data, failures=failures, **self.flags
         )
@@ -62,7 +63,7 @@ class Call:
 
 
 def the_asset(given: str | None, known: list[str]) -> str:
-    """The asset that was named, or else the only one there is."""
+    """Return the asset that was named, or else the only one there is."""
     if given is None and len(known) == 1:
         return known[0]
     if not known:
@@ -147,12 +148,12 @@ def _flag(name: str, field: FieldInfo) -> Any:
 
 
 def default_text(field: FieldInfo) -> str | None:
-    """A setting's default as a user would write it, unless it is empty."""
+    """Write a setting's default as a user would. None if it is empty."""
     if field.default_factory or field.default in (None, ()):
         return None
     return str(json_value(field.default))
 
 
 def _value(given: Any) -> Any:
-    """A list of names may be given with commas, by repeating the flag, or both."""
+    """Join the values of a repeated flag. A list may be given that way, with commas, or both."""
     return (",".join(given) or None) if isinstance(given, list) else given

@@ -25,7 +25,7 @@ _ANGLES = (
 
 
 def proposal_lines(proposals: "Proposals", remark: str, setting: str) -> list[str]:
-    """A paragraph for each proposal, with these prefixes before its remarks and its TOML."""
+    """Write a paragraph for each proposal, with these prefixes before its remarks and its TOML."""
     lines = []
     for remarks, assignments in _paragraphs(proposals):
         lines += ["", *(remark + one_line(text) for text in remarks)]
@@ -53,7 +53,7 @@ def _reasons(evidence: dict[str, str]) -> list[str]:
 
 
 def _assignments(key: str, proposal: "Proposal") -> list[str]:
-    """Each component has a line of its own, so that it can be taken without the others."""
+    """Write a proposal as TOML. Each component has its own line, so that it can be taken alone."""
     if key == "components":
         return [f"{key}.{toml_key(name)} = {toml(names)}" for name, names in proposal.value.items()]
     return [f"{key} = {toml(proposal.value)}"]

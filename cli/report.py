@@ -58,7 +58,8 @@ def report(
         paths = [path]
     else:
         fleet = run_each(jobs, write_report, out=out and out.resolve(), **period)
-        written, failed = fleet.assets, fleet.failed
+        written = fleet.assets
+        failed = fleet.failed
         paths = [one["report"] for one in written]
     result = {"report": paths[0] if len(paths) == 1 else None, "assets": written, "failed": failed}
     call.show(result, lambda: say(*paths))
@@ -67,7 +68,7 @@ def report(
 
 
 def _subjects(workspace: "Workspace", asset: str | None) -> list[str]:
-    """The assets' names. A fleet's event log goes by its own name too."""
+    """List the assets to report on. A fleet's event log goes by its own name too."""
     from ..infra.workspace.event_history import stored_fleets
 
     known = [*workspace.trained_assets(), *map(asset_of, stored_fleets(workspace))]

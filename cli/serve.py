@@ -37,7 +37,8 @@ def _serve(call: Call) -> None:
     from ..infra.workspace import Workspace
     from ..web.server import console_server
 
-    workspace, config = Workspace(call.workspace, create=True), call.config
+    workspace = Workspace(call.workspace, create=True)
+    config = call.config
     workspace.check_room()
     jobs = jobs_for(call, None, None, None, []) if config.has_assets else []
     with ExitStack() as stack:

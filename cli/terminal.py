@@ -15,24 +15,27 @@ _MOST_NOTICES = 12
 
 
 def plain(text: object) -> str:
-    """Text from a file must not steer the terminal."""
+    """Replace control characters, so that text from a file cannot steer the terminal."""
     return _CONTROL.sub("?", str(text))
 
 
 def say(*lines: object) -> None:
+    """Print each line."""
     print(*map(plain, lines), sep="\n")
 
 
 def say_facts(facts: Iterable[tuple[str, object]]) -> None:
-    """A label and a statement on each line, with the statements aligned."""
+    """Print a label and a statement on each line, with the statements aligned."""
     _print_table(None, [(label, str(fact)) for label, fact in facts])
 
 
 def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table."""
     _print_table(headers, [[cell_text(cell) for cell in row] for row in rows])
 
 
 def say_notices(notices: Sequence[str]) -> None:
+    """Print the first few notices, if there are any."""
     shown = [("Note", notice) for notice in notices[:_MOST_NOTICES]]
     if len(notices) > _MOST_NOTICES:
         shown.append(("", f"--json has {len(notices) - _MOST_NOTICES} more."))
@@ -67,7 +70,10 @@ class _Progress(logging.Handler):
 
 
 def tolerate_code_pages() -> None:
-    """Windows would write redirected output in a code page that may lack a sensor's letters."""
+    """Make the output take any letter.
+
+    Windows would write redirected output in a code page that may lack a sensor's letters.
+    """
     ours = os.name == "nt" and not os.environ.get("PYTHONIOENCODING")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -5,7 +5,7 @@ import re
 
 
 def toml(value: object) -> str:
-    """A value as it stands after the `=`.
+    """Write a value as it stands after the `=`.
 
     >>> print(toml({"Öl": ['5" pipe', 3]}))
     { "Öl" = ["5\\" pipe", 3] }
@@ -21,12 +21,12 @@ def toml(value: object) -> str:
 
 
 def toml_key(key: str) -> str:
-    """A key, in quotes unless it is a plain word."""
+    """Write a key, in quotes unless it is a plain word."""
     return key if re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) else toml(key)
 
 
 def one_line(text: str) -> str:
-    """The text with an escape for each character that cannot be seen or that could end a line."""
+    """Escape each character that cannot be seen or that could end a line."""
     return "".join(letter if letter.isprintable() else _escaped(letter) for letter in text)
 
 

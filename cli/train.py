@@ -53,6 +53,7 @@ def train(
 
 
 def say_trainings(results: Sequence["Trained | None"]) -> None:
+    """Print the results of trainings."""
     for trained in filter(None, results):
         say("", fate(trained), "")
         say_facts(_facts(trained))
@@ -60,6 +61,7 @@ def say_trainings(results: Sequence["Trained | None"]) -> None:
 
 
 def fate(trained: "Trained") -> str:
+    """Say whether the version became the champion, and why."""
     name = f"Version {trained.version} of {trained.asset}"
     if trained.is_first:
         return f"{name} is registered, and is the champion."
@@ -124,6 +126,7 @@ def _outcome(label: str, outcome: "Outcome", per: str) -> list[tuple[str, str]]:
 
 
 def caught(outcome: "Outcome") -> str:
+    """Say how many failures were caught, and how early."""
     leads = [how_early(lead) for lead in outcome.leads if lead is not None]
     shown = ", ".join(leads[:6]) + (", ..." if len(leads) > 6 else "")
     said = f"{outcome.caught} of {len(outcome.leads)} caught" + (f" ({shown})" if leads else "")

@@ -63,7 +63,8 @@ def verdict(
     given = None if _word(verdict) == "none" else _word(verdict)
     if at is not None and given != REPAIRED:
         raise InputError("--at is the time of a repair, and goes with the verdict `repaired`.")
-    workspace, done = Workspace(call.workspace), moment("--at", at)
+    workspace = Workspace(call.workspace)
+    done = moment("--at", at)
     if given is not None and given not in VERDICTS:
         raise InputError(f"Unknown verdict {given!r}. {suggest(given, [*VERDICTS, 'none'])}")
 
@@ -193,7 +194,8 @@ def _declare(
     from ..services.alarms.verdicts import declare_overhaul
     from ..services.published import alarm_json
 
-    done, workspace = moment("--at", at), Workspace(call.workspace)
+    done = moment("--at", at)
+    workspace = Workspace(call.workspace)
     name = the_asset(asset, workspace.trained_assets())
     record = declare_overhaul(workspace, name, done, note, user_name(by), sensor)
     call.show(

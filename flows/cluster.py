@@ -12,6 +12,7 @@ from ..settings.servers import Servers
 
 
 def dask_runner(servers: Servers) -> Any:
+    """Return Prefect's task runner for a local cluster, or for the user's scheduler."""
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:

@@ -26,6 +26,8 @@ from .options import FLOW
 
 @dataclass
 class EventRun:
+    """What one run of the event flow did."""
+
     survey: Survey
     new_events: int
     version: int

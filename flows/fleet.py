@@ -44,8 +44,10 @@ def for_each(
 def _run_fleet(
     jobs: Sequence[Job | EventJob], run: Flow[..., Any], options: dict[str, Any]
 ) -> FleetRun[Any]:
-    servers, fleet = jobs[0].config.servers, FleetRun[Any]()
-    where, token = (run.fn.__module__, run.fn.__name__), uuid.uuid4().hex
+    servers = jobs[0].config.servers
+    fleet = FleetRun[Any]()
+    where = (run.fn.__module__, run.fn.__name__)
+    token = uuid.uuid4().hex
 
     def here() -> None:
         with reading_once(token):
@@ -75,7 +77,10 @@ def _work(
     token: str,
     pauses: Sequence[float] = (),
 ) -> Any:
-    """If a worker dies at this, Dask runs it on another, which any flow here can bear."""
+    """Run one asset's flow as a task.
+
+    If a worker dies at this, Dask runs it on another, which any flow here can bear.
+    """
     environment.settle()
     environment.use(job.config.servers)
     run = getattr(import_module(where[0]), where[1]).fn

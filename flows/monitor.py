@@ -28,7 +28,8 @@ log = logging.getLogger(__name__)
 @flow(name="monitor", flow_run_name="monitor {job.asset}", **FLOW)
 def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
     """Score the rows not seen yet. With `retrain`, train a challenger then even without drift."""
-    asset, result = Asset(job), Monitored(job.asset)
+    asset = Asset(job)
+    result = Monitored(job.asset)
     with failure_reported(asset, "monitoring"), asset.workspace.locked(asset.name):
         batch = read_batch(asset)
         notices = validate_batch(asset, batch) if len(batch.rows) else []
@@ -43,6 +44,7 @@ def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
 
 
 def _catch_up(asset: Asset, result: Monitored) -> None:
+    """Score step by step up to the latest row, and retrain wherever a step asks for it."""
     while True:
         step = score(asset)
         result.stepped(step)

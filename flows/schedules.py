@@ -60,7 +60,7 @@ def _run_due(run: Callable[[], FleetRun[Any]]) -> None:
 
 
 def _skip_overdue() -> None:
-    """Runs that fell due during this one would find nothing new, and would pile up."""
+    """Delete the runs that fell due during this one. They would find nothing new, and pile up."""
     if deployment.id is None:
         return
     waiting = filters.FlowRunFilter.model_validate(
@@ -77,7 +77,10 @@ def _skip_overdue() -> None:
 
 
 def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
-    """One that is never scheduled can still be started from Prefect's UI."""
+    """List the deployments for a config.
+
+    One without a schedule can be started from Prefect's UI.
+    """
     plans: list[tuple[Any, timedelta | str]] = []
     if config.has_assets:
         plans.append((scheduled_monitoring, config.schedule.monitor))
@@ -105,7 +108,7 @@ def _schedules(when: timedelta | str, zone: str) -> list[Schedule]:
 
 
 def run_deployments(planned: list[RunnerDeployment]) -> None:
-    """Run them one at a time, each in a process of its own, until interrupted."""
+    """Run the deployments one at a time, each in a process of its own, until interrupted."""
 
     async def serve() -> None:
         runner = Runner(name="wheeltap", query_seconds=1, prefetch_seconds=0, limit=1)

@@ -15,9 +15,9 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def flow_session(workspace: Workspace, jobs: Sequence[Job] = (), flow: str = "") -> Iterator[None]:
-    """Inside this block, flows can be imported and called.
+    """Find or start a Prefect server, so that flows can be imported and called in the block.
 
-    If it cannot be entered, that is a failed `flow` of each of the `jobs`: nobody may be looking.
+    If that fails, it is reported as a failed `flow` of each of the `jobs`: nobody may be looking.
     """
     with ExitStack() as stack:
         try:
@@ -52,6 +52,7 @@ def _session(workspace: Workspace) -> Iterator[None]:
 
 @contextmanager
 def connected(server: PrefectServer) -> Iterator[None]:
+    """Point Prefect at the server for the block, and let it store what happened afterwards."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     from ..tasks.prefect_records import check_server, wait_until_recorded

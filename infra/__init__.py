@@ -1,1 +1,1 @@
-"""The outside world: files, the workspace, the registry, the alarm store, notifiers and servers."""
+"""Adapters to the outside world: the workspace, the store, MLflow, servers, notifiers, readers."""

@@ -1,6 +1,6 @@
-"""Putting the machine's faults into words: a full disk, a read-only folder, a server that went.
+"""Finding what lies behind an error: a full disk, a read-only folder, a server that went away.
 
-They come up through many libraries, each of which wraps them in errors of its own.
+Such errors come up through many libraries, each of which wraps them in errors of its own.
 """
 
 import errno
@@ -81,12 +81,12 @@ def explain(error: BaseException) -> str | None:
 
 
 def describe(error: BaseException) -> str:
-    """Words for any error."""
+    """Word any error for a user, a bug too."""
     return explain(error) or without_secrets(str(error) or type(error).__name__)
 
 
 def causes(error: BaseException | None) -> Iterator[BaseException]:
-    """The error and those behind it, up to one that was raised `from None`."""
+    """Yield the error and those behind it, up to one that was raised `from None`."""
     seen = set()
     while error is not None and id(error) not in seen:
         seen.add(id(error))
@@ -95,6 +95,7 @@ def causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def disk_full(place: object) -> str:
+    """Word the error of a full disk."""
     return (
         f"The disk is full: there is no room for {place}. "
         "Free some space and run the command again; nothing stored is lost."
@@ -102,6 +103,7 @@ def disk_full(place: object) -> str:
 
 
 def read_only(place: object, why: object) -> str:
+    """Word the error of a place that cannot be written."""
     return (
         f"Cannot write to {place} ({why}). Give this user the right to, or copy the workspace to "
         "a folder that can be written and name that with --workspace."
@@ -109,7 +111,7 @@ def read_only(place: object, why: object) -> str:
 
 
 def of_sqlite(error: BaseException, path: object, if_damaged: str) -> str | None:
-    """What SQLite means by this error or one behind it, for the file at `path`."""
+    """Word what SQLite means by this error or one behind it. None if none is SQLite's."""
     for cause in causes(error):
         match code_of(cause):
             case sqlite3.SQLITE_FULL:
@@ -129,6 +131,7 @@ def of_sqlite(error: BaseException, path: object, if_damaged: str) -> str | None
 
 
 def _of_files(error: BaseException) -> str | None:
+    """Word a full disk or a refused permission. None for any other error."""
     if not isinstance(error, OSError):
         return None
     # A copy names its source first.
@@ -153,7 +156,7 @@ def _readable(place: Any) -> bool:
 
 
 def _full_disk() -> str | None:
-    """With no room left anything can fail, under any name."""
+    """Word a full disk, if there is one. With no room left anything can fail, under any name."""
     return (folder := _full_folder()) and disk_full(f"more in {folder}")
 
 
@@ -166,12 +169,12 @@ def _full_folder() -> str | None:
 
 
 def _takes_data(folder: Path | str) -> bool:
-    """A read-only image has no free space either."""
+    """Say whether a folder can be written. A read-only image has no free space, yet is not full."""
     return os.access(folder, os.W_OK)
 
 
 def _of_prefect(error: BaseException) -> str | None:
-    """Our other callers of httpx catch its errors, so one that gets here is Prefect's."""
+    """Word a failure of the Prefect server. Our own callers of httpx catch its errors."""
     httpx = sys.modules.get("httpx")
     if httpx is None or not isinstance(error, httpx.HTTPError):
         return None
@@ -188,6 +191,7 @@ def _of_prefect(error: BaseException) -> str | None:
 
 
 def damaged_run_records(path: Path, how: str) -> str:
+    """Word the error of a damaged Prefect database."""
     return (
         f"{path} is damaged ({how}). It holds only the records of past runs: stop "
         "`wheeltap serve` if it is running, and delete that file's folder."

@@ -1,4 +1,4 @@
-"""Our libraries read their settings from the environment as they are imported."""
+"""Setting the environment variables that Prefect and MLflow read as they are imported."""
 
 import logging
 import os

@@ -29,7 +29,7 @@ class LockingFolder(Protocol):
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that becomes `path` once the block has succeeded."""
+    """Yield a scratch path that becomes `path` once the block has succeeded."""
     scratch = _scratch_in(path.parent)
     try:
         yield scratch
@@ -46,6 +46,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_json(path: Path, document: Any) -> None:
+    """Replace a file with a JSON document."""
     with replacing(path) as scratch:
         text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
         scratch.write_text(text + "\n", encoding="utf-8")
@@ -74,7 +75,10 @@ def sweep(folder: Path) -> None:
 
 
 def try_writing(folder: Path) -> None:
-    """Raise what a write would. `os.access` knows nothing of Windows' access lists."""
+    """Raise the error that a write into the folder would.
+
+    `os.access` ignores Windows' access lists.
+    """
     scratch = _scratch_in(folder)
     try:
         scratch.touch()
@@ -90,7 +94,10 @@ def _scratch_in(folder: Path) -> Path:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A new name is safe once its folder is. Windows and some shares cannot open a folder."""
+    """Have a new name survive a power cut.
+
+    Windows and some shares cannot open a folder for that.
+    """
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
@@ -100,7 +107,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def of_the_machine(error: Exception) -> bool:
-    """Whether reading failed for the disk or the memory, and so says nothing about the file.
+    """Say whether reading failed for the disk or the memory, and so says nothing about the file.
 
     Arrow raises damage as an OSError too, but without the system's number.
     """

@@ -8,8 +8,12 @@ from contextlib import contextmanager
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Imports make millions of objects that never die, which every collection would go through."""
-    before, collecting = len(sys.modules), gc.isenabled()
+    """Pause garbage collection for a block of imports.
+
+    Imports make millions of objects that never die, which every collection would go through.
+    """
+    before = len(sys.modules)
+    collecting = gc.isenabled()
     gc.disable()
     try:
         yield

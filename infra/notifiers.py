@@ -23,22 +23,24 @@ class DeliveryError(WheeltapError):
 
 @dataclass(frozen=True, repr=False)
 class Destination:
+    """A webhook, or a service that Apprise knows."""
+
     kind: str
     url: str
 
     @property
     def key(self) -> str:
-        """Stands for the destination in the outbox, because the URL itself is a secret."""
+        """A name for the destination in the outbox, because the URL itself is a secret."""
         return hashlib.sha256(f"{self.kind} {self.url}".encode()).hexdigest()[:16]
 
     def __str__(self) -> str:
-        """Nothing past the scheme, or the variable's name: the rest may be a secret."""
+        """Show the scheme or the variable's name, and nothing more: the rest may be a secret."""
         variable = re.match(r"\$\{\w+\}", self.url)
         shown = variable[0] if variable else self.url.partition("://")[0][:12]
         return f"{self.kind} {shown} ({self.key[:6]})"
 
     def send(self, message: Mapping[str, Any]) -> None:
-        """`message` has at least `id`, `event`, `severity`, `title` and `text`."""
+        """Send a message, which has at least `id`, `event`, `severity`, `title` and `text`."""
         (_post if self.kind == "webhook" else _apprise)(self._whole_url(), message)
 
     def check(self) -> None:
@@ -53,7 +55,10 @@ class Destination:
 
 
 def destinations(notify: Notify, severity: str = "critical") -> list[Destination]:
-    """Those that hear of this severity, each once. By default, that is all of them."""
+    """List the destinations that hear of this severity, each once.
+
+    By default, that is all of them.
+    """
     heard = SEVERITIES[: list[str](SEVERITIES).index(severity) + 1]
     found = [
         Destination(kind, url)
@@ -66,7 +71,7 @@ def destinations(notify: Notify, severity: str = "critical") -> list[Destination
 
 
 def places_in(notify: Notify) -> dict[Destination, str]:
-    """Where the config first names each, which tells them apart without showing a secret."""
+    """Say where the config first names each destination. That tells them apart safely."""
     places: dict[Destination, str] = {}
     for number, route in enumerate((notify, *notify.routes)):
         for kind, key in (("webhook", "webhooks"), ("apprise", "apprise")):
@@ -77,7 +82,10 @@ def places_in(notify: Notify) -> dict[Destination, str]:
 
 
 def recipients(notify: Notify, message: Mapping[str, Any]) -> list[Destination]:
-    """The digest goes to the main destinations whatever their severity, as it was asked for."""
+    """List the destinations of a message.
+
+    The digest goes to the main destinations whatever their severity, as it was asked for.
+    """
     if message["event"] == "digest":
         notify = notify.model_copy(update={"severity": "info"})
         return destinations(notify, "info") or destinations(notify)
@@ -85,6 +93,7 @@ def recipients(notify: Notify, message: Mapping[str, Any]) -> list[Destination]:
 
 
 def heartbeats(notify: Notify) -> list[Destination]:
+    """List the webhooks that are called after each monitoring run."""
     return [Destination("webhook", url) for url in dict.fromkeys(notify.heartbeat)]
 
 

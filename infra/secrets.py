@@ -18,7 +18,9 @@ _KEY = (
 
 
 def without_secrets(text: str, *, alone: bool = False) -> str:
-    """With `alone`, the text is one URL, in which a secret may hold any character.
+    """Mask the passwords, tokens and keys in a text.
+
+    With `alone`, the text is one URL, in which a secret may hold any character.
 
     >>> without_secrets("postgresql://ana:s3cret@db/plant is down")
     'postgresql://ana:***@db/plant is down'

@@ -15,7 +15,8 @@ DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def sqlalchemy_url(path: PurePath) -> str:
-    """
+    """Return the URL under which SQLAlchemy and MLflow open a file.
+
     >>> from pathlib import PureWindowsPath
     >>> sqlalchemy_url(PureWindowsPath("C:/Depot 100%/mlflow.db"))
     'sqlite:///C:/Depot 100%25/mlflow.db'
@@ -24,7 +25,7 @@ def sqlalchemy_url(path: PurePath) -> str:
 
 
 def file_uri(path: PurePath) -> str:
-    """SQLite takes no host in a URI, so that of a share goes into the path.
+    """Return SQLite's own URI for a file. It takes no host, so a share's goes into the path.
 
     >>> from pathlib import PureWindowsPath
     >>> file_uri(PureWindowsPath("C:/a #1.db")), file_uri(PureWindowsPath("//nas/depot/a.db"))
@@ -35,13 +36,16 @@ def file_uri(path: PurePath) -> str:
 
 
 def code_of(error: BaseException | None) -> int | None:
-    """SQLite's primary result code, if the error is SQLite's."""
+    """Return SQLite's primary result code, if the error is SQLite's."""
     code: int | None = getattr(error, "sqlite_errorcode", None)
     return code and code & 0xFF
 
 
 def damage(path: Path, *, thorough: bool = True) -> str | None:
-    """What is wrong with the file. Without `thorough`, only its length and schema are read."""
+    """Say what is wrong with a database, if anything.
+
+    Without `thorough`, only its schema is read.
+    """
     # The last to close a database with a write-ahead log would otherwise merge the log into it.
     mode = "ro" if Path(f"{path}-wal").exists() else "rw"
     try:
@@ -55,7 +59,10 @@ def damage(path: Path, *, thorough: bool = True) -> str | None:
 
 
 def set_aside_if_damaged(path: Path) -> None:
-    """For a database that can be lost. Its owner then finds none, and makes a new one."""
+    """Rename a damaged database that can be lost.
+
+    Its owner then finds none, and makes a new one.
+    """
     if path.exists() and (found := damage(path, thorough=False) or _emptiness(path)):
         for suffix in ("-wal", "-shm"):
             Path(f"{path}{suffix}").unlink(missing_ok=True)

@@ -24,15 +24,19 @@ _PERIODS = {
 
 @dataclass
 class Answer:
+    """The sentence, the figures and the caveats at the top of a report."""
+
     sentence: str
     tiles: list[Tile] = field(default_factory=list)
     caveat: str = ""
 
 
 def answer(review: Review, unseen: Bill | None, trained: Bill | None) -> Answer:
+    """Sum up what the alarms were worth: on `unseen` rows, or else on those of training."""
     if (bill := unseen or trained) is None:
         return Answer("No row has a score yet.")
-    outcome, prices = bill.outcome, review.model.settings.cost
+    outcome = bill.outcome
+    prices = review.model.settings.cost
     thing = "call-out" if _by_callout(prices) else "alarm row"
     span = roughly(outcome.end - outcome.start)
     period = _PERIODS[review.basis] if unseen else "In the {} of training history"
@@ -67,8 +71,12 @@ def _by_callout(prices: Cost) -> bool:
 
 
 def _failure_tiles(bill: Bill, review: Review) -> list[Tile]:
-    """A verdict says that an alarm was right, and not how early it came."""
-    outcome, known = bill.outcome, len(bill.outcome.leads)
+    """Count the failures caught, and their lead time.
+
+    A verdict says that an alarm was right, and not how early it came.
+    """
+    outcome = bill.outcome
+    known = len(bill.outcome.leads)
     if not known:
         return [("Failures caught", "-", "none known in this period")]
     each = zip(bill.ledger.failures, outcome.leads, strict=True)

@@ -18,8 +18,11 @@ from .figures import Figure
 from .rendering import render
 from .wording import records
 
-_MOST_SENSOR_PLOTS, _MOST_HEAT_ROWS, _MOST_IN_GRAPH = 8, 48, 24
-_MOST_ALARMS, _MOST_ROWS = 25, 60
+_MOST_SENSOR_PLOTS = 8
+_MOST_HEAT_ROWS = 48
+_MOST_IN_GRAPH = 24
+_MOST_ALARMS = 25
+_MOST_ROWS = 60
 _KINDS = {"held out": "Training report", "monitored": "Asset report", "replayed": "Replay report"}
 
 
@@ -31,8 +34,12 @@ def asset_report(
     policies: Sequence[Policy] = (),
     plots: bool = True,
 ) -> str:
-    """One HTML document. `facts` are about the model; the review is of the last of `policies`."""
-    unseen, trained = review.answer(), review.bill(unseen=False)
+    """Render one HTML document.
+
+    `facts` are about the model; the review is of the last of `policies`.
+    """
+    unseen = review.answer()
+    trained = review.bill(unseen=False)
     periods = {"Training": trained, review.basis.capitalize(): unseen}
     bills = {period: bill for period, bill in periods.items() if bill}
     return render(
@@ -59,6 +66,7 @@ def asset_report(
 
 
 def score_plot(review: Review) -> Figure | None:
+    """Plot the review's scores, with its alarms, failures and changes of model."""
     scores = review.scores.reindex(review.readings.prepared.times.union(times_of(review.scores)))
     scores["threshold"] = scores["threshold"].ffill().bfill()
     changes = review.versions.iloc[1:]
@@ -68,8 +76,10 @@ def score_plot(review: Review) -> Figure | None:
 
 
 def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
-    model, readings = review.model, review.readings
-    names, ranking = readings.prepared.sensors, readings.ranking
+    model = review.model
+    readings = review.readings
+    names = readings.prepared.sensors
+    ranking = readings.ranking
     ledgers = {period: bill.ledger for period, bill in bills.items()}
     step = model.step if model.preparation.grid.regular else None
     return {
@@ -90,7 +100,8 @@ def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
 
 
 def _chief_alarms(review: Review) -> list[dict[str, Any]]:
-    alarms, model = review.alarms, review.model
+    alarms = review.alarms
+    model = review.model
     ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(FAILURES))
     ranked = ranked.sort_values(["chief", "peak"], ascending=False)
     shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))

@@ -10,17 +10,18 @@ from . import figures as draw
 from .figures import Figure, clock, text
 from .thinning import extremes
 
-MOST_UNITS, MOST_CODES = 40, 25
+MOST_UNITS = 40
+MOST_CODES = 25
 
 
 def worst_first(table: pd.DataFrame) -> pd.DataFrame:
-    """A survey's unit × code table, by each cell's `worst` score."""
+    """Sort a survey's unit × code table by each cell's `worst` score."""
     worst = table[["score", "top_period_score"]].max(axis=1).fillna(0)
     return table.assign(worst=worst).sort_values(["worst", "count"], ascending=False)
 
 
 def unit_code_heatmap(survey: Survey, link: Callable[[str, str], str]) -> Figure:
-    """The worst units and codes. A cell with a finding is marked as well as coloured."""
+    """Plot the worst units and codes. A cell with a finding is marked as well as coloured."""
     table = worst_first(survey.table)
     codes = list(table["code"].unique()[:MOST_CODES])
     chosen = set(table["unit"].unique()[:MOST_UNITS])
@@ -66,13 +67,12 @@ def unit_code_heatmap(survey: Survey, link: Callable[[str, str], str]) -> Figure
 
 
 def history_plot(survey: Survey, unit: str, code: str) -> Figure:
-    """One unit's code, period by period."""
+    """Plot one unit's code, period by period."""
     rows = survey.history(unit, code)
-    times, counts = (
-        clock(pd.DatetimeIndex(rows["period"])),
-        rows["count"].to_numpy(float, na_value=np.nan),
-    )
-    shown, found = extremes(counts, 100), np.flatnonzero(rows["finding"])[-400:]
+    times = clock(pd.DatetimeIndex(rows["period"]))
+    counts = rows["count"].to_numpy(float, na_value=np.nan)
+    shown = extremes(counts, 100)
+    found = np.flatnonzero(rows["finding"])[-400:]
     data: list[draw.Trace] = []
     for side, name, colour, dash in (
         ("peers", "Expected of peers", draw.GREEN, "dash"),

@@ -6,11 +6,12 @@ from .event_plots import history_plot, unit_code_heatmap, worst_first
 from .rendering import render
 from .wording import records
 
-_MOST_FINDINGS, _MOST_CELLS = 40, 100
+_MOST_FINDINGS = 40
+_MOST_CELLS = 100
 
 
 def event_report(fleet: str, survey: Survey, *, plots: bool = True) -> str:
-    """One HTML document, with a drill-down for each of the worst cells."""
+    """Render one HTML document, with a drill-down for each of the worst cells."""
     worst = worst_first(survey.table).head(_MOST_CELLS)
     pairs = zip(worst["unit"], worst["code"], strict=True)
     cells = {pair: f"cell-{place}" for place, pair in enumerate(pairs)}

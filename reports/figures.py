@@ -15,13 +15,21 @@ from .thinning import BUCKETS, joined
 
 Trace = dict[str, Any]
 
-INK, MUTED, GRID = "#1c2733", "#5a6878", "#e8ecf0"
-BLUE, RED, AMBER, GREEN, VIOLET = "#1f5f99", "#b42318", "#b26a00", "#1d7049", "#6b4fa3"
+INK = "#1c2733"
+MUTED = "#5a6878"
+GRID = "#e8ecf0"
+BLUE = "#1f5f99"
+RED = "#b42318"
+AMBER = "#b26a00"
+GREEN = "#1d7049"
+VIOLET = "#6b4fa3"
 _FONT = '-apple-system, "Segoe UI", Inter, Roboto, "Noto Sans", Arial, sans-serif'
 
 
 @dataclass
 class Figure:
+    """One plot."""
+
     about: str
     """What it shows, for those who cannot see it."""
     data: list[Trace]
@@ -31,6 +39,7 @@ class Figure:
 
 
 def figure(about: str, data: list[Trace], height: int, **layout: Any) -> Figure:
+    """Make a figure in the house style."""
     axis = {"gridcolor": GRID, "zeroline": False, "automargin": True, "linecolor": "#c5ced8"}
     defaults = {
         "height": height,
@@ -48,7 +57,7 @@ def figure(about: str, data: list[Trace], height: int, **layout: Any) -> Figure:
 def over_time(
     about: str, data: list[Trace], times: Ints, height: int, yaxis: dict[str, Any], **layout: Any
 ) -> Figure:
-    """Shaded spans go on a second y axis, behind the first."""
+    """Make a figure with a time axis. Shaded spans go on a second y axis, behind the first."""
     margin = max(int(times[-1] - times[0]) // 200, 1)
     span = [int(times[0]) - margin, int(times[-1]) + margin]
     return figure(
@@ -63,23 +72,25 @@ def over_time(
 
 
 def text(words: object, most: int | None = None) -> str:
-    """Plotly reads tags in any text that it draws. This makes it draw them instead."""
+    """Escape and shorten a text. Plotly would otherwise obey the tags in it."""
     whole = " ".join(str(words).split())
     return html.escape(whole if not most or len(whole) <= most else whole[: most - 1] + "…", False)
 
 
 def numbers(values: Floats, digits: int = 7) -> list[float | None]:
+    """Round values for JSON, with None for those that are not finite."""
     return [float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in values.tolist()]
 
 
 def clock(times: Iterable[datetime]) -> Ints:
-    """Milliseconds as the asset's own clock shows them: plotly knows no time zones."""
+    """Convert times to milliseconds on the asset's own clock, as plotly knows no time zones."""
     if not isinstance(times, pd.DatetimeIndex):
         times = pd.DatetimeIndex([time.replace(tzinfo=None) for time in times])
     return times.tz_localize(None).as_unit("ms").to_numpy().astype(np.int64)
 
 
 def line(name: str, x: Any, y: Floats, colour: str, **style: Any) -> Trace:
+    """Draw a line, with a dot for each point that has no neighbour."""
     known = np.pad(np.isfinite(y), 1)
     # A line through one point draws nothing, and that point may be the spike.
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -96,12 +107,13 @@ def line(name: str, x: Any, y: Floats, colour: str, **style: Any) -> Trace:
 
 
 def markers(name: str, x: Ints, y: Floats, colour: str, symbol: str, size: int = 8) -> Trace:
+    """Draw a marker at each point."""
     marker = {"color": colour, "symbol": symbol, "size": size}
     return line(name, x, y, colour) | {"mode": "markers", "marker": marker}
 
 
 def band(name: str, x: Ints, low: Floats, high: Floats) -> Trace:
-    """One polygon for each stretch in which both edges are known."""
+    """Draw a band, as one polygon for each stretch in which both edges are known."""
     xs: list[int | None] = []
     ys: list[float | None] = []
     for start, stop in zip(*runs(np.isfinite(low) & np.isfinite(high)), strict=True):
@@ -112,7 +124,7 @@ def band(name: str, x: Ints, low: Floats, high: Floats) -> Trace:
 
 
 def shading(name: str, starts: Ints, ends: Ints, span: int, colour: str, hatch: str = "") -> Trace:
-    """Spans of time over a plot's whole height. The shortest still shows as a line."""
+    """Shade spans of time over a plot's whole height. The shortest still shows as a line."""
     starts, ends = joined(starts, ends, span / BUCKETS)
     corners = [(a, a, b, b, None) for a, b in zip(starts.tolist(), ends.tolist(), strict=True)]
     red, green, blue = bytes.fromhex(colour[1:])
@@ -131,7 +143,10 @@ def _area(name: str, x: list[Any], y: list[Any]) -> Trace:
 
 
 def names_on(names: Iterable[str], most: int) -> dict[str, Any]:
-    """An axis of names. They are not categories, which plotly would read as numbers or dates."""
+    """Make an axis of names.
+
+    They are not categories, which plotly would read as numbers or dates.
+    """
     labels = [text(name, most) for name in names]
     ticks = {"tickvals": list(range(len(labels))), "ticktext": labels}
     return ticks | {"showgrid": False, "fixedrange": True, "ticks": ""}

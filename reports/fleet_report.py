@@ -15,12 +15,15 @@ _MOST_PLOTS = 30
 
 @dataclass
 class AssetSummary:
+    """What the fleet's report shows of one asset."""
+
     asset: str
     answer: Answer
     score: Figure | None
 
 
 def summarise_asset(asset: str, review: Review) -> AssetSummary:
+    """Reduce an asset's review to its answer and its score plot."""
     found = answer(review, review.answer(), review.bill(unseen=False))
     return AssetSummary(asset, found, score_plot(review))
 
@@ -30,7 +33,10 @@ def fleet_report(
     summaries: Sequence[AssetSummary],
     problems: Mapping[str, str],
 ) -> str:
-    """`statuses` are worst first. `problems` say why an asset has no summarise_asset."""
+    """Render one HTML document.
+
+    `statuses` are worst first; `problems` say why an asset is left out.
+    """
     of = {one.asset: one for one in summaries}
     return render(
         "fleet_report.html",

@@ -21,17 +21,19 @@ _STYLES = (
 )
 _MOST_BARS = 10
 _MOST_LAGS = 20_000
-_MOST_NODES, _MOST_EDGES = 18, 40
+_MOST_NODES = 18
+_MOST_EDGES = 40
 
 
 def cost_curve(ledgers: Mapping[str, Ledger], threshold: float) -> Figure:
-    """Drawn around the threshold: far below it, every row alarms and the cost says nothing."""
+    """Plot the cost of thresholds near the chosen one. Far below it, the cost says nothing."""
     scores = np.concatenate([ledger.scores.to_numpy() for ledger in ledgers.values()])
     usual = np.append(scores[scores <= threshold], threshold)
     low = min(float(np.quantile(usual, 0.8)), threshold - 0.2 * (abs(threshold) or 1))
     high = threshold + 2 * (threshold - low)
     grid = np.union1d(np.linspace(low, high, 400), [threshold])
-    data, top = [], 1.0
+    data = []
+    top = 1.0
     for (name, ledger), (colour, dash) in zip(ledgers.items(), _STYLES, strict=False):
         data.append(
             draw.line(name, grid, ledger.cost(grid), colour, dash=dash, shape="hv", width=2)
@@ -49,6 +51,7 @@ def cost_curve(ledgers: Mapping[str, Ledger], threshold: float) -> Figure:
 
 
 def contributions(sensors: Sequence[str], shares: Floats) -> Figure | None:
+    """Plot each sensor's share in the abnormal scores."""
     top = [place for place in np.argsort(-shares)[:_MOST_BARS] if shares[place] >= 0.005]
     if not top:
         return None
@@ -74,7 +77,10 @@ def contributions(sensors: Sequence[str], shares: Floats) -> Figure | None:
 
 
 def autocorrelation(readings: Readings, step: pd.Timedelta | None) -> Figure | None:
-    """Far enough to show a weekly rhythm, where there are rows for it. `step` is the grid's."""
+    """Plot how the chief sensors correlate with their past, far enough to show a weekly rhythm.
+
+    `step` is the grid's.
+    """
     lags = min(
         int((readings.healthy & readings.prepared.observed.any(axis=1)).sum()) // 3, _MOST_LAGS
     )
@@ -83,7 +89,8 @@ def autocorrelation(readings: Readings, step: pd.Timedelta | None) -> Figure | N
     data: list[draw.Trace] = []
     for sensor in readings.ranking[:8]:
         if len(data) < len(_STYLES) - 1 and len(found := readings.autocorrelation(sensor, lags)):
-            shown, (colour, dash) = extremes(found, 250), _STYLES[len(data)]
+            shown = extremes(found, 250)
+            (colour, dash) = _STYLES[len(data)]
             name = text(readings.prepared.sensors[sensor], 24)
             data.append(draw.line(name, (shown * size).round(4), found[shown], colour, dash=dash))
     if not data:
@@ -108,24 +115,24 @@ def _lag_unit(step: pd.Timedelta | None, lags: int) -> tuple[str, float]:
 
 
 def dependency_graph(edges: Sequence[Mapping[str, Any]]) -> Figure | None:
-    """The strongest links, with the sensors on a circle and linked ones side by side."""
+    """Plot the strongest links, with the sensors on a circle and linked ones side by side."""
     kept: list[Mapping[str, Any]] = []
     names: set[str] = set()
     for edge in edges:
         both = names | {edge["sensor"], edge["other"]}
         if abs(edge["correlation"]) >= 0.1 and len(both) <= _MOST_NODES and len(kept) < _MOST_EDGES:
-            kept, names = [*kept, edge], both
+            kept = [*kept, edge]
+            names = both
     if not kept:
         return None
     order = _walk(kept)
     angles = 2 * np.pi * (np.arange(len(order)) + 0.5) / len(order)
-    x, y = np.sin(angles).round(3), np.cos(angles).round(3)
+    x = np.sin(angles).round(3)
+    y = np.cos(angles).round(3)
     data = []
     for edge in kept:
-        ends, strength = (
-            [order.index(edge[end]) for end in ("sensor", "other")],
-            edge["correlation"],
-        )
+        ends = [order.index(edge[end]) for end in ("sensor", "other")]
+        strength = edge["correlation"]
         colour, dash = (draw.BLUE, "solid") if strength > 0 else (draw.AMBER, "dot")
         link = draw.line("", x[ends], y[ends], colour, dash=dash, width=0.5 + 6 * abs(strength))
         data.append(link | {"hovertemplate": None, "hoverinfo": "skip", "opacity": 0.75})
@@ -155,7 +162,7 @@ def _outwards(x: float, y: float) -> str:
 
 
 def _walk(edges: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The sensors, depth first along the strongest links."""
+    """Order the sensors depth first along the strongest links."""
     order: list[str] = []
 
     def visit(name: str) -> None:

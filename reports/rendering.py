@@ -20,7 +20,7 @@ STATIC = Path(__file__).with_name("static")
 
 
 def plotly_script() -> Path:
-    """Plotly's browser library. Its Python side is slow to import, and is not needed."""
+    """Find Plotly's browser library. Its Python side is slow to import, and is not needed."""
     spec = find_spec("plotly")
     assert spec is not None
     return Path(str(spec.origin)).with_name("package_data") / "plotly.min.js"
@@ -28,6 +28,7 @@ def plotly_script() -> Path:
 
 @cache
 def templates(*more: Path) -> Environment:
+    """Load the reports' templates and those in `more` folders, with the filters that they use."""
     found = Environment(
         loader=FileSystemLoader([*more, Path(__file__).with_name("templates")]),
         autoescape=True,
@@ -60,11 +61,12 @@ def templates(*more: Path) -> Environment:
 
 
 def render(template: str, **values: Any) -> str:
+    """Fill one of the reports' templates."""
     return templates().get_template(template).render(values)
 
 
 def _share(share: float) -> str:
-    """Never rounded to none or to all.
+    """Write a share as a percentage that is never rounded to none or to all.
 
     >>> [_share(share) for share in (0, 1e-6, 0.25, 0.99999, 1)]
     ['-', '<0.1%', '25.0%', '>99.9%', '100%']

@@ -29,11 +29,15 @@ def score_plot(
     unseen_from: datetime | None = None,
     untimed: Sequence[Failure] = (),
 ) -> Figure | None:
-    """None if no row has a score. Nobody knows when the `untimed` among the failures struck."""
+    """Plot the score against its threshold. None if no row has a score.
+
+    Nobody knows when the `untimed` among the failures struck.
+    """
     score, threshold = (scores[name].to_numpy(np.float64) for name in ("score", "threshold"))
     if not np.isfinite(score).any():
         return None
-    times, shown = clock(times_of(scores)), extremes(score)
+    times = clock(times_of(scores))
+    shown = extremes(score)
     span = int(times[-1] - times[0])
     data = []
     if unseen_from is not None and (edge := clock([unseen_from]))[0] > times[0]:
@@ -65,16 +69,19 @@ def _raised(alarms: pd.DataFrame) -> pd.DataFrame:
 
 
 def periods(alarms: pd.DataFrame) -> list[Period]:
+    """List the start and end of each alarm."""
     raised = _raised(alarms)
     return list(zip(raised["start"], raised["end"], strict=True))
 
 
 def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
-    """Logarithmic where a peak, or a threshold far above, would flatten all else."""
+    """Choose the axis: logarithmic where a peak or a high threshold would flatten all else."""
     level = float(np.nanmin(threshold))
-    top, near = max(score.max(), np.nanmax(threshold)), level / 8 < score.max() < 8 * level
+    top = max(score.max(), np.nanmax(threshold))
+    near = level / 8 < score.max() < 8 * level
     if level <= 0 or near or np.median(score) <= 0:
-        low, high = min(score.min(), level), top
+        low = min(score.min(), level)
+        high = top
         room = 0.08 * (high - low or 1)
         return {"range": [float(low - room), float(high + room)]}
     floor = max(np.quantile(score[score > 0], 0.01), min(level, score.max()) / 20)
@@ -126,12 +133,15 @@ def _model_changes(versions: pd.DataFrame) -> list[Trace]:
 def sensor_plot(
     readings: Readings, sensor: int, alarms: Sequence[Period] = (), since: datetime | None = None
 ) -> Figure:
+    """Plot one sensor against its expected band."""
     prepared = readings.prepared
     first = (
         0 if since is None else min(int(prepared.times.searchsorted(since)), len(prepared.off) - 1)
     )
-    times, values = clock(prepared.times[first:]), prepared.values[first:, sensor]
-    span, off = int(times[-1] - times[0]), prepared.off[first:]
+    times = clock(prepared.times[first:])
+    values = prepared.values[first:, sensor]
+    span = int(times[-1] - times[0])
+    off = prepared.off[first:]
     data = _spans("Alarm", alarms, span, draw.RED)
     data += _flagged("Stopped", off, times, draw.MUTED, "\\")
     data += _flagged("No data", np.isnan(values) & ~off, times, draw.MUTED, ".")
@@ -139,7 +149,8 @@ def sensor_plot(
         np.where(np.isnan(values) | off, np.nan, edge[first:]) for edge in readings.band(sensor)
     )
     starts = bucket_starts(len(times))
-    low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    low = np.fmin.reduceat(low, starts)
+    high = np.fmax.reduceat(high, starts)
     if np.isfinite(low).any():
         name = "Expected" if np.isfinite(readings.expected[:, sensor]).any() else "Usual range"
         middles = (starts + np.append(starts[1:], len(times)) - 1) // 2
@@ -163,7 +174,10 @@ def _flagged(name: str, flags: Flags, times: Ints, colour: str, hatch: str) -> l
 
 
 def heatmap(readings: Readings, sensors: list[int]) -> Figure:
-    """Each cell is a mean, unless a reading in it lies so far out that it must not be lost."""
+    """Plot every sensor's distance from its usual value.
+
+    Each cell is a mean, unless a reading in it lies so far out that it must not be lost.
+    """
     times = clock(readings.prepared.times)
     starts = bucket_starts(len(times), _HEAT_COLUMNS)
     names = [readings.prepared.sensors[sensor] for sensor in sensors]
@@ -198,6 +212,7 @@ def heatmap(readings: Readings, sensors: list[int]) -> Figure:
 def _pooled(values: Floats, starts: Ints) -> Floats:
     counts = np.add.reduceat(~np.isnan(values), starts, dtype=np.float64)
     mean = np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
-    low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    low = np.fmin.reduceat(values, starts)
+    high = np.fmax.reduceat(values, starts)
     furthest = np.where(high >= -low, high, low)
     return np.where(np.abs(furthest) > _SPIKE, furthest, mean)

@@ -17,6 +17,7 @@ AGAINST = {"peers": "peers", "past": "own past", "both": "peers and past"}
 
 
 def cell_text(value: object) -> str:
+    """Write a value for a table's cell."""
     match value:
         case None:
             return "-"
@@ -32,11 +33,12 @@ def cell_text(value: object) -> str:
 
 
 def day_text(time: datetime) -> str:
+    """Write a time, without the hour if that is midnight."""
     return cell_text(time).removesuffix(" 00:00")
 
 
 def json_value(value: Any) -> Any:
-    """Results as JSON: times in ISO form, durations as settings spell them, NaN as null."""
+    """Convert a result for JSON: times in ISO form, durations as in settings, NaN as null."""
     if value is None or (isinstance(value, float | datetime) and value != value):
         return None
     match value:
@@ -58,11 +60,12 @@ def json_value(value: Any) -> Any:
 
 
 def how_early(lead: timedelta) -> str:
+    """Word an alarm's lead on a failure."""
     if not lead:
         return "as it struck"
     return f"{roughly(lead)} {'early' if lead > timedelta(0) else 'late'}"
 
 
 def records(rows: "pd.DataFrame") -> list[dict[Any, Any]]:
-    """A dict for each row, with None for whatever is missing."""
+    """Convert a table to a dict for each row, with None for whatever is missing."""
     return rows.astype(object).where(rows.notna(), None).to_dict("records")

@@ -21,7 +21,7 @@ def headline(alarm: AlarmRecord) -> str:
 
 
 def repair_outcome(alarm: AlarmRecord) -> str | None:
-    """What came of the repair, if the alarm was judged `repaired`."""
+    """Say what came of the repair, if the alarm was judged `repaired`."""
     if alarm.verdict != REPAIRED:
         return None
     if alarm.after_repair is None:
@@ -36,7 +36,7 @@ def repair_outcome(alarm: AlarmRecord) -> str | None:
 
 
 def sentence_of(alarm: AlarmRecord) -> str:
-    """Its explanation, or else what kind of trouble it is."""
+    """Return the alarm's explanation, or else say what kind of trouble it is."""
     if sentence := alarm.details.get("explanation", {}).get("sentence"):
         if not alarm.readings:
             return str(sentence)
@@ -51,7 +51,7 @@ def sentence_of(alarm: AlarmRecord) -> str:
 
 
 def course_of(alarm: AlarmRecord) -> dict[str, str]:
-    """Its first, worst and latest reading in words."""
+    """Word the alarm's first, worst and latest reading."""
     from ..models.explanations.course import course_texts
 
     return course_texts(alarm.readings, _units(alarm))
@@ -62,7 +62,7 @@ def _units(alarm: AlarmRecord) -> dict[str, str]:
 
 
 def notable_sensors(explanation: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """The first suspect, those out of their range, and those with a fair share of the blame."""
+    """Pick the first suspect, those out of range, and those with a fair share of the blame."""
     ranked: list[Mapping[str, Any]] = explanation.get("sensors", [])
     return ranked[:1] + [
         one for one in ranked[1:] if one["direction"] or one["share"] >= NOTABLE_SHARE

@@ -34,6 +34,8 @@ _UNSEEN: dict[str, Any] = {"sentinels": [], "range": None, "unit": ""}
 
 @dataclass
 class Champion:
+    """The model that watches an asset, ready to score."""
+
     version: int
     model: Model
     settings: Settings
@@ -42,23 +44,31 @@ class Champion:
 
 
 class Asset:
+    """A job's asset: its champion, its stored history and alarms, and the source of its data."""
+
     def __init__(self, job: Job, workspace: Workspace | None = None) -> None:
-        self.job, self.name, self.notify = job, job.asset, job.config.notify
+        self.job = job
+        self.name = job.asset
+        self.notify = job.config.notify
         self.workspace = workspace or Workspace(job.workspace)
         self.store = self.workspace.store
         self.history = self.workspace.history(self.name)
         self._champion: Champion | None = None
 
     def champion(self) -> Champion:
-        """Call it under the asset's lock. MLflow is asked again only if the store has another."""
-        known, record = self._champion, self._champion and self.record()
+        """Return the champion, under the asset's lock. MLflow is asked only if that has changed."""
+        known = self._champion
+        record = self._champion and self.record()
         if not (known and record and record.champion == known.version) or record.aliases_behind:
             known = self._as_champion(champions.current(self.workspace, self.name, self.notify))
         self._champion = known
         return known
 
     def readable_champion(self) -> Champion | None:
-        """None also if its files are damaged: training again must be able to replace it."""
+        """Return the champion, or None if there is none or its files are damaged.
+
+        Training again must be able to replace a damaged one.
+        """
         if (version := champions.current(self.workspace, self.name, self.notify)) is None:
             return None
         try:
@@ -67,8 +77,9 @@ class Asset:
             return None
 
     def champion_now(self) -> Champion:
-        """The champion by MLflow's alias, without waiting for a run or changing anything."""
-        aliased, record = self.workspace.registry.aliases(self.name).get("champion"), self.record()
+        """Return the champion by MLflow's alias, without waiting for a run or changing anything."""
+        aliased = self.workspace.registry.aliases(self.name).get("champion")
+        record = self.record()
         if record and (record.aliases_behind or aliased is None):
             return self._as_champion(record.champion)
         return self._as_champion(aliased)
@@ -89,14 +100,16 @@ class Asset:
         return Champion(version, model, settings, record.reading if record else {})
 
     def contract_file(self, version: int) -> Path:
-        """A copy of a version's contract, for the user to edit."""
+        """Return the place of a copy of a version's contract, for the user to edit."""
         return self.workspace.asset_folder(self.name) / f"contract-{version}.json"
 
     def record(self) -> assets.AssetRecord | None:
+        """Read the asset's row in the store."""
         with self.store.reading() as transaction:
             return assets.get(transaction, self.name)
 
     def watch(self) -> Watch | None:
+        """Read the state that monitoring has stored. None before the first run."""
         with self.store.reading() as transaction:
             found: Watch | None = assets.load_watch(transaction, self.name)
         return found
@@ -107,28 +120,32 @@ class Asset:
         return self.watch() or Watch.start(champion.model, champion.version)
 
     def alarms(self) -> list[Alarm]:
+        """Read all of the asset's alarms, oldest first."""
         with self.store.reading() as transaction:
             return [record.alarm() for record in alarms.find(transaction, asset=self.name)]
 
     def logged_failures(self, champion: Champion) -> list[Failure]:
-        """All those of the stored log."""
-        model, record = champion.model, self.record()
+        """Read the failures in the stored log."""
+        model = champion.model
+        record = self.record()
         log = pd.DataFrame(record.failures if record else [])
         return failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
 
     def failures(self, champion: Champion, until: pd.Timestamp | None = None) -> list[Failure]:
-        """Those of the stored log and of the label column that had struck by `until`."""
-        model, known = champion.model, self.logged_failures(champion)
+        """Read the failures, of the stored log and the label column, that had struck by `until`."""
+        model = champion.model
+        known = self.logged_failures(champion)
         if (label := champion.settings.label) and label in (rows := self.history.read(None, until)):
             known += failures_from_label(rows[label], label_lead(model.lead, model.settings))
         return sorted(failure for failure in known if until is None or failure.time <= until)
 
     def in_its_zone(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows in the time zone of the asset's history."""
+        """Convert the rows to the time zone of the asset's history."""
         span = self.history.span()
         return zoned_like(rows, pd.DatetimeIndex([span[0]])) if span else rows
 
     def source(self) -> str:
+        """Return the path or URL of the job's data, with its secrets filled in."""
         if self.job.data is None:
             raise InputError(
                 f"Where is the data of {self.name}? Name it on the command line, or as `data` "
@@ -143,7 +160,7 @@ class Asset:
         since: pd.Timestamp | None = None,
         files: Sequence[Path] = (),
     ) -> Export:
-        """The job's data, or just these `files` of it, with each sensor under its first name."""
+        """Read the job's data, or just these `files`, with each sensor under its first name."""
         asset = self.name if settings.asset_column else None
         settings, like = _with_depot_columns(settings, reading.get("dialect"))
         export = read_export(files or self.source(), settings, like=like, since=since, asset=asset)
@@ -166,7 +183,7 @@ class Asset:
         )
 
     def read_log(self, settings: Settings, export: Export) -> pd.DataFrame | None:
-        """The job's failure log, if it has one."""
+        """Read the job's failure log, if it has one."""
         if self.job.failures is None:
             return None
         times = self.in_its_zone(export.frame).index
@@ -191,7 +208,7 @@ def _with_depot_columns(
 
 
 def log_as_json(log: pd.DataFrame) -> list[dict[str, str | None]]:
-    """The failure log as it is stored: times in ISO form, and text as it is."""
+    """Convert a failure log to its stored form: times in ISO form, and text as it is."""
     return [
         {str(name): _cell_as_json(cell) for name, cell in row.items()}
         for row in log.to_dict("records")

@@ -34,12 +34,16 @@ def record_promotion(
 
 
 def record_hold(transaction: Transaction, asset: str, version: int, reason: str) -> None:
+    """Record that the gate holds a version back as the challenger."""
     assets.update(transaction, asset, challenger=version, aliases_behind=True)
     audit.add(transaction, asset, GATE, Action.HELD, reason, version=version)
 
 
 def current(workspace: Workspace, asset: str, notify: Notify) -> int | None:
-    """The champion, once our store and MLflow agree. An alias moved in MLflow is followed."""
+    """Bring our store and MLflow to agree, and return the champion.
+
+    An alias moved there is followed.
+    """
     with workspace.store.reading() as transaction:
         record = assets.get(transaction, asset)
     if record is None or record.champion is None:
@@ -64,7 +68,8 @@ def promote(
     with workspace.locked(asset):
         champion = current(workspace, asset, notify)
         with workspace.store.reading() as transaction:
-            record, known = assets.get(transaction, asset), versions.of(transaction, asset)
+            record = assets.get(transaction, asset)
+            known = versions.of(transaction, asset)
         if version is None and (version := record.challenger if record else None) is None:
             raise InputError(f"{asset} has no challenger. Name the version to promote.")
         if version not in known:

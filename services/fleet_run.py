@@ -19,12 +19,16 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Failed:
+    """An asset whose work ended in an error."""
+
     asset: str
     error: str
 
 
 @dataclass
 class FleetRun(Generic[Result]):
+    """The results of the assets that succeeded, and the errors of the others."""
+
     assets: list[Result] = field(default_factory=list)
     failed: list[Failed] = field(default_factory=list)
 

@@ -20,7 +20,7 @@ from ..settings.values import LONGEST, Rate, parse_rate
 def find_assets(
     config: Config, data: str | None, flags: dict[str, Any], trained: Sequence[str] = ()
 ) -> list[str]:
-    """Those that `data` shows; without it, those that the config lists or its `data` shows.
+    """List the assets that `data` shows, or without it those of the config and its `data`.
 
     A `trained` asset that has dropped out of the config's export stays, so that its silence shows.
     """
@@ -39,7 +39,7 @@ def find_assets(
 
 
 def _by_path(pattern: str) -> list[str]:
-    """The names that stand in place of {asset} in existing paths."""
+    """List the names that stand in place of {asset} in existing paths."""
     wild = "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
     words = {PLACEHOLDER: "([^/]+?)", "**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
     pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
@@ -60,6 +60,7 @@ def fleet_jobs(
     data: str | None = None,
     failures: str | None = None,
 ) -> list[Job]:
+    """Make a job for each of the named assets, with its share of any fleet-wide budget."""
     if config.fleet_false_alarms and "false_alarms" not in flags:
         fleet = dict.fromkeys([*names, *find_assets(config, None, flags)])
         config = _with_shared_budget(config, config.fleet_false_alarms, list(fleet))
@@ -70,7 +71,7 @@ def fleet_jobs(
 
 
 def _with_shared_budget(config: Config, budget: Rate, fleet: list[str]) -> Config:
-    """Assets without a budget of their own get equal shares of what the others leave."""
+    """Give the assets without a budget of their own equal shares of what the others leave."""
     own = [Job.of(name, Path(), config).chosen.get("false_alarms") for name in fleet]
     taken = sum(
         parse_rate(rate).within(budget.period) for rate in own if rate not in (None, "none")

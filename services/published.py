@@ -27,6 +27,7 @@ _OF_A_CHANGE = ("at", "by", "action", "version", "reason")
 
 
 def alarm_json(alarm: AlarmRecord) -> Facts:
+    """Return the public keys of an alarm."""
     details = dict(alarm.details)
     # Peers' `until` only says how much of the alarm has been compared with them.
     if "peers" in details:
@@ -48,6 +49,7 @@ def change_json(entry: audit.Entry) -> Facts:
 
 
 def with_iso_times(facts: Facts) -> Facts:
+    """Write the times among the values in ISO form."""
     return {name: v.isoformat() if isinstance(v, datetime) else v for name, v in facts.items()}
 
 

@@ -15,6 +15,8 @@ STATES = ("critical", "failing", "warning", "wearing", "info", "drifting", "ok")
 
 @dataclass
 class AssetStatus:
+    """How one asset stands. The fields are the keys of `status --json`."""
+
     asset: str
     state: str
     open_alarms: int
@@ -39,7 +41,7 @@ class AssetStatus:
 
 
 def statuses(workspace: Workspace) -> list[AssetStatus]:
-    """Worst first. Fleets' event logs are among them, without a champion."""
+    """List every asset's status, worst first. Event logs are among them, without a champion."""
     with workspace.store.reading() as transaction:
         return statuses_in(transaction)
 
@@ -51,6 +53,7 @@ def check_store(workspace: Workspace) -> None:
 
 
 def statuses_in(transaction: Transaction) -> list[AssetStatus]:
+    """Do what `statuses` does, within the caller's transaction."""
     counts = inbox.counts(transaction)
     trained = versions.champions_trained_at(transaction)
     found = [

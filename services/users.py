@@ -4,6 +4,7 @@ import getpass
 
 
 def current_user() -> str:
+    """Return the login of whoever runs this process."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):

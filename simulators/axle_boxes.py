@@ -5,7 +5,8 @@ import pandas as pd
 
 from ..models.arrays import Floats
 
-CARS, AXLES = 16, 4
+CARS = 16
+AXLES = 4
 SIDES = ("left", "right")
 BOXES = [
     f"car{car:02d}_axle{axle}_{side}"
@@ -27,7 +28,9 @@ def simulate_axle_boxes(passages: int = 2000, seed: int = 0) -> pd.DataFrame:
     """
     rng = np.random.default_rng(seed)
     box = np.arange(len(BOXES))
-    car, bogie, side = box // (2 * AXLES), box // 4, 2 * (box % 2) - 1
+    car = box // (2 * AXLES)
+    bogie = box // 4
+    side = 2 * (box % 2) - 1
     friction = 28 * rng.normal(1, 0.08, len(box)) * rng.normal(1, 0.06, CARS)[car]
     offset = rng.normal(0, 1.5, len(box))
 

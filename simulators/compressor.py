@@ -26,7 +26,9 @@ CONDITIONS = ("Ambient_temperature", "Passenger_load")
 DEMO = Story(days=112, warming=16, season=(28, 84), faults=(Fault("air leak", day=98, growth=10),))
 """Four weeks to train on, eight in which summer comes, and then a leak that grows for ten days."""
 
-_CUT_IN, _CUT_OUT, _LOW = 8.2, 10.0, 7.0
+_CUT_IN = 8.2
+_CUT_OUT = 10.0
+_LOW = 7.0
 _CHARGE_RATE = 0.9
 """Bar a minute, with no air drawn."""
 _USUAL_DRAW = 0.16
@@ -36,13 +38,16 @@ _MINUTES_A_DAY = 1440
 
 
 def compressor(story: Story = DEMO, step: str = "30min", seed: int = 0) -> Simulation:
-    """Up to a `step` of a minute the rows are readings, and show each cycle.
+    """Simulate a story on the compressor.
+
+    Up to a `step` of a minute the rows are readings, and show each cycle.
 
     With a longer one they are means, as a historian keeps them: an on/off signal then gives the
     share of the time that it was on.
     """
     story.require(FAULTS)
-    rng, size = np.random.default_rng(seed), pd.Timedelta(step)
+    rng = np.random.default_rng(seed)
+    size = pd.Timedelta(step)
     times, _ = story.clock(size)
     each = 1 if size <= pd.Timedelta(minutes=1) else size // _FINEST
     days = np.arange(len(times) * each, dtype=np.float64) * (size / each / pd.Timedelta(days=1))
@@ -57,7 +62,8 @@ def _signals(
     story: Story, days: Floats, rng: np.random.Generator
 ) -> dict[str, tuple[Floats, float]]:
     """Each signal's true value, and the noise of its sensor."""
-    ambient, load = story.ambient(days, rng), story.demand(days, rng)
+    ambient = story.ambient(days, rng)
+    load = story.demand(days, rng)
     air, client, valve, oil = (story.severity(kind, days) for kind in FAULTS)
     renewed = days >= story.overhaul
     used = _USUAL_DRAW * load * (1 + 0.04 * wander(days, 0.01, rng)) + 0.3 * client

@@ -13,7 +13,7 @@ _WEEK = pd.Timedelta(weeks=1)
 
 @dataclass
 class EventFleet:
-    """Change `means` to plant a fault, then draw counts or a log."""
+    """A fleet's expected counts. Change `means` to plant a fault, then draw counts or a log."""
 
     means: Floats
     """The expected count, by code, unit and week."""

@@ -9,11 +9,17 @@ _HOUR = 1 / 24
 
 
 def pump(story: Story, step: str = "10min", seed: int = 0) -> Simulation:
-    """Six sensors. Pressure and current curve with the speed, and the bearing lags behind it."""
+    """Simulate six sensors.
+
+    Pressure and current curve with the speed, and the bearing lags behind it.
+    """
     story.require(("leak",))
-    rng, (times, days) = np.random.default_rng(seed), story.clock(step)
-    ambient, speed = story.ambient(days, rng), story.demand(days, rng)
-    leak, renewed = story.severity("leak", days), days >= story.overhaul
+    rng = np.random.default_rng(seed)
+    (times, days) = story.clock(step)
+    ambient = story.ambient(days, rng)
+    speed = story.demand(days, rng)
+    leak = story.severity("leak", days)
+    renewed = days >= story.overhaul
 
     def noise(size: float) -> np.ndarray:
         return size * (0.8 * rng.standard_normal(len(days)) + 0.6 * wander(days, 3 * _HOUR, rng))
@@ -31,11 +37,17 @@ def pump(story: Story, step: str = "10min", seed: int = 0) -> Simulation:
 
 
 def gearbox(story: Story, step: str = "1h", seed: int = 0) -> Simulation:
-    """Four noisy sensors, and none of them reads the weather. Losing oil heats one bearing."""
+    """Simulate four noisy sensors, none of which reads the weather.
+
+    Losing oil heats one bearing.
+    """
     story.require(("leak",))
-    rng, (times, days) = np.random.default_rng(seed), story.clock(step)
-    ambient, load = story.ambient(days, rng), story.demand(days, rng)
-    leak, renewed = story.severity("leak", days), days >= story.overhaul
+    rng = np.random.default_rng(seed)
+    (times, days) = story.clock(step)
+    ambient = story.ambient(days, rng)
+    load = story.demand(days, rng)
+    leak = story.severity("leak", days)
+    renewed = days >= story.overhaul
     noise = rng.standard_normal((4, len(days)))
     columns = {
         "power": 800 * load + 15 * noise[0],
@@ -47,14 +59,16 @@ def gearbox(story: Story, step: str = "1h", seed: int = 0) -> Simulation:
 
 
 def plant(story: Story, step: str = "30min", seed: int = 0, sensors: int = 30) -> Simulation:
-    """Any number of sensors, wired by the seed to the weather, the load and two hidden causes.
+    """Simulate any number of sensors that follow the weather, the load and two hidden causes.
 
     Every fifth follows nothing. Each has slow noise of its own, and a leak moves the last one or
     two by twelve times that noise. For a lone sensor, all that moves it is noise.
     """
     story.require(("leak",))
-    rng, (times, days) = np.random.default_rng(seed), story.clock(step)
-    ambient, load = (story.ambient(days, rng) - 10) / 2.6, (story.demand(days, rng) - 1) / 0.09
+    rng = np.random.default_rng(seed)
+    (times, days) = story.clock(step)
+    ambient = (story.ambient(days, rng) - 10) / 2.6
+    load = (story.demand(days, rng) - 1) / 0.09
     causes = np.column_stack([ambient, load, wander(days, 0.1, rng), wander(days, 0.5, rng)])
     wiring = rng.normal(size=(4, sensors)) * (rng.random((4, sensors)) < 0.7)
     wiring[:, 4::5] = 0

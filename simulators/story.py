@@ -18,7 +18,10 @@ def day(number: float) -> pd.Timestamp:
 
 @dataclass(frozen=True)
 class Fault:
-    """It sets in on `day`, takes `growth` days to reach `size`, and is repaired on day `until`."""
+    """A planted fault.
+
+    It sets in on `day`, takes `growth` days to reach `size`, and ends on `until`.
+    """
 
     kind: str
     day: float
@@ -29,7 +32,10 @@ class Fault:
 
 @dataclass(frozen=True)
 class Story:
-    """Times are in days from the first row."""
+    """The weather, load, faults and overhaul of a simulation.
+
+    Times are in days from the first row.
+    """
 
     days: float = 148
     warming: float = 0.0
@@ -50,7 +56,7 @@ class Story:
         return times, days
 
     def ambient(self, days: Floats, rng: np.random.Generator) -> Floats:
-        """In °C: the season, day and night, and weather that lasts a day or two."""
+        """Simulate the air in °C: the season, day and night, and a day or two of weather."""
         season = np.interp(days, self.season, [0, self.warming])
         clear: Floats = 10 + season - 3 * np.cos(2 * np.pi * (days - 0.15))
         return clear + 1.5 * wander(days, 1.5, rng)
@@ -61,6 +67,7 @@ class Story:
         return usual * np.where(days >= self.load_day, self.load, 1.0)
 
     def severity(self, kind: str, days: Floats) -> Floats:
+        """Return how large the faults of one kind are on each day."""
         total = np.zeros(len(days))
         for fault in self.faults:
             if fault.kind == kind:
@@ -69,6 +76,7 @@ class Story:
         return total
 
     def require(self, kinds: tuple[str, ...]) -> None:
+        """Refuse a fault of a kind that the machine does not have."""
         if unknown := {fault.kind for fault in self.faults} - set(kinds):
             raise ValueError(f"This machine has the faults {kinds}, not {sorted(unknown)}.")
 
@@ -89,6 +97,8 @@ class Story:
 
 @dataclass
 class Simulation:
+    """A simulated machine's rows, and what is known about them."""
+
     rows: pd.DataFrame
     failures: pd.DataFrame
     conditions: tuple[str, ...]

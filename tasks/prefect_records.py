@@ -23,10 +23,12 @@ _latest: deque[UUID] = deque(maxlen=50)
 
 
 def expect_run(_task: object, run: Any, _state: object) -> None:
+    """Note a task run to wait for. This is the form that Prefect's `on_running` hook calls."""
     expect_task_run(run.id)
 
 
 def check_server(api_url: str) -> None:
+    """Raise an error that names the remedy if the server does not answer."""
     with (
         temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
         get_client(sync_client=True, httpx_settings={"timeout": _PATIENCE / 2}) as client,
@@ -44,7 +46,10 @@ def check_server(api_url: str) -> None:
 
 
 def wait_until_recorded(*, temporary: bool, patience: float = _PATIENCE) -> None:
-    """Task states travel as events. A server that stopped now would lose the last of them."""
+    """Send the run's last logs and states, and wait until a `temporary` server has stored them.
+
+    Task states travel as events. A server that stopped now would lose the last of them.
+    """
     send_queued(patience)
     if temporary:
         wait_for_task_runs(patience)
@@ -52,12 +57,14 @@ def wait_until_recorded(*, temporary: bool, patience: float = _PATIENCE) -> None
 
 
 def expect_task_run(run: UUID) -> None:
+    """Note a task run for `wait_for_task_runs`."""
     _latest.append(run)
 
 
 def wait_for_task_runs(patience: float = _PATIENCE) -> None:
-    """Until the server has stored the end of those expected."""
-    deadline, ids = time.monotonic() + patience, list(_latest)
+    """Wait until the server has stored the end of the expected task runs."""
+    deadline = time.monotonic() + patience
+    ids = list(_latest)
     if not ids:
         return
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:

@@ -42,8 +42,12 @@ def stage(name: str) -> Callable[[Callable[P, R]], Stage[P, R]]:
 
 
 def _inside_a_task() -> bool:
-    """In a fleet each asset is one task: recording its stages would cost more than running them."""
-    running, flow = TaskRunContext.get(), FlowRunContext.get()
+    """Say whether a task of this flow is running, in which case a stage is a plain call.
+
+    In a fleet each asset is one task: recording its stages would cost more than running them.
+    """
+    running = TaskRunContext.get()
+    flow = FlowRunContext.get()
     if running is None or flow is None or flow.flow_run is None:
         return running is not None
     return running.task_run.flow_run_id == flow.flow_run.id

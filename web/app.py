@@ -24,6 +24,7 @@ _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
 def console_app(backend: Backend, token: str | None = None) -> FastAPI:
+    """Build the console. With a `token`, only those who know it get in."""
     # FastAPI's own documentation pages would load their scripts from elsewhere.
     app = FastAPI(
         title="Wheeltap",
@@ -32,7 +33,8 @@ def console_app(backend: Backend, token: str | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    app.state.backend, app.state.guard = backend, Guard(token)
+    app.state.backend = backend
+    app.state.guard = Guard(token)
     for router in (api, pages, forms):
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)

@@ -25,10 +25,13 @@ _ASSETS_IN_MEMORY = 8
 
 
 class Backend:
+    """The services that the console calls, bound to one workspace and its config."""
+
     def __init__(self, workspace: Workspace, config: Config) -> None:
         # A store that cannot be opened stops the console now, and not at its first page.
         check_store(workspace)
-        self.workspace, self.config = workspace, config
+        self.workspace = workspace
+        self.config = config
         self.prefect = _web_address("PREFECT_UI_URL") or _web_address("PREFECT_API_URL", "/api")
         self.mlflow = _web_address("MLFLOW_TRACKING_URI")
         self._turn = threading.RLock()
@@ -37,15 +40,19 @@ class Backend:
 
     @contextmanager
     def with_models(self, asset: str) -> Iterator[Workspace]:
-        """One request at a time: MLflow keeps its address in a global."""
+        """Yield a workspace that keeps the asset's models loaded.
+
+        One request at a time: MLflow keeps its address in a global.
+        """
         with self._turn:
             yield self._own(asset)
 
     def fleet(self) -> list[Facts]:
-        """Every asset's status, worst first."""
+        """List every asset's status, worst first."""
         return [vars(status) for status in statuses(self.workspace)]
 
     def asset(self, name: str) -> Facts:
+        """Return one asset's status, or raise `NotFoundError`."""
         known = {status["asset"]: status for status in self.fleet()}
         if name not in known:
             raise NotFoundError(f"There is no asset {name!r}. {suggest(name, known)}")
@@ -54,9 +61,11 @@ class Backend:
     def alarms(
         self, show: Show, asset: str | None, offset: int, limit: int
     ) -> tuple[list[AlarmRecord], int]:
+        """Return some of the alarms, the last raised first, and how many there are."""
         return lookup.page_of_alarms(self.workspace, show, asset, offset, limit)
 
     def alarm(self, number: int) -> AlarmRecord:
+        """Return one alarm, or raise `NotFoundError`."""
         try:
             return lookup.get_alarm(self.workspace, number)
         except NotFoundError:
@@ -64,53 +73,59 @@ class Backend:
             raise NotFoundError(f"There is no alarm {number}.") from None
 
     def background(self, alarm: AlarmRecord) -> Facts:
+        """Return an alarm's threshold, its history, and the earlier alarms like it."""
         return lookup.background(self.workspace, alarm)
 
     def judge(self, numbers: Sequence[int], verdict: str | None, note: str | None, by: str) -> None:
+        """Give the alarms a verdict, or with None take theirs back."""
         give_verdicts(
             self.workspace, [GivenVerdict(number, verdict, note) for number in numbers], by
         )
 
     def shelve(self, numbers: Sequence[int], until: str | None, note: str | None, by: str) -> None:
-        """`until` is a time, or a duration from now."""
+        """Shelve alarms until a time, or for a duration from now. None ends the shelving."""
         end = None if until is None else handling.shelf_end(until)
         handling.shelve(self.workspace, numbers, end, by, note)
 
     def versions(self, asset: str) -> Facts:
-        """Newest first, with the trail of promotions and rollbacks."""
+        """List the versions, newest first, with the trail of promotions and rollbacks."""
         champion = self.asset(asset)["champion"]
         found, changes = list_versions(self.workspace, asset)
         return {"champion": champion, "versions": found[::-1], "history": changes}
 
     def earlier_champion(self, asset: str) -> int | None:
-        """The version that a rollback would go to."""
+        """Return the version that a rollback would go to."""
         return champions.earlier_champion(self.workspace, asset)
 
     def promote(self, asset: str, version: int | None, reason: str, by: str) -> int:
+        """Make a version the champion: by default, the challenger."""
         self.asset(asset)
         # Not `with_models`: waiting for a run on this asset must not hold up other pages.
         workspace = Workspace(self.workspace.root)
         return champions.promote(workspace, asset, version, by, reason, self.config.notify)
 
     def roll_back(self, asset: str, champion: int | None, reason: str, by: str) -> int:
-        """`champion` is the one that the user saw, so that a second click goes no further back."""
+        """Go back to the earlier champion, unless `champion` is no longer the present one."""
         self.asset(asset)
         workspace = Workspace(self.workspace.root)
         return champions.roll_back(workspace, asset, by, reason, self.config.notify, champion)
 
     def deliver(self) -> None:
+        """Send what waits in the outbox."""
         delivery.deliver(self.workspace, self.config.notify)
 
     def fleets(self) -> list[str]:
+        """List the fleets that have a stored event log."""
         return stored_fleets(self.workspace)
 
     def survey(self, fleet: str) -> Survey:
+        """Survey a fleet's stored event log."""
         if fleet not in (known := self.fleets()):
             raise NotFoundError(f"There is no event log {fleet!r}. {suggest(fleet, known)}")
         return stored_survey(self.workspace, fleet)
 
     def run_address(self, asset: str, version: int, tool: str) -> str:
-        """Where MLflow's or Prefect's UI shows the run that trained a version."""
+        """Return the address at which MLflow's or Prefect's UI shows a version's training."""
         if not (base := self.mlflow if tool == "mlflow" else self.prefect):
             raise InputError(
                 "That UI is not running. `wheeltap serve` starts it, with the console."
@@ -124,7 +139,7 @@ class Backend:
 
 
 def _web_address(variable: str, suffix: str = "") -> str | None:
-    """That of a server of the user's own, unless it holds a password."""
+    """Return the address of a server of the user's own, unless it holds a password."""
     address = os.environ.get(variable, "").rstrip("/").removesuffix(suffix)
     usable = address.startswith(("http://", "https://")) and without_secrets(address) == address
     return address if usable else None

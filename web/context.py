@@ -30,7 +30,8 @@ User = Annotated[str, Depends(_user)]
 
 
 def address(*path: object, **query: object) -> str:
-    """
+    """Build the address of a page.
+
     >>> address("events", "line 1", code="a&b", unit=None)
     '/events/line%201?code=a%26b'
     """
@@ -40,13 +41,13 @@ def address(*path: object, **query: object) -> str:
 
 
 def here(request: Request, **changes: object) -> str:
-    """The request's own address, with some of its query changed."""
+    """Return the request's own address, with some of its query changed."""
     query = {**request.query_params, "done": None, **changes}
     return quote(request.scope["path"]) + address(**query)[1:]
 
 
 def fleet_of(asset: str, champion: int | None = None) -> str | None:
-    """The event log's name, if that is what the asset is."""
+    """Return the event log's name, if that is what the asset is."""
     prefix = asset_of("")
     return asset.removeprefix(prefix) if champion is None and asset.startswith(prefix) else None
 
@@ -60,6 +61,7 @@ _TEMPLATES.filters |= {
 
 
 def page(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    """Render a template as the answer to a request."""
     guard = request.app.state.guard
     shared = {
         "here": lambda **changes: here(request, **changes),
@@ -70,7 +72,10 @@ def page(request: Request, template: str, status: int = 200, **values: Any) -> H
 
 
 def back_to(path: str, done: str | None = None) -> RedirectResponse:
-    """Only ever to one of our own pages. `done` names the message that it then shows."""
+    """Redirect to one of our own pages, and never elsewhere.
+
+    `done` names the message that it shows.
+    """
     if not re.fullmatch(r"/(?![/\\])[!-~]*", path):
         path = "/"
     if done:

@@ -26,6 +26,7 @@ def handle_alarms(
     until: Text = "1d",
     back: Text = "/alarms",
 ) -> Response:
+    """Do what the button says to the ticked alarms."""
     if not alarm:
         raise InputError("No alarm is ticked. Tick some, then choose what to do with them.")
     note = note.replace("\r\n", "\n").strip()
@@ -57,7 +58,7 @@ def change_champion(
     version: Annotated[int, Form()],
     reason: Text = "",
 ) -> Response:
-    """`version` is the one to promote, or the champion to go back from."""
+    """Promote `version`, or roll back from it."""
     change = backend.promote if act == "promote" else backend.roll_back
     change(asset, version, reason.strip(), by)
     later.add_task(backend.deliver)
@@ -66,6 +67,7 @@ def change_champion(
 
 @forms.get("/login")
 def ask_for_token(request: Request, back: str = "/") -> Response:
+    """Show the sign-in page."""
     if request.app.state.guard.user(request):
         return back_to(back)
     return page(request, "login.html", back=back)
@@ -73,7 +75,9 @@ def ask_for_token(request: Request, back: str = "/") -> Response:
 
 @forms.post("/login")
 def sign_in(request: Request, token: Text = "", name: Text = "", back: Text = "/") -> Response:
-    guard, name = request.app.state.guard, " ".join(name.split())[:_LONGEST_NAME]
+    """Check the token, and set the session's cookie."""
+    guard = request.app.state.guard
+    name = " ".join(name.split())[:_LONGEST_NAME]
     if not guard.accepts(token):
         return page(request, "login.html", 401, back=back, name=name, wrong=True)
     response = back_to(back)
@@ -86,6 +90,7 @@ def sign_in(request: Request, token: Text = "", name: Text = "", back: Text = "/
 
 @forms.post("/logout")
 def sign_out() -> Response:
+    """Delete the session's cookie."""
     response = back_to("/login")
     response.delete_cookie(COOKIE)
     return response

@@ -30,6 +30,7 @@ HEADERS = {
 
 
 def is_loopback(host: str | None) -> bool:
+    """Say whether a host name or address means this machine."""
     try:
         return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
     except ValueError:
@@ -37,7 +38,7 @@ def is_loopback(host: str | None) -> bool:
 
 
 def token_for(host: str) -> str | None:
-    """The token that a console on this address asks for. On loopback there may be none."""
+    """Return the token that a console on this address asks for. On loopback there may be none."""
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if len(token) < _SHORTEST_TOKEN and (token or not is_loopback(host)):
         raise InputError(
@@ -50,10 +51,12 @@ def token_for(host: str) -> str | None:
 
 @dataclass
 class Guard:
+    """The check of which requests may pass, and of who made them."""
+
     token: str | None
 
     def refusal(self, request: Request) -> tuple[int, str] | None:
-        """The status and the reason, if the request may not pass."""
+        """Return the status and the reason, if the request may not pass."""
         host = request.headers.get("host", "")
         # A page elsewhere can point a name of its own at this machine, but cannot know the token.
         if self.token is None and not is_loopback(_host_name(host)):
@@ -73,7 +76,7 @@ class Guard:
         return None
 
     def user(self, request: Request) -> str | None:
-        """The name for the audit trail. None for a stranger."""
+        """Return the name for the audit trail. None for a stranger."""
         if self.token is None:
             return current_user()
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
@@ -86,10 +89,11 @@ class Guard:
         return unquote(name) if time.time() < int(until) else None
 
     def accepts(self, token: str) -> bool:
+        """Say whether this is the token."""
         return self.token is not None and _same(token.strip(), self.token)
 
     def session(self, name: str) -> str:
-        """A cookie that does not hold the token, and ends when the token is changed."""
+        """Make a cookie that does not hold the token, and ends when the token is changed."""
         said = f"{int(time.time()) + SESSION_SECONDS}|{quote(name, safe='')}"
         return f"{said}|{self._signature(said)}"
 
@@ -113,7 +117,10 @@ def _host_name(host: str) -> str | None:
 
 
 def _from_elsewhere(request: Request, host: str) -> bool:
-    """Browsers say where a request comes from, and other programs carry no one's cookies."""
+    """Say whether another site's page made the request.
+
+    Browsers say where a request comes from, and other programs carry no one's cookies.
+    """
     if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
         return True
     return request.headers.get("origin") not in (None, f"http://{host}", f"https://{host}")

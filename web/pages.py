@@ -33,6 +33,7 @@ def _paging(number: int, total: int) -> dict[str, int]:
 
 @pages.get("/")
 def fleet(request: Request, backend: WithBackend, find: str = "", number: Number = 1) -> Response:
+    """Show every asset, worst first."""
     every = backend.fleet()
     found = [status for status in every if find.strip().casefold() in status["asset"].casefold()]
     shown = found[(number - 1) * PAGE : number * PAGE]
@@ -61,6 +62,7 @@ def list_alarms(
     asset: str | None = None,
     number: Number = 1,
 ) -> Response:
+    """Show the alarms, the last raised first."""
     found, total = backend.alarms(show, asset, (number - 1) * PAGE, PAGE)
     paging = _paging(number, total)
     return page(request, "alarms.html", alarms=found, show=show, asset=asset, paging=paging)
@@ -70,7 +72,9 @@ def list_alarms(
 def show_alarm(
     request: Request, backend: WithBackend, number: int, shapley: bool = False
 ) -> Response:
-    alarm, values = backend.alarm(number), None
+    """Show one alarm, with its plots and the buttons for a verdict."""
+    alarm = backend.alarm(number)
+    values = None
     if shapley:
         with backend.with_models(alarm.asset) as workspace:
             values = shapley_values(workspace, alarm)
@@ -93,6 +97,7 @@ def show_asset(
     days: Annotated[int, Query(ge=0, le=36_500)] = 90,
     number: Number = 1,
 ) -> Response:
+    """Show an asset's scores and alarms."""
     status = backend.asset(asset)
     if (name := fleet_of(asset, status["champion"])) and not status["error"]:
         return RedirectResponse(address("events", name))
@@ -110,6 +115,7 @@ def show_asset(
 
 @pages.get("/assets/{asset}/models")
 def list_models(request: Request, backend: WithBackend, asset: str, number: Number = 1) -> Response:
+    """Show an asset's versions."""
     found = backend.versions(asset)
     return page(
         request,
@@ -127,11 +133,13 @@ def list_models(request: Request, backend: WithBackend, asset: str, number: Numb
 def open_run(
     backend: WithBackend, asset: str, version: int, tool: Literal["mlflow", "prefect"]
 ) -> Response:
+    """Redirect to a version's training in MLflow's or Prefect's UI."""
     return RedirectResponse(backend.run_address(asset, version, tool))
 
 
 @pages.get("/assets/{asset}/report")
 def report(backend: WithBackend, asset: str) -> Response:
+    """Show the report on an asset or an event log."""
     backend.asset(asset)
     with backend.with_models(asset) as workspace:
         document = stored_report(workspace, Job.of(asset, workspace.root, backend.config))
@@ -142,6 +150,7 @@ def report(backend: WithBackend, asset: str) -> Response:
 
 @pages.get("/events")
 def list_fleets(request: Request, backend: WithBackend) -> Response:
+    """Show the event logs, or go to the only one."""
     if len(names := backend.fleets()) == 1:
         return RedirectResponse(address("events", names[0]))
     fleets = [one for one in backend.fleet() if fleet_of(one["asset"], one["champion"]) in names]
@@ -157,7 +166,10 @@ def show_findings(
     code: str | None = None,
     number: Number = 1,
 ) -> Response:
-    survey, unit, code = backend.survey(name), unit or None, code or None
+    """Show what is odd in an event log."""
+    survey = backend.survey(name)
+    unit = unit or None
+    code = code or None
     findings, _ = survey.about(unit, code)
     link = partial(_cell_address, name)
     return page(

@@ -11,7 +11,7 @@ from .context import fleet_of
 
 
 def of_alarm(backend: Backend, alarm: AlarmRecord) -> dict[str, Any]:
-    """If they cannot be drawn, the page says why: a verdict must still be possible."""
+    """Draw an alarm's plots, or say why they cannot be drawn: a verdict must still be possible."""
     try:
         if alarm.traits.from_event_log:
             return _of_events(backend, alarm)

@@ -19,6 +19,8 @@ from .guard import token_for
 
 @dataclass
 class RunningConsole:
+    """A console that is being served."""
+
     url: str
     backend: Backend
     thread: threading.Thread
@@ -31,8 +33,10 @@ class RunningConsole:
 
 @contextmanager
 def console_server(workspace: Workspace, config: Config) -> Iterator[RunningConsole]:
+    """Serve the console for the block."""
     host = config.console.host
-    token, backend = token_for(host), Backend(workspace, config)
+    token = token_for(host)
+    backend = Backend(workspace, config)
     settings = uvicorn.Config(
         console_app(backend, token),
         log_config=None,

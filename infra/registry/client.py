@@ -52,10 +52,13 @@ class NoStoreError(WheeltapError):
 
 
 class Registry:
-    """Whoever registers a version or moves an alias holds the asset's lock."""
+    """The models and runs of a workspace, in its own MLflow store or in the user's.
+
+    Whoever registers a version or moves an alias holds the asset's lock.
+    """
 
     def __init__(self, workspace: LockingFolder, *, prepare: bool = True) -> None:
-        """Without `prepare` the store must exist, and opening it changes nothing."""
+        """Open MLflow. Without `prepare` the store must exist, and opening it changes nothing."""
         self._workspace = workspace
         self._external = os.environ.get("MLFLOW_TRACKING_URI")
         self.uri = self._external or sqlalchemy_url(embedded.database_of(workspace))
@@ -114,7 +117,7 @@ class Registry:
         return int(version.version), run_id
 
     def find(self, asset: str, key: str) -> tuple[int, str] | None:
-        """The latest version and its run, if it was registered under `key`."""
+        """Return the latest version and its run's id, if it was registered under `key`."""
         with self._explained():
             for latest in self._latest(asset):
                 if latest.tags.get(_KEY_TAG) == key:
@@ -122,6 +125,7 @@ class Registry:
         return None
 
     def load(self, asset: str, version: int, *, keep: bool = True) -> Model:
+        """Load a version. With `keep`, it stays in memory for the next call."""
         if (model := self._models.get((asset, version))) is None:
             with self._explained(), self._current(), _scratch() as scratch:
                 folder = self._fetch(asset, version, scratch) / "data" / "model"
@@ -131,18 +135,19 @@ class Registry:
         return model
 
     def run_of(self, asset: str, version: int) -> str | None:
-        """The id of the run that made a version. None if MLflow has no such version."""
+        """Return the id of the run that made a version. None if MLflow has no such version."""
         with self._explained(), _unless_absent():
             return str(self._client.get_model_version(asset, str(version)).run_id)
         return None
 
     def aliases(self, asset: str) -> dict[str, int]:
+        """Return the version that each of the asset's aliases names."""
         with self._explained():
             registered = self._registered(asset)
         return {name: int(v) for name, v in registered.aliases.items()} if registered else {}
 
     def set_aliases(self, asset: str, wanted: Mapping[str, int | None]) -> None:
-        """An alias of a version that MLflow has lost is taken away."""
+        """Move or delete aliases. One that would name a version that MLflow has lost is deleted."""
         current = self.aliases(asset)
         with self._explained():
             for alias, version in wanted.items():
@@ -154,22 +159,24 @@ class Registry:
                     self._client.delete_registered_model_alias(asset, alias)
 
     def describe(self, asset: str, version: int, text: str) -> None:
+        """Set the description of a version."""
         with self._explained():
             self._client.update_model_version(asset, str(version), text)
 
     def attach(self, run_id: str, name: str, text: str) -> None:
+        """Add a text file to a run's artifacts."""
         with self._explained():
             self._client.log_text(run_id, text, name)
 
     def log(self, subject: str, record: RunRecord) -> str:
-        """A run that registers no model. Returns its id."""
+        """Log a run that registers no model, and return its id."""
         with self._explained():
             run_id = self._log(self._experiment(subject), record)
             self._client.set_terminated(run_id)
         return run_id
 
     def run(self, run_id: str) -> tuple[str, dict[str, str]]:
-        """A run's experiment and tags."""
+        """Return a run's experiment and tags."""
         with self._explained():
             found = self._client.get_run(run_id)
         return str(found.info.experiment_id), dict(found.data.tags)
@@ -184,7 +191,7 @@ class Registry:
         return list(registered.latest_versions or ()) if registered else []
 
     def _left_over(self, asset: str, key: str, checksum: str, after: int) -> tuple[int, str] | None:
-        """This very model, if a run that was cut short has registered it and got no further."""
+        """Find this very model, if a run that was cut short has registered it."""
         for latest in self._latest(asset):
             version = int(latest.version)
             if version > after and latest.tags.get(_CHECKSUM_TAG) == checksum:
@@ -213,7 +220,10 @@ class Registry:
         )
 
     def _local(self, uri: str) -> Path | None:
-        """The folder that a file URI names. A copy of a workspace never reads the original."""
+        """Return the folder that a file URI names.
+
+        A copy of a workspace never reads the original.
+        """
         if not self._external and (folder := embedded.own_copy(self._workspace, uri)):
             return folder
         if (place := urlsplit(uri)).scheme != "file":
@@ -258,6 +268,7 @@ class Registry:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn the errors of MLflow and its database into ours, and silence its warnings."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -300,6 +311,6 @@ def _parameter_text(value: Any) -> str:
 
 
 def _cause(error: BaseException) -> str:
-    """The innermost error says it best, and holds no SQL."""
+    """Return the first line of the innermost error, which says it best and holds no SQL."""
     *_, last = diagnosis.causes(error)
     return (str(last).strip() or type(last).__name__).partition("\n")[0].rstrip(".")[:300]

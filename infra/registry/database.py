@@ -1,4 +1,4 @@
-"""Keeping the workspace's MLflow database in step with the MLflow that is installed."""
+"""MLflow's SQL database: whether it is there, and keeping it in step with the installed MLflow."""
 
 import sqlite3
 import subprocess
@@ -21,7 +21,7 @@ SQL_ERRORS = (sqlite3.Error, sa.exc.SQLAlchemyError)
 
 
 def bring_up_to_date(workspace: LockingFolder, database: Path) -> None:
-    """MLflow refuses a schema that an earlier MLflow has left."""
+    """Migrate a database that an earlier MLflow has left, which the installed one would refuse."""
     # Loading MLflow's migrations takes a while, so the file notes which MLflow has checked it.
     stamp = zlib.crc32(version("mlflow").encode()) >> 1
     with closing(sqlite3.connect(database, timeout=60)) as live:
@@ -33,7 +33,7 @@ def bring_up_to_date(workspace: LockingFolder, database: Path) -> None:
 
 
 def _migrate(live: sqlite3.Connection, database: Path) -> None:
-    """A kill half-way would break the database, so a copy is migrated and then put back whole."""
+    """Migrate a copy and put it back whole, because a kill half-way would break the database."""
     found = _revision(live)
     revisions = internals.schema_revisions()
     if revisions and found == revisions.latest:

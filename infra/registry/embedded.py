@@ -27,16 +27,19 @@ _PATH_COLUMNS = {
 
 
 def database_of(workspace: LockingFolder) -> Path:
+    """Return the file of the workspace's own MLflow database."""
     return workspace.root / "mlflow" / "mlflow.db"
 
 
 def artifacts_of(workspace: LockingFolder) -> Path:
+    """Return the folder of the workspace's own MLflow artifacts."""
     return workspace.root / "mlflow" / "artifacts"
 
 
 def prepare(workspace: LockingFolder) -> None:
     """Create the store, or have it follow an upgrade of MLflow and a move of the workspace."""
-    database, artifacts = database_of(workspace), artifacts_of(workspace).as_uri()
+    database = database_of(workspace)
+    artifacts = artifacts_of(workspace).as_uri()
     if not database.exists():
         if not artifacts.startswith("file:///"):
             raise InputError(
@@ -57,7 +60,7 @@ def prepare(workspace: LockingFolder) -> None:
 
 
 def own_copy(workspace: LockingFolder, uri: str) -> Path | None:
-    """Where an artifact lies in this workspace, wherever and on whatever system it was stored."""
+    """Find an artifact in this workspace, wherever and on whatever system it was stored."""
     _, found, rest = unquote(uri).replace("\\", "/").rpartition(f"{_ARTIFACTS}/")
     return artifacts_of(workspace) / rest if found and uri.startswith("file:") else None
 
@@ -80,7 +83,7 @@ def _create(database: Path, artifacts: str) -> None:
 
 
 def _follow_move(database: Path, artifacts: str) -> None:
-    """MLflow stores absolute paths. The default experiment's tells where the workspace was."""
+    """Rewrite MLflow's absolute paths. The default experiment's tells where the workspace was."""
     query = "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         if connection.execute(query).fetchall() == [(f"{artifacts}/0",)]:

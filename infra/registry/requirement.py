@@ -7,7 +7,10 @@ from ... import __version__
 
 
 def own_requirement() -> str:
-    """Where pip took it from. By name alone, pip would take whatever an index has by that name."""
+    """Return a pip requirement that names the place that this Wheeltap was installed from.
+
+    By name alone, pip would take whatever an index has by that name.
+    """
     for installed in distributions(name="wheeltap"):
         if origin := installed.read_text("direct_url.json"):
             return _from_origin(origin)
@@ -15,7 +18,8 @@ def own_requirement() -> str:
 
 
 def _from_origin(text: str) -> str:
-    """
+    """Turn pip's record of where it took Wheeltap from into a requirement.
+
     >>> _from_origin('{"url": "file:///srv/wheeltap", "dir_info": {}}')
     'wheeltap @ file:///srv/wheeltap'
     >>> _from_origin('{"url": "ssh://git@host/w", "vcs_info": {"vcs": "git", "commit_id": "9f3"}}')

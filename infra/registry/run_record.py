@@ -32,7 +32,9 @@ class RunRecord:
 def training_record(
     training: Training, reason: str, tags: Mapping[str, str], documents: Mapping[str, Any]
 ) -> RunRecord:
-    model, frame = training.model, training.groundwork.history.frame
+    """Gather the parameters, metrics and files of a training."""
+    model = training.model
+    frame = training.groundwork.history.frame
     parameters = model.settings.model_dump(mode="json", exclude_none=True, exclude={"query"}) | {
         **{f"detector.{name}": value for name, value in model.detector.chosen().items()},
         "data.fingerprint": fingerprint(frame),
@@ -64,7 +66,7 @@ def training_record(
 
 
 def fingerprint(frame: pd.DataFrame) -> str:
-    """The same for the same readings, however the file spelt or ordered them."""
+    """Hash the readings. The result is the same however the file spelt or ordered them."""
     digest = hashlib.sha256(nanoseconds(times_of(frame)).tobytes())
     for name in sorted(frame.columns):
         digest.update(name.encode())

@@ -23,12 +23,13 @@ _LARGEST_LOG = 5_000_000
 
 
 class Child:
-    """Runs `python -m module port ...`, which must call `serve`."""
+    """A server in a child process: `python -m module port`, which must call `serve`."""
 
     def __init__(
         self, name: str, module: str, port: int, log: Path, environment: Mapping[str, str]
     ) -> None:
-        self.name, self.log = name, log
+        self.name = name
+        self.log = log
         self.port = _free(port, name)
         self.url = f"http://{LOOPBACK}:{self.port}"
         fresh = log.exists() and log.stat().st_size > _LARGEST_LOG
@@ -45,6 +46,7 @@ class Child:
             )
 
     def wait_until_ready(self) -> None:
+        """Wait until the server listens, or raise an error if it stops or takes too long."""
         deadline = time.monotonic() + _PATIENCE
         while not listening(self.port):
             self.check()
@@ -53,11 +55,13 @@ class Child:
             time.sleep(0.03)
 
     def check(self) -> None:
+        """Raise an error, with the last line of its log, if the server has stopped."""
         if self.process.poll() is not None:
             lines = self.log.read_text("utf-8", "replace").strip().splitlines() or ["no output"]
             raise WheeltapError(f"The {self.name} server stopped ({lines[-1]}). See {self.log}")
 
     def stop(self) -> None:
+        """End the server, by force if it does not end by itself."""
         assert self.process.stdin is not None
         self.process.stdin.close()
         try:
@@ -84,6 +88,7 @@ def end_descendants(spare: Iterable[Child | None]) -> None:
 
 
 def listening(port: int) -> bool:
+    """Say whether something listens on this port of loopback."""
     with socket.socket() as probe:
         probe.settimeout(1)
         return probe.connect_ex((LOOPBACK, port)) == 0
@@ -101,7 +106,7 @@ _started = threading.Event()
 
 
 def end_with_parent() -> None:
-    """In the child: the parent holds our standard input, so its end is the parent's."""
+    """Have this child process end when its parent does, which closes its standard input."""
     # On Windows, a DLL that looks at standard input as it loads would wait for our read to end.
     pipe = os.dup(0)
     with Path(os.devnull).open("rb") as nothing:
@@ -118,7 +123,7 @@ def end_with_parent() -> None:
 
 
 def serve(app: Any) -> None:
-    """In the child: serve an ASGI app until the parent lets go."""
+    """Serve an ASGI app in this child process, until the parent lets go."""
     import uvicorn
 
     _started.set()

@@ -11,7 +11,10 @@ _TIMEOUT = 10
 
 
 def dask_workers(address: str) -> int:
-    """Dask's own client waits for ever for a scheduler that takes the call and says nothing."""
+    """Count a scheduler's workers, or raise an error if it does not answer in time.
+
+    Dask's own client waits for ever for a scheduler that takes the call and says nothing.
+    """
     dask: Any = import_module("distributed")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
 

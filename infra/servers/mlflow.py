@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def mlflow_ui(workspace: Workspace, port: int) -> Iterator[Child | None]:
-    """None where the user has an MLflow of their own. The server may still be starting."""
+    """Run MLflow's UI for the block. It may still be starting.
+
+    Yields None where the user has an MLflow of their own, or the UI cannot be started.
+    """
     if os.environ.get("MLFLOW_TRACKING_URI"):
         yield None
         return

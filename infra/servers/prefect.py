@@ -23,6 +23,8 @@ _SERVER = {
 
 @dataclass
 class PrefectServer:
+    """The Prefect server that a command uses."""
+
     api_url: str
     child: Child | None = None
     """The process, if this command started it."""
@@ -30,10 +32,10 @@ class PrefectServer:
 
 @contextmanager
 def prefect_server(workspace: Workspace, port: int | None = None) -> Iterator[PrefectServer]:
-    """The user's server, the workspace's running one, or else a new one for this block.
+    """Yield the user's server, the workspace's running one, or else a new one for this block.
 
-    A new one may still be starting, so that the caller can do its imports meanwhile. With a
-    `port` it is a full server, with schedules and UI, which other commands then share.
+    A new one may still be starting, so that the caller can do its imports meanwhile. With a `port`
+    it is a full server, with schedules and UI, which other commands then share.
     """
     environment.settle()
     if url := os.environ.get("PREFECT_API_URL"):
@@ -61,7 +63,7 @@ def prefect_server(workspace: Workspace, port: int | None = None) -> Iterator[Pr
 
 @contextmanager
 def serving(workspace: Workspace) -> Iterator[None]:
-    """Be the workspace's only `serve`."""
+    """Hold the lock that allows one `serve` a workspace."""
     try:
         held = workspace.file_lock("serve").acquire(timeout=0)
     except Timeout:
@@ -84,7 +86,10 @@ def sharing(workspace: Workspace, server: PrefectServer) -> Iterator[None]:
 
 
 def _shared_url(workspace: Workspace) -> str | None:
-    """The address counts only while its lock is held: a killed server leaves the file behind."""
+    """Return the address of the server that `serve` shares, if it is running.
+
+    The address counts only while its lock is held: a killed server leaves the file behind.
+    """
     address = workspace.root / "prefect" / "address"
     if not address.exists():
         return None

@@ -16,8 +16,9 @@ from .prefect_internals import server_app, upgrade_database
 
 
 def _migrate(home: Path) -> None:
-    """A kill half-way breaks the database, so each attempt starts from a copy of what was there."""
-    database, before = home / "prefect.db", home / "before-migration.db"
+    """Migrate the database. A kill half-way breaks it, so each attempt starts from a saved copy."""
+    database = home / "prefect.db"
+    before = home / "before-migration.db"
     if not before.exists():
         with replacing(before) as scratch:
             _copy(database, scratch)
@@ -32,6 +33,7 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def main() -> None:
+    """Migrate the database if need be, then serve until the parent lets go."""
     end_with_parent()
     # Start-up makes millions of objects and frees next to none.
     gc.disable()

@@ -1,4 +1,4 @@
-"""Alarms. One that was raised is never deleted."""
+"""The statements about alarms. One that was raised is never deleted."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -72,6 +72,7 @@ class AlarmRecord:
 
     @property
     def shelved(self) -> bool:
+        """Whether it is on the shelf now."""
         return self.shelved_until is not None and to_column(self.shelved_until) > wall_clock()
 
     @property
@@ -80,6 +81,7 @@ class AlarmRecord:
         return not (self.acknowledged_at or self.verdict or self.shelved or self.traits.declared)
 
     def alarm(self) -> "Alarm":
+        """Return it as `models` knows it."""
         import pandas as pd
 
         from ...models.alarms.episodes import Alarm
@@ -90,16 +92,18 @@ class AlarmRecord:
 
 
 def is_shelved() -> sa.ColumnElement[bool]:
+    """Return `AlarmRecord.shelved` as a condition for the store's queries."""
     return sa.and_(alarms.c.shelved_until.is_not(None), alarms.c.shelved_until > wall_clock())
 
 
 def is_waiting() -> sa.ColumnElement[bool]:
+    """Return `AlarmRecord.waiting` as a condition for the store's queries."""
     untouched = alarms.c.acknowledged_at.is_(None), alarms.c.verdict.is_(None)
     return sa.and_(*untouched, ~is_shelved(), alarms.c.kind.not_in(DECLARED))
 
 
 def find(transaction: Transaction, *where: Any, **equal: Any) -> list[AlarmRecord]:
-    """The alarms that meet the conditions and whose columns have these values, oldest first."""
+    """List the alarms that meet the conditions and have these values, oldest first."""
     query = (
         sa.select(alarms, assets.c.zone)
         .join(assets, assets.c.name == alarms.c.asset, isouter=True)
@@ -118,6 +122,7 @@ def _record(row: dict[str, Any]) -> AlarmRecord:
 
 
 def get(transaction: Transaction, number: int) -> AlarmRecord:
+    """Return the alarm with this id, or raise `NotFoundError`."""
     if not (0 < number <= _LARGEST_ID and (found := find(transaction, id=number))):
         raise NotFoundError(f"There is no alarm {number}. `wheeltap alarms list` shows their ids.")
     return found[0]
@@ -155,6 +160,7 @@ def _change(transaction: Transaction, number: int, values: dict[str, Any]) -> No
 
 
 def _shelf(transaction: Transaction, asset: str, values: dict[str, Any]) -> datetime | None:
+    """Return the time until which an alarm like this one is shelved, if any is."""
     alike = [alarms.c[name] == values.get(name) for name in ("kind", "sensor", "rule")]
     query = sa.select(sa.func.max(alarms.c.shelved_until))
     until: datetime | None = transaction.sql.scalar(
@@ -164,6 +170,7 @@ def _shelf(transaction: Transaction, asset: str, values: dict[str, Any]) -> date
 
 
 def update(transaction: Transaction, number: int, **values: Any) -> None:
+    """Set some columns of an alarm."""
     values = {name: to_column(value) for name, value in values.items()}
     transaction.sql.execute(sa.update(alarms).where(alarms.c.id == number).values(values))
 

@@ -17,6 +17,8 @@ _STATE = ("watch", "watch_arrays", "files_read")
 
 @dataclass
 class AssetRecord:
+    """An asset's row, without the state that monitoring carries."""
+
     name: str
     zone: str | None
     champion: int | None
@@ -50,15 +52,17 @@ def _records(transaction: Transaction, *where: Any) -> list[AssetRecord]:
 
 
 def get(transaction: Transaction, name: str) -> AssetRecord | None:
+    """Return an asset's row, if it has one."""
     return next(iter(_records(transaction, assets.c.name == name)), None)
 
 
 def every(transaction: Transaction) -> list[AssetRecord]:
+    """List all the assets, by name."""
     return _records(transaction)
 
 
 def trained(transaction: Transaction) -> list[AssetRecord]:
-    """The assets that have a champion."""
+    """List the assets that have a champion."""
     return _records(transaction, assets.c.champion.is_not(None))
 
 
@@ -72,6 +76,7 @@ def update(transaction: Transaction, name: str, **values: Any) -> None:
 
 
 def save_watch(transaction: Transaction, name: str, watch: object) -> None:
+    """Store the state that monitoring carries from one step to the next."""
     import safetensors.numpy
 
     from ...models.stored import pack
@@ -81,7 +86,7 @@ def save_watch(transaction: Transaction, name: str, watch: object) -> None:
 
 
 def load_watch(transaction: Transaction, name: str) -> Any:
-    """What `save_watch` was last given, or None."""
+    """Return what `save_watch` was last given, or None."""
     import safetensors.numpy
 
     from ...models.stored import unpack
@@ -93,11 +98,12 @@ def load_watch(transaction: Transaction, name: str) -> Any:
 
 
 def files_read(transaction: Transaction, name: str) -> Any:
-    """What the latest run noted of the files that it read, or None."""
+    """Return what the latest run noted of the files that it read, or None."""
     return transaction.sql.scalar(sa.select(assets.c.files_read).where(assets.c.name == name))
 
 
 def add_drift(transaction: Transaction, name: str, drift: "Drift") -> None:
+    """Record a drift that monitoring found."""
     times = {"at": to_column(drift.at), "since": to_column(drift.since)}
     transaction.sql.execute(
         sa.insert(drifts).values(asset=name, sensors=list(drift.sensors), **times)

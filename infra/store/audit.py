@@ -25,6 +25,8 @@ class Action(StrEnum):
 
 @dataclass
 class Entry:
+    """One act in the audit trail, on a version or an alarm."""
+
     at: datetime
     by: str
     action: str
@@ -34,14 +36,14 @@ class Entry:
 
 
 def storable(note: str | None) -> str:
-    """PostgreSQL takes no NUL in a text, and no database takes half a character."""
+    """Clean a user's text. PostgreSQL takes no NUL, and no database takes half a character."""
     return (note or "").replace("\0", "").encode(errors="replace").decode().strip()
 
 
 def add(
     transaction: Transaction, asset: str, by: str, action: str, reason: str, **subject: Any
 ) -> None:
-    """`subject` has the `version` or the `alarm` that the entry is about.
+    """Add an entry. `subject` has the `version` or the `alarm` that it is about.
 
     An entry that can be undone has `before` too, and those of one command share their `at`.
     """
@@ -50,7 +52,7 @@ def add(
 
 
 def standing_verdicts(transaction: Transaction, alarm: int | None = None) -> list[Any]:
-    """The entries of verdicts that were not undone, oldest first: `alarm`, `at`, `by`, `before`."""
+    """List the entries of verdicts that were not undone, oldest first, as rows of the table."""
     query = sa.select(audit).where(
         sa.or_(audit.c.before.is_not(None), audit.c.action == Action.VERDICT_UNDONE.value)
     )
@@ -66,7 +68,7 @@ def standing_verdicts(transaction: Transaction, alarm: int | None = None) -> lis
 
 
 def of(transaction: Transaction, asset: str, alarm: int | None = None) -> list[Entry]:
-    """The entries about one alarm, or else those about the asset's models, oldest first."""
+    """List the entries about one alarm, or else those about the asset's models, oldest first."""
     columns = [column for column in audit.c if column.name not in ("id", "asset", "before")]
     query = sa.select(*columns).where(audit.c.asset == asset, audit.c.alarm == alarm)
     rows: Any = transaction.sql.execute(query.order_by(audit.c.id)).mappings()

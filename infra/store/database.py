@@ -34,7 +34,7 @@ class Transaction:
 
 
 class Store:
-    """SQLite in the workspace, or the database that WHEELTAP_DATABASE_URL names."""
+    """The SQL database: SQLite in the workspace, or the one that WHEELTAP_DATABASE_URL names."""
 
     def __init__(self, workspace: LockingFolder, *, upgrade: bool = True) -> None:
         embedded = sa.URL.create("sqlite", database=str(workspace.root / "wheeltap.db"))
@@ -61,12 +61,13 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
+        """Open a transaction that only reads."""
         with self._explained(), self.engine.connect() as connection:
             yield Transaction(connection)
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
-        """One transaction: all that is done in the block is stored, or none of it."""
+        """Open a transaction: all that is done in the block is stored, or none of it."""
         with self._explained(), self.engine.begin() as connection:
             if connection.dialect.name == "sqlite":
                 # Wait for other writers now: a reader that turns writer fails instead of waiting.
@@ -76,7 +77,7 @@ class Store:
 
     @contextmanager
     def locked(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
-        """A lock for all machines that share this store. SQLite has no others."""
+        """Hold a lock for all machines that share this store. With SQLite there are no others."""
         if self.engine.dialect.name != "postgresql":
             yield
             return
@@ -85,6 +86,7 @@ class Store:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn the errors of a failing database into ours. Those of a wrong statement pass."""
         try:
             yield
         except sa.exc.DatabaseError as error:
@@ -132,11 +134,12 @@ def _upgrade(connection: sa.Connection) -> None:
 
 
 def wall_clock() -> datetime:
+    """Return the present time in UTC, as the tables hold it."""
     return datetime.now(UTC).replace(tzinfo=None)
 
 
 def to_column(time: Any) -> Any:
-    """A time as the tables hold it. Anything else passes."""
+    """Convert a time to the form that the tables hold. Anything else passes."""
     if not isinstance(time, datetime):
         return time
     utc = time.astimezone(UTC) if time.tzinfo else time
@@ -144,7 +147,7 @@ def to_column(time: Any) -> Any:
 
 
 def from_column(time: Any, zone: str | None) -> Any:
-    """The inverse of `to_column`, in the asset's zone."""
+    """Convert a time from the tables to the asset's zone. Anything else passes."""
     if not isinstance(time, datetime) or zone is None:
         return time
     return time.replace(tzinfo=UTC).astimezone(parse_zone(zone))

@@ -1,4 +1,4 @@
-"""Alarms a page at a time, however many the store holds."""
+"""Queries over many alarms that stay quick, however many the store holds."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -34,7 +34,7 @@ _LIVE = sa.text(f"({tables.LIVE.text})")
 def newest(
     transaction: Transaction, show: Show, asset: str | None, offset: int, limit: int
 ) -> tuple[list[AlarmRecord], int]:
-    """Some of the alarms, the last raised first, and how many there are."""
+    """Return some of the alarms, the last raised first, and how many there are."""
     where = {
         "waiting": sa.and_(_LIVE, alarms.is_waiting()),
         "open": sa.and_(_LIVE, _alarms.open),
@@ -51,7 +51,7 @@ def newest(
 
 
 def foremost(transaction: Transaction, assets: Sequence[str]) -> dict[str, AlarmRecord]:
-    """For each asset, the alarm to look at first: its latest open one, or else one that waits."""
+    """Pick each asset's alarm to look at first: its latest open one, or else one that waits."""
     going_on = _alarms.open & ~alarms.is_shelved()
     latest = (
         sa.func.max(sa.case((which, _alarms.id))) for which in (going_on, alarms.is_waiting())

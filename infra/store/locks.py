@@ -14,7 +14,10 @@ _held: ContextVar[tuple[tuple[str, sa.Connection], ...]] = ContextVar("held", de
 
 @contextmanager
 def advisory_lock(engine: sa.Engine, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
-    """The server frees it when our connection ends, also if this machine dies."""
+    """Hold a named lock.
+
+    The server frees it when our connection ends, also if this machine dies.
+    """
     if any(name == held for held, _ in _held.get()):
         yield
         return

@@ -10,16 +10,20 @@ from .tables import chores
 
 
 class Done(NamedTuple):
+    """The last time that something was done."""
+
     at: datetime
     tally: int
     """Whatever the chore counts, as it stood then."""
 
 
 def last(transaction: Transaction, name: str) -> Done | None:
+    """Return when the named thing was last done, if ever."""
     query = sa.select(chores.c.done_at, chores.c.tally).where(chores.c.name == name)
     return next((Done(*row) for row in transaction.sql.execute(query).all()), None)
 
 
 def note(transaction: Transaction, name: str, tally: int) -> None:
+    """Record that the named thing was done now."""
     transaction.sql.execute(sa.delete(chores).where(chores.c.name == name))
     transaction.sql.execute(sa.insert(chores).values(name=name, done_at=wall_clock(), tally=tally))

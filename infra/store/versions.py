@@ -12,6 +12,8 @@ from .tables import assets, versions
 
 @dataclass
 class VersionRecord:
+    """One registered model of an asset, with the gate's decision on it."""
+
     asset: str
     version: int
     reason: str
@@ -29,11 +31,13 @@ class VersionRecord:
 
 
 def add(transaction: Transaction, record: VersionRecord) -> None:
+    """Record a new version."""
     values = {name: to_column(value) for name, value in asdict(record).items()}
     transaction.sql.execute(sa.insert(versions).values(values))
 
 
 def of(transaction: Transaction, asset: str) -> dict[int, VersionRecord]:
+    """Return the asset's versions by number, oldest first."""
     zone = transaction.sql.scalar(sa.select(assets.c.zone).where(assets.c.name == asset))
     query = sa.select(versions).where(versions.c.asset == asset).order_by(versions.c.version)
     records = [VersionRecord(**row) for row in transaction.sql.execute(query).mappings()]

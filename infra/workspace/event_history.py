@@ -18,18 +18,19 @@ from ..files import of_the_machine, replacing
 from .folder import Workspace
 
 FORMAT = 1
-_FILE, _KEY = "events.parquet", b"wheeltap"
+_FILE = "events.parquet"
+_KEY = b"wheeltap"
 
 
 class EventHistory:
-    """Writers hold the fleet's lock; readers need none."""
+    """The stored event log of one fleet. Writers hold the fleet's lock, and readers need none."""
 
     def __init__(self, workspace: Workspace, fleet: str) -> None:
         self.fleet = fleet
         self.path = workspace.asset_folder(asset_of(fleet)) / _FILE
 
     def load(self) -> tuple[EventLog, EventSettings] | None:
-        """The log, and the settings of the last run."""
+        """Read the log and the settings of the last run. None if there has been no run."""
         if not self.path.exists():
             return None
         # One handle for both, in case a writer replaces the file in between.
@@ -49,6 +50,7 @@ class EventHistory:
         return log, EventSettings.parse(facts["settings"])
 
     def save(self, log: EventLog, settings: EventSettings) -> None:
+        """Replace the log and the settings."""
         events = log.events.rename(columns={"count": "amount"})
         rows = pd.concat([events, log.service.rename(columns={"start": "time"})], ignore_index=True)
         rows = rows.astype({"unit": "str", "code": "str", "amount": float})
@@ -65,6 +67,7 @@ class EventHistory:
 
 
 def stored_fleets(workspace: Workspace) -> list[str]:
+    """List the fleets that have a stored log."""
     return sorted(_facts(path, path)["fleet"] for path in workspace.root.glob(f"assets/*/{_FILE}"))
 
 

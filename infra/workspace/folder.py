@@ -36,6 +36,11 @@ log = logging.getLogger(__name__)
 
 
 class Workspace:
+    """A workspace's folder, with the store, the registry and the locks that belong to it.
+
+    With `create` it is made if there is none. Without `check` it need not exist.
+    """
+
     def __init__(self, root: Path, *, create: bool = False, check: bool = True) -> None:
         self.root = root.resolve()
         diagnosis.note_workspace(self.root)
@@ -62,17 +67,20 @@ class Workspace:
 
     @cached_property
     def store(self) -> "Store":
+        """The SQL store, which is opened at first use."""
         from ..store import Store
 
         return Store(self)
 
     @cached_property
     def registry(self) -> "Registry":
+        """MLflow, which is imported and opened at first use."""
         from ..registry.client import Registry
 
         return Registry(self)
 
     def trained_assets(self) -> list[str]:
+        """List the names of the assets that have a champion."""
         from ..store import assets
 
         with self.store.reading() as connection:
@@ -88,27 +96,29 @@ class Workspace:
             )
 
     def folder(self, *names: str) -> Path:
+        """Return a subfolder, which is made if there is none."""
         path = self.root.joinpath(*names)
         path.mkdir(parents=True, exist_ok=True)
         return path
 
     def asset_folder(self, asset: str) -> Path:
+        """Return the folder of an asset's files, which may not exist yet."""
         return self.root / "assets" / _file_name(asset)
 
     def history(self, asset: str) -> "Series":
-        """Every raw row that the asset has been given."""
+        """Open the table of every raw row that the asset has been given."""
         from ..series import Series
 
         return Series(self.asset_folder(asset) / "history")
 
     def scores(self, asset: str) -> "Series":
-        """The scores of monitored rows, as they were first given."""
+        """Open the table of the scores of monitored rows, as they were first given."""
         from ..series import Series
 
         return Series(self.asset_folder(asset) / "scores")
 
     def file_lock(self, name: str) -> FileLock:
-        """A lock that the system frees when its holder dies."""
+        """Return a lock that the system frees when its holder dies."""
         return FileLock(self._locks / f"{_file_name(name)}.lock", is_singleton=True)
 
     @cached_property
@@ -119,7 +129,7 @@ class Workspace:
 
     @contextmanager
     def locked(self, asset: str) -> Iterator[None]:
-        """Whoever changes an asset's history, alarms or champion holds this."""
+        """Hold an asset's lock, as whoever changes its history, alarms or champion must."""
 
         def say_waiting() -> None:
             log.info("Waiting for another run on %s to finish", asset)
@@ -145,6 +155,6 @@ def _check_format(marker: Path) -> None:
 
 
 def _file_name(name: str) -> str:
-    """Readable, and distinct also where the file system ignores letter case."""
+    """Make a file name that is readable, and distinct also where letter case is ignored."""
     digest = hashlib.sha256(name.encode()).hexdigest()[:8]
     return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:40]}-{digest}"

@@ -12,15 +12,19 @@ _FILE = "openings.json"
 
 
 def following(dialect: dict[str, Any], folder: Path, end: pd.Timestamp) -> dict[str, Any]:
-    """The dialect that puts a file seen before where it was, and any other after `end`."""
+    """Return the dialect that puts a file seen before where it was, and any other after `end`."""
     last = max(dialect["span"][1], end.tz_localize(None).value // 1000)
     rest = {key: value for key, value in dialect.items() if key != "placed"}
     return rest | {"span": [dialect["span"][0], last], "openings": _openings(folder)}
 
 
 def remember(dialect: dict[str, Any], folder: Path) -> None:
-    """Call it before the rows are stored, so that a repeated run gives them the same times."""
-    known, placed = _openings(folder), dialect.get("placed", {})
+    """Store where the files were put.
+
+    Call it before the rows are stored, so that a repeated run gives them the same times.
+    """
+    known = _openings(folder)
+    placed = dialect.get("placed", {})
     if placed.keys() - known.keys():
         write_json(folder / _FILE, {"format": 1, "openings": known | placed})
 

@@ -32,10 +32,11 @@ def explain_new(asset: "Asset", champion: "Champion", changed: Sequence["Alarm"]
 
 
 def _explain(asset: "Asset", champion: "Champion", new: Sequence["Alarm"]) -> Explanations:
-    """An alarm that cannot be explained gets a sentence that says so."""
+    """Explain each alarm. One that cannot be explained gets a sentence that says so."""
     from ...models.explanations.explainer import KINDS, unexplained
 
-    explainer, found = cache(lambda: _explainer(asset, champion)), {}
+    explainer = cache(lambda: _explainer(asset, champion))
+    found = {}
     for notice in _notices(asset, champion):
         log.warning("%s: %s", asset.name, notice)
     for alarm in (alarm for alarm in new if alarm.kind in KINDS):
@@ -57,7 +58,7 @@ def attach(transaction: Transaction, raised: AlarmRecord, explained: Explanation
 
 
 def shapley_values(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
-    """By the version that raised the alarm."""
+    """Share an alarm's score out among the sensors, by the version that raised it."""
     from ...models.explanations.explainer import Explainer
 
     if not alarm.traits.scored or alarm.version is None:
@@ -71,8 +72,9 @@ def shapley_values(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
 
 
 def asset_rules(asset: "Asset") -> dict[str, Any]:
-    """The champion's rule set, learnt from the stored rows up to the latest."""
-    champion, span = asset.champion_now(), asset.history.span()
+    """Learn the rules that describe when the champion's score is high, from the stored rows."""
+    champion = asset.champion_now()
+    span = asset.history.span()
     until = span[1] if span else champion.model.trained_until
     found = _explainer(asset, champion).rules(asset.alarms(), until)
     about = {"asset": asset.name, "version": champion.version}
@@ -87,7 +89,7 @@ def _explainer(asset: "Asset", champion: "Champion") -> "Explainer":
 
 
 def _notices(asset: "Asset", champion: "Champion") -> list[str]:
-    """One table of components may serve a mixed fleet, so only a name that fits none is a slip."""
+    """Warn of names in `components` that fit no asset. One table may serve a mixed fleet."""
     from ...models.explanations.components import unmatched
 
     if unknown := unmatched(champion.settings.components, champion.model.sensors):

@@ -27,12 +27,13 @@ def acknowledge(
 def unacknowledge(
     workspace: Workspace, numbers: Sequence[int], by: str, note: str | None = None
 ) -> list[AlarmRecord]:
+    """Take an acknowledgement back."""
     unseen = {"acknowledged_by": None, "acknowledged_at": None}
     return _handle(workspace, numbers, by, "acknowledgement taken back", note, **unseen)
 
 
 def shelf_end(text: str) -> datetime:
-    """A time, or a duration from now."""
+    """Parse the end of a shelving: a time, or a duration from now."""
     with suppress(ValueError, OverflowError):
         return datetime.now(UTC) + parse_period(text)
     try:
@@ -72,7 +73,7 @@ def _shelve(
     action: str,
     note: str | None,
 ) -> list[AlarmRecord]:
-    """Their likes on the shelf go with them, or those would go on hiding new alarms.
+    """Set the end of the shelving, also for shelved alarms like these, which would hide new ones.
 
     A shelf that is ended keeps its time, so that the next run tells of what it hid.
     """
@@ -88,18 +89,21 @@ def _shelve(
 
 
 def _subject(record: AlarmRecord) -> tuple[str | None, ...]:
+    """Return what two alarms share if shelving one hides the other."""
     return record.asset, record.kind, record.sensor, record.rule
 
 
 def set_severity(
     workspace: Workspace, numbers: Sequence[int], severity: str, by: str, note: str | None = None
 ) -> list[AlarmRecord]:
+    """Change how urgent the alarms are."""
     if severity not in SEVERITIES:
         raise InputError(f"Unknown severity {severity!r}. {suggest(severity, SEVERITIES)}")
     return _handle(workspace, numbers, by, f"rated {severity}", note, severity=severity)
 
 
 def add_note(workspace: Workspace, numbers: Sequence[int], note: str, by: str) -> list[AlarmRecord]:
+    """Add a note to the alarms' history."""
     if not note.strip():
         raise InputError("The note is empty.")
     return _handle(workspace, numbers, by, "noted", note)
@@ -113,7 +117,7 @@ def _handle(
     note: str | None,
     **values: Any,
 ) -> list[AlarmRecord]:
-    """All of the alarms, or none if one does not exist."""
+    """Change all of the alarms, or none if one does not exist."""
     with workspace.store.writing() as transaction:
         return _apply(transaction, numbers, by, action, note, **values)
 

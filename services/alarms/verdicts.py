@@ -37,14 +37,15 @@ class GivenVerdict:
 def give_verdicts(
     workspace: Workspace, verdicts: Sequence[GivenVerdict], by: str
 ) -> list[AlarmRecord]:
-    """Record all of them, or none if one cannot stand."""
+    """Record all of the verdicts, or none if one cannot stand."""
     now = wall_clock()
     with workspace.store.writing() as transaction:
         return [_record(transaction, given, by, now) for given in verdicts]
 
 
 def _record(transaction: Transaction, given: GivenVerdict, by: str, now: datetime) -> AlarmRecord:
-    record, note = alarms.get(transaction, given.alarm), audit.storable(given.note)
+    record = alarms.get(transaction, given.alarm)
+    note = audit.storable(given.note)
     repaired = given.verdict == REPAIRED
     at = _data_time(transaction, record.asset, given.repaired_at) if repaired else None
     try:
@@ -103,7 +104,7 @@ def declare_overhaul(
     by: str,
     sensor: str | None = None,
 ) -> AlarmRecord:
-    """The machine, or just one `sensor`, is relearnt from `at` on: by default, its latest row."""
+    """Have the machine, or just one `sensor`, relearnt from `at` on: by default, its latest row."""
     if sensor is not None and (span := (history := workspace.history(asset)).span()):
         known = history.read(span[1]).columns
         if sensor not in known:
@@ -116,6 +117,7 @@ def declare_overhaul(
 
 
 def _data_time(transaction: Transaction, asset: str, at: datetime | None) -> pd.Timestamp:
+    """Convert a time to the asset's zone, and refuse one in the future. None is its latest row."""
     record = assets.get(transaction, asset)
     if record is None or (at := at or record.last_data) is None:
         raise InputError(f"{asset} has no data yet.")
@@ -126,4 +128,5 @@ def _data_time(transaction: Transaction, asset: str, at: datetime | None) -> pd.
 
 
 def is_to_come(moment: datetime) -> bool:
+    """Say whether a time lies in the future, whatever its zone."""
     return moment.replace(tzinfo=None) > wall_clock() + _LEEWAY

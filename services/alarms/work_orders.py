@@ -70,6 +70,8 @@ class ImportOptions:
 
 @dataclass
 class Order:
+    """One row of the export."""
+
     row: int
     alarm: int | None
     asset: str
@@ -81,6 +83,8 @@ class Order:
 
 @dataclass
 class Matching:
+    """The verdicts that the orders give, and the orders that give none."""
+
     verdicts: list[GivenVerdict] = field(default_factory=list)
     skipped: list[dict[str, Any]] = field(default_factory=list)
     """The `row` of each order that gives no verdict, counted from the first, and the `reason`."""
@@ -96,7 +100,10 @@ class _Answer(NamedTuple):
 def match_orders(
     workspace: Workspace, source: str, settings: ReadSettings, options: ImportOptions
 ) -> Matching:
-    """The verdicts that the orders imply. What a person said stays, so a repeat changes nothing."""
+    """Find the verdicts that the orders imply.
+
+    What a person said stays, so a repeat changes nothing.
+    """
     words = _known_words(options)
     orders = _orders(read_table(source, settings), options)
     with workspace.store.reading() as transaction:
@@ -151,6 +158,7 @@ def _meant(
     by_asset: Mapping[str, Sequence[AlarmRecord]],
     within: timedelta,
 ) -> list[AlarmRecord]:
+    """List the alarms that an order is about."""
     asset = order.asset.casefold()
     if order.alarm is None:
         return [alarm for alarm in by_asset.get(asset, []) if _answers(order, alarm, within)]
@@ -159,7 +167,10 @@ def _meant(
 
 
 def _may_judge(alarm: AlarmRecord, given: GivenVerdict, earlier: Sequence[GivenVerdict]) -> bool:
-    """A confirmed fault may still turn out repaired, and an `earlier` order's verdict may go."""
+    """Say whether an order may replace the alarm's verdict.
+
+    A confirmed fault may still turn out repaired, and an `earlier` order's verdict may go.
+    """
     if alarm.verdict is None or alarm.judged_by == "auto":
         return given.verdict != alarm.verdict
     imported = alarm.note and (alarm.verdict, alarm.note) in [(r.verdict, r.note) for r in earlier]
@@ -167,7 +178,9 @@ def _may_judge(alarm: AlarmRecord, given: GivenVerdict, earlier: Sequence[GivenV
 
 
 def _answers(order: Order, alarm: AlarmRecord, within: timedelta) -> bool:
-    first, last = order.opened or order.closed, order.closed or order.opened
+    """Say whether the order was open at a time when it could have been about the alarm."""
+    first = order.opened or order.closed
+    last = order.closed or order.opened
     if first is None or last is None:
         return False
     zone = alarm.start.tzinfo
@@ -176,7 +189,7 @@ def _answers(order: Order, alarm: AlarmRecord, within: timedelta) -> bool:
 
 
 def _end_of(moment: datetime) -> datetime:
-    """A bare date stands for the whole day."""
+    """Return the end of the day for a bare date, and any other time as it is."""
     return moment + _DAY if moment == pd.Timestamp(moment).normalize() else moment
 
 
@@ -190,6 +203,7 @@ def _verdict_on(order: Order, alarm: AlarmRecord, verdict: str) -> GivenVerdict:
 
 
 def _stands(alarm: AlarmRecord, given: GivenVerdict) -> bool:
+    """Say whether the verdict fits the alarm."""
     at = in_zone(given.repaired_at or alarm.end, alarm.start.tzinfo)
     try:
         with_verdict(alarm.alarm(), given.verdict, at)

@@ -11,6 +11,8 @@ from ...infra.secrets import without_secrets
 
 @dataclass
 class Finding:
+    """The result of one check."""
+
     subject: str
     level: Literal["ok", "warning", "problem"]
     """A problem makes a command fail. A warning may, one day."""
@@ -29,7 +31,7 @@ def failed(subject: str, error: Exception, remedy: str) -> Finding:
 
 
 def guarded(subject: str, findings: Iterable[Finding], remedy: str) -> Iterator[Finding]:
-    """An error in one check is a finding, and stops no other."""
+    """Yield a check's findings. An error in it is a finding too, and stops no other check."""
     try:
         yield from findings
     except Exception as error:

@@ -23,6 +23,7 @@ _REINSTALL = "Install Wheeltap again with pip, which brings the versions that it
 
 
 def check_up(root: Path | None, config_file: Path | None) -> Iterator[Finding]:
+    """Run all the checks, and yield each finding as it is made."""
     yield from guarded("Versions", _versions(), _REINSTALL)
     try:
         config = Config.load(config_file)
@@ -68,7 +69,8 @@ def _versions() -> Iterator[Finding]:
             "Versions", "warning", "Wheeltap runs uninstalled, from a folder.", _REINSTALL
         )
         return
-    python, wanted = platform.python_version(), ours.metadata["Requires-Python"]
+    python = platform.python_version()
+    wanted = ours.metadata["Requires-Python"]
     wrong = []
     if not SpecifierSet(wanted).contains(python, prereleases=True):
         wrong.append(f"Python is {python}, and Wheeltap needs {wanted}.")

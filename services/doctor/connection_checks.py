@@ -23,7 +23,7 @@ _MEND = "Correct it in the config file."
 
 
 def check_sources(config: Config, trained: Sequence[str]) -> Iterator[Finding]:
-    """Each file is opened and each database asked for a constant. No data is read."""
+    """Check that each file opens and each database answers. No data is read."""
     if not (users := _sources(config, trained)):
         return
     from ...infra.readers.account import Account
@@ -64,7 +64,7 @@ def check_sources(config: Config, trained: Sequence[str]) -> Iterator[Finding]:
 
 
 def _sources(config: Config, trained: Sequence[str]) -> dict[str, list[str]]:
-    """Each source that the config names, and who reads it."""
+    """Map each source that the config names to the assets that read it."""
     tables = {name: config.of(name) for name in [*config.assets, *trained]}
     named = [
         (name, table[key].replace(PLACEHOLDER, name))
@@ -85,7 +85,7 @@ def _sources(config: Config, trained: Sequence[str]) -> dict[str, list[str]]:
 
 
 def check_prefect() -> Iterator[Finding]:
-    """Not with Prefect's own client, which makes a folder in the user's home."""
+    """Check the user's Prefect server. Prefect's own client would make a folder in their home."""
     if not (url := os.environ.get("PREFECT_API_URL")):
         return
     import httpx
@@ -107,6 +107,7 @@ def check_prefect() -> Iterator[Finding]:
 
 
 def check_dask(servers: Servers) -> Iterator[Finding]:
+    """Check the Dask cluster that the config names."""
     if servers.dask is None:
         return
     if find_spec("prefect_dask") is None:
@@ -125,7 +126,7 @@ def check_dask(servers: Servers) -> Iterator[Finding]:
 
 
 def check_notify(notify: Notify) -> Iterator[Finding]:
-    """Nothing is sent."""
+    """Check that each destination's URL is well formed. Nothing is sent."""
     places = dict.fromkeys(heartbeats(notify), "[notify], heartbeat") | places_in(notify)
     wrong = []
     for destination, place in places.items():

@@ -37,6 +37,7 @@ _RESTORE = "Restore it from a backup."
 
 
 def check_disk(workspace: Workspace) -> Iterator[Finding]:
+    """Check that the workspace can be written, has room, and lies on a disk that suits it."""
     root = workspace.root
     nearest = next(folder for folder in (root, *root.parents) if folder.is_dir())
     wrong = list(guarded("Disk", _writable(root, nearest), "Check the folder's permissions."))
@@ -69,7 +70,7 @@ def _writable(root: Path, nearest: Path) -> Iterator[Finding]:
 
 
 def is_shared(folder: PurePath, partitions: Collection[Any]) -> bool:
-    """Whether it lies on another machine, as far as the system says."""
+    """Say whether a folder lies on another machine, as far as the system tells."""
     holders = [one for one in partitions if folder.is_relative_to(one.mountpoint)]
     holder = max(reversed(holders), key=lambda one: len(one.mountpoint), default=None)
     remote = holder and (holder.fstype.startswith(_SHARES) or "remote" in holder.opts.split(","))
@@ -77,15 +78,16 @@ def is_shared(folder: PurePath, partitions: Collection[Any]) -> bool:
 
 
 class WorkspaceChecks:
-    """The later checks go by what the alarm store has said, if it could be read."""
+    """The checks of what is stored. The later ones go by the alarm store, if it could be read."""
 
     def __init__(self, workspace: Workspace, config: Config) -> None:
-        self.workspace, self.config = workspace, config
+        self.workspace = workspace
+        self.config = config
         self.records: list[assets.AssetRecord] | None = None
         self._runs: dict[str, dict[int, str]] = {}
 
     def findings(self, skip: Collection[str]) -> Iterator[Finding]:
-        """`skip` has the keys under [servers] whose address is not known."""
+        """Run the checks. `skip` has the keys under [servers] whose address is not known."""
         if "database" not in skip:
             yield from guarded("Alarm store", self._store(), _RESTORE)
         yield from self._assets()
@@ -117,7 +119,10 @@ class WorkspaceChecks:
         yield from stuck
 
     def _outbox(self, transaction: Transaction) -> Iterator[Finding]:
-        """What waits for a destination that has left the config is nobody's concern."""
+        """Find stuck notifications.
+
+        Those for a destination that has left the config are ignored.
+        """
         for destination, place in places_in(self.config.notify).items():
             if stuck := outbox.backlog(transaction, destination.key, _OVERDUE):
                 message = (
@@ -179,7 +184,8 @@ class WorkspaceChecks:
         yield from wrong or [Finding("MLflow", "ok", f"{registry.uri} answers.{loaded}")]
 
     def _champion(self, registry: "Registry", record: assets.AssetRecord) -> Iterator[Finding]:
-        name, version = record.name, record.champion
+        name = record.name
+        version = record.champion
         assert version is not None
         model = registry.load(name, version, keep=False)
         yield from guarded("Config", self._conditions(name, model), "Correct it.")
@@ -195,7 +201,7 @@ class WorkspaceChecks:
             yield Finding("MLflow", "warning", message, remedy)
 
     def _conditions(self, name: str, model: "Model") -> Iterator[Finding]:
-        """A misspelt sensor in a rule stops the asset's monitoring, and in `running` training."""
+        """Find misspelt sensors in rules and in `running`, which would stop a run."""
         from ...models.expressions import Expression
 
         trained = {key: getattr(model.settings, key) for key in ("ignore", "signals")}

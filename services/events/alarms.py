@@ -22,7 +22,7 @@ _MOST_NOTIFICATIONS = 10
 
 
 def episodes(workspace: Workspace, fleet: str) -> list[Episode]:
-    """The fleet's alarms so far, with their verdicts."""
+    """Read the fleet's alarms so far, with their verdicts."""
     with workspace.store.reading() as transaction:
         return list(map(_episode, alarms.find(transaction, asset=asset_of(fleet), kind=EVENTS)))
 
@@ -38,7 +38,8 @@ def raise_alarms(asset: Asset, found: Survey, version: int, now: datetime) -> li
     recent = counts.starts[-1] if counts.unfinished else counts.ends[-1]
     with asset.store.writing() as transaction:
         records = alarms.find(transaction, asset=asset.name, kind=EVENTS)
-        known, new = [_episode(record) for record in records], []
+        known = [_episode(record) for record in records]
+        new = []
         for spell in spells(found, known):
             if (place := continued(spell.episode, known)) is None:
                 new.append(_insert(transaction, asset.name, spell, version, now, recent))
@@ -55,7 +56,8 @@ def raise_alarms(asset: Asset, found: Survey, version: int, now: datetime) -> li
 
 def _episode(record: AlarmRecord) -> Episode:
     said = record.details
-    unit, code = said["unit"] or WHOLE_FLEET, said["code"]
+    unit = said["unit"] or WHOLE_FLEET
+    code = said["code"]
     return Episode(
         unit, code, record.start, record.end, said["direction"], said["whole_range"], record.verdict
     )
@@ -99,7 +101,10 @@ def _insert(
 
 
 def _extend(transaction: Transaction, record: AlarmRecord, spell: Spell) -> None:
-    """An alarm only grows: what was raised stays in the record, whatever is learnt later."""
+    """Let a stored alarm grow.
+
+    It never shrinks: what was raised stays, whatever is learnt later.
+    """
     if spell.episode.whole_range != record.details["whole_range"]:
         return
     changes = _figures(spell) if spell.score > (record.peak or math.inf) else {}
@@ -111,7 +116,10 @@ def _extend(transaction: Transaction, record: AlarmRecord, spell: Spell) -> None
 
 
 def _messages(new: list[AlarmRecord]) -> list[messages.Message]:
-    """The first run over a long log must not page anyone a hundred times."""
+    """Write messages for the worst new alarms, and one for all the rest.
+
+    The first run over a long log must not page anyone a hundred times.
+    """
     ranked = sorted(new, key=lambda alarm: (not alarm.open, -(alarm.peak or math.inf)))
     told = [messages.alarm_raised(alarm) for alarm in ranked[:_MOST_NOTIFICATIONS]]
     if rest := ranked[_MOST_NOTIFICATIONS:]:

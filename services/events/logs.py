@@ -18,12 +18,15 @@ if TYPE_CHECKING:
 
 @dataclass
 class LogBatch:
+    """One export of an event log."""
+
     export: EventLog
     known: EventLog | None
     """The fleet's log before this export."""
 
 
 def read_log(job: EventJob, history: EventHistory) -> LogBatch:
+    """Read the job's export, with its exposure, and the fleet's log so far."""
     settings = job.settings()
     table = read_table(from_environment(job.log), settings.reading(), settings)
     export = event_log(table, settings, alone=job.exposure is None)
@@ -41,6 +44,7 @@ def read_log(job: EventJob, history: EventHistory) -> LogBatch:
 
 
 def validate_log(job: EventJob, batch: LogBatch) -> "tuple[Validation, list[str]]":
+    """Refuse a broken export, and return the result and notices of an accepted one."""
     with importing():
         from ...expectations import events
 
@@ -50,7 +54,10 @@ def validate_log(job: EventJob, batch: LogBatch) -> "tuple[Validation, list[str]
 def count_and_store(
     job: EventJob, batch: LogBatch, history: EventHistory
 ) -> tuple[EventLog, Counts]:
-    """Counting comes first, so that an export that cannot be counted leaves no trace."""
+    """Add the export to the fleet's log, and count its events.
+
+    Counting comes first, so that an export that cannot be counted leaves no trace.
+    """
     log = batch.export if batch.known is None else merged(batch.known, batch.export)
     if earlier := log.total - batch.export.total:
         notice = f"The figures include {earlier:,} of the events in earlier exports of {job.fleet}."

@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 def register_reference(
     job: EventJob, asset: Asset, found: Survey, validation: "Validation"
 ) -> tuple[int, str]:
-    """The version whose reference scored this log, and its run. It is new only if that is."""
-    registry, reference = asset.workspace.registry, found.reference()
+    """Register the survey's reference unless it is the latest already.
+
+    Return its version and run.
+    """
+    registry = asset.workspace.registry
+    reference = found.reference()
     document, arrays = pack(reference)
     digest = hashlib.sha256(json.dumps([document, job.chosen], sort_keys=True).encode())
     for values in arrays.values():

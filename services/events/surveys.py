@@ -13,6 +13,7 @@ from .alarms import episodes
 
 
 def score_counts(job: EventJob, asset: Asset, counts: Counts) -> Survey:
+    """Survey the counts of a run."""
     try:
         return survey(counts, job.settings(), episodes(asset.workspace, job.fleet))
     except TooFewRowsError as error:
@@ -20,8 +21,9 @@ def score_counts(job: EventJob, asset: Asset, counts: Counts) -> Survey:
 
 
 def stored_survey(workspace: Workspace, fleet: str, **changes: Any) -> Survey:
-    """The survey of the fleet's log as it stands, by the last run's settings. It stores nothing."""
+    """Survey the fleet's log as it stands, by the last run's settings. It stores nothing."""
     if (stored := EventHistory(workspace, fleet).load()) is None:
         raise InputError(f"No log of {fleet} has been read yet. Run: wheeltap events LOG")
-    log, settings = stored[0], stored[1].replace(**changes)
+    log = stored[0]
+    settings = stored[1].replace(**changes)
     return survey(count_events(log, settings), settings, episodes(workspace, fleet))

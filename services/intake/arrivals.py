@@ -18,6 +18,8 @@ _CLOCK_ERROR = pd.Timedelta(days=2)
 
 @dataclass
 class Arrival:
+    """How many rows of a batch were new, and how many came too late to be scored."""
+
     new: int = 0
     late: int = 0
     notices: list[str] = field(default_factory=list)
@@ -45,7 +47,10 @@ def take_in(asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp) -> Arrival:
 
 
 def _without_future(rows: pd.DataFrame, cursor: pd.Timestamp) -> tuple[pd.DataFrame, list[str]]:
-    """A stray time in the future would carry the cursor past all the rows yet to come."""
+    """Set aside rows stamped in the future.
+
+    They would carry the cursor past all the rows yet to come.
+    """
     counts = nanoseconds(times_of(rows))
     ahead = counts > (pd.Timestamp(_now(cursor.tz)) + _CLOCK_ERROR).value
     before = np.maximum(np.append(cursor.value, counts[:-1]), cursor.value)
@@ -57,7 +62,10 @@ def _without_future(rows: pd.DataFrame, cursor: pd.Timestamp) -> tuple[pd.DataFr
 
 
 def _without_rows_to_come(rows: pd.DataFrame, sensors: list[str]) -> pd.DataFrame:
-    """A daily export may run on to midnight with blank rows, which a later one fills in."""
+    """Drop the blank rows with which a daily export runs on to midnight.
+
+    A later one fills them in.
+    """
     if rows.empty or rows.index[-1] <= _now(times_of(rows).tz):
         return rows
     read = np.flatnonzero(rows.filter(sensors).notna().any(axis=1))
@@ -65,11 +73,12 @@ def _without_rows_to_come(rows: pd.DataFrame, sensors: list[str]) -> pd.DataFram
 
 
 def delay_of(time: pd.Timestamp) -> float:
+    """Return how many seconds old a row with this time is now."""
     return (_now(time.tz) - time).total_seconds()
 
 
 def overdue_until(delays: list[float], zone: tzinfo | None) -> datetime | None:
-    """The time, by the data's own clock, up to which rows should have come by now.
+    """Return the time, by the data's own clock, up to which rows should have come by now.
 
     Rows are usually some time old when they come: exports are made daily, a logger keeps another
     zone's time, or the file is history. Only a wait well beyond that is silence.

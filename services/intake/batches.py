@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Batch:
+    """What one monitoring run has read."""
+
     rows: pd.DataFrame
     failures: pd.DataFrame | None
     notices: list[str]
@@ -39,6 +41,7 @@ class Batch:
 
 
 def read_batch(asset: Asset) -> Batch:
+    """Read the rows that may be new, and the failure log."""
     champion = asset.champion()
     # A database is asked for a little of what it gave before, as some rows get there late.
     since = asset.current_watch().cursor - champion.model.context
@@ -59,8 +62,10 @@ def _with_remedy(notice: str) -> str:
 
 
 def _out_of_step(champion: Champion) -> list[str]:
-    """Where the settings are not those that the champion was trained with, and that matters."""
-    now, then, notices = champion.settings, champion.model.settings, []
+    """Name the settings that differ from those of the champion's training, where that matters."""
+    now = champion.settings
+    then = champion.model.settings
+    notices = []
     derived = {name: formula.text for name, formula in champion.model.preparation.signals.items()}
     if changed := [n for n in now.signals | derived if now.signals.get(n) != derived.get(n)]:
         notices.append(
@@ -77,7 +82,8 @@ def _out_of_step(champion: Champion) -> list[str]:
 
 def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     """Refuse a broken batch, and return the notices about an accepted one."""
-    preparation, unseen = asset.champion().model.preparation, asset.in_its_zone(batch.rows)
+    preparation = asset.champion().model.preparation
+    unseen = asset.in_its_zone(batch.rows)
     unseen = unseen[unseen.index > asset.current_watch().cursor]
     if not len(unseen):
         return []
@@ -90,6 +96,7 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
 
 
 def store_batch(asset: Asset, batch: Batch) -> Arrival:
+    """Add the batch's rows to the history, and note its files and its failure log."""
     arrival = (
         take_in(asset, batch.rows, asset.current_watch().cursor) if len(batch.rows) else Arrival()
     )

@@ -25,8 +25,9 @@ log = logging.getLogger(__name__)
 def read_changed(
     asset: Asset, champion: Champion, since: pd.Timestamp
 ) -> tuple[Export, list[str] | None]:
-    """The rows that may be new, and the stamps to store as `files_read` once they are taken in."""
-    settings, reading = champion.settings, champion.reading
+    """Read the rows that may be new. Also return the stamps to store once they are taken in."""
+    settings = champion.settings
+    reading = champion.reading
     stamps = _stamps(asset.source(), champion)
     with asset.store.reading() as transaction:
         known = set(assets.files_read(transaction, asset.name) or ())
@@ -53,7 +54,10 @@ def read_changed(
 
 
 def _stamps(source: str, champion: Champion) -> dict[Path, str]:
-    """Each changes when the file does, or the way that it is read. A database has none."""
+    """Give each file a stamp that changes with the file, or with the way that it is read.
+
+    A database has none.
+    """
     if is_url(source):
         return {}
     settings = champion.settings

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 def validate(rows: pd.DataFrame, contract: Contract, asset: str) -> "Validation":
+    """Refuse rows that break the contract, and return the result for those that keep it."""
     # Great Expectations takes seconds to load, and most scheduled runs find no rows to check.
     with importing():
         from ...expectations import validation

@@ -19,12 +19,14 @@ from .summary import Monitored
 
 _MOST_PEERS = 20
 _MOST_ALARMS = 20
-_STEPS_BEFORE, _STEPS_DURING = 4_000, 500
-_BEFORE, _DURING = pd.Timedelta(days=14), pd.Timedelta(days=1)
+_STEPS_BEFORE = 4_000
+_STEPS_DURING = 500
+_BEFORE = pd.Timedelta(days=14)
+_DURING = pd.Timedelta(days=1)
 
 
 def peer_groups(workspace: Workspace, config: Config) -> dict[str, list[str]]:
-    """For each asset, the others of its type. Assets without a type count as one."""
+    """Map each asset to the others of its type. Assets without a type count as one type."""
     by_type = defaultdict(list)
     for name in workspace.trained_assets():
         by_type[config.type_of(name)].append(name)
@@ -48,13 +50,15 @@ def consult_peers(monitored: Sequence[tuple[Job, Monitored]], groups: dict[str, 
 
 
 def _due(asset: Asset) -> list[AlarmRecord]:
+    """List the asset's latest alarms that have grown since they were last compared."""
     with asset.store.reading() as transaction:
         latest = alarms.find(transaction, asset=asset.name, kind=ANOMALY)[-_MOST_ALARMS:]
     return [a for a in latest if a.details.get("peers", {}).get("until") != a.end.isoformat()]
 
 
 def _consult(asset: Asset, record: AlarmRecord, others: list[str]) -> AlarmRecord:
-    alarm, model = record.alarm(), asset.champion().model
+    alarm = record.alarm()
+    model = asset.champion().model
     with asset.store.reading() as transaction:
         version = versions.of(transaction, asset.name).get(alarm.version or 0)
     # The model that raised the alarm took the rows up to then as normal.

@@ -1,4 +1,4 @@
-"""Storing what a step of monitoring found, with its notifications, in the caller's transaction."""
+"""Storing what a step of monitoring found, together with its notifications."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -77,9 +77,10 @@ def _escalate(transaction: Transaction, asset: Asset, alarm: Alarm, earlier: Sev
 def _record_health(
     transaction: Transaction, asset: Asset, champion: Model, step: Step, before: Sequence[Alarm]
 ) -> None:
-    """What `status` shows, so that it needs no model. `before` are the alarms that the step got."""
+    """Store what `status` shows, so that it needs no model. `before` are the step's old alarms."""
     _tell_of_repairs(transaction, asset, step.alarms, before)
-    drift, book = step.watch.drift, {alarm.key: alarm for alarm in [*before, *step.alarms]}
+    drift = step.watch.drift
+    book = {alarm.key: alarm for alarm in [*before, *step.alarms]}
     noted: dict[str, object] = {"monitored_at": wall_clock()}
     # A drift keeps the start that it was reported with, although the estimate moves on.
     if drift is None or step.drifts:
@@ -104,7 +105,7 @@ def _tell_of_wear(transaction: Transaction, asset: Asset, trend: dict[str, Any])
 def _tell_of_repairs(
     transaction: Transaction, asset: Asset, changed: Sequence[Alarm], before: Sequence[Alarm]
 ) -> None:
-    """Once for each good repair, however many alarms it ended. A bad one has its own alarm."""
+    """Announce each good repair once, however many alarms it ended. A bad one has its own alarm."""
     known = {alarm.repaired_at for alarm in before if alarm.after_repair is not None}
     for alarm in sorted(changed, key=lambda alarm: not alarm.open):
         good = alarm.after_repair is not None and alarm.after_repair < BACK_TO_NORMAL

@@ -48,6 +48,7 @@ def _judge(asset: Asset, champion: Champion, known: list[Alarm]) -> Step:
 
 
 def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
+    """Read the stored rows that the next step needs."""
     need = rows_needed(watch, champion)
     until = asset.history.first_after(need.until) or need.until
     rows = asset.history.read(need.since, until, need.before)
@@ -56,6 +57,7 @@ def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
 
 
 def ask_for_retraining(asset: Asset) -> None:
+    """Store a request for a challenger, which the next step passes on."""
     watch = request_retraining(asset.current_watch())
     with asset.store.writing() as transaction:
         assets.save_watch(transaction, asset.name, watch)

@@ -14,6 +14,8 @@ from ..training.summary import Trained
 
 @dataclass
 class Monitored:
+    """What monitoring did for one asset. The fields are the keys of `monitor --json`."""
+
     asset: str
     rows_scored: int = 0
     late_rows: int = 0
@@ -33,20 +35,25 @@ class Monitored:
         self._touched: set[str] = set()
 
     def arrived(self, arrival: Arrival, notices: list[str]) -> None:
+        """Add what the intake of the batch found."""
         self.late_rows = arrival.late
         # Rows that were set aside may be the very reason why nothing is new.
         aside = [notice for notice in notices if notice.startswith(SET_ASIDE)]
         self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
 
     def stepped(self, step: Step) -> None:
+        """Add what one step found."""
         self.rows_scored += len(step.scores)
         self.drifts += step.drifts
         self._touched |= {alarm.key for alarm in step.alarms}
 
     def close(self, asset: Asset) -> None:
-        self.drift, self.retrained = bool(self.drifts), bool(self.versions)
+        """Add how the asset stands at the end of the run."""
+        self.drift = bool(self.drifts)
+        self.retrained = bool(self.versions)
         if record := asset.record():
-            self.champion, self.challenger = record.champion, record.challenger
+            self.champion = record.champion
+            self.challenger = record.challenger
             self.trend = record.trend
         with asset.store.reading() as transaction:
             stored = alarms.find(transaction, asset=self.asset, open=True)

@@ -47,6 +47,7 @@ def _line(alarm: AlarmRecord) -> str:
 
 
 def alarm_raised(alarm: AlarmRecord) -> Message:
+    """Announce a new alarm."""
     sentence = "explanation" in alarm.details and sentence_of(alarm)
     text = f"Alarm {alarm.id} on {alarm.asset}. {sentence}" if sentence else _line(alarm)
     if automatic := alarm.judged_automatically:
@@ -57,6 +58,7 @@ def alarm_raised(alarm: AlarmRecord) -> Message:
 
 
 def escalated(alarm: AlarmRecord) -> Message:
+    """Say that an alarm has become more urgent."""
     title = f"{headline(alarm)}, now {alarm.severity}"
     text = f"Alarm {alarm.id} on {alarm.asset} has grown. {sentence_of(alarm)}"
     text += f" To look into it: wheeltap alarms show {alarm.id}"
@@ -67,7 +69,9 @@ def escalated(alarm: AlarmRecord) -> Message:
 
 
 def more_alarms(rest: list[AlarmRecord]) -> Message:
-    asset, title = rest[0].asset, f"{len(rest):,} more alarms"
+    """Sum up the alarms of one run that get no message of their own."""
+    asset = rest[0].asset
+    title = f"{len(rest):,} more alarms"
     text = f'The same run raised {title}. To see them: wheeltap alarms list --asset "{asset}"'
     severity = max((alarm.severity for alarm in rest), key=list[str](SEVERITIES).index)
     numbers = [alarm.id for alarm in rest]
@@ -75,8 +79,9 @@ def more_alarms(rest: list[AlarmRecord]) -> Message:
 
 
 def reminder(waiting: Sequence[AlarmRecord]) -> Message:
-    """Of alarms that share a severity."""
-    severity, numbers = waiting[0].severity, [alarm.id for alarm in waiting]
+    """Remind of waiting alarms that share a severity."""
+    severity = waiting[0].severity
+    numbers = [alarm.id for alarm in waiting]
     count = "an alarm is" if len(waiting) == 1 else f"{len(waiting):,} alarms are"
     lines = [_line(alarm) for alarm in sorted(waiting, key=lambda a: (not a.open, -a.id))]
     text = f"{_lines(lines)}\nTo end these reminders: wheeltap alarms acknowledge ID"
@@ -85,22 +90,26 @@ def reminder(waiting: Sequence[AlarmRecord]) -> Message:
 
 
 def repair_held(alarm: AlarmRecord) -> Message:
-    repair, outcome = f"The repair of {alarm.repaired_at:%Y-%m-%d %H:%M}", repair_outcome(alarm)
+    """Say what came of a repair after which the levels are normal."""
+    repair = f"The repair of {alarm.repaired_at:%Y-%m-%d %H:%M}"
+    outcome = repair_outcome(alarm)
     if alarm.open:
-        title, text = "still alarming after the repair", f"{repair}. {outcome} {_line(alarm)}"
+        title = "still alarming after the repair"
+        text = f"{repair}. {outcome} {_line(alarm)}"
         return _message("repair", alarm.asset, alarm.repaired_at, title, text, severity="warning")
     text = f"{repair} worked. {outcome}"
     return _message("repair", alarm.asset, alarm.repaired_at, "back to normal", text)
 
 
 def wearing(asset: str, trend: dict[str, Any]) -> Message:
+    """Say that a sensor is heading for its limit."""
     text = f'{asset} is wearing: {trend["summary"]}. See: wheeltap status --asset "{asset}"'
     title = f"{trend['sensor']} is heading for its limit"
     return _message("wear", asset, trend["at"], title, text, severity="warning", trend=trend)
 
 
 def digest(statuses: Sequence["AssetStatus"], raised: int) -> Message:
-    """`raised` counts the alarms since the last digest."""
+    """Sum up all the assets. `raised` counts the alarms since the last digest."""
     states = Counter(status.state for status in statuses)
     title = ", ".join(f"{count:,} {state}" for state, count in states.items()) or "no assets"
     lines = [f"{one.asset}: {_standing(one)}" for one in statuses if one.state != "ok"]
@@ -121,21 +130,25 @@ def _standing(status: "AssetStatus") -> str:
 
 
 def champion_changed(asset: str, version: int, reason: str) -> Message:
+    """Announce a promotion or a rollback."""
     title = f"version {version} is now the champion"
     text = f"Version {version} now watches {asset}. {reason}"
     return _message("promotion", asset, uuid.uuid4(), title, text, version=version)
 
 
 def run_failed(asset: str, flow: str, error: str) -> Message:
+    """Say that a run failed, and why."""
     text = f"A {flow} run of {asset} failed: {error}"
     return _message("failure", asset, uuid.uuid4(), f"{flow} failed", text, severity="warning")
 
 
 def test_message(severity: str) -> Message:
+    """Say only that notifications arrive."""
     text = "Notifications from Wheeltap reach you. Nothing is wrong."
     return _message("test", None, uuid.uuid4(), "a test message", text, severity=severity)
 
 
 def heartbeat(watched: int, failed: Sequence[str]) -> Message:
+    """Say that monitoring ran."""
     text = f"Monitoring ran. Assets watched: {watched:,}. Failed: {len(failed):,}."
     return _message("heartbeat", None, uuid.uuid4(), "alive", text, failed=list(failed))

@@ -23,11 +23,12 @@ log = logging.getLogger(__name__)
 def finish_round(
     workspace: Workspace, config: Config, watched: Sequence[str] = (), failed: Sequence[str] = ()
 ) -> int:
-    """Call it after the last asset. Returns how many notifications still wait.
+    """Send what is due after the last asset, and return how many notifications still wait.
 
     What is due is decided by the clock and the store, so overlapping runs send nothing twice.
     """
-    notify, waiting = config.notify, 0
+    notify = config.notify
+    waiting = 0
     if destinations(notify):
         with workspace.locked(_LOCK), workspace.store.writing() as transaction:
             _remind(transaction, notify)
@@ -44,7 +45,7 @@ def finish_round(
 
 
 def _remind(transaction: Transaction, notify: Notify) -> None:
-    """One message a severity names all that wait, so that 60 assets don't send 60."""
+    """Queue one reminder a severity for all that wait, so that 60 assets don't send 60."""
     interval = None if isinstance(notify.remind, str) else notify.remind
     for severity in ("critical", "warning"):
         if waiting := alarms.take_for_reminder(transaction, severity, interval):

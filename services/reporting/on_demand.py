@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 def stored_report(
     workspace: Workspace, job: Job, since: datetime | None = None, until: datetime | None = None
 ) -> str:
+    """Render the report on an asset or an event log as HTML."""
     if job.asset in workspace.trained_assets():
         return asset_report(job.asset, review_asset(Asset(job, workspace), since, until))
     if since or until:

@@ -30,7 +30,8 @@ from ..asset import Asset, Champion
 
 log = logging.getLogger(__name__)
 
-_ROWS_AROUND, _MOST_ROWS_AROUND = 100, 100_000
+_ROWS_AROUND = 100
+_MOST_ROWS_AROUND = 100_000
 _IN_SAMPLE = (
     "The training period is scored here by a model that learnt from it. The training's own report, "
     "in MLflow, has scores from fits that had not seen each row."
@@ -40,9 +41,14 @@ _IN_SAMPLE = (
 def review_asset(
     asset: Asset, since: datetime | None = None, until: datetime | None = None, rules: bool = True
 ) -> Review:
-    """Monitored rows keep the scores that they were first given. It stores nothing."""
-    champion, workspace = asset.champion_now(), asset.workspace
-    zone, monitored = champion.model.trained_until.tz, workspace.scores(asset.name).span()
+    """Gather an asset's rows, scores, alarms and versions for a report. It stores nothing.
+
+    Monitored rows keep the scores that they were first given.
+    """
+    champion = asset.champion_now()
+    workspace = asset.workspace
+    zone = champion.model.trained_until.tz
+    monitored = workspace.scores(asset.name).span()
     first, last = (None if edge is None else in_zone(edge, zone) for edge in (since, until))
     rows = asset.history.read(first, last)
     if rows.empty:
@@ -101,14 +107,17 @@ def review_asset(
 
 
 def _as_it_began(asset: Asset, champion: Champion, start: pd.Timestamp) -> Champion:
-    """The version that was first to monitor. A later one may never have seen the rows before."""
+    """Return the version that was first to monitor.
+
+    A later one may not have seen the rows before.
+    """
     version = int(asset.workspace.scores(asset.name).read(start, start)["version"].iloc[0])
     model = _loaded(asset.workspace, asset.name, [version]).get(version)
     return champion if model is None else replace(champion, version=version, model=model)
 
 
 def _loaded(workspace: Workspace, asset: str, numbers: Sequence[int]) -> dict[int, Model]:
-    """A version that is gone from MLflow only leaves its stretch without expected values."""
+    """Load these versions. One that is gone from MLflow is left out, with a warning."""
     models = {}
     for number in numbers:
         try:
@@ -121,6 +130,7 @@ def _loaded(workspace: Workspace, asset: str, numbers: Sequence[int]) -> dict[in
 def _with_earlier(
     stored: pd.DataFrame, earlier: pd.DataFrame, model: Model, version: int
 ) -> pd.DataFrame:
+    """Score the rows from before monitoring began, and put them ahead of the stored scores."""
     parts = [stored] if len(stored) else []
     if len(earlier):
         scored = model.predict(earlier.reindex(columns=model.sensors)).assign(version=version)
@@ -131,7 +141,7 @@ def _with_earlier(
 def _judged_failures(
     records: Sequence[AlarmRecord], logged: Sequence[Failure], model: Model
 ) -> list[Failure]:
-    """The alarms judged `fault` or `repaired` that are about no failure of the log."""
+    """List the alarms judged `fault` or `repaired` that are about no failure of the log."""
 
     def is_about(record: AlarmRecord, failure: Failure) -> bool:
         if not (failure.begin <= record.end and record.start <= failure.end):
@@ -156,7 +166,7 @@ def _confirmed(records: Sequence[AlarmRecord]) -> list[Period]:
 
 
 def _training_history(asset: Asset, champion: Champion) -> History:
-    """The champion's training rows, split as they were then."""
+    """Read the champion's training rows, split as they were then."""
     model = champion.model
     rows = asset.history.read(model.trained_from - model.step, model.trained_until)
     if rows.empty:
@@ -179,11 +189,12 @@ def _rules(asset: Asset) -> list[dict[str, Any]]:
 
 
 def within(records: Sequence[AlarmRecord], times: pd.DatetimeIndex) -> list[AlarmRecord]:
-    """The alarms that reach into the period. A silence starts at its end."""
+    """Pick the alarms that reach into the period. A silence starts at its end."""
     return [one for one in records if one.end >= times[0] and one.start <= times[-1]]
 
 
 def alarms_as_table(records: Sequence[AlarmRecord]) -> pd.DataFrame:
+    """Make a table of alarms, with each one's sentence and note."""
     told: dict[str, dict[str, Any]] = {
         "said": {record.key: sentence_of(record) for record in records},
         "note": {record.key: record.note for record in records},
@@ -193,6 +204,7 @@ def alarms_as_table(records: Sequence[AlarmRecord]) -> pd.DataFrame:
 
 
 def versions_as_table(records: Sequence[VersionRecord]) -> pd.DataFrame:
+    """Make a table of versions."""
     columns = ["version", "trained_at", "reason", "promoted", "decision"]
     return pd.DataFrame([vars(record) for record in records], columns=columns)
 
@@ -200,12 +212,14 @@ def versions_as_table(records: Sequence[VersionRecord]) -> pd.DataFrame:
 def around_alarm(
     workspace: Workspace, alarm: AlarmRecord, version: int
 ) -> tuple[pd.DataFrame, Readings, pd.Timestamp] | None:
-    """The scores and sensors near an alarm, and where they start to be worth showing."""
+    """Read the scores and sensors near an alarm, and say where they start to be worth showing."""
     model = workspace.registry.load(alarm.asset, version)
-    start, end = pd.Timestamp(alarm.start), pd.Timestamp(alarm.end)
+    start = pd.Timestamp(alarm.start)
+    end = pd.Timestamp(alarm.end)
     end = min(end, start + _MOST_ROWS_AROUND * model.step)
     margin = max(end - start, _ROWS_AROUND * model.step)
-    since, until = start - margin, end + margin / 3
+    since = start - margin
+    until = end + margin / 3
     rows = workspace.history(alarm.asset).read(since - model.context, until, model.memory)
     if rows.empty or rows.index[-1] <= since:
         return None

@@ -47,10 +47,12 @@ def _failure_logged() -> Iterator[None]:
 def report_training(
     asset: Asset, inputs: TrainingInput, training: Training, trained: Trained, plots: bool
 ) -> Path | None:
+    """Write the report on a training. Return its file, if the workspace keeps one."""
     path = None
     with _failure_logged():
         review = review_training(training)
-        review.units, review.notices = inputs.reading.get("units", {}), trained.notices
+        review.units = inputs.reading.get("units", {})
+        review.notices = trained.notices
         facts = [
             ("Why this threshold", trained.threshold_reason),
             ("Data", trained.source),
@@ -67,9 +69,11 @@ def report_training(
 def report_events(
     job: EventJob, asset: Asset, survey: Survey, run_id: str, plots: bool
 ) -> Path | None:
+    """Write the report on an event log. Return its file, if the workspace keeps one."""
     path = None
     with _failure_logged():
-        page, registry = event_report(job.fleet, survey, plots=plots), asset.workspace.registry
+        page = event_report(job.fleet, survey, plots=plots)
+        registry = asset.workspace.registry
         if plots:
             path = write_page(report_path(asset.workspace, asset.name, "report"), page)
         # A scheduled run leaves alone the fuller report that the version may have.
@@ -82,7 +86,8 @@ def report_replay(job: Job, export: Export, policies: Sequence[Policy], plots: b
     with _failure_logged():
         source = describe_source(str(job.data))
         review = review_replay(policies[-1].life, export.frame)
-        review.units, review.notices = export.units, export.notices
+        review.units = export.units
+        review.notices = export.notices
         name = job.asset or Path(source).name
         page = asset_report(name, review, facts=[("Data", source)], policies=policies, plots=plots)
         return _keep_replay(Workspace(job.workspace, create=True), name, source, policies, page)

@@ -20,15 +20,17 @@ _MOST_SENSORS = 3
 
 
 def score_timeline(workspace: Workspace, asset: str, days: int | None) -> Figure | None:
-    """The latest `days` of scores, or all. It needs no model, and so is quick."""
+    """Plot the latest `days` of scores, or all. It needs no model, and so is quick."""
     stored = workspace.scores(asset)
     if (span := stored.span()) is None:
         return None
     scores = stored.read(span[1] - pd.Timedelta(days=days) if days else None)
     with workspace.store.reading() as transaction:
-        record, known = assets.get(transaction, asset), versions.of(transaction, asset)
+        record = assets.get(transaction, asset)
+        known = versions.of(transaction, asset)
         raised = within(alarms.find(transaction, asset=asset), times_of(scores))
-    log, no_time = pd.DataFrame(record.failures if record else []), pd.Timedelta(0)
+    log = pd.DataFrame(record.failures if record else [])
+    no_time = pd.Timedelta(0)
     failures = failures_from_log(log, span[1].tz, no_time, no_time)
     changes = versions_as_table(list(known.values())[1:])
     return score_plot(scores, alarms_as_table(raised), failures, changes)

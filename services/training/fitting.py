@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def validate_history(asset: Asset, inputs: TrainingInput) -> tuple[History, "Validation"]:
+    """Learn or take over the contract, split the history, and check its rows."""
     log.info("Validating %s rows", f"{len(inputs.rows):,}")
     previous = inputs.plan.champion if inputs.plan else None
     history = stages.study(
@@ -37,25 +38,29 @@ def validate_history(asset: Asset, inputs: TrainingInput) -> tuple[History, "Val
 
 
 def _inherited(asset: Asset, inputs: TrainingInput) -> NormalBehaviour | None:
-    """Once an asset is monitored, training by hand keeps what is known to be normal for it."""
+    """Return what is known to be normal for a monitored asset, which training by hand keeps."""
     if (champion := inputs.champion) is None or (watch := asset.watch()) is None:
         return None
-    failures, alarms = asset.failures(champion, watch.cursor), asset.alarms()
+    failures = asset.failures(champion, watch.cursor)
+    alarms = asset.alarms()
     return inherited_behaviour(
         champion.model, asset.history.read, alarms, failures, inputs.settings, watch.cursor
     )
 
 
 def fill(history: History) -> Groundwork:
+    """Learn how to put rows on a grid and fill their gaps."""
     log.info("Filling gaps")
     return stages.learn_preparation(history)
 
 
 def train(groundwork: Groundwork) -> Fitted:
+    """Fit the detector."""
     log.info("Training %s", groundwork.history.settings.detector)
     return stages.fit_detector(groundwork)
 
 
 def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
+    """Choose the threshold."""
     log.info("Tuning the threshold")
     return stages.tune(groundwork, fitted)

@@ -53,15 +53,17 @@ class TrainingInput:
 
     @property
     def reason(self) -> str:
+        """Why the model is trained, as its version will say."""
         if self.request:
             return self.request.reason
         return "by hand" if self.champion else FIRST
 
 
 def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
-    """The job's rows and failures. With `until`, only what was known before that time."""
+    """Read the job's rows and failures. With `until`, only what was known before that time."""
     check_asset_name(asset.name)
-    settings, source = asset.job.settings(), describe_source(asset.job.data or "")
+    settings = asset.job.settings()
+    source = describe_source(asset.job.data or "")
     log.info("Reading %s", source)
     champion = asset.readable_champion()
     try:
@@ -71,7 +73,8 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
             raise
         # What this file leaves open, such as day against month, the asset's first may settle.
         export = asset.read_data(settings, champion.reading)
-    rows, given = asset.in_its_zone(export.frame), asset.read_log(settings, export)
+    rows = asset.in_its_zone(export.frame)
+    given = asset.read_log(settings, export)
     notices = [*export.notices, *(() if given is None else given.attrs.get("notices", ()))]
     if until is not None:
         rows = rows.iloc[: rows_before(times_of(rows), until, "--until")]
@@ -98,11 +101,12 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
 
 
 def _alarms_in_scores(asset: Asset, rows: pd.DataFrame) -> list[Alarm]:
-    """If the alarm store was lost, the stored scores still tell which rows were abnormal."""
+    """Rebuild alarms from the stored scores, for an asset whose alarm store was lost."""
     scores = asset.workspace.scores(asset.name)
     if rows.empty or (stored := scores.read(rows.index.min(), rows.index.max())).empty:
         return []
-    times, (starts, stops) = stored.index, runs(stored["alarm"].to_numpy(bool))
+    times = stored.index
+    (starts, stops) = runs(stored["alarm"].to_numpy(bool))
     return [
         Alarm("", ANOMALY, start, start, end, False)
         for start, end in zip(times[starts], times[stops - 1], strict=True)
@@ -116,7 +120,7 @@ def _entries_to_use(
     in_fleet: bool,
     notices: list[str],
 ) -> pd.DataFrame | None:
-    """The entries of the log that had struck by `last`, or without that all of them."""
+    """Pick the entries of the log that had struck by `last`, or without that all of them."""
     known = log if last is None else struck_by(log, last)
     if later := len(log) - len(known):
         notices.append(later_notice(later, len(log)))
@@ -128,13 +132,15 @@ def _entries_to_use(
 
 
 def _is_before(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
-    times, none = times_of(rows), pd.Timedelta(0)
+    times = times_of(rows)
+    none = pd.Timedelta(0)
     return all(
         failure.end < times.min() for failure in failures_from_log(log, times.tz, none, none)
     )
 
 
 def _dropped(champion: Champion, settings: Settings) -> list[str]:
+    """Name the settings that the champion was trained with, and this model is not."""
     before = champion.model.settings.model_dump(exclude_defaults=True, exclude=_OF_ONE_FILE)
     if names := sorted(before.keys() - settings.model_fields_set):
         return [f"The champion was trained with {listing(names)} set, and this model without."]
@@ -142,11 +148,13 @@ def _dropped(champion: Champion, settings: Settings) -> list[str]:
 
 
 def read_history(asset: Asset) -> TrainingInput | None:
-    """The healthy history for the pending request. None if there is too little of it yet."""
-    champion, watch = asset.champion(), asset.watch()
+    """Read the healthy history for the pending request. None if there is too little of it yet."""
+    champion = asset.champion()
+    watch = asset.watch()
     if watch is None or watch.request is None:
         return None
-    request, failures = watch.request, asset.failures(champion, watch.request.at)
+    request = watch.request
+    failures = asset.failures(champion, watch.request.at)
     try:
         plan = plan_retraining(
             request, champion.model, asset.history.read, asset.alarms(), failures, champion.settings

@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Registered:
+    """A model that MLflow holds, and that has yet to pass the gate."""
+
     model: Model
     version: int
     run_id: str
@@ -40,6 +42,7 @@ def register(
     validation: "Validation",
     flow_run_id: str,
 ) -> Registered:
+    """Log the training to MLflow, and register its model unless a killed run has done so."""
     log.info("Registering in MLflow")
     model = lifecycle.equipped(training, inputs.plan)
     registry = asset.workspace.registry
@@ -56,6 +59,7 @@ def register(
 
 
 def gate(asset: Asset, inputs: TrainingInput, training: Training, new: Registered) -> VersionRecord:
+    """Promote the new version or hold it as the challenger, and store that decision."""
     with asset.store.reading() as transaction:
         if decided := versions.of(transaction, asset.name).get(new.version):
             return decided
@@ -120,7 +124,10 @@ def answer_request(
     decision: Decision | None = None,
     version: int | None = None,
 ) -> None:
-    """Let monitoring go on. Without a decision, no challenger could be trained."""
+    """Close the request for retraining, so that monitoring goes on.
+
+    Without a decision, no challenger could be trained.
+    """
     watch = assets.load_watch(transaction, asset.name)
     watch = lifecycle.after_retraining(watch, champion, decision, version)
     assets.save_watch(transaction, asset.name, watch)

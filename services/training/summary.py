@@ -15,6 +15,8 @@ from .gathering import FIRST, TrainingInput
 
 @dataclass
 class Trained:
+    """What one training did. The fields are the keys of `train --json`."""
+
     asset: str
     version: int
     reason: str
@@ -52,8 +54,11 @@ class Trained:
 def summarise(
     asset: Asset, inputs: TrainingInput, training: Training, version: VersionRecord
 ) -> Trained:
-    model, history = training.model, training.groundwork.history
-    prepared, cost = training.groundwork.prepared, model.settings.cost
+    """Sum up a training and the gate's decision on it."""
+    model = training.model
+    history = training.groundwork.history
+    prepared = training.groundwork.prepared
+    cost = model.settings.cost
     filled = prepared.filled.any(axis=1)
     return Trained(
         asset=asset.name,
