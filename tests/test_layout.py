@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that the import contracts cannot see."""
 
 import ast
+import re
 from importlib import import_module
 from pathlib import Path
 from typing import get_args
@@ -89,3 +90,10 @@ def test_a_stage_is_a_prefect_task(name):
 
     module, stage = name.split(".")
     assert isinstance(getattr(import_module(f"wheeltap.tasks.{module}"), stage), Task)
+
+
+def test_the_architecture_page_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    paths = re.findall(rf"`((?:{'|'.join(ABOVE_MODELS)}|models|settings)/[\w/.]*)`", page)
+    assert len(paths) > 40
+    assert [path for path in paths if not (ROOT / path).exists()] == []
