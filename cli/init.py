@@ -125,7 +125,7 @@ def _commented(proposals: "Proposals") -> str:
 
 
 def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
-    """Return the asset's name and its champion's settings, which the next training must not lose."""
+    """Return the asset's name and its champion's settings, which later training must keep."""
     from ..infra.workspace import MARKER, Workspace
 
     workspace = Workspace(call.workspace) if (call.workspace / MARKER).exists() else None

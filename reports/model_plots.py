@@ -90,7 +90,7 @@ def autocorrelation(readings: Readings, step: pd.Timedelta | None) -> Figure | N
     for sensor in readings.ranking[:8]:
         if len(data) < len(_STYLES) - 1 and len(found := readings.autocorrelation(sensor, lags)):
             shown = extremes(found, 250)
-            (colour, dash) = _STYLES[len(data)]
+            colour, dash = _STYLES[len(data)]
             name = text(readings.prepared.sensors[sensor], 24)
             data.append(draw.line(name, (shown * size).round(4), found[shown], colour, dash=dash))
     if not data:

@@ -13,7 +13,6 @@ from ..settings.job import Job
 
 Result = TypeVar("Result")
 
-
 log = logging.getLogger(__name__)
 
 

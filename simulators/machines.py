@@ -15,7 +15,7 @@ def pump(story: Story, step: str = "10min", seed: int = 0) -> Simulation:
     """
     story.require(("leak",))
     rng = np.random.default_rng(seed)
-    (times, days) = story.clock(step)
+    times, days = story.clock(step)
     ambient = story.ambient(days, rng)
     speed = story.demand(days, rng)
     leak = story.severity("leak", days)
@@ -43,7 +43,7 @@ def gearbox(story: Story, step: str = "1h", seed: int = 0) -> Simulation:
     """
     story.require(("leak",))
     rng = np.random.default_rng(seed)
-    (times, days) = story.clock(step)
+    times, days = story.clock(step)
     ambient = story.ambient(days, rng)
     load = story.demand(days, rng)
     leak = story.severity("leak", days)
@@ -66,7 +66,7 @@ def plant(story: Story, step: str = "30min", seed: int = 0, sensors: int = 30) -
     """
     story.require(("leak",))
     rng = np.random.default_rng(seed)
-    (times, days) = story.clock(step)
+    times, days = story.clock(step)
     ambient = (story.ambient(days, rng) - 10) / 2.6
     load = (story.demand(days, rng) - 1) / 0.09
     causes = np.column_stack([ambient, load, wander(days, 0.1, rng), wander(days, 0.5, rng)])

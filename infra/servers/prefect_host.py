@@ -45,7 +45,7 @@ def main() -> None:
             marker.unlink(missing_ok=True)
             _migrate(home)
             marker.touch()
-    app = server_app(temporary=os.environ["PREFECT_SERVER_UI_ENABLED"] == "false")
+    app = server_app(temporary=os.environ["PREFECT_SERVER_UI_ENABLED"] != "true")
     gc.freeze()
     gc.enable()
     serve(app)

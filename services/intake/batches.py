@@ -25,7 +25,6 @@ _FIXED_BY_TRAINING = (
     "margins",
 )
 
-
 log = logging.getLogger(__name__)
 
 
@@ -71,9 +70,8 @@ def _out_of_step(champion: Champion) -> list[str]:
         notices.append(
             f"The signals {listing(changed)} changed. Train again for the model to follow."
         )
-    if changed := [
-        name for name in _FIXED_BY_TRAINING if getattr(now, name) != getattr(then, name)
-    ]:
+    changed = [name for name in _FIXED_BY_TRAINING if getattr(now, name) != getattr(then, name)]
+    if changed:
         notices.append(f"A change of {listing(changed)} takes effect at the next training.")
     if then.rules and not now.rules:
         notices.append(f"Not in the config file, and so not in force: {listing(then.rules)}.")
@@ -97,9 +95,9 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
 
 def store_batch(asset: Asset, batch: Batch) -> Arrival:
     """Add the batch's rows to the history, and note its files and its failure log."""
-    arrival = (
-        take_in(asset, batch.rows, asset.current_watch().cursor) if len(batch.rows) else Arrival()
-    )
+    arrival = Arrival()
+    if len(batch.rows):
+        arrival = take_in(asset, batch.rows, asset.current_watch().cursor)
     # Rows that were set aside as lying in the future are due one day.
     noted: dict[str, object] = {"files_read": None if arrival.notices else batch.stamps}
     if batch.failures is not None:

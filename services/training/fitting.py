@@ -15,7 +15,6 @@ from .gathering import TrainingInput
 if TYPE_CHECKING:
     from ...expectations.validation import Validation
 
-
 log = logging.getLogger(__name__)
 
 

@@ -26,7 +26,6 @@ FIRST = "first"
 
 _OF_ONE_FILE = {"contract", "fit_until", "tune_until", "holdout"}
 
-
 log = logging.getLogger(__name__)
 
 
@@ -106,7 +105,7 @@ def _alarms_in_scores(asset: Asset, rows: pd.DataFrame) -> list[Alarm]:
     if rows.empty or (stored := scores.read(rows.index.min(), rows.index.max())).empty:
         return []
     times = stored.index
-    (starts, stops) = runs(stored["alarm"].to_numpy(bool))
+    starts, stops = runs(stored["alarm"].to_numpy(bool))
     return [
         Alarm("", ANOMALY, start, start, end, False)
         for start, end in zip(times[starts], times[stops - 1], strict=True)
