@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCE := __init__.py __main__.py errors.py py.typed cli expectations flows infra models \
+SOURCE := __init__.py __main__.py api.py errors.py py.typed cli expectations flows infra models \
 	reports services settings simulators tasks web
 BENCHMARKS := $(filter-out __init__ field_% floor measure mutation_% mutators,$(basename $(notdir $(wildcard benchmarks/*.py))))
 

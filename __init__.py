@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api import fit, read, replay
     from .errors import InputError, WheeltapError
-    from .infra.api import fit, read, replay
 
 __version__ = "0.2.0"
 __all__ = ["InputError", "WheeltapError", "fit", "read", "replay"]
@@ -19,7 +19,7 @@ def __getattr__(name: str) -> Any:
     # Late, so that `wheeltap --help` does not wait for pandas.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = ".errors" if name.endswith("Error") else ".infra.api"
+    home = ".errors" if name.endswith("Error") else ".api"
     return getattr(import_module(home, __name__), name)
 
 

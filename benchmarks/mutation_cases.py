@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
+from wheeltap.api import edited_contract, read_history
 from wheeltap.cli.event_views import say_survey, summary
 from wheeltap.cli.main import main
-from wheeltap.infra.api import edited_contract, read_history
 from wheeltap.infra.readers import read_export, read_table
 from wheeltap.infra.store import alarms
 from wheeltap.infra.workspace import Workspace

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from ..infra.api import edited_contract
+from ..api import edited_contract
 from ..models.training import learn_preparation, study
 from ..models.training.comparison import Standing, compare
 from ..settings.job import Job

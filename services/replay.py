@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from ..infra.api import edited_contract
+from ..api import edited_contract
 from ..models.alarms.blame import unmapped_notices
 from ..models.lifecycle.policies import Policy, compare_policies
 from ..reports.wording import json_value, records

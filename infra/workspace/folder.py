@@ -19,8 +19,8 @@ from ..files import try_writing, write_json
 
 if TYPE_CHECKING:
     from ..registry.client import Registry
-    from ..series import Series
     from ..store import Store
+    from .series import Series
 
 FORMAT = 1
 MARKER = "workspace.json"
@@ -107,13 +107,13 @@ class Workspace:
 
     def history(self, asset: str) -> "Series":
         """Open the table of every raw row that the asset has been given."""
-        from ..series import Series
+        from .series import Series
 
         return Series(self.asset_folder(asset) / "history")
 
     def scores(self, asset: str) -> "Series":
         """Open the table of the scores of monitored rows, as they were first given."""
-        from ..series import Series
+        from .series import Series
 
         return Series(self.asset_folder(asset) / "scores")
 

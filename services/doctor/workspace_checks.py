@@ -223,8 +223,8 @@ class WorkspaceChecks:
     def _history(self) -> Iterator[Finding]:
         if not (folders := self._asset_folders()) and not self.records:
             return
-        from ...infra.series import Series
         from ...infra.workspace.event_history import stored_fleets
+        from ...infra.workspace.series import Series
 
         stored = (Series(folder / name) for folder in folders for name in ("history", "scores"))
         wrong = [failed("History", error, _RESTORE) for table in stored for error in table.damage()]

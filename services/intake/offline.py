@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ...api import read_history
 from ...errors import InputError
-from ...infra.api import read_history
 from ...infra.readers import Export
 from ...infra.secrets import from_environment
 from ...settings.job import Job

@@ -3,7 +3,7 @@
 import logging
 from typing import TYPE_CHECKING
 
-from ...infra.api import edited_contract
+from ...api import edited_contract
 from ...models import training as stages
 from ...models.lifecycle import inherited_behaviour
 from ...models.normal.behaviour import NormalBehaviour

@@ -12,8 +12,8 @@ import pytest
 
 from wheeltap.infra import files
 from wheeltap.infra.diagnosis import explain
-from wheeltap.infra.series import Series
 from wheeltap.infra.sqlite_files import set_aside_if_damaged
+from wheeltap.infra.workspace.series import Series
 
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX limits and signals")
 

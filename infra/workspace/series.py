@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from ..errors import WheeltapError
-from ..models.frames import nanoseconds, times_of, zoned_like
-from .files import of_the_machine, patiently, replacing, sweep
+from ...errors import WheeltapError
+from ...models.frames import nanoseconds, times_of, zoned_like
+from ..files import of_the_machine, patiently, replacing, sweep
 
 _CELLS_A_FILE = 500_000
 _TIMES = "__index_level_0__"

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..errors import InputError
-from ..models.contract import Contract
-from ..models.frames import by_time
-from ..models.model import Model
-from ..models.training import train
-from ..settings import ReadSettings, Settings
-from ..settings.paths import at_home
-from ..settings.values import parse_json
-from .readers import Export, read_export, read_failures
+from .errors import InputError
+from .infra.readers import Export, read_export, read_failures
+from .models.contract import Contract
+from .models.frames import by_time
+from .models.model import Model
+from .models.training import train
+from .settings import ReadSettings, Settings
+from .settings.paths import at_home
+from .settings.values import parse_json
 
 if TYPE_CHECKING:
-    from ..models.lifecycle.replay import Replay
+    from .models.lifecycle.replay import Replay
 
 
 def read(path: Any, *, asset: str | None = None, **options: Any) -> pd.DataFrame:
@@ -68,7 +68,7 @@ def replay(
     `retrain` is "drift", "never" or a period such as "7d". The result has `scores`, `alarms`
     and `versions`.
     """
-    from ..models.lifecycle.replay import replay as live_through
+    from .models.lifecycle.replay import replay as live_through
 
     chosen = Settings.parse(settings | {"retrain": retrain})
     log, contract = _log(failures, frame, chosen), edited_contract(chosen)

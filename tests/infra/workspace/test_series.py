@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wheeltap import WheeltapError
-from wheeltap.infra import series
-from wheeltap.infra.series import Series
+from wheeltap.infra.workspace import series
+from wheeltap.infra.workspace.series import Series
 
 TIMES = pd.date_range("1969-12-31", periods=4000, freq="min", name="time", tz="Europe/Lisbon")
 ROWS = pd.DataFrame({"a": np.arange(4000.0), "b [°C]": 1.0}, TIMES)
