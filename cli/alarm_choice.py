@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, suggest
+from ..errors import InputError
 from .arguments import moment
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
     from ..infra.workspace import Workspace
+    from ..services.alarms import AlarmRecord
 
 Id = Annotated[int, typer.Argument(metavar="ID", help="The alarm's id.")]
 Ids = Annotated[
@@ -30,7 +30,8 @@ _MOST_IDS = 100_000
 
 
 def parse_ids(words: Sequence[str]) -> list[int]:
-    """
+    """Parse ids and ranges of them.
+
     >>> parse_ids(["4,7", "10-12"])
     [4, 7, 10, 11, 12]
     """
@@ -47,22 +48,24 @@ def parse_ids(words: Sequence[str]) -> list[int]:
 
 @dataclass
 class Choice:
+    """The flags that narrow a command to some of the alarms."""
+
     asset: str | None = None
     sensor: str | None = None
     since: str | None = None
     before: str | None = None
 
-    def find(self, workspace: "Workspace", *where: Any, **equal: Any) -> list["AlarmRecord"]:
-        from ..infra.store import alarms, assets
+    def find(
+        self, workspace: "Workspace", *, only_open: bool = False, only_waiting: bool = False
+    ) -> list["AlarmRecord"]:
+        """List the alarms that the flags leave, oldest first."""
+        from ..services.alarms.lookup import find_alarms
 
-        with workspace.store.reading() as connection:
-            if self.asset is not None and assets.get(connection, self.asset) is None:
-                known = [record.name for record in assets.every(connection)]
-                raise InputError(f"There is no asset {self.asset!r}. {suggest(self.asset, known)}")
-            named = {"asset": self.asset, "sensor": self.sensor}
-            equal |= {name: value for name, value in named.items() if value is not None}
-            found = alarms.find(connection, *where, **equal)
-        since, before = moment("--since", self.since), moment("--before", self.before)
+        found = find_alarms(
+            workspace, self.asset, self.sensor, only_open=only_open, only_waiting=only_waiting
+        )
+        since = moment("--since", self.since)
+        before = moment("--before", self.before)
         return [
             alarm
             for alarm in found
@@ -73,7 +76,7 @@ class Choice:
     def numbers(
         self, workspace: "Workspace", ids: Sequence[str], in_all: Callable[["AlarmRecord"], bool]
     ) -> list[int]:
-        """Those named, or for "all" those that `in_all` accepts. The flags narrow both."""
+        """List the named ids, or for "all" those that `in_all` accepts. The flags narrow both."""
         if [word.lower() for word in ids] == ["all"]:
             return [alarm.id for alarm in self.find(workspace) if in_all(alarm)]
         if not (numbers := parse_ids(ids)):
@@ -85,7 +88,10 @@ class Choice:
 
 
 def _earlier(time: datetime, than: datetime) -> bool:
-    """Where either has no zone, clock times are compared."""
+    """Say whether one time is before another.
+
+    Where either has no zone, clock times are compared.
+    """
     if time.tzinfo and than.tzinfo:
         return time < than
     return time.replace(tzinfo=None) < than.replace(tzinfo=None)

@@ -12,7 +12,7 @@ from .options import _SHARED, Call
 from .terminal import say, show_progress
 
 if TYPE_CHECKING:
-    from ..infra.checks import Finding
+    from ..services.doctor.checks import Finding
 
 
 def doctor(
@@ -23,7 +23,7 @@ def doctor(
     It changes nothing and sends no notification. The exit code is 1 if it finds a problem.
     """
     # Not a `command`, which would stop at a broken config file.
-    from ..infra.checkup import check_up
+    from ..services.doctor.checkup import check_up
 
     show_progress()
     findings = []
@@ -44,7 +44,7 @@ doctor.__annotations__ = {name: kind for name, (kind, _) in _SHARED.items()}
 
 
 def _say_finding(finding: "Finding") -> None:
-    """At once, as the next check may have to wait for a server."""
+    """Print a finding at once, as the next check may have to wait for a server."""
     say(f"{finding.level:9}{finding.subject:15}{' '.join(finding.message.split())}")
     if finding.remedy:
         say(f"{'':24}{finding.remedy}")

@@ -66,9 +66,8 @@ def events(
         for flag, path in (("--out", out), ("--table", table)):
             refuse_overwriting(flag, path, job.log, job.exposure)
         found, facts = _run(job)
-    elif idle := ["exposure"] * bool(exposure) + [f for f in call.flags if f not in _OF_JUDGING]:
-        raise InputError(f"--{idle[0].replace('_', '-')} goes with a log. Name the log as well.")
     else:
+        _refuse_reading_flags(call, exposure)
         found, facts = _recall(call, str(fleet))
     findings, rows = found.about(unit, code)
     history = found.history(unit, code) if unit is not None and code is not None else None
@@ -88,9 +87,16 @@ def events(
     call.show(result, as_text)
 
 
+def _refuse_reading_flags(call: Call, exposure: str | None) -> None:
+    """Refuse the flags that say how to read a log, where there is none to read."""
+    names = ["exposure"] if exposure else [name for name in call.flags if name not in _OF_JUDGING]
+    if names:
+        raise InputError(f"--{names[0].replace('_', '-')} goes with a log. Name the log as well.")
+
+
 def _the_fleet(call: Call, given: str | None) -> str:
-    from ..infra.event_history import stored_fleets
     from ..infra.workspace import Workspace
+    from ..infra.workspace.event_history import stored_fleets
 
     stored = stored_fleets(Workspace(call.workspace)) if call.workspace.is_dir() else []
     known = list(dict.fromkeys([*call.config.fleets, *stored]))
@@ -105,9 +111,9 @@ def _the_fleet(call: Call, given: str | None) -> str:
 
 def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
     from ..flows.session import flow_session
-    from ..infra.published import alarm_json
     from ..infra.secrets import without_secrets
     from ..infra.workspace import Workspace
+    from ..services.published import alarm_json
     from .jobs import check_sources
 
     check_sources(job.log, job.exposure)
@@ -131,8 +137,8 @@ def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
 
 
 def _recall(call: Call, fleet: str) -> "tuple[Survey, dict[str, Any]]":
-    from ..infra.event_alarms import stored_survey
     from ..infra.workspace import Workspace
+    from ..services.events.surveys import stored_survey
 
     found = stored_survey(Workspace(call.workspace), fleet, **call.flags)
     return found, {"fleet": fleet, "notices": found.notices}

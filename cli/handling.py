@@ -6,20 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
+from ..services.users import user_name
 from ..settings.severity import Severity
 from .alarm_choice import Before, Choice, Id, Ids, Note, OfAsset, Sensor, Since
-from .arguments import By, person
+from .arguments import By
 from .options import Call, command
 from .terminal import say
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
+    from ..services.alarms import AlarmRecord
 
 Undo = Annotated[bool, typer.Option("--undo", help="Take that back.")]
 
 
 def show_changed(call: Call, changed: Sequence["AlarmRecord"], now: str) -> None:
-    from ..infra.published import alarm_json
+    """Show the alarms that a command changed. `now` ends the sentence "Alarm 4 is ..."."""
+    from ..services.published import alarm_json
 
     subject = f"Alarm {changed[0].id} is" if len(changed) == 1 else f"{len(changed):,} alarms are"
     text = f"{subject} {now}" if changed else "No alarm matches, so nothing was changed."
@@ -39,15 +41,15 @@ def acknowledge(
     before: Before = None,
 ) -> None:
     """Say that alarms have been seen, which ends their reminders. "all" is all that wait."""
-    from ..infra import handling
     from ..infra.workspace import Workspace
+    from ..services.alarms import handling
 
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(
         workspace, ids, lambda alarm: bool(alarm.acknowledged_at) if undo else alarm.waiting
     )
     act = handling.unacknowledge if undo else handling.acknowledge
-    changed = act(workspace, numbers, person(by), note)
+    changed = act(workspace, numbers, user_name(by), note)
     show_changed(call, changed, "no longer acknowledged." if undo else "acknowledged.")
 
 
@@ -72,8 +74,8 @@ def shelve(
     New ones of the same asset, kind and sensor stay quiet too. They are still recorded, and those
     that nobody has acknowledged by then are reminded of. "all" is all that wait or are open.
     """
-    from ..infra import handling
     from ..infra.workspace import Workspace
+    from ..services.alarms import handling
 
     if undo == (until is not None):
         raise InputError("Give either --until, such as 3d or '2024-03-01 14:30', or --undo.")
@@ -82,7 +84,7 @@ def shelve(
     numbers = Choice(asset, sensor, since, before).numbers(
         workspace, ids, lambda alarm: alarm.shelved if undo else alarm.waiting or alarm.open
     )
-    changed = handling.shelve(workspace, numbers, end, person(by), note)
+    changed = handling.shelve(workspace, numbers, end, user_name(by), note)
     now = (
         f"shelved until {end.astimezone():%Y-%m-%d %H:%M}, local time." if end else "off the shelf."
     )
@@ -102,12 +104,12 @@ def severity(
     before: Before = None,
 ) -> None:
     """Change how urgent alarms are. Reminders and `status` go by it. "all" is all that wait."""
-    from ..infra.handling import set_severity
     from ..infra.workspace import Workspace
+    from ..services.alarms.handling import set_severity
 
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, lambda a: a.waiting)
-    changed = set_severity(workspace, numbers, severity, person(by), note)
+    changed = set_severity(workspace, numbers, severity, user_name(by), note)
     show_changed(call, changed, f"rated {severity}.")
 
 
@@ -119,9 +121,9 @@ def note(
     by: By = None,
 ) -> None:
     """Add a note to an alarm's history."""
-    from ..infra.handling import add_note
-    from ..infra.published import alarm_json
     from ..infra.workspace import Workspace
+    from ..services.alarms.handling import add_note
+    from ..services.published import alarm_json
 
-    changed = add_note(Workspace(call.workspace), [number], text, person(by))
+    changed = add_note(Workspace(call.workspace), [number], text, user_name(by))
     call.show(alarm_json(changed[0]), lambda: say(f"Noted on alarm {number}."))

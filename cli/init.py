@@ -63,7 +63,7 @@ def init(
 
     Settings that the data suggests are added as comments, with their evidence.
     """
-    from ..infra.secrets import without_secrets
+    from ..infra.secrets import MASK, without_secrets
 
     path = Path(FILE_NAME)
     if path.exists():
@@ -81,7 +81,7 @@ def init(
         settings=_lines(given | offered),
         trained=_lines({key: value for key, value in trained.items() if key not in given}),
         asset=toml(name),
-        data=toml(without_secrets(data or "exports/*.csv").replace("***", "${DATABASE_PASSWORD}")),
+        data=toml(without_secrets(data or "exports/*.csv").replace(MASK, "${DATABASE_PASSWORD}")),
         failures=f"failures = {toml(failures)}" if failures else '# failures = "failures.csv"',
     )
     path.write_text(text, encoding="utf-8")
@@ -93,7 +93,7 @@ def init(
 
 
 def _proposed(call: Call, asset: str, data: str | None, trained: dict[str, Any]) -> "Proposals":
-    """What the data suggests. A config may be written before there is any data to read."""
+    """Find what the data suggests. A config may be written before there is any data to read."""
     with importing():
         from ..infra.readers import read_export
         from ..models.normal.proposals import Proposals, propose
@@ -110,7 +110,10 @@ def _proposed(call: Call, asset: str, data: str | None, trained: dict[str, Any])
 
 
 def _commented(proposals: "Proposals") -> str:
-    """The evidence has two signs, so it stays a comment when a whole block is uncommented."""
+    """Write the proposals as comments.
+
+    The evidence has two signs, so it stays a comment when a whole block is uncommented.
+    """
     lines = proposal_lines(proposals, remark="## ", setting="# ")
     if proposals.settings:
         lines = [
@@ -122,7 +125,7 @@ def _commented(proposals: "Proposals") -> str:
 
 
 def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
-    """The asset's name and its champion's settings, which the next training must not lose."""
+    """Return the asset's name and its champion's settings, which later training must keep."""
     from ..infra.workspace import MARKER, Workspace
 
     workspace = Workspace(call.workspace) if (call.workspace / MARKER).exists() else None
@@ -130,7 +133,7 @@ def _as_trained(call: Call, asset: str | None) -> tuple[str, dict[str, Any]]:
     name = check_asset_name(asset or (known[0] if len(known) == 1 else "machine"))
     if workspace is None or name not in known:
         return name, {}
-    from ..infra.asset import Asset as StoredAsset
+    from ..services.asset import Asset as StoredAsset
 
     champion = StoredAsset(Job.of(name, call.workspace, call.config), workspace).champion_now()
     return name, champion.settings.given()

@@ -51,6 +51,7 @@ def _root(
 
 
 def build(called: str | None) -> typer.Typer:
+    """Build the app with every command's name, but import only the one that is called."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -62,9 +63,9 @@ def build(called: str | None) -> typer.Typer:
     for name, summary in COMMANDS.items():
         if name != called:
             app.command(name, help=summary)(lambda: None)
-        elif isinstance(
-            found := getattr(import_module(f".{name}", __package__), name), typer.Typer
-        ):
+            continue
+        found = getattr(import_module(f".{name}", __package__), name)
+        if isinstance(found, typer.Typer):
             app.add_typer(found, name=name, help=summary)
         else:
             app.command(name)(found)
@@ -80,7 +81,10 @@ def _command_first(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 when done, 1 for our fault, 2 for bad input, 3 when some assets failed."""
+    """Run a command.
+
+    Exit with 0 if done, 1 for a failure, 2 for bad input, 3 if some assets failed.
+    """
     interrupts = Interrupts(take_over=arguments is None)
     arguments = _command_first(sys.argv[1:] if arguments is None else arguments)
     try:
@@ -123,17 +127,18 @@ def _drop_output() -> None:
 
 
 def _words_for(error: Exception) -> str:
+    """Word an error for the terminal. The traceback of a possible bug goes into a file."""
     import tempfile
     import traceback
 
-    from ..infra.faults import DOCTOR, explain
+    from ..infra.diagnosis import diagnose
     from ..infra.secrets import without_secrets
 
-    said = explain(error)
+    known = diagnose(error)
     # A system's error with no known cause may be our doing, so its details are kept too.
-    if said and (isinstance(error, WheeltapError) or not said.endswith(DOCTOR)):
-        return said
-    said = said or without_secrets(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap.")
+    if known and (isinstance(error, WheeltapError) or known.kind != "unexplained"):
+        return str(known)
+    said = known or without_secrets(f"{type(error).__name__}: {error}\nThis is a bug in Wheeltap.")
     details = without_secrets("".join(traceback.format_exception(error)))
     try:
         with tempfile.NamedTemporaryFile(

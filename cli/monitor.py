@@ -14,8 +14,8 @@ from .terminal import cell_text, json_value, say, say_facts, say_notices
 from .train import fate
 
 if TYPE_CHECKING:
-    from ..infra.store.alarms import AlarmRecord
-    from ..tasks.summary import Monitored
+    from ..services.alarms import AlarmRecord
+    from ..services.monitoring.summary import Monitored
 
 _MOST_SENTENCES = 5
 
@@ -54,12 +54,14 @@ def monitor(
 
 
 def monitored_json(results: Sequence["Monitored"]) -> list[dict[str, Any]]:
-    from ..infra.published import alarm_json
+    """Return the results of monitoring as `--json` gives them."""
+    from ..services.published import alarm_json
 
     return [json_value(one) | {"alarms": list(map(alarm_json, one.alarms))} for one in results]
 
 
 def say_monitored(results: Sequence["Monitored"]) -> None:
+    """Print the results of monitoring."""
     for result in results:
         scored = counted(result.rows_scored, "new row")
         alarms = counted(len(result.alarms), "alarm") if result.alarms else "no alarm"
@@ -85,8 +87,8 @@ def _moved(sensors: Sequence[str]) -> str:
 
 
 def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
-    """What was seen in the latest alarms that need someone, and what came of repairs."""
-    from ..infra.sentences import repair_outcome, sentence_of
+    """Word what was seen in the latest alarms that need someone, and what came of repairs."""
+    from ..services.alarm_text import repair_outcome, sentence_of
 
     told = [(f"Alarm {alarm.id}", sentence_of(alarm)) for alarm in alarms if alarm.waiting]
     repairs = [(f"Alarm {a.id}", said) for a in alarms if (said := repair_outcome(a))]

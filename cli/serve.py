@@ -30,7 +30,6 @@ def serve(call: Call) -> None:
 
 
 def _serve(call: Call) -> None:
-    from ..flows.fleet import for_each
     from ..flows.session import connected
     from ..infra.servers.child import end_descendants
     from ..infra.servers.mlflow import mlflow_ui
@@ -38,7 +37,8 @@ def _serve(call: Call) -> None:
     from ..infra.workspace import Workspace
     from ..web.server import console_server
 
-    workspace, config = Workspace(call.workspace, create=True), call.config
+    workspace = Workspace(call.workspace, create=True)
+    config = call.config
     workspace.check_room()
     jobs = jobs_for(call, None, None, None, []) if config.has_assets else []
     with ExitStack() as stack:
@@ -50,6 +50,7 @@ def _serve(call: Call) -> None:
         stack.callback(end_descendants, spare=[server.child, mlflow])
         stack.enter_context(connected(server))
         stack.enter_context(sharing(workspace, server))
+        from ..flows.fleet import for_each
         from ..flows.schedules import deployments, run_deployments
         from ..flows.train import train_flow
 

@@ -14,7 +14,7 @@ from .terminal import cell_text, say, say_facts, say_notices
 
 if TYPE_CHECKING:
     from ..models.alarms.cost import Outcome
-    from ..tasks.summary import Trained
+    from ..services.training.summary import Trained
 
 
 @command()
@@ -34,7 +34,6 @@ def train(
 
     An asset's first model becomes its champion. A later one has to pass the gate.
     """
-    from ..flows.fleet import for_each
     from ..flows.session import flow_session
     from ..infra.workspace import Workspace
     from ..models.training.until import parse_until
@@ -43,6 +42,7 @@ def train(
         parse_until(until, "--until")
     jobs = jobs_for(call, data, asset, failures, known=[])
     with flow_session(Workspace(call.workspace, create=True), jobs, "training"):
+        from ..flows.fleet import for_each
         from ..flows.train import train_flow
 
         fleet = for_each(jobs, train_flow, plots=len(jobs) == 1, until=until)
@@ -53,6 +53,7 @@ def train(
 
 
 def say_trainings(results: Sequence["Trained | None"]) -> None:
+    """Print the results of trainings."""
     for trained in filter(None, results):
         say("", fate(trained), "")
         say_facts(_facts(trained))
@@ -60,8 +61,9 @@ def say_trainings(results: Sequence["Trained | None"]) -> None:
 
 
 def fate(trained: "Trained") -> str:
+    """Say whether the version became the champion, and why."""
     name = f"Version {trained.version} of {trained.asset}"
-    if trained.reason == "first":
+    if trained.is_first:
         return f"{name} is registered, and is the champion."
     return (
         f"{name} is {'promoted' if trained.promoted else 'held as challenger'}. {trained.decision}"
@@ -124,6 +126,7 @@ def _outcome(label: str, outcome: "Outcome", per: str) -> list[tuple[str, str]]:
 
 
 def caught(outcome: "Outcome") -> str:
+    """Say how many failures were caught, and how early."""
     leads = [how_early(lead) for lead in outcome.leads if lead is not None]
     shown = ", ".join(leads[:6]) + (", ..." if len(leads) > 6 else "")
     said = f"{outcome.caught} of {len(outcome.leads)} caught" + (f" ({shown})" if leads else "")

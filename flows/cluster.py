@@ -6,12 +6,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..infra import environment
-from ..infra.connection_checks import dask_workers
 from ..infra.secrets import from_environment
+from ..infra.servers.dask import dask_workers
 from ..settings.servers import Servers
 
 
 def dask_runner(servers: Servers) -> Any:
+    """Return Prefect's task runner for a local cluster, or for the user's scheduler."""
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:

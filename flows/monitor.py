@@ -6,7 +6,9 @@ import httpx
 from prefect import flow
 
 from ..errors import InputError, TooFewRowsError, WheeltapError
-from ..infra.asset import Asset
+from ..services.asset import Asset
+from ..services.failed_runs import failure_reported, note_failure
+from ..services.monitoring.summary import Monitored
 from ..settings.job import Job
 from ..tasks.monitoring import (
     ask_for_retraining,
@@ -16,8 +18,7 @@ from ..tasks.monitoring import (
     store_batch,
     validate_batch,
 )
-from ..tasks.notifying import failure_reported, notify
-from ..tasks.summary import Monitored
+from ..tasks.notifying import notify_if_due
 from .options import FLOW
 from .train import train_flow
 
@@ -27,7 +28,8 @@ log = logging.getLogger(__name__)
 @flow(name="monitor", flow_run_name="monitor {job.asset}", **FLOW)
 def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
     """Score the rows not seen yet. With `retrain`, train a challenger then even without drift."""
-    asset, result = Asset(job), Monitored(job.asset)
+    asset = Asset(job)
+    result = Monitored(job.asset)
     with failure_reported(asset, "monitoring"), asset.workspace.locked(asset.name):
         batch = read_batch(asset)
         notices = validate_batch(asset, batch) if len(batch.rows) else []
@@ -37,11 +39,12 @@ def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
             ask_for_retraining(asset)
             _catch_up(asset, result)
         result.close(asset)
-    result.undelivered = notify(asset)
+    result.undelivered = notify_if_due(asset)
     return result
 
 
 def _catch_up(asset: Asset, result: Monitored) -> None:
+    """Score step by step up to the latest row, and retrain wherever a step asks for it."""
     while True:
         step = score(asset)
         result.stepped(step)
@@ -64,7 +67,7 @@ def _retrain(asset: Asset, result: Monitored) -> None:
         outside = isinstance(error, WheeltapError | OSError | httpx.HTTPError)
         if outside and not isinstance(error, InputError):
             raise
-        asset.note_failure("retraining", error)
+        note_failure(asset, "retraining", error)
         result.notices.append(f"Retraining failed, and the champion stays: {error}")
     if trained:
         result.versions.append(trained)

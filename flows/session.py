@@ -15,29 +15,20 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def flow_session(workspace: Workspace, jobs: Sequence[Job] = (), flow: str = "") -> Iterator[None]:
-    """Inside this block, flows can be imported and called.
+    """Find or start a Prefect server, so that flows can be imported and called in the block.
 
-    If it cannot be entered, that is a failed `flow` of each of the `jobs`: nobody may be looking.
+    If that fails, it is reported as a failed `flow` of each of the `jobs`: nobody may be looking.
     """
     with ExitStack() as stack:
         try:
             stack.enter_context(_session(workspace))
         except Exception as error:
             with suppress(Exception):
-                _note_failure(workspace, jobs, flow, error)
+                from ..services.failed_runs import report_failed_start
+
+                report_failed_start(workspace, jobs, flow, error)
             raise
         yield
-
-
-def _note_failure(workspace: Workspace, jobs: Sequence[Job], flow: str, error: Exception) -> None:
-    from ..infra.asset import Asset
-    from ..infra.store import outbox
-
-    for asset in (Asset(job, workspace) for job in jobs):
-        if asset.record():
-            asset.note_failure(flow, error)
-    if jobs:
-        outbox.deliver(workspace, jobs[0].config.notify)
 
 
 @contextmanager
@@ -48,8 +39,8 @@ def _session(workspace: Workspace) -> Iterator[None]:
             log.info("Starting Prefect")
         with importing():
             # Ours first: pydantic goes through every loaded module to find a field's docstring.
-            import_module("..infra.asset", __package__)
-            import_module(".fleet", __package__)
+            import_module("..services.asset", __package__)
+            import_module("..services.fleet_run", __package__)
             import_module(".rounds", __package__)
             workspace.registry  # noqa: B018
             if server.child:
@@ -61,9 +52,10 @@ def _session(workspace: Workspace) -> Iterator[None]:
 
 @contextmanager
 def connected(server: PrefectServer) -> Iterator[None]:
+    """Point Prefect at the server for the block, and let it store what happened afterwards."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    from ..tasks.stage import check_server, wait_until_recorded
+    from ..tasks.prefect_records import check_server, wait_until_recorded
 
     if server.child:
         server.child.wait_until_ready()

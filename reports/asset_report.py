@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ..models.alarms.blame import sensors_of
+from ..models.alarms.meanings import FAILURES
 from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
 from ..models.preparation import Prepared
 from ..models.review import Bill, Review
-from . import evidence, timeline
+from . import model_plots, time_plots
 from .answer import answer
 from .figures import Figure
 from .rendering import render
 from .wording import records
 
-_MOST_SENSOR_PLOTS, _MOST_HEAT_ROWS, _MOST_IN_GRAPH = 8, 48, 24
-_MOST_ALARMS, _MOST_ROWS = 25, 60
+_MOST_SENSOR_PLOTS = 8
+_MOST_HEAT_ROWS = 48
+_MOST_IN_GRAPH = 24
+_MOST_ALARMS = 25
+_MOST_ROWS = 60
 _KINDS = {"held out": "Training report", "monitored": "Asset report", "replayed": "Replay report"}
 
 
@@ -30,8 +34,12 @@ def asset_report(
     policies: Sequence[Policy] = (),
     plots: bool = True,
 ) -> str:
-    """One HTML document. `facts` are about the model; the review is of the last of `policies`."""
-    unseen, trained = review.answer(), review.bill(unseen=False)
+    """Render one HTML document.
+
+    `facts` are about the model; the review is of the last of `policies`.
+    """
+    unseen = review.answer()
+    trained = review.bill(unseen=False)
     periods = {"Training": trained, review.basis.capitalize(): unseen}
     bills = {period: bill for period, bill in periods.items() if bill}
     return render(
@@ -58,36 +66,43 @@ def asset_report(
 
 
 def score_plot(review: Review) -> Figure | None:
+    """Plot the review's scores, with its alarms, failures and changes of model."""
     scores = review.scores.reindex(review.readings.prepared.times.union(times_of(review.scores)))
     scores["threshold"] = scores["threshold"].ffill().bfill()
     changes = review.versions.iloc[1:]
-    return timeline.score_plot(
+    return time_plots.score_plot(
         scores, review.alarms, review.failures, changes, review.unseen_from, review.judged
     )
 
 
 def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
-    model, readings = review.model, review.readings
-    names, ranking = readings.prepared.sensors, readings.ranking
+    model = review.model
+    readings = review.readings
+    names = readings.prepared.sensors
+    ranking = readings.ranking
     ledgers = {period: bill.ledger for period, bill in bills.items()}
     step = model.step if model.preparation.grid.regular else None
     return {
         "score": score_plot(review),
         "sensors": [
-            (names[sensor], timeline.sensor_plot(readings, sensor, timeline.periods(review.alarms)))
+            (
+                names[sensor],
+                time_plots.sensor_plot(readings, sensor, time_plots.periods(review.alarms)),
+            )
             for sensor in ranking[:_MOST_SENSOR_PLOTS]
         ],
-        "heatmap": timeline.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),
-        "cost": evidence.cost_curve(ledgers, model.threshold) if ledgers else None,
-        "autocorrelation": evidence.autocorrelation(readings, step),
-        "contributions": evidence.contributions(names, readings.shares()),
-        "graph": evidence.dependency_graph(readings.dependencies(model, _MOST_IN_GRAPH)),
+        "heatmap": time_plots.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),
+        "cost": model_plots.cost_curve(ledgers, model.threshold) if ledgers else None,
+        "autocorrelation": model_plots.autocorrelation(readings, step),
+        "contributions": model_plots.contributions(names, readings.shares()),
+        "graph": model_plots.dependency_graph(readings.dependencies(model, _MOST_IN_GRAPH)),
     }
 
 
 def _chief_alarms(review: Review) -> list[dict[str, Any]]:
-    alarms, model = review.alarms, review.model
-    ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(["fault", "repaired"]))
+    alarms = review.alarms
+    model = review.model
+    ranked = alarms.assign(chief=alarms["open"] | alarms["verdict"].isin(FAILURES))
     ranked = ranked.sort_values(["chief", "peak"], ascending=False)
     shown = records(ranked.head(_MOST_ALARMS).sort_values("start", ascending=False))
     for alarm in shown:

@@ -11,6 +11,8 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from .. import __version__
 from ..errors import counted
+from ..models.alarms.kinds import traits_of
+from ..models.alarms.meanings import FAULT
 from ..settings.values import roughly
 from .wording import AGAINST, cell_text, day_text, how_early
 
@@ -18,7 +20,7 @@ STATIC = Path(__file__).with_name("static")
 
 
 def plotly_script() -> Path:
-    """Plotly's browser library. Its Python side is slow to import, and is not needed."""
+    """Find Plotly's browser library. Its Python side is slow to import, and is not needed."""
     spec = find_spec("plotly")
     assert spec is not None
     return Path(str(spec.origin)).with_name("package_data") / "plotly.min.js"
@@ -26,6 +28,7 @@ def plotly_script() -> Path:
 
 @cache
 def templates(*more: Path) -> Environment:
+    """Load the reports' templates and those in `more` folders, with the filters that they use."""
     found = Environment(
         loader=FileSystemLoader([*more, Path(__file__).with_name("templates")]),
         autoescape=True,
@@ -47,20 +50,23 @@ def templates(*more: Path) -> Environment:
         "thousands": "{:,.0f}".format,
     }
     found.globals |= {
+        "FAULT": FAULT,
         "now": lambda: datetime.now(UTC).replace(second=0),
         "plotly": lambda: plotly_script().read_text("utf-8"),
         "release": __version__,
         "static": lambda name: (STATIC / name).read_text("utf-8"),
+        "traits_of": traits_of,
     }
     return found
 
 
 def render(template: str, **values: Any) -> str:
+    """Fill one of the reports' templates."""
     return templates().get_template(template).render(values)
 
 
 def _share(share: float) -> str:
-    """Never rounded to none or to all.
+    """Write a share as a percentage that is never rounded to none or to all.
 
     >>> [_share(share) for share in (0, 1e-6, 0.25, 0.99999, 1)]
     ['-', '<0.1%', '25.0%', '>99.9%', '100%']

@@ -9,21 +9,22 @@ from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Resp
 from starlette.exceptions import HTTPException
 
 from .. import __version__
-from ..errors import InputError, WheeltapError
-from ..infra.faults import explain
+from ..errors import InputError, NotFoundError, WheeltapError
+from ..infra.diagnosis import explain
 from ..infra.secrets import without_secrets
 from ..reports.rendering import STATIC, plotly_script
-from .api import api
-from .desk import Desk, NotFoundError
+from .backend import Backend
+from .context import address, here, page
 from .forms import forms
 from .guard import HEADERS, Guard
+from .json_api import api
 from .pages import pages
-from .requests import address, here, page
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-def console_app(desk: Desk, token: str | None = None) -> FastAPI:
+def console_app(backend: Backend, token: str | None = None) -> FastAPI:
+    """Build the console. With a `token`, only those who know it get in."""
     # FastAPI's own documentation pages would load their scripts from elsewhere.
     app = FastAPI(
         title="Wheeltap",
@@ -32,7 +33,8 @@ def console_app(desk: Desk, token: str | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
-    app.state.desk, app.state.guard = desk, Guard(token)
+    app.state.backend = backend
+    app.state.guard = Guard(token)
     for router in (api, pages, forms):
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)

@@ -6,9 +6,9 @@ from fastapi import APIRouter, BackgroundTasks, Form, Request
 from fastapi.responses import Response
 
 from ..errors import InputError
-from ..infra import handling
+from ..services.alarms import handling
+from .context import User, WithBackend, address, back_to, page
 from .guard import COOKIE, SESSION_SECONDS
-from .requests import AtDesk, User, address, back_to, page
 
 forms = APIRouter(include_in_schema=False)
 
@@ -18,7 +18,7 @@ _LONGEST_NAME = 80
 
 @forms.post("/alarms")
 def handle_alarms(
-    desk: AtDesk,
+    backend: WithBackend,
     by: User,
     act: Text,
     alarm: Annotated[list[int] | None, Form()] = None,
@@ -26,22 +26,23 @@ def handle_alarms(
     until: Text = "1d",
     back: Text = "/alarms",
 ) -> Response:
+    """Do what the button says to the ticked alarms."""
     if not alarm:
         raise InputError("No alarm is ticked. Tick some, then choose what to do with them.")
     note = note.replace("\r\n", "\n").strip()
     done, _, verdict = act.partition(":")
     match done:
         case "verdict":
-            desk.judge(alarm, verdict or None, note, by)
+            backend.judge(alarm, verdict or None, note, by)
             done = "verdict" if verdict else "no-verdict"
         case "acknowledge":
-            handling.acknowledge(desk.workspace, alarm, by, note)
+            handling.acknowledge(backend.workspace, alarm, by, note)
         case "unacknowledge":
-            handling.unacknowledge(desk.workspace, alarm, by, note)
+            handling.unacknowledge(backend.workspace, alarm, by, note)
         case "shelve" | "unshelve":
-            desk.shelve(alarm, until if done == "shelve" else None, note, by)
+            backend.shelve(alarm, until if done == "shelve" else None, note, by)
         case "note":
-            handling.add_note(desk.workspace, alarm, note, by)
+            handling.add_note(backend.workspace, alarm, note, by)
         case _:
             raise InputError(f"The console cannot {act!r} an alarm.")
     return back_to(back, done)
@@ -49,7 +50,7 @@ def handle_alarms(
 
 @forms.post("/assets/{asset}/models")
 def change_champion(
-    desk: AtDesk,
+    backend: WithBackend,
     by: User,
     later: BackgroundTasks,
     asset: str,
@@ -57,15 +58,16 @@ def change_champion(
     version: Annotated[int, Form()],
     reason: Text = "",
 ) -> Response:
-    """`version` is the one to promote, or the champion to go back from."""
-    change = desk.promote if act == "promote" else desk.roll_back
+    """Promote `version`, or roll back from it."""
+    change = backend.promote if act == "promote" else backend.roll_back
     change(asset, version, reason.strip(), by)
-    later.add_task(desk.deliver)
+    later.add_task(backend.deliver)
     return back_to(address("assets", asset, "models"), act)
 
 
 @forms.get("/login")
 def ask_for_token(request: Request, back: str = "/") -> Response:
+    """Show the sign-in page."""
     if request.app.state.guard.user(request):
         return back_to(back)
     return page(request, "login.html", back=back)
@@ -73,7 +75,9 @@ def ask_for_token(request: Request, back: str = "/") -> Response:
 
 @forms.post("/login")
 def sign_in(request: Request, token: Text = "", name: Text = "", back: Text = "/") -> Response:
-    guard, name = request.app.state.guard, " ".join(name.split())[:_LONGEST_NAME]
+    """Check the token, and set the session's cookie."""
+    guard = request.app.state.guard
+    name = " ".join(name.split())[:_LONGEST_NAME]
     if not guard.accepts(token):
         return page(request, "login.html", 401, back=back, name=name, wrong=True)
     response = back_to(back)
@@ -86,6 +90,7 @@ def sign_in(request: Request, token: Text = "", name: Text = "", back: Text = "/
 
 @forms.post("/logout")
 def sign_out() -> Response:
+    """Delete the session's cookie."""
     response = back_to("/login")
     response.delete_cookie(COOKIE)
     return response

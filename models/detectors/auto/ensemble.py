@@ -24,13 +24,14 @@ _GENERAL = {
     "burst": 1.0,
     "offset": 0.4,
     "level": 0.5,
-    "relation": 0.5,
+    "mode": 0.5,
+    "relation": 0.2,
     "shift": 0.35,
     "still": 2.0,
     "overlong": 1.0,
 }
 _MODES = {"novel": 1.0}
-_RELATIONS = {"relation": 1.0, "shift": 0.7}
+_RELATIONS = {"mode": 1.0, "relation": 0.6, "shift": 0.6}
 BLENDS = {
     "general": _GENERAL,
     "modes": _GENERAL | _MODES,
@@ -41,6 +42,8 @@ BLENDS = {
 
 _OWN_SCALE = ("still", "overlong")
 """These are zero in nearly all healthy rows, which therefore give them no scale."""
+_MOST_OF_OWN = 15.0
+"""Beyond usual thresholds, yet a switch that stays put for good does not drown a gross fault."""
 _RETIRED = ("spread",)
 """Views of release 0.1.0, whose columns programs may still read."""
 _NARROW = 3
@@ -67,7 +70,7 @@ class Auto(Detector):
     >>> detector = Auto().fit(rows[:900])
     >>> rows.loc[999, "c"] += 1.5
     >>> detector.views(rows).iloc[-1].idxmax(), detector.contributions(rows).iloc[-1].idxmax()
-    ('relation', 'c')
+    ('mode', 'c')
     """
 
     standardised = False
@@ -162,7 +165,9 @@ class Auto(Detector):
         self.scales_, self._unseen = {}, {}
         for view in self.weights_:
             sizes = np.concatenate([part.pop(view) for part in found])
-            self.scales_[view] = Scale() if view in _OWN_SCALE else Scale.learn(sizes[present])
+            self.scales_[view] = (
+                Scale(most=_MOST_OF_OWN) if view in _OWN_SCALE else Scale.learn(sizes[present])
+            )
             self._unseen[view] = self.scales_[view](sizes)
 
     def _score(self, rows: Rows) -> Floats:

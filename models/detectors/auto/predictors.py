@@ -23,7 +23,7 @@ _SHRINKAGE = 0.02
 _KNEE = 5.0
 """From about this many standard deviations outside its range, a reading counts by its logarithm."""
 
-Stream = Literal["levels", "errors", "whitened", "relations"]
+Stream = Literal["levels", "errors", "whitened", "in_mode"]
 
 
 class Predictors(Stored):
@@ -86,9 +86,9 @@ class Residuals:
         return self._predictors.whitening.of_known(self.levels, self._unread)
 
     @cached_property
-    def relations(self) -> Floats:
+    def in_mode(self) -> Floats:
         """From what the other sensors imply in this mode, in the spreads of that mode."""
-        errors, spreads = self._in_mode
+        errors, spreads = self._from_mode
         return errors / spreads
 
     def known(self, stream: Stream) -> Floats:
@@ -107,13 +107,13 @@ class Residuals:
             return self._usual
         if stream == "errors":
             return np.where(self._unforecast, self._usual, self._values - self.errors)
-        return self._values - self._in_mode[0]
+        return self._values - self._from_mode[0]
 
     def _unknown(self, stream: Stream) -> Flags:
         return self._unforecast if stream == "errors" else self._unread
 
     @cached_property
-    def _in_mode(self) -> tuple[Floats, Floats]:
+    def _from_mode(self) -> tuple[Floats, Floats]:
         values = self._values
         if self._unread.any():
             values = np.asfortranarray(np.where(self._unread, np.nan, values))

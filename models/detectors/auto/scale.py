@@ -19,6 +19,7 @@ class Scale(Stored):
     width: float = 1.0
     squeeze: float = 1.0
     """Divides what lies beyond 1. Only models of release 0.1.0 have another."""
+    most: float = np.inf
 
     @classmethod
     def learn(cls, sizes: Floats) -> "Scale":
@@ -27,4 +28,4 @@ class Scale(Stored):
 
     def __call__(self, sizes: Floats) -> Floats:
         steps = np.maximum(sizes - self.usual, 0) / self.width
-        return np.minimum(steps, 1 + (steps - 1) / self.squeeze)
+        return np.minimum(steps, 1 + (steps - 1) / self.squeeze).clip(max=self.most)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints, trailing_sum
+from ...clock import on_clock, zone_name
 from ...frames import nanoseconds
 from ...stored import Stored
 from ..linear import LEAST_SPREAD
@@ -50,9 +51,7 @@ class Season(Stored):
         if days < _FEWEST_PERIODS or step > 1.5 * _DAY:
             return None
         slots = max(min(round(_DAY / step), _MOST_SLOTS, _MOST_CELLS // values.shape[1]), 1)
-        plain = cls(
-            "day", slots, 1, slots * step < 0.7 * _DAY, getattr(times.tz, "key", None), np.empty(0)
-        )
+        plain = cls("day", slots, 1, slots * step < 0.7 * _DAY, zone_name(times), np.empty(0))
         blocks = np.array_split(np.arange(len(values)), _FOLDS)
         tallies = np.array([plain._tally(values[block], times[block]) for block in blocks])
         energy = np.nansum(values**2, axis=0) + len(values) * LEAST_SPREAD**2
@@ -92,7 +91,7 @@ class Season(Stored):
     def _clock(self, times: pd.DatetimeIndex) -> Ints:
         """Nanoseconds since a Monday. Shifts follow the wall clock, across summer time too."""
         if times.tz is not None:
-            times = (times.tz_convert(self.zone) if self.zone else times).tz_localize(None)
+            times = on_clock(times, self.zone).tz_localize(None)
         return nanoseconds(times) + _THURSDAY * _DAY
 
     def _places(self, clock: Ints) -> Floats:

@@ -22,7 +22,7 @@ _LEAST_SPREADS: dict[Stream, float] = {
     "levels": LEAST_SPREAD,
     "errors": LEAST_SPREAD,
     "whitened": 0.3,
-    "relations": 0.3,
+    "in_mode": 0.3,
 }
 """The last two are about 1 by construction. Less means that the sensor hardly moved."""
 _LEAST_UNIT = 0.1
@@ -44,8 +44,7 @@ class _View(NamedTuple):
         """For each cell, a square that averages 1 in white noise."""
         values = getattr(residuals, self.stream) / spread
         if self.decay < 1:
-            energy = fading_sum(np.square(values, out=values), self.length, self.decay)
-            return energy * (1 - self.decay)
+            return self.fading_mean(np.square(values, out=values))
         if np.isfinite(self.clip):
             np.clip(values, -self.clip, self.clip, out=values)
         squares: Floats = np.square(fading_sum(values, self.length))
@@ -54,12 +53,16 @@ class _View(NamedTuple):
             squares /= np.maximum(residuals.count(self.stream, self.length), 1)
         return squares
 
+    def fading_mean(self, values: Floats) -> Floats:
+        return fading_sum(values, self.length, self.decay) * (1 - self.decay)
+
 
 _VIEWS = {
     "burst": _View("errors", 16, worst=False, decay=2 / 3),
     "offset": _View("errors", 32, worst=False, clip=4),
     "level": _View("levels", 4, worst=True),
-    "relation": _View("relations", 1, worst=True),
+    "mode": _View("in_mode", 1, worst=True),
+    "relation": _View("whitened", 8, worst=True),
     "shift": _View("whitened", 32, worst=True, clip=4),
 }
 
@@ -122,10 +125,13 @@ class Views(MainLens):
                 yield Sight(name, size, squares.view, expected, follows=view.stream == "errors")
 
     def blame(self, rows: Rows, sights: list[Sight], squares: list[Floats]) -> Floats:
+        """More goes to a sensor that was just jolted, so an old step hides no new fault."""
         total = np.zeros_like(rows.values)
         for sight, square in zip(sights, squares, strict=True):
             total += share(square, sight.blame())
-        return total
+        errors = Residuals(self.predictors, rows).errors / self.spreads["burst"]
+        jolts = np.diff(errors, axis=0, prepend=0) ** 2 / 2
+        return np.asarray(total * np.sqrt(1 + _VIEWS["burst"].fading_mean(jolts)))
 
 
 def _fit_predictors(sample: Sample) -> tuple[Predictors, list[Predictors]]:

@@ -1,0 +1,143 @@
+"""Which version is an asset's champion, and changing that.
+
+A change is committed to our store first, with its audit entry and notification, and MLflow's
+aliases follow. A run killed in between leaves the old alias on a whole model, and the next run
+moves it. All of this happens under the asset's lock.
+"""
+
+from ..errors import InputError
+from ..infra.store import Transaction, assets, audit, versions
+from ..infra.store.audit import Action
+from ..infra.workspace import Workspace
+from ..settings.notify import Notify
+from .notifications import delivery, messages
+
+GATE = "gate"
+
+
+def record_promotion(
+    transaction: Transaction,
+    asset: str,
+    version: int,
+    by: str,
+    reason: str,
+    notify: Notify,
+    action: Action = Action.PROMOTED,
+) -> None:
+    """Record a new champion. Call `current` once the transaction is committed."""
+    record = assets.get(transaction, asset)
+    challenger = record.challenger if record and record.challenger != version else None
+    assets.update(transaction, asset, champion=version, challenger=challenger, aliases_behind=True)
+    audit.add(transaction, asset, by, action, reason, version=version)
+    if record and record.champion is not None:
+        delivery.queue(transaction, notify, messages.champion_changed(asset, version, reason))
+
+
+def record_hold(transaction: Transaction, asset: str, version: int, reason: str) -> None:
+    """Record that the gate holds a version back as the challenger."""
+    assets.update(transaction, asset, challenger=version, aliases_behind=True)
+    audit.add(transaction, asset, GATE, Action.HELD, reason, version=version)
+
+
+def current(workspace: Workspace, asset: str, notify: Notify) -> int | None:
+    """Bring our store and MLflow to agree, and return the champion.
+
+    An alias moved there is followed.
+    """
+    with workspace.store.reading() as transaction:
+        record = assets.get(transaction, asset)
+    if record is None or record.champion is None:
+        return None
+    aliased = workspace.registry.aliases(asset).get("champion")
+    if record.aliases_behind or aliased is None:
+        wanted = {"champion": record.champion, "challenger": record.challenger}
+        workspace.registry.set_aliases(asset, wanted)
+        with workspace.store.writing() as transaction:
+            assets.update(transaction, asset, aliases_behind=False)
+    elif aliased != record.champion:
+        with workspace.store.writing() as transaction:
+            record_promotion(transaction, asset, aliased, "MLflow", "The alias was moved.", notify)
+        return current(workspace, asset, notify)
+    return record.champion
+
+
+def promote(
+    workspace: Workspace, asset: str, version: int | None, by: str, reason: str, notify: Notify
+) -> int:
+    """Make a version the champion: by default, the challenger."""
+    with workspace.locked(asset):
+        champion = current(workspace, asset, notify)
+        with workspace.store.reading() as transaction:
+            record = assets.get(transaction, asset)
+            known = versions.of(transaction, asset)
+        if version is None and (version := record.challenger if record else None) is None:
+            raise InputError(f"{asset} has no challenger. Name the version to promote.")
+        if version not in known:
+            raise InputError(f"{asset} has no version {version}. See: wheeltap models list")
+        if version != champion:
+            reason = reason or "Promoted by hand."
+            _change(workspace, asset, version, by, Action.PROMOTED, reason, notify)
+    return version
+
+
+def roll_back(
+    workspace: Workspace,
+    asset: str,
+    by: str,
+    reason: str,
+    notify: Notify,
+    expected: int | None = None,
+) -> int:
+    """Go back to the champion before this one. Each further call goes one further back.
+
+    `expected` is the champion that the user saw, so that a second click changes nothing.
+    """
+    with workspace.locked(asset):
+        champion = current(workspace, asset, notify)
+        if expected not in (None, champion):
+            raise InputError(
+                f"The champion of {asset} is now version {champion}, not {expected}. Nothing was "
+                "changed. Look at the versions again."
+            )
+        past = _past_champions(workspace, asset)
+        if len(past) < 2:
+            raise InputError(f"{asset} has no earlier champion to go back to.")
+        *_, earlier, latest = past
+        reason = reason or f"Rolled back from version {latest}."
+        _change(workspace, asset, earlier, by, Action.ROLLED_BACK, reason, notify)
+    return earlier
+
+
+def earlier_champion(workspace: Workspace, asset: str) -> int | None:
+    """Return the version that a rollback would go to."""
+    past = _past_champions(workspace, asset)
+    return past[-2] if len(past) > 1 else None
+
+
+def _past_champions(workspace: Workspace, asset: str) -> list[int]:
+    """List the champions so far, oldest first, without those that were rolled back."""
+    with workspace.store.reading() as transaction:
+        trail = audit.of(transaction, asset)
+    found: list[int] = []
+    for entry in trail:
+        if entry.action == Action.PROMOTED and entry.version is not None:
+            found.append(entry.version)
+        elif entry.action == Action.ROLLED_BACK:
+            found.pop()
+    return found
+
+
+def _change(
+    workspace: Workspace,
+    asset: str,
+    version: int,
+    by: str,
+    action: Action,
+    reason: str,
+    notify: Notify,
+) -> None:
+    # A version that cannot be loaded must never become the champion.
+    workspace.registry.load(asset, version)
+    with workspace.store.writing() as transaction:
+        record_promotion(transaction, asset, version, by, reason, notify, action)
+    current(workspace, asset, notify)

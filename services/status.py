@@ -1,0 +1,100 @@
+"""How every asset stands, from three queries. It loads no model, and needs no MLflow."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from ..infra.store import Transaction, assets, inbox, versions
+from ..infra.store.assets import AssetRecord
+from ..infra.store.database import from_column
+from ..infra.workspace import Workspace
+
+STATES = ("critical", "failing", "warning", "wearing", "info", "drifting", "ok")
+"""From the worst to the best. Three are the severities of alarms."""
+
+
+@dataclass
+class AssetStatus:
+    """How one asset stands. The fields are the keys of `status --json`."""
+
+    asset: str
+    state: str
+    open_alarms: int
+    waiting_alarms: int
+    """Those, open or not, that nobody has acknowledged, judged or shelved."""
+    shelved_alarms: int
+    severity: str | None
+    """The highest among the alarms that wait, or are open and neither harmless nor shelved."""
+    silent: bool
+    """Whether its feed has stopped, even if someone has seen that."""
+    last_data: datetime | None
+    monitored_at: datetime | None
+    champion: int | None
+    challenger: int | None
+    trained_until: datetime | None
+    """The end of the data that the champion learnt from."""
+    champion_age_days: float | None
+    """From then to the last data."""
+    drifting_since: datetime | None
+    trend: dict[str, Any] | None
+    error: str | None
+
+
+def statuses(workspace: Workspace) -> list[AssetStatus]:
+    """List every asset's status, worst first. Event logs are among them, without a champion."""
+    with workspace.store.reading() as transaction:
+        return statuses_in(transaction)
+
+
+def check_store(workspace: Workspace) -> None:
+    """Open the store and ask it something, which raises an error if it cannot be reached."""
+    with workspace.store.reading() as transaction:
+        assets.get(transaction, "")
+
+
+def statuses_in(transaction: Transaction) -> list[AssetStatus]:
+    """Do what `statuses` does, within the caller's transaction."""
+    counts = inbox.counts(transaction)
+    trained = versions.champions_trained_at(transaction)
+    found = [
+        _status(record, trained.get(record.name), counts.get(record.name, inbox.AlarmCounts()))
+        for record in assets.every(transaction)
+    ]
+    return sorted(found, key=_rank)
+
+
+def _status(
+    record: AssetRecord, trained: datetime | None, counts: inbox.AlarmCounts
+) -> AssetStatus:
+    trained = from_column(trained, record.zone)
+    age = record.last_data - trained if record.last_data and trained else None
+    holds = {
+        counts.severity or "ok": True,
+        "failing": record.error is not None,
+        "wearing": bool(record.trend and record.trend["wearing"]),
+        "drifting": record.drifting_since is not None,
+    }
+    return AssetStatus(
+        asset=record.name,
+        state=next(state for state in STATES if holds.get(state)),
+        open_alarms=counts.open,
+        waiting_alarms=counts.waiting,
+        shelved_alarms=counts.shelved,
+        severity=counts.severity,
+        silent=counts.silences > 0,
+        last_data=record.last_data,
+        monitored_at=record.monitored_at,
+        champion=record.champion,
+        challenger=record.challenger,
+        trained_until=trained,
+        champion_age_days=None if age is None else round(age.total_seconds() / 86_400, 2),
+        drifting_since=record.drifting_since,
+        trend=record.trend,
+        error=record.error,
+    )
+
+
+def _rank(status: AssetStatus) -> tuple[Any, ...]:
+    worn = status.trend["level"] if status.trend else 0
+    alarmed = -status.open_alarms, -status.waiting_alarms
+    return STATES.index(status.state), *alarmed, -worn, status.asset
