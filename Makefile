@@ -21,7 +21,7 @@ demo: install
 	$(BIN)/wheeltap demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 # mypy wants a folder named after the package, and the repository root may have any name.
 build/typing/wheeltap: Makefile

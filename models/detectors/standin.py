@@ -17,13 +17,16 @@ class StandIn(Stored):
     A dead sensor then agrees with the others, instead of breaking every relation it is part of.
     """
 
+    precision: Floats
+
     def __init__(self, values: Floats) -> None:
         values = values[~np.isnan(values).all(axis=1)]
         values = values[evenly(len(values), _MOST_ROWS)]
         self.centre, self.scale = centre_and_scale(values)
         scaled = np.nan_to_num((values - self.centre) / self.scale)
         covariance = scaled.T @ scaled / len(scaled)
-        self.precision = np.linalg.inv(covariance + _SHRINKAGE * np.eye(len(covariance)))
+        ridged = covariance + _SHRINKAGE * np.eye(len(covariance))
+        self.precision = np.asarray(np.linalg.inv(ridged), np.float64)
 
     @classmethod
     def of(cls, centre: Floats, precision: Floats) -> "StandIn":

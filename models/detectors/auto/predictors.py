@@ -93,13 +93,14 @@ class Residuals:
 
     def known(self, stream: Stream) -> Floats:
         """1 for each cell that the stream has a value for, else 0."""
-        return 1.0 - self._unknown(stream)
+        return (~self._unknown(stream)).astype(np.float64)
 
     def count(self, stream: Stream, length: int) -> Floats:
         """For each cell, how many of the last `length` rows the stream has a value for."""
         unknown = self._unknown(stream)
         alike = (unknown == unknown[:, :1]).all()
-        return fading_sum(1.0 - (unknown[:, :1] if alike else unknown), length)
+        known = ~unknown[:, :1] if alike else ~unknown
+        return fading_sum(known.astype(np.float64), length)
 
     def expected(self, stream: Stream) -> Floats:
         """The standardised values that would have left nothing in that stream."""
