@@ -16,6 +16,7 @@ from ..model import Model
 from ..normal.behaviour import NormalBehaviour, Renewal
 from ..normal.comparison import Comparison, compare
 from ..normal.levels import block_means
+from ..normal.tightening import tightening
 from .watch import reference_of, usual_of
 
 Read = Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
@@ -183,14 +184,22 @@ class Renewer:
         factors = np.where(noise > _NOISIER, noise, 1)
         if earlier:
             offsets = _offsets(normal, after - earlier.kept, earlier.offsets != 0)
-            return replace(earlier, offsets=offsets, factors=factors, final=final)
+            mixing = self._mixing(normal, errors, offsets)
+            return replace(earlier, offsets=offsets, factors=factors, final=final, mixing=mixing)
         before = self._level_before(normal, occasion)
         anew, shifted = self._sensors(normal, occasion, since, before, after)
         kept = np.where(shifted & ~anew, before, 0)
         offsets = _offsets(normal, after - kept, anew | shifted)
-        return Renewal(
-            occasion.key, since, offsets, factors, final, kept, occasion.failure is not None
-        )
+        logged, mixing = occasion.failure is not None, self._mixing(normal, errors, offsets)
+        return Renewal(occasion.key, since, offsets, factors, final, kept, logged, mixing)
+
+    def _mixing(self, normal: NormalBehaviour, errors: Floats, offsets: Floats) -> Floats | None:
+        """What makes the renewed sensors' errors no looser than at the end of the first history."""
+        own = offsets != 0
+        if not (own.any() and normal.roles.conditions and normal.watched[own].all()):
+            return None
+        first = self._compare(normal, normal.last - self.pace.month, normal.last)
+        return None if first is None else tightening(first.errors[:, own], errors[:, own])
 
     def _level(self, normal: NormalBehaviour, errors: Floats) -> Floats:
         """The median of block means, as slow evidence takes it."""

@@ -39,6 +39,8 @@ class Renewal(Stored):
     logged: bool = False
     """Whether it follows from the failure log. Nobody has then said that the old level is wrong,
     and the first days after a repair may mislead, so a return to it is no fault."""
+    mixing: Floats | None = None
+    """The `tightening` of the sensors that have an offset, for the detector's sake."""
 
 
 @dataclass
@@ -110,6 +112,16 @@ class NormalBehaviour(Stored):
         for renewal in self.renewals:
             factors = np.where(renewal.offsets != 0, renewal.factors, factors)
         return factors
+
+    def mixings(self) -> list[tuple[Ints, Floats]]:
+        """Groups of renewed sensors, each with the `mixing` of its latest renewal."""
+        found, taken = [], np.zeros(len(self.centre), bool)
+        for renewal in reversed(self.renewals):
+            own = renewal.offsets != 0
+            if renewal.mixing is not None and not (own & taken).any():
+                found.append((np.flatnonzero(own), renewal.mixing))
+            taken |= own
+        return found
 
     @property
     def limits(self) -> Floats:

@@ -114,7 +114,6 @@ class Comparison:
         normal, places = self.normal, np.flatnonzero(self.normal.watched)
         values = np.empty((len(self.rows), len(places)), order="F")
         observed = np.asfortranarray(self.rows.observed[:, places])
-        factors = normal.factors
         for column, place in enumerate(places.tolist()):
             readings = self.rows.column(place)
             errors = readings - self.fitted[:, place]
@@ -126,12 +125,27 @@ class Comparison:
                 unsure = doubt > _UNSURE * spread
                 observed[:, column] &= ~unsure | (np.abs(news) > doubt + spread)
                 news = news - news.clip(-doubt, doubt) * unsure
-            news /= factors[place]
+            values[:, column] = news
+        self._allow_for_renewals(values, places)
+        for column, place in enumerate(places.tolist()):
+            news = values[:, column]
             if np.isfinite(knee := normal.knees[place]):
                 news = knee * np.arcsinh(news / knee)
-            values[:, column] = readings if normal.as_read[place] else normal.centre[place] + news
+            as_read = normal.as_read[place]
+            values[:, column] = self.rows.column(place) if as_read else normal.centre[place] + news
         names = [self.rows.names[place] for place in places.tolist()]
         return Rows(values, observed, names, self.rows.times)
+
+    def _allow_for_renewals(self, news: Floats, places: Ints) -> None:
+        """Shrink, in place, the noise that a repair has added to the sensors at these places."""
+        factors = self.normal.factors
+        for sensors, mixing in self.normal.mixings():
+            columns = places.searchsorted(sensors)
+            own = news[:, columns]
+            news[:, columns] = np.where(np.isnan(own), np.nan, np.nan_to_num(own) @ mixing)
+            factors[sensors] = 1
+        for column in np.flatnonzero(factors[places] != 1):
+            news[:, column] /= factors[places[column]]
 
     def readings(self) -> Rows:
         """The rows for a detector that takes them as read. What does not matter is not observed."""

@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ...errors import listing
-from ..arrays import Floats, centre_and_scale
+from ..arrays import Flags, Floats, centre_and_scale
 from . import names as naming
 
 _FULL_TURN = 360
@@ -49,7 +49,8 @@ def find_conditions(values: Floats, names: Sequence[str]) -> tuple[dict[str, str
 
     A condition needs a name that says so, and of each kind the one that explains most is taken.
     A load that follows from the weather, as a turbine's power does, is a driver. So is a sensor
-    of any name that another is a curved function of.
+    of any name that another is a curved function of. A load that is such a function is a yield,
+    as a solar plant's power is, and stays watched.
     """
     scaled = _standardised(values)
     explains = _correlations(scaled) ** 2
@@ -71,7 +72,7 @@ def find_conditions(values: Floats, names: Sequence[str]) -> tuple[dict[str, str
         weather = [names.index(n) for n in conditions if naming.kind_of_condition(n) in _OF_YIELD]
         if kind == "load" and any(_curved(scaled[:, w], scaled)[best] > _CLOSELY for w in weather):
             drivers[names[best]] = f"{why}, but follows the weather itself"
-        else:
+        elif kind != "load" or not _curves(scaled, names, explains)[0][:, best].any():
             conditions[names[best]] = why
     if all(naming.kind_of_condition(name) == naming.WEATHER[0] for name in conditions):
         drivers |= _curved_driver(scaled, names, explains, conditions)
@@ -81,25 +82,30 @@ def find_conditions(values: Floats, names: Sequence[str]) -> tuple[dict[str, str
 def _curved_driver(
     scaled: Floats, names: Sequence[str], straight: Floats, taken: Collection[str]
 ) -> dict[str, str]:
-    """The sensor that another follows along a curve, as power follows the wind.
-
-    A straight line does not tell cause from effect. A curve that flattens does: the effect is a
-    function of the cause, and not the other way round.
-    """
-    if not 1 < len(names) <= _MOST_CANDIDATES:
-        return {}
-    curved = np.array([_curved(column, scaled) for column in scaled.T])
-    unexplained = 1 - curved
-    fits = (curved > _AS_ONE) & (unexplained < np.minimum(1 - straight, unexplained.T) / 2)
+    """The sensor that another follows along a curve, as power follows the wind."""
+    fits, curved = _curves(scaled, names, straight)
     fits[np.isin(names, list(taken))] = False
-    # The features of one instrument are functions of each other, and none of them is a cause.
-    stems = np.array([naming.stem(name) or name for name in names])
-    fits &= stems[:, None] != stems
     if not fits.any():
         return {}
     cause, effect = divmod(int(np.argmax((curved - straight) * fits)), len(names))
     share = curved[cause, effect]
     return {names[cause]: f"a curve of it explains {share:.0%} of {names[effect]!r}"}
+
+
+def _curves(scaled: Floats, names: Sequence[str], straight: Floats) -> tuple[Flags, Floats]:
+    """By cause and effect: whether one is a curved function of the other, and the share explained.
+
+    A straight line does not tell cause from effect. A curve that flattens does: the effect is a
+    function of the cause, and not the other way round.
+    """
+    if not 1 < len(names) <= _MOST_CANDIDATES:
+        return np.zeros(straight.shape, bool), straight
+    curved = np.array([_curved(column, scaled) for column in scaled.T])
+    unexplained = 1 - curved
+    fits = (curved > _AS_ONE) & (unexplained < np.minimum(1 - straight, unexplained.T) / 2)
+    # The features of one instrument are functions of each other, and none of them is a cause.
+    stems = np.array([naming.stem(name) or name for name in names])
+    return fits & (stems[:, None] != stems), curved
 
 
 def _curved(cause: Floats, scaled: Floats) -> Floats:

@@ -7,7 +7,7 @@ _STEM = re.compile(r"([^\W_]+)[_.\s/:-]")
 
 _OUTDOORS = {"amb", "ambient", "outdoor", "outdoors", "outside", "weather"}
 _HEAT = {"temp", "temperature", "tmp"}
-_SUN = {"irradiance", "irradiation", "insolation"}
+_SUN = {"irradiance", "irradiation", "insolation", "sun", "sunlight"}
 _SPEED = {"speed", "rpm"}
 _LOAD = {"load", "power", "pwr", "torque", "throughput"}
 _ANGLE = {"angle", "azimuth", "dir", "direction", "heading", "yaw"}

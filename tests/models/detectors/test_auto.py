@@ -14,8 +14,9 @@ from scipy.signal import lfilter
 from wheeltap import InputError
 from wheeltap.models import make_detector
 from wheeltap.models.detectors.auto import BLENDS, ensemble, sampling
-from wheeltap.models.detectors.auto.lens import fading_sum, trailing_max
+from wheeltap.models.detectors.auto.lens import fading_sum
 from wheeltap.models.detectors.auto.phases import two_levels
+from wheeltap.models.legacy.views import trailing_max
 
 ALARM = 3
 
