@@ -105,7 +105,7 @@ def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta, share: fl
 def _unlogged(period: Period) -> str:
     return (
         f"The rows from {period[0]} to {period[1]} look like a failure that is not in the log, and "
-        "the threshold leaves them out. If they were one, log it, so that the detector does too."
+        "the threshold leaves them out. If they were one, log it, so that nothing learns from them."
     )
 
 

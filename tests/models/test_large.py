@@ -53,7 +53,7 @@ def test_an_error_in_a_thread_is_raised_and_frees_the_cores():
 
 
 def test_a_kept_season_is_the_one_worked_out(plant):
-    season = wheeltap.fit(plant[:3_000]).detector._residuals.season
+    season = wheeltap.fit(plant[:3_000]).detector._main.predictors.season
     for times in (plant.index[2_000:2_500], plant.index[2_100:3_900], plant.index[2_000::3]):
         for shifted in (times, times + MINUTE):
             np.testing.assert_array_equal(

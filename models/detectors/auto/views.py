@@ -80,15 +80,19 @@ class Views(MainLens):
         self.spreads: dict[str, Floats] = {}
         self.units: dict[str, Floats] = {}
         """For each view, the square that counts as 1 for each sensor."""
+        # A sensor that never moved has no noise to measure, and must not outshout all others.
+        constant = self.predictors.low == self.predictors.high
         for name, view in _VIEWS.items():
             values = np.vstack([getattr(part, view.stream) for part in unseen])
             known = np.vstack([part.known(view.stream) for part in unseen])
             spread = np.sqrt(_mean(values**2, known))
-            self.spreads[name] = np.maximum(spread, _LEAST_SPREADS[view.stream])
+            self.spreads[name] = np.where(constant, 1, spread.clip(_LEAST_SPREADS[view.stream]))
             squares = np.vstack([view.squares(part, self.spreads[name]) for part in unseen])
             # A sensor that only wandered once or twice has not shown its range yet.
             doubt = 1 + (_ENOUGH_SWINGS / _swings(values, known)) ** 2
-            self.units[name] = doubt * np.maximum(_mean(squares, known), _LEAST_UNIT)
+            self.units[name] = np.where(
+                constant, 1, doubt * _mean(squares, known).clip(_LEAST_UNIT)
+            )
 
     @property
     def memory(self) -> int:

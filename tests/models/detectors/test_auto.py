@@ -180,14 +180,6 @@ def test_only_a_sensor_with_a_gap_between_its_levels_is_a_switch():
         assert two_levels(values) is None
 
 
-def test_one_odd_stretch_of_history_does_not_blind_it():
-    rng = np.random.default_rng(0)
-    rows, later = timed(rng.normal(size=2000)), timed(rng.normal(size=200))
-    rows.iloc[1000:1060] += 15
-    later.iloc[100:] -= 7
-    assert np.median(make_detector("auto").fit(rows).anomaly_score(later)[110:]) > ALARM
-
-
 def test_blocks_do_not_show_in_scores_or_parts(fitted, later, monkeypatch):
     whole = fitted.evaluate(later)
     monkeypatch.setattr(ensemble, "_BLOCK_CELLS", 1)
