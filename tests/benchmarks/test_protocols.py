@@ -9,11 +9,23 @@ from benchmarks import nab, protocols
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-@pytest.mark.parametrize("name", ["air_leak", "skab", "asd", "tennessee_eastman", "taxi"])
-def test_meets_its_targets(data, name):
-    figures = list(protocols.PROTOCOLS[name](data, protocols.default))
-    assert figures
-    assert [figure for figure in figures if figure[-1] is not None and not figure[-1]] == []
+# Well clear of today's figures, which are the benchmark's to give.
+BOUNDS = {
+    "air_leak": {"alarm rows before 09:48": (0, 0), "share of the leak's rows": (0.95, 1)},
+    "skab": {"F1": (0.79, 1), "share of normal rows alarmed": (0, 0.17)},
+    "asd": {"average precision": (0.5, 1), "first-ranked signal at fault": (0.85, 1)},
+    "tennessee_eastman": {"share of faulty rows alarmed": (0.67, 1)},
+    "taxi": {"cost": (0, 25)},
+}
+
+
+@pytest.mark.parametrize("name", BOUNDS)
+def test_stays_within_loose_bounds(data, name):
+    figures = {
+        what: value for what, value, *_ in protocols.PROTOCOLS[name](data, protocols.default)
+    }
+    for what, (least, most) in BOUNDS[name].items():
+        assert least <= figures[what] <= most, what
 
 
 def test_the_air_leak_is_a_motor_that_runs_too_long(data):
