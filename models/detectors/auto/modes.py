@@ -10,7 +10,7 @@ from ..standin import StandIn
 _COUNTS = (1, 3, 6)
 _ROUNDS = 12
 _RIDGE = 0.01
-"""Added to each variance, so that no relation is trusted beyond a tenth of a sensor's spread."""
+"""No relation is trusted beyond a tenth of a sensor's spread."""
 _FEWEST_ROWS, _ROWS_A_SENSOR = 100, 8
 """What each mode needs, on average, for its covariance to be worth estimating."""
 _ODD_SHARE = 0.02
@@ -26,7 +26,7 @@ class Modes(Stored):
     each block of time can be left out in turn.
     """
 
-    def __init__(self, values: Floats, memberships: Floats) -> None:
+    def __init__(self, values: Floats, memberships: Floats, ridge: Floats) -> None:
         width = values.shape[1]
         sizes = memberships.sum(axis=0) + 1e-6
         centres = memberships.T @ values / sizes[:, None]
@@ -38,7 +38,7 @@ class Modes(Stored):
         borrowed = 2 * width
         pooled = scatters.sum(axis=0) / sizes.sum()
         covariances = (scatters + borrowed * pooled) / (sizes + borrowed)[:, None, None]
-        covariances += (_RIDGE + (width / max(len(values), 1)) ** 2) * np.eye(width)
+        covariances += np.diag(ridge + (width / max(len(values), 1)) ** 2)
         precisions = np.linalg.inv(covariances)
         self.gaussians = [StandIn.of(*pair) for pair in zip(centres, precisions, strict=True)]
         self.peaks = np.log(sizes / sizes.sum()) + np.linalg.slogdet(precisions)[1] / 2
@@ -75,7 +75,19 @@ class Modes(Stored):
         return pulls, logs
 
 
-def find_memberships(values: Floats, folds: list[Flags]) -> Floats:
+def least_variances(values: Floats) -> Floats:
+    """What is added to each sensor's variance in every mode.
+
+    The counts of a coarse sensor must not pass for modes, so one count is two spreads at most. The
+    two states of a switch may.
+    """
+    steps = np.diff(np.sort(values, axis=0), axis=0)
+    count = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
+    coarse = (steps > 0).sum(axis=0) > 1
+    return np.asarray(_RIDGE + np.where(coarse, count / 2, 0) ** 2)
+
+
+def find_memberships(values: Floats, folds: list[Flags], ridge: Floats) -> Floats:
     """Each row's membership of each mode, for as many modes as help on the folds left out."""
     best, most_likely = np.ones((len(values), 1)), -np.inf
     rows_a_mode = max(_FEWEST_ROWS, _ROWS_A_SENSOR * values.shape[1])
@@ -83,9 +95,10 @@ def find_memberships(values: Floats, folds: list[Flags]) -> Floats:
     for count in counts if len(counts) > 1 else ():
         memberships = np.eye(count)[_split(values, count)]
         for _ in range(_ROUNDS if count > 1 else 0):
-            memberships = Modes(values, memberships).likelihood(values)[1]
+            memberships = Modes(values, memberships, ridge).likelihood(values)[1]
+        fits = [Modes(values[~fold], memberships[~fold], ridge) for fold in folds]
         unseen = np.concatenate(
-            [Modes(values[~fold], memberships[~fold]).likelihood(values[fold])[0] for fold in folds]
+            [fit.likelihood(values[fold])[0] for fit, fold in zip(fits, folds, strict=True)]
         )
         likelihood = np.maximum(unseen, np.quantile(unseen, _ODD_SHARE)).mean()
         if likelihood > most_likely + _LEAST_GAIN:

@@ -13,7 +13,7 @@ from ..linear import LEAST_SPREAD
 from ..rows import Rows
 from ..standin import StandIn
 from .lens import MainLens, Sample, Sight, fading_sum
-from .modes import Modes, find_memberships
+from .modes import Modes, find_memberships, least_variances
 from .predictors import LAGS, Predictors, Residuals, Stream
 from .season import Season
 
@@ -22,7 +22,7 @@ _LEAST_SPREADS: dict[Stream, float] = {
     "levels": LEAST_SPREAD,
     "errors": LEAST_SPREAD,
     "whitened": 0.3,
-    "in_mode": 0.3,
+    "in_mode": 1.0,
 }
 """The last two are about 1 by construction. Less means that the sensor hardly moved."""
 _LEAST_UNIT = 0.1
@@ -86,13 +86,14 @@ class Views(MainLens):
             values = np.vstack([getattr(part, view.stream) for part in unseen])
             known = np.vstack([part.known(view.stream) for part in unseen])
             spread = np.sqrt(_mean(values**2, known))
-            self.spreads[name] = np.where(constant, 1, spread.clip(_LEAST_SPREADS[view.stream]))
+            # Nor has it relations to the others.
+            own = 1 if view.stream in ("levels", "errors") else np.inf
+            self.spreads[name] = np.where(constant, own, spread.clip(_LEAST_SPREADS[view.stream]))
             squares = np.vstack([view.squares(part, self.spreads[name]) for part in unseen])
+            floor = _LEAST_UNIT if view.length > 1 else 1
             # A sensor that only wandered once or twice has not shown its range yet.
             doubt = 1 + (_ENOUGH_SWINGS / _swings(values, known)) ** 2
-            self.units[name] = np.where(
-                constant, 1, doubt * _mean(squares, known).clip(_LEAST_UNIT)
-            )
+            self.units[name] = np.where(constant, 1, doubt * _mean(squares, known).clip(min=floor))
 
     @property
     def memory(self) -> int:
@@ -147,14 +148,15 @@ def _fit_predictors(sample: Sample) -> tuple[Predictors, list[Predictors]]:
     some = spread_over(len(scattered), _MOST_ROWS_FOR_MODES)
     values = StandIn(scattered.values).complete(scattered.values[some])
     folds = [fold[sample.scattered_places[some]] for fold in sample.folds]
-    memberships = find_memberships(values, folds)
-    whole = Predictors(sample.stretches, season, Modes(values, memberships))
+    ridge = least_variances(values)
+    memberships = find_memberships(values, folds, ridge)
+    whole = Predictors(sample.stretches, season, Modes(values, memberships, ridge))
     parts = []
     for fold, left_out in zip(sample.folds, folds, strict=True):
         if season and scattered.times is not None:
             rest = scattered.only(~fold[sample.scattered_places])
             season = season.refit(rest.values, scattered.times)
-        modes = Modes(values[~left_out], memberships[~left_out])
+        modes = Modes(values[~left_out], memberships[~left_out], ridge)
         rows = sample.stretches.only(~fold[sample.stretch_places])
         parts.append(Predictors(rows, season, modes, whole))
         if sample.short:

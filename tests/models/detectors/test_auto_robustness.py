@@ -109,3 +109,10 @@ def test_a_loss_of_solar_power_alarms_in_daylight(name):
     found = wheeltap.fit(rows[days < 20]).predict(rows)
     assert found["alarm"][(days >= 20) & (days < 23)].mean() < 0.02
     assert (found["sensor"][(days >= 23) & (sun > 300)] == "power").mean() > 0.9
+
+
+def test_the_counts_of_a_coarse_sensor_are_no_modes():
+    counts = np.random.default_rng(0).choice([10.0, 11.0, 12.0], ROWS, p=[0.2, 0.6, 0.2])
+    counts[FAULT] = 13
+    rows = machine().assign(coarse=counts)
+    assert not wheeltap.fit(rows[:TRAINED], **GENERAL).predict(rows)["alarm"].iloc[FAULT]

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import multivariate_normal
 from sklearn.metrics import adjusted_rand_score
 
-from wheeltap.models.detectors.auto.modes import Modes, find_memberships
+from wheeltap.models.detectors.auto.modes import Modes, find_memberships, least_variances
 
 FOLDS = [np.arange(1_500) % 5 == fold for fold in range(5)]
 
@@ -20,14 +20,14 @@ def clusters(count):
 @pytest.mark.parametrize("count", [1, 3])
 def test_finds_as_many_modes_as_there_are(count):
     groups, values = clusters(count)
-    memberships = find_memberships(values, FOLDS)
+    memberships = find_memberships(values, FOLDS, least_variances(values))
     assert memberships.shape[1] == count
     assert adjusted_rand_score(groups, memberships.argmax(axis=1)) > 0.99
 
 
 def test_the_density_and_the_errors_are_those_of_its_gaussians():
     groups, values = clusters(3)
-    modes = Modes(values, np.eye(3)[groups])
+    modes = Modes(values, np.eye(3)[groups], least_variances(values))
     covariances = [np.linalg.inv(gaussian.precision) for gaussian in modes.gaussians]
     density = sum(
         (groups == mode).mean() * multivariate_normal(gaussian.centre, covariance).pdf(values)
