@@ -9,12 +9,11 @@ from ..frames import nanoseconds, times_of
 from .cost import slot_maxima
 from .failures import Period
 
-_FURTHEST = 60
+_FURTHEST = 25
 """A tail is followed to events this many times rarer than the history can show, and no further."""
 
 _TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.2, 10, 200
-_SHAPE, _SHAPE_DOUBT = 0.0, 0.1
-"""Before the history is seen, the tail is taken to be about exponential."""
+_SHAPE, _SHAPE_DOUBT = 0.1, 0.1
 _WIDTH, _WIDTH_DOUBT = 1.0, 0.5
 _MOST_INCIDENTS, _FEWEST_SLOTS, _FAR_BEYOND = 2, 40, 2
 

@@ -22,16 +22,15 @@ from .views import Views
 
 _GENERAL = {
     "burst": 1.0,
-    "offset": 0.4,
-    "level": 0.5,
-    "mode": 0.5,
-    "relation": 0.2,
+    "offset": 0.3,
+    "level": 0.6,
+    "relation": 0.6,
     "shift": 0.35,
-    "still": 2.0,
+    "still": 2.5,
     "overlong": 1.0,
 }
-_MODES = {"novel": 1.0}
-_RELATIONS = {"mode": 1.0, "relation": 0.6, "shift": 0.6}
+_MODES = {"novel": 1.4}
+_RELATIONS = {"relation": 1.0, "shift": 0.7}
 BLENDS = {
     "general": _GENERAL,
     "modes": _GENERAL | _MODES,
@@ -70,7 +69,7 @@ class Auto(Detector):
     >>> detector = Auto().fit(rows[:900])
     >>> rows.loc[999, "c"] += 1.5
     >>> detector.views(rows).iloc[-1].idxmax(), detector.contributions(rows).iloc[-1].idxmax()
-    ('mode', 'c')
+    ('relation', 'c')
     """
 
     standardised = False

@@ -61,8 +61,7 @@ _VIEWS = {
     "burst": _View("errors", 16, worst=False, decay=2 / 3),
     "offset": _View("errors", 32, worst=False, clip=4),
     "level": _View("levels", 4, worst=True),
-    "mode": _View("in_mode", 1, worst=True),
-    "relation": _View("whitened", 8, worst=True),
+    "relation": _View("in_mode", 1, worst=True),
     "shift": _View("whitened", 32, worst=True, clip=4),
 }
 

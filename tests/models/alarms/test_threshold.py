@@ -96,7 +96,7 @@ def test_a_gross_failure_lifts_it_clear_of_health_and_no_further():
 def test_a_faint_failure_lowers_it_only_if_that_pays():
     assert chosen(peak=2.9).value < 2.9
     assert "saves" in chosen(peak=2.9).reason
-    assert chosen(peak=2.6, cost="miss=1").value > 2.9
+    assert chosen(peak=2.9, cost="miss=1").value > 3
 
 
 def test_without_a_budget_it_is_the_middle_of_the_cheapest_stretch():
