@@ -9,9 +9,9 @@ import pandas as pd
 from .errors import InputError
 from .infra.readers import Export, read_export, read_failures
 from .infra.readers.frames import read_frame, unused_settings
-from .models.contract import Contract
 from .models.frames import by_time
 from .models.model import Model
+from .models.preparation.contract import Contract
 from .models.training import train
 from .settings import ReadSettings, Settings
 from .settings.paths import at_home

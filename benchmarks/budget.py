@@ -33,11 +33,11 @@ Split = tuple[pd.DataFrame, pd.DataFrame]
 
 def call_outs(train: pd.DataFrame, live: pd.DataFrame) -> np.ndarray:
     """For each budget, the call-outs and episodes on the `live` rows, and how many it allows."""
-    groundwork = learn_preparation(study(train, None, Settings()))
-    fitted, counts, maxima = fit_detector(groundwork), [], None
+    training_set = learn_preparation(study(train, None, Settings()))
+    fitted, counts, maxima = fit_detector(training_set), [], None
     for budget in BUDGETS:
-        groundwork.history.settings = settings = Settings.parse({"false_alarms": budget})
-        model = tune(groundwork, fitted).model
+        training_set.history.settings = settings = Settings.parse({"false_alarms": budget})
+        model = tune(training_set, fitted).model
         if maxima is None:
             maxima = slot_maxima(model.predict(live)["score"].dropna(), model.regroup)
         allowed = settings.false_alarms.within(len(maxima) * model.regroup)

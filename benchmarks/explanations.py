@@ -22,10 +22,10 @@ from wheeltap.infra import environment
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import in_order
 from wheeltap.models.detectors import DETECTORS
+from wheeltap.models.explanations.archive import Archive, reader_of
 from wheeltap.models.explanations.by_row import ByRow
 from wheeltap.models.explanations.explainer import Explainer
-from wheeltap.models.explanations.sample import Archive, reader_of
-from wheeltap.models.lifecycle.replay import Life, begin
+from wheeltap.models.lifecycle.replay import ReplayedAsset, begin
 from wheeltap.settings import Settings
 from wheeltap.settings.config import Config
 from wheeltap.settings.job import Job
@@ -102,7 +102,7 @@ def fault_explanations(setup: str, seed: int, **more: Any) -> dict[str, dict[str
         rows = compressor(Story(days=days + 1.7 * slowest, faults=(fault,)), step, seed).rows
         # One seed gives the same healthy days, so one model serves the three faults.
         first = first or begin(rows, START + pd.Timedelta(days=days), None, settings)[0].champion
-        life = Life(first, [], settings)
+        life = ReplayedAsset(first, [], settings)
         life.monitor(rows)
         onset = START + pd.Timedelta(days=day)
         alarms = [

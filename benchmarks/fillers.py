@@ -9,7 +9,7 @@ import pandas as pd
 import wheeltap
 from wheeltap.models.arrays import Floats, cover, runs
 from wheeltap.models.fillers import Filling
-from wheeltap.models.fillers.table import fill_table
+from wheeltap.models.preparation.filled_table import fill_table
 
 from .measure import data_folder, report, seconds
 

@@ -18,7 +18,7 @@ import pandas as pd
 
 import wheeltap
 from wheeltap.models.alarms.verdicts import with_verdict
-from wheeltap.models.lifecycle.replay import Life, Replay, begin
+from wheeltap.models.lifecycle.replay import Replay, ReplayedAsset, begin
 from wheeltap.settings import Settings
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.machines import gearbox, plant, pump
@@ -59,7 +59,7 @@ class Trial:
 
     def __init__(self, machine: Machine, seed: int) -> None:
         self.machine, self.seed = machine, seed
-        self.before_fault: dict[str, Life] = {}
+        self.before_fault: dict[str, ReplayedAsset] = {}
         steady = machine.simulate(Story(END), seed=seed)
         self.settings = Settings.parse({"conditions": steady.conditions * machine.conditions})
         self.first = begin(steady.rows, day(TRAINED), None, self.settings)[0].champion
@@ -67,8 +67,8 @@ class Trial:
     def rows(self, story: Story) -> pd.DataFrame:
         return self.machine.simulate(story, seed=self.seed).rows
 
-    def life(self, **settings: object) -> Life:
-        return Life(self.first, [], self.settings.replace(**settings))
+    def life(self, **settings: object) -> ReplayedAsset:
+        return ReplayedAsset(self.first, [], self.settings.replace(**settings))
 
     def live(self, rows: pd.DataFrame, **settings: object) -> Replay:
         life = self.life(**settings)
@@ -193,7 +193,7 @@ def batches() -> None:
     start, rows = begin(rows.dropna(how="all"), day(TRAINED), None, Settings())
     runs = []
     for size in (len(rows), 1000, 7, 1):
-        life = Life(start.champion, [], Settings(retrain="never"))
+        life = ReplayedAsset(start.champion, [], Settings(retrain="never"))
         for stop in [*range(24 * TRAINED, len(rows), size), len(rows), len(rows)]:
             life.monitor(rows.iloc[:stop])
         runs.append(life.result())

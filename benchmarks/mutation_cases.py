@@ -21,8 +21,8 @@ from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
 from wheeltap.models.detectors import DETECTORS, detector_class
 from wheeltap.models.events.counts import count_events
+from wheeltap.models.events.exports import event_log, with_exposure
 from wheeltap.models.events.survey import survey
-from wheeltap.models.events.tables import event_log, with_exposure
 from wheeltap.models.training import train
 from wheeltap.reports.wording import records
 from wheeltap.services.jobs import fleet_jobs

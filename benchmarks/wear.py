@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from wheeltap.models.normal.behaviour import NormalBehaviour
-from wheeltap.models.normal.comparison import compare
+from wheeltap.models.normal.departures import compare
 from wheeltap.models.training import train
 from wheeltap.models.wear.record import Record
 from wheeltap.models.wear.trend import Trend, trend_of

@@ -13,7 +13,7 @@ from .options import Call, Data, command
 from .terminal import say, say_notices, say_table
 
 if TYPE_CHECKING:
-    from ..models.fillers.table import FilledTable
+    from ..models.preparation.filled_table import FilledTable
 
 
 @command(only(Settings, [*ReadSettings.model_fields, "max_gap", "filler", "seed"]))
@@ -31,7 +31,7 @@ def fill(
     SENSOR_low and SENSOR_high. Longer gaps stay empty.
     """
     from ..infra.readers import read_export, write_table
-    from ..models.fillers.table import fill_table
+    from ..models.preparation.filled_table import fill_table
 
     refuse_overwriting("--out", out, data)
     settings = call.settings(Settings, asset)

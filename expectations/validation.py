@@ -13,7 +13,7 @@ import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 
 from ..errors import InputError, listing
-from ..models.contract import Contract, Terms
+from ..models.preparation.contract import Contract, Terms
 
 _NUMBERS = ["float64", "float32", "int64", "int32", "bool"]
 

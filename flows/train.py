@@ -43,8 +43,8 @@ def train_flow(
 
 def _train(asset: Asset, inputs: TrainingInput, plots: bool) -> Trained:
     history, validation = validate_history(asset, inputs)
-    groundwork = fill(history)
-    training = tune(groundwork, train(groundwork))
+    training_set = fill(history)
+    training = tune(training_set, train(training_set))
     registered = register(asset, inputs, training, validation)
     version = gate(asset, inputs, training, registered)
     trained = summarise(asset, inputs, training, version)

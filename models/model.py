@@ -12,14 +12,14 @@ from .arrays import Flags, Floats, Ints
 from .detectors.base import Detector, Evidence
 from .detectors.rows import Rows, blocks
 from .normal.behaviour import NormalBehaviour
-from .normal.comparison import Comparison, compare
+from .normal.departures import Comparison, compare
 from .normal.detector import OnDepartures, has_given_limits
-from .preparation import Preparation, Prepared
+from .preparation.prepare import Preparation, Prepared
 from .stored import Stored
 
 if TYPE_CHECKING:
     from .legacy.baseline import Baseline
-    from .lifecycle.usual import Usual
+    from .lifecycle.training_profile import TrainingProfile
 
 _CELLS_TO_EXPLAIN = 100_000
 
@@ -98,7 +98,7 @@ class Model(Stored):
     """Only a model of release 0.1.0 has one, in place of `normal`."""
     guarded: bool = False
     """Whether slow evidence counts in the score."""
-    usual: "Usual | None" = None
+    usual: "TrainingProfile | None" = None
     normal: NormalBehaviour | None = None
 
     @property

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .alarms.failures import Failure, inside
+from .alarms.failures import Failure
 from .arrays import Flags, Floats, Ints, centre_and_scale, cover, evenly, runs
 from .detectors.graphical import Graphical
 from .features.wrapper import innermost
 from .model import Model
-from .preparation import Prepared
+from .periods import inside
+from .preparation.prepare import Prepared
 
 _MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 1_000_000, 30_000, 2_000
 _PEAKS = 4

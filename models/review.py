@@ -11,14 +11,15 @@ from ..errors import TooFewRowsError
 from .alarms.blame import AlarmBlame, Blame
 from .alarms.cost import Ledger, Outcome, sustained
 from .alarms.episodes import Book, Episodes, Grouping, alarm_table
-from .alarms.failures import Failure, Period, inside
+from .alarms.failures import Failure
 from .alarms.threshold import choose_threshold
 from .arrays import Flags, runs
 from .detectors import make_detector
 from .frames import times_of
-from .lifecycle.replay import Life
+from .lifecycle.replay import ReplayedAsset
 from .model import Model
-from .preparation import Prepared
+from .periods import Period, inside
+from .preparation.prepare import Prepared
 from .readings import Readings, readings_of
 from .training import History, Training
 from .training.blaming import blame_rows
@@ -28,7 +29,7 @@ from .training.unseen import fit_and_score
 
 
 @dataclass
-class Bill:
+class AlarmCosts:
     """What the alarms of one period cost."""
 
     ledger: Ledger
@@ -66,7 +67,7 @@ class Review:
     blame: Blame = field(default_factory=Blame)
     """Whom the rows blame that were never monitored. The others are judged by their alarms."""
 
-    def bill(self, *, unseen: bool, settled_only: bool = True) -> Bill | None:
+    def bill(self, *, unseen: bool, settled_only: bool = True) -> AlarmCosts | None:
         """Of the unseen rows, or of the training period. None if no row of it has a score."""
         # Each version has its own threshold, so all are put on the scale of the latest.
         excess = self.scores["score"] - self.scores["threshold"]
@@ -75,9 +76,9 @@ class Review:
         ledger = self._ledger(excess + self.model.threshold, blame, unseen, settled_only)
         if ledger.scores.empty:
             return None
-        return Bill(ledger, ledger.outcome(self.model.threshold))
+        return AlarmCosts(ledger, ledger.outcome(self.model.threshold))
 
-    def answer(self) -> Bill | None:
+    def answer(self) -> AlarmCosts | None:
         """The bill of the unseen rows, with that of fixed limits."""
         if bill := self.bill(unseen=True):
             bill.limits = self._fixed_limits()
@@ -137,9 +138,9 @@ class Review:
 
 def review_training(training: Training) -> Review:
     """Every score is that of a fit which had not seen the row."""
-    model, history = training.model, training.groundwork.history
+    model, history = training.model, training.training_set.history
     scores = pd.DataFrame({"score": training.unseen, "threshold": model.threshold})
-    readings = readings_of(training.groundwork.prepared, scores, {1: model}, history.failures)
+    readings = readings_of(training.training_set.prepared, scores, {1: model}, history.failures)
     return Review(
         model,
         scores,
@@ -155,7 +156,7 @@ def review_training(training: Training) -> Review:
     )
 
 
-def review_replay(life: Life, rows: pd.DataFrame) -> Review:
+def review_replay(life: ReplayedAsset, rows: pd.DataFrame) -> Review:
     run, model = life.result(), life.champion
     readings = readings_of(model.preparation(rows), run.scores, life.models, life.failures)
     start = run.scores.index[0] if len(run.scores) else None

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import counted, listing
 from ..models.alarms.blame import unmapped_notices
-from ..models.review import Bill, Review
+from ..models.review import AlarmCosts, Review
 from ..settings import Cost
 from ..settings.values import roughly
 from .wording import cell_text, how_early
@@ -31,7 +31,7 @@ class Answer:
     caveat: str = ""
 
 
-def answer(review: Review, unseen: Bill | None, trained: Bill | None) -> Answer:
+def answer(review: Review, unseen: AlarmCosts | None, trained: AlarmCosts | None) -> Answer:
     """Sum up what the alarms were worth: on `unseen` rows, or else on those of training."""
     if (bill := unseen or trained) is None:
         return Answer("No row has a score yet.")
@@ -70,7 +70,7 @@ def _by_callout(prices: Cost) -> bool:
     return prices.per == "callout" and prices.tolerance is None
 
 
-def _failure_tiles(bill: Bill, review: Review) -> list[Tile]:
+def _failure_tiles(bill: AlarmCosts, review: Review) -> list[Tile]:
     """Count the failures caught, and their lead time.
 
     A verdict says that an alarm was right, and not how early it came.
@@ -115,7 +115,7 @@ def _prices(prices: Cost, thing: str) -> str:
     )
 
 
-def _caveats(review: Review, bill: Bill, independent: bool) -> list[str]:
+def _caveats(review: Review, bill: AlarmCosts, independent: bool) -> list[str]:
     said = unmapped_notices(bill.outcome.unmapped)
     if bill.limits:
         said.append("Fixed limits are a low and a high one for each sensor, tuned in training.")

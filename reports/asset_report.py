@@ -10,8 +10,8 @@ from ..models.alarms.blame import sensors_of
 from ..models.alarms.meanings import FAILURES
 from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
-from ..models.preparation import Prepared
-from ..models.review import Bill, Review
+from ..models.preparation.prepare import Prepared
+from ..models.review import AlarmCosts, Review
 from . import model_plots, time_plots
 from .answer import answer
 from .figures import Figure
@@ -75,7 +75,7 @@ def score_plot(review: Review) -> Figure | None:
     )
 
 
-def _plots(review: Review, bills: dict[str, Bill]) -> dict[str, Any]:
+def _plots(review: Review, bills: dict[str, AlarmCosts]) -> dict[str, Any]:
     model = review.model
     readings = review.readings
     names = readings.prepared.sensors

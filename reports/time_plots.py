@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.alarms.failures import Failure, Period
+from ..models.alarms.failures import Failure
 from ..models.alarms.kinds import DECLARED
 from ..models.arrays import Flags, Floats, Ints, evenly
 from ..models.frames import times_of
+from ..models.periods import Period
 from ..models.readings import Readings
 from . import figures as draw
 from .figures import Figure, Trace, clock, text

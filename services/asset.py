@@ -16,10 +16,10 @@ from ..infra.store import alarms, assets, versions
 from ..infra.workspace import Workspace
 from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
-from ..models.derived import under_first_names
 from ..models.frames import zoned_like
 from ..models.lifecycle import Watch
 from ..models.model import Model
+from ..models.preparation.derived import under_first_names
 from ..models.training.known_failures import label_lead
 from ..settings import Settings
 from ..settings.job import Job

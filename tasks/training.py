@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from prefect.runtime import flow_run
 
 from ..infra.store.versions import VersionRecord
-from ..models.training import Fitted, Groundwork, History, Training
+from ..models.training import Fitted, History, Training, TrainingSet
 from ..services.asset import Asset
 from ..services.training import fitting, gathering, registration
 from ..services.training.gathering import TrainingInput
@@ -35,21 +35,21 @@ def validate_history(asset: Asset, inputs: TrainingInput) -> tuple[History, "Val
 
 
 @stage("fill")
-def fill(history: History) -> Groundwork:
+def fill(history: History) -> TrainingSet:
     """Learn how to put rows on a grid and fill their gaps."""
     return fitting.fill(history)
 
 
 @stage("train")
-def train(groundwork: Groundwork) -> Fitted:
+def train(training_set: TrainingSet) -> Fitted:
     """Fit the detector."""
-    return fitting.train(groundwork)
+    return fitting.train(training_set)
 
 
 @stage("tune")
-def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
+def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
     """Choose the threshold."""
-    return fitting.tune(groundwork, fitted)
+    return fitting.tune(training_set, fitted)
 
 
 @stage("register")

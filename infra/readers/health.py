@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import runs
-from ...models.contract import Terms, learn_stuck_after
 from ...models.frames import nanoseconds, times_of
+from ...models.preparation.contract import Terms, learn_stuck_after
 from .cells import Floats, Integers
 
 # Readings further apart than this many of a sensor's usual steps have a gap between them.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ...models.modes import looks_like_modes, named_as_modes
+from ...models.preparation.modes import looks_like_modes, named_as_modes
 from ...settings import ReadSettings, Settings
 from .cells import Column, Floats, distinct, is_text, sample
 from .spelling import read_number, tidy

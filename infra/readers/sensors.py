@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, listing
-from ...models.modes import MOST_MODES
+from ...models.preparation.modes import MOST_MODES
 from .account import LOST_COLUMNS, NEW_COLUMNS, Account, quote
 from .cells import Cells, Floats, as_text, distinct, is_text, sample
 from .counters import find_non_sensors
-from .limits import few
 from .modes import as_words, asked_modes, has_words, possible_mode, read_modes
-from .rows import Rows
+from .ordering import Rows
+from .sensor_values import Values, is_wordy, read_values
 from .sentinels import find_sentinels, later_sentinels
 from .shapes import Channel
+from .size_limits import few
 from .timecolumns import time_kind
-from .values import Values, is_wordy, read_values
 from .words import find_column, fold, match_name, vocabulary
 from .zones import as_index
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from ...errors import InputError, suggest
-from ...models.modes import OFF_WORDS, ON_WORDS
+from ...models.preparation.modes import OFF_WORDS, ON_WORDS
 
 
 def fold(text: str) -> str:

@@ -34,7 +34,7 @@ def training_record(
 ) -> RunRecord:
     """Gather the parameters, metrics and files of a training."""
     model = training.model
-    frame = training.groundwork.history.frame
+    frame = training.training_set.history.frame
     parameters = model.settings.model_dump(mode="json", exclude_none=True, exclude={"query"}) | {
         **{f"detector.{name}": value for name, value in model.detector.chosen().items()},
         "data.fingerprint": fingerprint(frame),

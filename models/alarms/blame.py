@@ -8,9 +8,10 @@ import pandas as pd
 
 from ...errors import listing
 from ..arrays import Flags
-from ..explanations.components import Components, component_of
+from ..components import Components, component_of
 from ..frames import in_zone, times_of
-from .failures import Failure, inside
+from ..periods import inside
+from .failures import Failure
 from .meanings import HARMLESS
 
 _NO_WARNING = ("dead", "frozen", "silence", "rule", "overhaul", "events")

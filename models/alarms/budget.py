@@ -6,8 +6,8 @@ import pandas as pd
 from ...settings.values import Rate
 from ..arrays import Floats, Ints, cover, runs
 from ..frames import nanoseconds, times_of
+from ..periods import Period
 from .cost import slot_maxima
-from .failures import Period
 
 _FURTHEST = 60
 """A tail is followed to events this many times rarer than the history can show, and no further."""

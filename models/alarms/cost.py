@@ -11,8 +11,9 @@ from ...settings import Cost
 from ...settings.prices import Prices
 from ..arrays import Flags, Floats, Ints
 from ..frames import nanoseconds, times_of
+from ..periods import inside
 from .blame import Blame
-from .failures import Failure, inside
+from .failures import Failure
 
 
 def sustained(scores: pd.Series, persistence: int) -> pd.Series:

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ..arrays import Flags, cover, runs
-from ..frames import in_zone, nanoseconds, parse_times, times_of
-
-Period = tuple[pd.Timestamp, pd.Timestamp]
+from ..arrays import runs
+from ..frames import in_zone, parse_times, times_of
+from ..periods import Period
 
 
 @dataclass(frozen=True, order=True)
@@ -128,11 +126,3 @@ def failures_from_label(label: pd.Series, lead: pd.Timedelta) -> list[Failure]:
         Failure(times[start] - lead, times[start], times[stop - 1], begin_assumed=True)
         for start, stop in zip(starts, stops, strict=True)
     ]
-
-
-def inside(times: pd.DatetimeIndex, periods: Iterable[tuple[datetime, datetime]]) -> Flags:
-    """Which of the sorted `times` lie in any period, its ends included."""
-    edges = [[in_zone(edge, times.tz).value for edge in period] for period in periods]
-    first, last = np.array(edges, np.int64).reshape(-1, 2).T
-    counts = nanoseconds(times)
-    return cover(len(times), counts.searchsorted(first), counts.searchsorted(last, "right"))

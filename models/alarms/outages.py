@@ -8,11 +8,11 @@ import pandas as pd
 
 from ...settings import Settings
 from ..arrays import Flags, Ints, runs
-from ..contract import Contract
 from ..frames import nanoseconds
-from ..preparation import Prepared
+from ..preparation.contract import Contract
+from ..preparation.prepare import Prepared
+from ..preparation.windows import due_outside
 from ..stored import Stored
-from ..windows import due_outside
 from .episodes import Alarm, Book, Episodes, Grouping, Kind, alarm_key
 from .sensor_faults import Mask
 

@@ -12,12 +12,12 @@ import pandas as pd
 from ...errors import InputError
 from ...settings import Settings
 from ..arrays import Flags, Floats, Ints, runs
-from ..contract import Contract
-from ..derived import Signals, derive, inputs_of, parse_signals
 from ..expressions import Expression
 from ..frames import nanoseconds, sensor_table, times_of
+from ..preparation.contract import Contract
+from ..preparation.derived import Signals, derive, inputs_of, parse_signals
+from ..preparation.windows import covered
 from ..stored import Stored
-from ..windows import covered
 from .episodes import Alarm, Book, alarm_key
 
 _LEAST_PAUSE_STEPS = 6
@@ -41,7 +41,7 @@ class Feed:
 
 
 @dataclass
-class Vigil(Stored):
+class RuleState(Stored):
     """One rule, as of the latest row in which it could be checked."""
 
     rule: str
@@ -58,10 +58,10 @@ class Vigil(Stored):
 
 
 @dataclass
-class Vigils(Stored):
+class RuleStates(Stored):
     """The state of every rule, carried from one batch of rows to the next."""
 
-    by_name: dict[str, Vigil] = field(default_factory=dict)
+    by_name: dict[str, RuleState] = field(default_factory=dict)
 
     def feed(
         self,
@@ -75,8 +75,8 @@ class Vigils(Stored):
 
         Those of the `hold` before it are context.
         """
-        for name, vigil in list(self.by_name.items()):
-            if vigil.rule != str(settings.rules.get(name)):
+        for name, rule_state in list(self.by_name.items()):
+            if rule_state.rule != str(settings.rules.get(name)):
                 self.by_name.pop(name).close(book)
         if not settings.rules:
             return
@@ -91,8 +91,8 @@ class Vigils(Stored):
                 like = Alarm("", "rule", times[0], times[0], times[0], True)
                 like = replace(like, rule=name, sensor=condition.sensors[0])
                 like = replace(like, severity=rule.severity or settings.severity)
-                vigil = self.by_name.setdefault(name, Vigil(str(rule)))
-                _follow(vigil, book, like, pd.Timedelta(rule.lasting), feed, times, holds)
+                rule_state = self.by_name.setdefault(name, RuleState(str(rule)))
+                _follow(rule_state, book, like, pd.Timedelta(rule.lasting), feed, times, holds)
 
 
 def _condition(name: str, text: str, columns: Sequence[str]) -> Expression:
@@ -137,7 +137,7 @@ def _held(counts: Ints, values: Floats, hold: int) -> Floats:
 
 
 def _follow(
-    vigil: Vigil,
+    rule_state: RuleState,
     book: Book,
     like: Alarm,
     lasting: pd.Timedelta,
@@ -145,30 +145,30 @@ def _follow(
     times: pd.DatetimeIndex,
     holds: Flags,
 ) -> None:
-    counts, carried = nanoseconds(times), vigil.since
+    counts, carried = nanoseconds(times), rule_state.since
     # What happened in a gap is unknown, so the count starts again. It ends no alarm, though.
     pause = max(feed.hold, _LEAST_PAUSE_STEPS * feed.step, lasting / _PAUSE_SHARE)
-    unbroken = np.diff(counts, prepend=vigil.last) <= pause.value
+    unbroken = np.diff(counts, prepend=rule_state.last) <= pause.value
     began = _latest(holds & ~(unbroken & np.append(carried is not None, holds[:-1])))
     since = np.where(began >= 0, counts[began], carried.value if carried else 0)
     failed = _latest(~holds)
     met = _latest(holds & (counts - since >= lasting.value)) > failed
-    met |= vigil.met & (failed < 0)
+    met |= rule_state.met & (failed < 0)
 
     def start_of(place: int) -> pd.Timestamp:
         return carried if carried and began[place] < 0 else times[began[place]]
 
     def close_if_over(place: int) -> None:
-        alarm = book.get(vigil.key or "")
+        alarm = book.get(rule_state.key or "")
         if alarm and failed[place] >= 0 and times[failed[place]] - alarm.end >= feed.regroup:
-            vigil.close(book)
+            rule_state.close(book)
 
     for first, stop in zip(*(edges.tolist() for edges in runs(met)), strict=True):
         close_if_over(first)
-        if (alarm := book.get(vigil.key or "")) is None:
+        if (alarm := book.get(rule_state.key or "")) is None:
             key = alarm_key("rule", start_of(first), like.rule)
             alarm = replace(like, key=key, start=start_of(first), raised_at=times[first])
-        book[alarm.key], vigil.key = replace(alarm, end=times[stop - 1]), alarm.key
+        book[alarm.key], rule_state.key = replace(alarm, end=times[stop - 1]), alarm.key
     close_if_over(-1)
-    vigil.last, vigil.met = int(counts[-1]), bool(met[-1])
-    vigil.since = start_of(-1) if holds[-1] else None
+    rule_state.last, rule_state.met = int(counts[-1]), bool(met[-1])
+    rule_state.since = start_of(-1) if holds[-1] else None

@@ -9,9 +9,9 @@ from ...errors import InputError
 from ...settings import Settings
 from ...settings.values import Rate, roughly
 from ..detectors.base import Detector
+from ..periods import Period
 from .budget import budget_and_incidents
 from .cost import Ledger, Stretch, slot_maxima
-from .failures import Period
 
 _CLEARANCE = 2
 

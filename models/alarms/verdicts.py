@@ -7,8 +7,9 @@ from typing import get_args
 import pandas as pd
 
 from ...errors import InputError, listing, suggest
+from ..periods import Period
 from .episodes import Alarm, alarm_key
-from .failures import Failure, Period
+from .failures import Failure
 from .meanings import Verdict, meaning
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)

@@ -14,9 +14,9 @@ from ..arrays import Flags, Floats, Ints
 from .comparisons import Comparisons, compare, expect_of_peers
 from .counts import Counts, count_events
 from .expectation import Expectation
+from .exports import event_log, with_exposure
 from .past import LEAST_PERIODS
 from .reference import Reference
-from .tables import event_log, with_exposure
 from .verdicts import Episode, Judged
 
 

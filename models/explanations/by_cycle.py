@@ -9,8 +9,8 @@ from ..arrays import Flags
 from ..features.cycles import Cycles
 from ..features.measures import Measure
 from ..frames import nanoseconds, times_of
-from .features import SLIGHT, Feature, Finding, shares_of
-from .sample import Excerpt
+from .archive import Excerpt
+from .quantities import SLIGHT, Feature, Finding, shares_of
 from .wording import cycle_template
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Flags, Floats, runs, trailing_sum
-from ..derived import inputs_of
 from ..detectors.auto.phases import two_levels
 from ..detectors.standin import StandIn
 from ..frames import nanoseconds
-from .features import CLEARLY, SLIGHT, Feature, Finding, shares_of, usual_range
-from .sample import WINDOWS, Excerpt
+from ..preparation.derived import inputs_of
+from .archive import WINDOWS, Excerpt
+from .quantities import CLEARLY, SLIGHT, Feature, Finding, shares_of, usual_range
 from .wording import lasting_template, rounded, time_text, with_unit
 
 _RARE_READING, _RARE_DERIVED = 0.001, 0.005

@@ -11,15 +11,15 @@ from ...errors import InputError
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..arrays import Flags, runs
+from ..components import component_of
 from ..features.cycles import Cycles
 from ..model import Model
+from .archive import Archive, Excerpt, Read
 from .by_cycle import ByCycle
 from .by_row import ByRow
-from .components import component_of
-from .features import Feature, Finding
+from .learnt_rules import FEWEST_ROWS, Lesson, Rule
 from .outages import outage_text
-from .rules import FEWEST_ROWS, Lesson, Rule
-from .sample import Archive, Excerpt, Read
+from .quantities import Feature, Finding
 from .shapley import sensor_values
 from .wording import capitalised, finding_text, moment_text
 

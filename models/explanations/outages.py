@@ -4,7 +4,7 @@ import math
 
 from ..alarms.episodes import Alarm
 from ..model import Model
-from .sample import Read
+from .archive import Read
 from .wording import moment_text, time_text, with_unit
 
 

@@ -8,9 +8,9 @@ from ...errors import InputError
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..model import Model
+from .archive import reader_of
 from .course import with_course
 from .explainer import KINDS, Explainer, Explanation
-from .sample import reader_of
 
 
 class Explanations:

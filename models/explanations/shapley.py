@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..expressions import Expression
 from ..model import Model
-from ..preparation import Prepared
+from ..preparation.prepare import Prepared
 
 
 def shapley(worth: Callable[[Flags], float], players: int) -> Floats:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from ...settings.values import roughly
 from ..features.measures import Measure
-from .features import Feature, Finding
+from .quantities import Feature, Finding
 
 _MACHINES = re.compile("motor|pump|fan|compressor|engine|blower", re.IGNORECASE)
 _OUR_OPENING = re.compile(f"the ({_MACHINES.pattern}|machine) (runs|rests) ")

@@ -16,7 +16,7 @@ from ..stored import Stored
 from .relations import Relations
 
 if TYPE_CHECKING:
-    from ..lifecycle.usual import Extent
+    from ..lifecycle.training_profile import Extent
 
 _BEND = 0.35
 """Beyond the range seen, a straight line may be off by this share of the way."""

@@ -12,9 +12,9 @@ from ..alarms.episodes import Alarm, Book, Episodes, Grouping
 from ..alarms.severity import earned_severity, higher
 from ..arrays import Flags, Floats, Ints
 from ..model import Assessment, Model
-from ..normal.comparison import slow_score
-from .judging import explained_by_conditions
-from .watch import Watch, usual_of
+from ..normal.departures import slow_score
+from .automatic_verdicts import explained_by_conditions
+from .watch import Watch, profile_of
 
 _REOPEN = pd.Timedelta(days=3)
 HOLDS = 0.75
@@ -141,7 +141,7 @@ class Casework:
         """Severity rises when the alarm earns a higher one, so what a user set stays till then."""
         if alarm.component is None:
             return alarm
-        block, threshold = usual_of(self.champion).pace.block, self.found.threshold
+        block, threshold = profile_of(self.champion).pace.block, self.found.threshold
         earned = earned_severity(alarm, threshold, block)
         if before is None:
             return replace(alarm, severity=earned)

@@ -11,9 +11,9 @@ from ..alarms.meanings import meaning
 from ..alarms.rules import Feed
 from ..alarms.sensor_faults import Mask, follow_replaced, masks
 from ..alarms.severity import higher
-from ..derived import under_first_names
 from ..frames import by_time, nanoseconds, times_of, zoned_like
 from ..model import Model
+from ..preparation.derived import under_first_names
 from .renewals import has_learnt, renewal_keys
 from .watch import Watch
 

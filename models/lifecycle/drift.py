@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Floats, Ints, centre_and_scale
+from ..block_means import means_from_sums
 from ..stored import Stored
 
 KEPT_BLOCKS = 128
@@ -24,11 +25,6 @@ class Drift(Stored):
     since: pd.Timestamp
     sensors: list[str]
     """Those that moved, the furthest first. Empty if only the scores did."""
-
-
-def block_means(sums: Floats, counts: Floats, rows_a_block: int) -> Floats:
-    """NaN where too little of a block is known for its mean to compare with the others."""
-    return np.where(counts >= max(rows_a_block / 4, 1), sums / np.maximum(counts, 1), np.nan)
 
 
 @dataclass
@@ -62,7 +58,7 @@ class Blocks(Stored):
 
     def close(self, rows_a_block: int) -> bool:
         """End the current block. It is dropped, with False, if next to nothing is known of it."""
-        means = block_means(self.totals[0], self.totals[1], rows_a_block)
+        means = means_from_sums(self.totals[0], self.totals[1], rows_a_block)
         number, self.current, self.totals = self.current, None, np.zeros_like(self.totals)
         if np.isnan(means[-1]):
             return False

@@ -11,17 +11,18 @@ from ...settings import Settings
 from ..alarms.blame import sensors_of
 from ..alarms.cost import Ledger, sustained
 from ..alarms.episodes import Alarm
-from ..alarms.failures import Failure, Period, inside
+from ..alarms.failures import Failure
 from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods
 from ..arrays import Flags
 from ..frames import times_of
 from ..model import Assessment, Model
+from ..periods import Period, inside
 from ..training import Training
 from .casework import HOLDS, components_of
-from .equipping import in_service, judged_rows
+from .profiling import in_service, judged_rows
 from .renewals import Read, excuse_keys, renewal_keys
 from .sensitivity import detector_rows, sensitivity
-from .watch import Request, usual_of
+from .watch import Request, profile_of
 
 _MOST_LOST = 0.05
 _SHARE_TO_RELIEVE = 0.75
@@ -51,7 +52,7 @@ def gate(
 
     Without a `request`, the challenger was trained by hand, on any file.
     """
-    alarms = not_superseded(alarms, usual_of(champion).pace.relearn)
+    alarms = not_superseded(alarms, profile_of(champion).pace.relearn)
     try:
         trial = _Trial(champion, challenger, training, alarms, settings, request)
     except InputError:
@@ -83,8 +84,8 @@ class _Trial:
     ) -> None:
         self.champion, self.challenger, self.alarms = champion, challenger, alarms
         self.settings, self.request = settings, request
-        self.history = training.groundwork.history
-        prepared = training.groundwork.prepared
+        self.history = training.training_set.history
+        prepared = training.training_set.prepared
         self.block = prepared.times[judged_rows(training)][0], prepared.times[-1]
         since = self.block[0] - max(champion.context, challenger.context)
         self.old = champion.assess(self.history.frame.loc[since:], explained=False)
@@ -119,7 +120,7 @@ class _Trial:
         return True, f"It {', '.join(said)}{' and ' * bool(said)}{last}."
 
     def _lessons(self) -> set[str]:
-        return {*usual_of(self.champion).lessons, *excuse_keys(self.champion)}
+        return {*profile_of(self.champion).lessons, *excuse_keys(self.champion)}
 
     def _healthy(self, found: Assessment) -> Flags:
         times = found.prepared.times
@@ -133,7 +134,7 @@ class _Trial:
         Without, its rows are lost to every sensor, and a challenger has nothing new to show. A
         model that was trained by hand is held if it would silence the alarm.
         """
-        first = self.block[1] - usual_of(self.champion).pace.month / 14
+        first = self.block[1] - profile_of(self.champion).pace.month / 14
         components = np.array(list(components_of(self.champion, self.settings).values()))
         whole = len(set(components[self.champion.blamable])) == 1 or not self.champion.has_inputs
         for alarm in [a for a in self.alarms if a.kind == "anomaly" and not a.harmless]:
@@ -184,7 +185,7 @@ class _Trial:
 
     def _span(self, failure: Failure, sensors: list[str] | None) -> Period | None:
         """The part of a failure's window to try the models on. None if it was missed then."""
-        pace, reference = usual_of(self.champion).pace, self.champion.normal
+        pace, reference = profile_of(self.champion).pace, self.champion.normal
         end = min(failure.end, self.request.at) if self.request else failure.end
         if self.request is None or reference is None or failure.begin <= reference.last:
             return max(failure.begin, end - pace.month), end
@@ -199,7 +200,7 @@ class _Trial:
 
     def _sensitivities(self) -> tuple[float, float, bool]:
         """The challenger's, the champion's, and whether that alarms too often here to measure."""
-        old, new = usual_of(self.champion), usual_of(self.challenger)
+        old, new = profile_of(self.champion), profile_of(self.challenger)
         use, old_use = self._healthy(self.new), self._healthy(self.old)
         if not use.any() or not old_use.any():
             return new.sensitivity, old.sensitivity, False

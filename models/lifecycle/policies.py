@@ -9,10 +9,10 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.blame import AlarmBlame
 from ..alarms.cost import Ledger, Outcome, sustained
-from ..alarms.failures import inside
-from ..contract import Contract
 from ..frames import times_of
-from .replay import Life, Replay, begin
+from ..periods import inside
+from ..preparation.contract import Contract
+from .replay import Replay, ReplayedAsset, begin
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Policy:
     """The time in alarm outside all failures."""
     retrainings: int
     promotions: int
-    life: Life
+    life: ReplayedAsset
 
 
 def compare_policies(
@@ -44,13 +44,13 @@ def compare_policies(
     start, rows = begin(frame, train_until, failures, settings, contract)
     results = []
     for policy, its_settings in zip(policies, chosen, strict=True):
-        life = Life(start.champion, start.failures, its_settings)
+        life = ReplayedAsset(start.champion, start.failures, its_settings)
         life.monitor(rows)
         results.append(_measured(policy, life))
     return results
 
 
-def _measured(policy: str, life: Life) -> Policy:
+def _measured(policy: str, life: ReplayedAsset) -> Policy:
     run, model = life.result(), life.champion
     # Each version has its own threshold, so what is costed is the excess over it.
     excess = sustained(run.scores["score"] - run.scores["threshold"], model.settings.persistence)

@@ -12,11 +12,11 @@ from ..alarms.episodes import Alarm, alarm_key
 from ..alarms.failures import Failure
 from ..alarms.meanings import meaning
 from ..arrays import Flags, Floats, centre_and_scale
+from ..block_means import block_means
 from ..model import Model
 from ..normal.behaviour import NormalBehaviour, Renewal
-from ..normal.comparison import Comparison, compare
-from ..normal.levels import block_means
-from .watch import reference_of, usual_of
+from ..normal.departures import Comparison, compare
+from .watch import profile_of, reference_of
 
 Read = Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
 """Gives the asset's stored raw rows from one time to another, ends included."""
@@ -32,7 +32,7 @@ _NOT_DONE = re.compile(r"\b(not|never|no|needs?|be|yet)\b|n't", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Occasion:
+class RenewalCause:
     """Something after which the machine may read differently and be healthy."""
 
     key: str
@@ -45,23 +45,23 @@ class Occasion:
 
 def occasions(
     alarms: Iterable[Alarm], failures: Sequence[Failure], model: Model, until: pd.Timestamp
-) -> list[Occasion]:
+) -> list[RenewalCause]:
     """Those after the model's first history, and up to `until`, in order.
 
     Many entries of a failure log are only sightings, and count only if they say that work was done.
     """
     after = model.normal.last if model.normal else reference_of(model).first
-    found = [Occasion(a.key, a.start, alarm=a) for a in alarms if meaning(a.verdict).renews]
+    found = [RenewalCause(a.key, a.start, alarm=a) for a in alarms if meaning(a.verdict).renews]
     if not model.settings.learn_alarms:
         found += [
-            Occasion(f"{alarm_key('repair', f.time, f.component)}/log", f.end, failure=f)
+            RenewalCause(f"{alarm_key('repair', f.time, f.component)}/log", f.end, failure=f)
             for f in failures
             if f.component and _says_work_was_done(f.description)
         ]
     return sorted((one for one in found if after <= one.at <= until), key=lambda one: one.at)
 
 
-def _follows(later: Occasion, occasion: Occasion) -> bool:
+def _follows(later: RenewalCause, occasion: RenewalCause) -> bool:
     """Whether new levels may have come since. Work on another component brings none."""
     parts = {one.failure.component.casefold() for one in (later, occasion) if one.failure}
     return later.at > occasion.at and len(parts) < 2
@@ -98,9 +98,9 @@ class Renewer:
         now: pd.Timestamp,
     ) -> None:
         self.champion, self.read, self.alarms = champion, read, alarms
-        self.settings, self.now, self.pace = settings, now, usual_of(champion).pace
+        self.settings, self.now, self.pace = settings, now, profile_of(champion).pace
 
-    def renewed(self, normal: NormalBehaviour, wanted: list[Occasion]) -> NormalBehaviour:
+    def renewed(self, normal: NormalBehaviour, wanted: list[RenewalCause]) -> NormalBehaviour:
         """With a renewal for each occasion that enough rows have followed, and for no other.
 
         One that was measured on less than four weeks is measured again.
@@ -128,7 +128,7 @@ class Renewer:
         for alarm in cleared:
             limits = normal.excuses.get(alarm.key)
             settled = alarm.end < self.champion.trained_until and self.champion.normal is not None
-            known = limits is not None or alarm.key in usual_of(self.champion).lessons
+            known = limits is not None or alarm.key in profile_of(self.champion).lessons
             if not (settled and (known or alarm.end < self.champion.trained_from)):
                 limits = self._limits_for(bare, alarm)
             if limits is not None:
@@ -161,7 +161,7 @@ class Renewer:
     def _measure(
         self,
         normal: NormalBehaviour,
-        occasion: Occasion,
+        occasion: RenewalCause,
         earlier: Renewal | None,
         following: list[pd.Timestamp],
     ) -> Renewal | None:
@@ -197,7 +197,7 @@ class Renewer:
         means = block_means(errors, np.arange(0, len(errors), normal.window.block // normal.step))
         return np.asarray(pd.DataFrame(means).median().to_numpy())
 
-    def _level_before(self, normal: NormalBehaviour, occasion: Occasion) -> Floats:
+    def _level_before(self, normal: NormalBehaviour, occasion: RenewalCause) -> Floats:
         """Slow evidence lags, so the level before an alarm is taken a window earlier."""
         length = normal.window.length
         alarm, failure = occasion.alarm, occasion.failure
@@ -208,7 +208,7 @@ class Renewer:
         errors = found.errors[~np.isnan(found.errors).all(axis=1)]
         return np.nan_to_num(self._level(normal, errors[-(length // normal.step) :]))
 
-    def _level_from(self, normal: NormalBehaviour, occasion: Occasion) -> pd.Timestamp:
+    def _level_from(self, normal: NormalBehaviour, occasion: RenewalCause) -> pd.Timestamp:
         """When the new levels began.
 
         One alarm may hold a fault and the overhaul that ended it, or a slow rise. Only its latest
@@ -230,7 +230,7 @@ class Renewer:
     def _sensors(
         self,
         normal: NormalBehaviour,
-        occasion: Occasion,
+        occasion: RenewalCause,
         since: pd.Timestamp,
         before: Floats,
         after: Floats,

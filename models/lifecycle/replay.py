@@ -10,22 +10,22 @@ from ...errors import InputError, TooFewRowsError
 from ...settings import Settings
 from ..alarms.episodes import Alarm, Book, alarm_table
 from ..alarms.failures import Failure, failures_from_label, failures_from_log
-from ..contract import Contract
-from ..derived import under_first_names
 from ..explanations.replayed import Explanations
 from ..frames import by_time, sensor_table, times_of
 from ..model import Model
+from ..preparation.contract import Contract
+from ..preparation.derived import under_first_names
 from ..training import study, train
 from ..training.history import require_rows
 from ..training.known_failures import label_lead
 from ..training.until import rows_before
 from ..wear.trend import Trend, trend_of
 from .drift import Drift
-from .equipping import equipped
 from .gate import gate
+from .profiling import with_profile
 from .retraining import plan_retraining
 from .step import advance
-from .timing import after_retraining
+from .transitions import after_retraining
 from .watch import Request, Watch, reference_of
 
 _TRAINING_SHARE = 0.25
@@ -59,7 +59,7 @@ class Replay:
         )
 
 
-class Life:
+class ReplayedAsset:
     """One asset's models, alarms and state, held in memory."""
 
     def __init__(self, first: Model, failures: list[Failure], settings: Settings) -> None:
@@ -124,7 +124,7 @@ class Life:
             self.watch = after_retraining(self.watch, champion, None)
             return
         version = len(self.models) + 1
-        self.models[version] = challenger = equipped(training, plan)
+        self.models[version] = challenger = with_profile(training, plan)
         decision = gate(champion, challenger, training, read, alarms, failures, settings, request)
         self._versions.append(
             (version, request.at, request.reason, decision.promote, decision.reason)
@@ -173,7 +173,7 @@ def begin(
     failures: Any,
     settings: Settings,
     contract: Contract | None = None,
-) -> tuple[Life, pd.DataFrame]:
+) -> tuple[ReplayedAsset, pd.DataFrame]:
     """The asset after its first training, and all its rows in order."""
     frame = by_time(frame).sort_index(kind="stable")
     frame = under_first_names(frame[~frame.index.duplicated()], settings.aliases)
@@ -185,14 +185,16 @@ def begin(
         known = failures_from_log(failures, times_of(frame).tz, history.lead, history.regroup)
         _require_overlap(known, times_of(frame))
     earlier = [failure for failure in known if failure.time <= past.index[-1]]
-    first = equipped(train(past, earlier, settings, contract=contract))
+    first = with_profile(train(past, earlier, settings, contract=contract))
     if settings.label is not None and settings.label in frame:
         label = sensor_table(frame, [settings.label])[settings.label]
         known = sorted(known + failures_from_label(label, label_lead(history.lead, settings)))
     ruled = [c for c in frame.columns if any(c in rule.when for rule in settings.rules.values())]
     ruled = [name for name in ruled if pd.api.types.is_numeric_dtype(frame[name])]
     columns = list(dict.fromkeys([*first.sensors, *ruled]))
-    return Life(first, known, settings), sensor_table(first.preparation.columns(frame), columns)
+    return ReplayedAsset(first, known, settings), sensor_table(
+        first.preparation.columns(frame), columns
+    )
 
 
 def _training_rows(times: pd.DatetimeIndex, train_until: Any) -> int:

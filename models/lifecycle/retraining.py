@@ -10,23 +10,24 @@ from ...errors import TooFewRowsError
 from ...settings import Settings
 from ..alarms.blame import sensors_of
 from ..alarms.episodes import Alarm
-from ..alarms.failures import Failure, Period, inside
+from ..alarms.failures import Failure
 from ..alarms.meanings import meaning
 from ..alarms.sensor_faults import masked, masks
 from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods, with_run_up
 from ..arrays import runs
 from ..model import Model
 from ..normal.behaviour import NormalBehaviour
-from ..normal.comparison import compare
+from ..normal.departures import compare
 from ..normal.detector import OnDepartures, takes_departures
 from ..normal.learning import learn_behaviour
 from ..normal.updating import Doubted, refitted, with_rows
-from ..preparation import Prepared
+from ..periods import Period, inside
+from ..preparation.prepare import Prepared
+from ..preparation.windows import periods_of
 from ..training.history import FEWEST_ROWS, require_rows
-from ..windows import periods_of
-from .equipping import in_service
+from .profiling import in_service
 from .renewals import Read, Renewer, has_learnt, occasions, renewal_keys
-from .watch import Request, usual_of
+from .watch import Request, profile_of
 
 _YEARS = pd.Timedelta(days=3_650)
 _OF_FIT = (
@@ -63,7 +64,7 @@ def plan_retraining(
     settings: Settings,
 ) -> Plan:
     """Choose the healthy rows. Raises `TooFewRowsError` if there are not enough of them yet."""
-    alarms, usual, at = list(alarms), usual_of(champion), request.at
+    alarms, profile, at = list(alarms), profile_of(champion), request.at
     normal = _renewed(champion, read, alarms, failures, settings, at)
     waiting = normal is not None and [r.key for r in normal.renewals] == renewal_keys(champion)
     if request.reason == "overhaul" and waiting:
@@ -72,11 +73,11 @@ def plan_retraining(
     failures = [f for f in {*failures, *confirmed_failures(alarms)} if f.begin <= at]
     if normal is not None and _detector_serves(request, champion, alarms, settings):
         return _plan_new_conditions(normal, champion, read, alarms, failures, settings, at)
-    suspects = [] if settings.learn_alarms else not_superseded(alarms, usual.pace.relearn)
+    suspects = [] if settings.learn_alarms else not_superseded(alarms, profile.pace.relearn)
     excluded = suspect_periods(suspects, champion.lead) + _before_renewals(normal, alarms)
     gone = excluded + [failure.window for failure in failures]
     gone += periods_of(settings.exclude, at - _YEARS, at)
-    since = _reach_back(at, usual.pace.window(settings), gone, champion)
+    since = _reach_back(at, profile.pace.window(settings), gone, champion)
     rows = read(since if era is None else max(since, era), at)
     require_rows(len(rows), "are stored for the period to learn from")
     prepared = champion.preparation(rows)
@@ -110,7 +111,7 @@ def plan_retraining(
 
 def _rows_to_keep_back(rows: int, champion: Model) -> int:
     """For the gate: two days at the usual pace, or a quarter of the rows."""
-    return min(rows // 4, max(usual_of(champion).pace.month / 14 // champion.step, 24))
+    return min(rows // 4, max(profile_of(champion).pace.month / 14 // champion.step, 24))
 
 
 def _detector_serves(
@@ -123,7 +124,7 @@ def _detector_serves(
     """
     if not isinstance(champion.detector, OnDepartures) or not champion.guarded:
         return False
-    known = usual_of(champion).lessons
+    known = profile_of(champion).lessons
     taught = any(
         alarm.kind == "anomaly" and meaning(alarm.verdict).excuses and alarm.key not in known
         for alarm in alarms
@@ -144,8 +145,8 @@ def _plan_new_conditions(
     now: pd.Timestamp,
 ) -> Plan:
     """The plan that keeps the detector. Its rows only show where the sensors are, for drift."""
-    usual = usual_of(champion)
-    rows = read(now - usual.pace.month, now)
+    profile = profile_of(champion)
+    rows = read(now - profile.pace.month, now)
     require_rows(len(rows), "are stored for the period to learn from", 2 * FEWEST_ROWS)
     prepared = champion.preparation(rows)
     times = prepared.times[in_service(prepared)]
@@ -153,7 +154,7 @@ def _plan_new_conditions(
     unseen = (times[-_rows_to_keep_back(len(times), champion)], now)
     normal = _with_new_conditions(normal, champion, read, alarms, failures, settings, now, unseen)
     settings = settings.replace(fit_until=None, holdout=None, tune_until=unseen[0].isoformat())
-    return Plan(rows, [], settings, [], champion, normal, None, usual.lessons, keep_detector=True)
+    return Plan(rows, [], settings, [], champion, normal, None, profile.lessons, keep_detector=True)
 
 
 def inherited_behaviour(
@@ -215,7 +216,9 @@ def _from_first_history(
         return None
     prepared = champion.preparation(rows)
     gone = [failure.window for failure in failures]
-    gone += suspect_periods(not_superseded(alarms, usual_of(champion).pace.relearn), champion.lead)
+    gone += suspect_periods(
+        not_superseded(alarms, profile_of(champion).pace.relearn), champion.lead
+    )
     gone += periods_of(settings.exclude, baseline.first, baseline.last)
     healthy = in_service(prepared) & ~inside(prepared.times, gone)
     if healthy.sum() < FEWEST_ROWS:
@@ -238,7 +241,7 @@ def _with_new_conditions(
     if not normal.regressions:
         return normal
     assert normal.sample is not None
-    pace = usual_of(champion).pace
+    pace = profile_of(champion).pace
     learnt = now - pd.Timedelta(now.value - int(normal.sample.counts[-1]))
     since = max(learnt, now - _FURTHEST_BACK * pace.window(settings)) - champion.context
     if len(rows := read(since, now)):
@@ -259,7 +262,7 @@ def _doubted(
     now: pd.Timestamp,
 ) -> list[Doubted]:
     """What is not to be learnt. Trouble in one component leaves the others free to learn."""
-    sensors, pace = normal.roles.sensors, usual_of(champion).pace
+    sensors, pace = normal.roles.sensors, profile_of(champion).pace
     components = np.array(normal.roles.components(settings.components))
     everyone = np.ones(len(sensors), bool)
     whole = periods_of(settings.exclude, normal.last, now) + _before_renewals(normal, alarms)

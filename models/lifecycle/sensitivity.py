@@ -5,10 +5,10 @@ import pandas as pd
 
 from ..arrays import Flags, Floats, Ints, evenly
 from ..detectors.rows import Rows
-from ..faults import Fault, inject
 from ..frames import nanoseconds
 from ..model import Assessment, Model, score_in_blocks
 from ..normal.detector import OnDepartures
+from ..training.injected_faults import Fault, inject
 from .watch import reference_of
 
 _TRIALS = 60

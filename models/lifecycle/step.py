@@ -16,14 +16,14 @@ from ..alarms.sensor_faults import follow_faulty
 from ..arrays import Floats, Ints
 from ..frames import in_zone, nanoseconds
 from ..model import Assessment, Model
-from ..wear.record import duty_table
+from ..normal.duty import duty_table
 from ..wear.repairs import check_repairs
-from . import depot, timing
+from . import depot, transitions
+from .automatic_verdicts import stayed_level
 from .casework import Casework, components_of
 from .drift import Drift
-from .judging import stayed_level
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
-from .watch import Request, Watch, reference_of, usual_of
+from .watch import Request, Watch, profile_of, reference_of
 
 
 @dataclass
@@ -90,28 +90,32 @@ class _Run:
         failures: Sequence[Failure],
     ) -> None:
         self.watch, self.champion, self.book, self.settings = watch, champion, book, settings
-        self.failures, self.usual = failures, usual_of(champion)
+        self.failures, self.profile = failures, profile_of(champion)
         self.drifts: list[Drift] = []
         self.components = components_of(champion, settings)
         regroup = max(champion.regroup // champion.step, 1)
-        patience = self.usual.patience.chosen(settings, champion.step)
+        patience = self.profile.patience.chosen(settings, champion.step)
         self.masks, unread = depot.masks_in_force(book, champion)
         contract, maintenance = champion.preparation.contract, champion.preparation.maintenance
         self.limits = Limits(
             patience, contract, champion.step, regroup, version, maintenance, unread
         )
         origin = champion.normal.last if champion.normal else None
-        watch.wear = watch.wear.follow(champion.sensors, self.usual.pace.block, origin)
+        watch.wear = watch.wear.follow(champion.sensors, self.profile.pace.block, origin)
         watch.casebook.regroup(book, self.components)
         self._follow_verdicts()
         heard = watch.verdicts
-        timing.adopt(watch, book, champion, version)
+        transitions.adopt(watch, book, champion, version)
         self.doubted = depot.reopen_undone_renewals(watch, book, champion, self.components)
         if watch.state != "requested":
-            timing.hear_verdicts(watch, book, champion, failures)
+            transitions.hear_verdicts(watch, book, champion, failures)
         # A verdict is acted on at once. All else waits for the end of a block.
-        if heard != watch.verdicts and watch.wish and watch.wish.reason in ("verdict", "overhaul"):
-            timing.ask_if_due(watch, champion, settings)
+        if (
+            heard != watch.verdicts
+            and watch.pending
+            and watch.pending.reason in ("verdict", "overhaul")
+        ):
+            transitions.ask_if_due(watch, champion, settings)
 
     def _follow_verdicts(self) -> None:
         follow_faulty(self.book, self.watch.casebook, self.watch.cursor)
@@ -170,7 +174,7 @@ class _Run:
         errors = comparison.recorded() if comparison else rows.values
         judged = ~np.isnan(score) & rows.observed.any(axis=1)
         duty = duty_table(rows, self.champion.settings.cycle)
-        numbers = self.usual.pace.numbers(found.prepared.times)
+        numbers = self.profile.pace.numbers(found.prepared.times)
         edges = new.start + 1 + np.flatnonzero(np.diff(numbers[new]))
         for start, stop in pairwise([new.start, *edges.tolist(), new.stop]):
             if watch.blocks.current not in (None, numbers[start]):
@@ -185,7 +189,7 @@ class _Run:
 
     def _end_block(self) -> None:
         watch, blocks = self.watch, self.watch.blocks
-        rows_a_block = self.usual.pace.block // self.champion.step
+        rows_a_block = self.profile.pace.block // self.champion.step
         kept = blocks.close(rows_a_block)
         watch.wear.close(int(blocks.numbers[-1]) if kept else None, self.champion.step)
         self._follow_verdicts()
@@ -193,18 +197,18 @@ class _Run:
         if not kept:
             return
         blocks.drifted[-1] = drifted
-        timing.note_news(watch, self.book, self.champion, self.settings)
+        transitions.note_news(watch, self.book, self.champion, self.settings)
         self._accept_if_level()
-        timing.hear_verdicts(watch, self.book, self.champion, self.failures)
-        drift = timing.look_for_drift(watch, self.champion, self.settings)
+        transitions.hear_verdicts(watch, self.book, self.champion, self.failures)
+        drift = transitions.look_for_drift(watch, self.champion, self.settings)
         if drift:
             self.drifts.append(drift)
-        timing.ask_if_due(watch, self.champion, self.settings)
+        transitions.ask_if_due(watch, self.champion, self.settings)
 
     def _accept_if_level(self) -> None:
         if (wait := self.settings.accept_after) is None:
             return
-        blocks = slice(-max(wait // self.usual.pace.block, 2), None)
+        blocks = slice(-max(wait // self.profile.pace.block, 2), None)
         for alarm in [self.book[key] for key in self.watch.casebook.keys]:
             ripe = alarm.judged_by is None and alarm.end - alarm.start >= wait
             if ripe and stayed_level(self._levels(alarm, blocks)):

@@ -9,7 +9,7 @@ import pandas as pd
 from ..alarms.sensor_faults import Mask, masked
 from ..frames import from_nanoseconds, in_zone, nanoseconds, sensor_table, times_of
 from ..model import Assessment, Model
-from .watch import Watch, usual_of
+from .watch import Watch, profile_of
 
 LONGEST_LISTED_GAP = 100_000
 """In steps. The rest of a longer gap is skipped, where `predict` would list it as `no_data`."""
@@ -23,7 +23,7 @@ _LONGEST = pd.Timedelta(days=36_500)
 
 
 @dataclass(frozen=True)
-class Need:
+class RowsNeeded:
     """Raw rows from `since` to `until`, ends included, the `before` ahead of them and one after."""
 
     since: pd.Timestamp
@@ -35,14 +35,14 @@ def _look_ahead(champion: Model) -> pd.Timedelta:
     return (champion.preparation.filling.reach + 2) * champion.step
 
 
-def rows_needed(watch: Watch, champion: Model) -> Need:
+def rows_needed(watch: Watch, champion: Model) -> RowsNeeded:
     """The raw rows that the next step needs. More do no harm."""
-    rows = max(_BLOCKS * usual_of(champion).pace.block // champion.step, _FEWEST_ROWS)
+    rows = max(_BLOCKS * profile_of(champion).pace.block // champion.step, _FEWEST_ROWS)
     rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors), _LONGEST // champion.step)
     cursor = in_zone(watch.cursor, champion.trained_until.tz)
     until = cursor + rows * champion.step + _look_ahead(champion)
     before = 0 if champion.preparation.grid.regular else champion.memory + 1
-    return Need(cursor - champion.context - champion.step, until, before)
+    return RowsNeeded(cursor - champion.context - champion.step, until, before)
 
 
 @dataclass

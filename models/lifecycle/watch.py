@@ -9,17 +9,17 @@ import pandas as pd
 from ...errors import WheeltapError
 from ..alarms.cases import WHOLE, Cases
 from ..alarms.outages import Outages
-from ..alarms.rules import Vigils
+from ..alarms.rules import RuleStates
 from ..model import Model
 from ..stored import Stored
 from ..wear.record import Record, Reference
+from .automatic_verdicts import Tallies
 from .drift import Blocks, Drift
-from .judging import Tallies
-from .usual import Usual
+from .training_profile import TrainingProfile
 
 Reason = Literal["drift", "schedule", "verdict", "overhaul", "more data"]
 State = Literal["watching", "waiting", "requested", "promoted"]
-"""Where an asset is in its life cycle. `timing` has the transitions."""
+"""Where an asset is in its life cycle. `transitions` has the transitions."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Request(Stored):
 
 
 @dataclass
-class Wish(Stored):
+class PendingRetraining(Stored):
     """A retraining that waits for its time."""
 
     reason: Reason
@@ -59,7 +59,7 @@ class Watch(Stored):
     """The evidence for a `drift` verdict on each alarm of the current block."""
     drift: Drift | None = None
     """The change that was reported and has not been dealt with."""
-    wish: Wish | None = None
+    pending: PendingRetraining | None = None
     request: Request | None = None
     """While there is one, no step goes further: see `after_retraining`."""
     requests: int = 0
@@ -70,7 +70,7 @@ class Watch(Stored):
     pinned_until: pd.Timestamp | None = None
     verdicts: str = ""
     """A digest of the verdicts and logged failures that have been acted on."""
-    rules: Vigils = field(default_factory=Vigils)
+    rules: RuleStates = field(default_factory=RuleStates)
     wear: Record = field(default_factory=Record)
 
     @classmethod
@@ -83,10 +83,12 @@ class Watch(Stored):
     def state(self) -> State:
         if self.request:
             return "requested"
-        return "promoted" if self.promoted else "waiting" if self.wish else "watching"
+        return "promoted" if self.promoted else "waiting" if self.pending else "watching"
 
     def upgrade(self) -> None:
-        """Release 0.1.0 kept one episode for the whole machine."""
+        """Release 0.1.0 kept one episode for the whole machine, and called `pending` a wish."""
+        if "wish" in vars(self):
+            self.pending = vars(self).pop("wish")
         if episode := vars(self).pop("episodes", None):
             self.casebook = Cases({WHOLE: episode})
 
@@ -97,11 +99,11 @@ class Watch(Stored):
         self.requests += 1
         pinned = self.pinned_until is not None and self.cursor < self.pinned_until
         key = f"{self.requests}/{reason}/{self.cursor.value}"
-        again = self.wish is not None and self.wish.tries > 0
+        again = self.pending is not None and self.pending.tries > 0
         self.request = Request(key, reason, self.cursor, pinned, again)
 
 
-def usual_of(model: Model) -> Usual:
+def profile_of(model: Model) -> TrainingProfile:
     """What a model needs to be monitored, which one from `fit` lacks."""
     if model.usual is None:
         raise WheeltapError("This model was only fitted, so it cannot be monitored.")

@@ -13,7 +13,7 @@ from ..detectors.base import Detector, Evidence, Table
 from ..detectors.rows import Rows
 from ..features.wrapper import Wrapper
 from .behaviour import NormalBehaviour
-from .comparison import compare
+from .departures import compare
 
 _OF_ROWS = ("views", "sensor_scores")
 """The methods of some detectors that take rows."""

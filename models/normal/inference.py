@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import listing
 from ..arrays import Floats, centre_and_scale
-from . import names as naming
+from . import naming
 
 _FULL_TURN = 360
 _FEWEST_WRAPS = 3

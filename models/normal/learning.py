@@ -8,21 +8,30 @@ import pandas as pd
 
 from ...settings import Settings
 from ..arrays import Flags, Ints, centre_and_scale
+from ..block_means import block_means
 from ..detectors.auto.phases import two_levels
 from ..detectors.rows import Rows, blocks
 from ..frames import nanoseconds
-from ..modes import Modes
-from ..wear.record import usual_duty
+from ..preparation.modes import Modes
 from .behaviour import NormalBehaviour
-from .comparison import Comparison
+from .departures import Comparison
 from .detector import has_given_limits
+from .duty import usual_duty
 from .inputs import IN_SERVICE, Inputs
-from .levels import Window, block_means
-from .limits import budget_factor, knee, learn_limits, margins_of, resolution, size_of, wandering
+from .levels import Window
 from .regression import PENALTIES, Basis, Regression, solve
 from .roles import Roles, assign_roles, is_seasoned
 from .sample import Sample
 from .shared import SharedShift
+from .slow_limits import (
+    budget_factor,
+    knee,
+    learn_limits,
+    margins_of,
+    resolution,
+    size_of,
+    wandering,
+)
 
 _FOLDS = 5
 _AS_GOOD = 1.03

@@ -66,13 +66,3 @@ class Window(Stored):
         """For each block, the sum of the `counts` of those before it."""
         totals = np.append(0, np.cumsum(counts))
         return np.asarray(totals[:-1] - totals[numbers.searchsorted(numbers - self.blocks)])
-
-
-def block_means(table: Floats, firsts: Ints) -> Floats:
-    """The mean of the known cells from each of the `firsts` to the next. NaN if there are none."""
-    if not len(firsts):
-        return np.empty((0, table.shape[1]))
-    known = ~np.isnan(table)
-    sums = np.add.reduceat(np.where(known, table, 0), firsts, axis=0)
-    counts = np.add.reduceat(known, firsts, axis=0, dtype=np.float64)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)

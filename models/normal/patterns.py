@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from os.path import commonprefix
 
-from ..explanations.components import component_of
-from .names import stem
+from ..components import component_of
+from .naming import stem
 
 _TEMPERATURES = ("*Temp*", "*temp*", "*TEMP*", "*°C*", "*°F*")
 

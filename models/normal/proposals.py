@@ -9,13 +9,13 @@ import pandas as pd
 
 from ...errors import InputError
 from ...settings import Settings
-from ..contract import Contract, Terms
-from ..derived import parse_signals, under_first_names, with_signals
 from ..detectors.rows import Rows
 from ..expressions import Expression
 from ..frames import nanoseconds, times_of
-from ..modes import assign_codes, named_as_modes, text_columns, words_of
-from .names import is_temperature
+from ..preparation.contract import Contract, Terms
+from ..preparation.derived import parse_signals, under_first_names, with_signals
+from ..preparation.modes import assign_codes, named_as_modes, text_columns, words_of
+from .naming import is_temperature
 from .patterns import component_patterns, temperature_patterns
 from .roles import FEWEST_ROWS_SEASONED, SEASONED, Roles, assign_roles, groups_of, is_seasoned
 from .running import find_switch

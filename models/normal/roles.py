@@ -9,9 +9,9 @@ import pandas as pd
 from ...errors import InputError, listing, suggest
 from ...settings import Settings
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
+from ..components import component_of
 from ..detectors.rows import Rows
-from ..explanations.components import component_of
-from ..modes import Modes
+from ..preparation.modes import Modes
 from ..stored import Stored
 from .inference import find_angles, find_components, find_conditions
 

@@ -11,7 +11,7 @@ from ...errors import InputError, counted, listing
 from ...settings.values import roughly
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly, runs
 from ..expressions import Expression
-from . import names as naming
+from . import naming
 from .rest import rest_level
 
 _DRIVE = {"current", "cur", "amps", "kw", "mw", "running", "run", "on"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, centre_and_scale
 from ..stored import Stored
-from .limits import size_of
+from .slow_limits import size_of
 
 _RIDGE = 1e-3
 _WORTH_IT = 0.8

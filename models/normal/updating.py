@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..alarms.failures import Period, inside
 from ..arrays import Flags, Floats, Ints
 from ..detectors.rows import Rows
 from ..frames import from_nanoseconds
+from ..periods import Period, inside
 from .behaviour import NormalBehaviour
-from .comparison import compare
+from .departures import compare
 from .regression import Basis, Regression, solve
 
 _WINDOWS_A_PERIOD = 2

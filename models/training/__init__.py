@@ -6,20 +6,20 @@ from typing import Any
 import pandas as pd
 
 from ...settings import Settings
-from ..alarms.failures import Period
-from ..contract import Contract
 from ..model import Model
 from ..normal.behaviour import NormalBehaviour
+from ..periods import Period
+from ..preparation.contract import Contract
 from .fitting import Fitted, fit_detector
 from .history import History, study
-from .preparing import Groundwork, learn_preparation
+from .preparing import TrainingSet, learn_preparation
 from .tuning import Training, tune
 
 __all__ = [
     "Fitted",
-    "Groundwork",
     "History",
     "Training",
+    "TrainingSet",
     "fit_detector",
     "learn_preparation",
     "study",
@@ -50,5 +50,5 @@ def train(
         inherited=inherited,
         keep_detector=keep_detector,
     )
-    groundwork = learn_preparation(history)
-    return tune(groundwork, fit_detector(groundwork))
+    training_set = learn_preparation(history)
+    return tune(training_set, fit_detector(training_set))

@@ -7,11 +7,12 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.blame import RowBlame, sensors_of
-from ..alarms.failures import Failure, inside
+from ..alarms.failures import Failure
 from ..arrays import Ints
 from ..detectors.base import Detector
 from ..detectors.rows import Rows
 from ..frames import times_of
+from ..periods import inside
 
 
 def blamed_sensors(detector: Detector, rows: Rows, places: Ints) -> list[str]:

@@ -17,13 +17,13 @@ from ..detectors import make_detector
 from ..detectors.auto import BLENDS, Auto, default_blend
 from ..detectors.base import Detector
 from ..detectors.rows import Rows
-from ..faults import peaks
 from ..features import detector_for
 from ..model import score_in_blocks
 from .blaming import blame_rows
 from .costing import costed
 from .history import FEWEST_ROWS
-from .preparing import Groundwork
+from .injected_faults import peaks
+from .preparing import TrainingSet
 from .unseen import fit_and_score
 
 NEVER = "never alarm"
@@ -54,19 +54,19 @@ class Standing:
     chosen: bool = False
 
 
-def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
+def choose_blend(training_set: TrainingSet) -> tuple[str, list[Standing]]:
     """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
-    width = len(groundwork.prepared.sensors)
-    blend = default_blend(len(groundwork.rows.names))
+    width = len(training_set.prepared.sensors)
+    blend = default_blend(len(training_set.rows.names))
     if width > _MOST_SENSORS:
         return blend, []
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))
     try:
-        standings = _judge(groundwork, _blends_and_limits, ~_held_out(groundwork), most)
+        standings = _judge(training_set, _blends_and_limits, ~_held_out(training_set), most)
     except TooFewRowsError:
         return blend, []
     of = {name: standings[_named(name)] for name in BLENDS}
-    if groundwork.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
+    if training_set.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
         rivals = [name for name in of if _catches_more(of[name], of[blend])]
         blend = min([blend, *rivals], key=lambda name: round(of[name].cost, 6))
     of[blend].chosen = True
@@ -84,12 +84,14 @@ def _catches_more(rival: Standing, default: Standing) -> bool:
     return rival.injected_caught > bar and rival.false_alarms <= default.false_alarms
 
 
-def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Standing], list[str]]:
+def compare(
+    training_set: TrainingSet, detectors: Iterable[str]
+) -> tuple[list[Standing], list[str]]:
     """The blends of `auto`, the baselines and these detectors, cheapest first, on all the history.
 
     Also says which of them were left out, and why.
     """
-    settings = groundwork.history.settings
+    settings = training_set.history.settings
     names = dict.fromkeys([settings.detector, *detectors, "limits"])
     unfitted = {name: detector_for(_with_detector(settings, name)) for name in names}
     default = detector_for(_with_detector(settings, "auto"))
@@ -109,10 +111,10 @@ def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Stan
             except TooFewRowsError as error:
                 left_out[name] = f"{name} is left out. {error}"
 
-    everything = np.ones(len(groundwork.usable), bool)
-    standings = _judge(groundwork, entrants, everything, len(everything))
+    everything = np.ones(len(training_set.usable), bool)
+    standings = _judge(training_set, entrants, everything, len(everything))
     if blended:
-        standings[_named(choose_blend(groundwork)[0])].chosen = True
+        standings[_named(choose_blend(training_set)[0])].chosen = True
     return [s for s in _ranked(standings) if s.candidate not in left_out], list(left_out.values())
 
 
@@ -126,8 +128,8 @@ def _named(blend: str) -> str:
     return f"auto ({blend})"
 
 
-def _held_out(groundwork: Groundwork) -> Flags:
-    return groundwork.history.held_out(groundwork.prepared.times)
+def _held_out(training_set: TrainingSet) -> Flags:
+    return training_set.history.held_out(training_set.prepared.times)
 
 
 def _blends(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
@@ -151,20 +153,20 @@ def _ranked(standings: dict[str, Standing]) -> list[Standing]:
 
 
 def _judge(
-    groundwork: Groundwork, entrants: Entrants, allowed: Flags, most: int
+    training_set: TrainingSet, entrants: Entrants, allowed: Flags, most: int
 ) -> dict[str, Standing]:
     """On the latest `most` of the `allowed` rows."""
-    history, times, rows = groundwork.history, groundwork.prepared.times, groundwork.rows
+    history, times, rows = training_set.history, training_set.prepared.times, training_set.rows
     places = np.flatnonzero(allowed & rows.observed.any(axis=1))[-most:]
     span = slice(places[0], places[-1] + 1)
     rows, times, places = rows[span], times[span], places - places[0]
     healthy = history.healthy(times) & rows.observed.any(axis=1)
     standings: dict[str, Standing] = {}
-    for start, stop in pairwise(_edges(groundwork, times, places)):
+    for start, stop in pairwise(_edges(training_set, times, places)):
         use = history.healthy(times[:start])
         if healthy[:start].sum() < FEWEST_ROWS / 2 or start == stop:
             continue
-        fold = _Fold(groundwork, rows[:stop], times[:stop], start)
+        fold = _Fold(training_set, rows[:stop], times[:stop], start)
         for name, detector, unseen in entrants(rows[:start], use):
             threshold = fold.threshold(detector, pd.Series(unseen, times[:start])[use])
             fold.add(standings.setdefault(name, Standing(name)), detector, threshold)
@@ -176,10 +178,10 @@ def _judge(
     return standings
 
 
-def _edges(groundwork: Groundwork, times: pd.DatetimeIndex, places: Ints) -> list[int]:
+def _edges(training_set: TrainingSet, times: pd.DatetimeIndex, places: Ints) -> list[int]:
     """Where the folds meet. A failure is judged whole, in the later fold."""
     edges = [int(places[int(share * len(places))]) for share in _EDGES]
-    for failure in reversed(groundwork.history.failures):
+    for failure in reversed(training_set.history.failures):
         begin = int(times.searchsorted(failure.begin))
         edges = [begin if failure.begin < times[edge] <= failure.end else edge for edge in edges]
     return [*edges, len(times)]
@@ -189,9 +191,9 @@ class _Fold:
     """The `rows` from `start` on, on which detectors fitted before them are judged."""
 
     def __init__(
-        self, groundwork: Groundwork, rows: Rows, times: pd.DatetimeIndex, start: int
+        self, training_set: TrainingSet, rows: Rows, times: pd.DatetimeIndex, start: int
     ) -> None:
-        self.history, self.rows, self.start = groundwork.history, rows, start
+        self.history, self.rows, self.start = training_set.history, rows, start
         self.settings = self.history.settings
         self.all_times, self.times = times, times[start:]
         own = rows[self.start :].only(self.history.healthy(self.times))

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..alarms.failures import inside
 from ..arrays import Flags, cover, runs
+from ..periods import inside
 from .history import History
 
 

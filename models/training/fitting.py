@@ -8,7 +8,7 @@ from ..detectors.base import Detector
 from ..features import detector_for
 from ..model import score_in_blocks
 from .comparison import Standing, choose_blend
-from .preparing import Groundwork
+from .preparing import TrainingSet
 from .unseen import fit_and_score
 
 
@@ -20,8 +20,8 @@ class Fitted:
     comparison: list[Standing] = field(default_factory=list)
 
 
-def fit_detector(groundwork: Groundwork) -> Fitted:
-    history, rows = groundwork.history, groundwork.rows
+def fit_detector(training_set: TrainingSet) -> Fitted:
+    history, rows = training_set.history, training_set.rows
     detector = detector_for(history.settings)
     previous = history.previous.core if history.previous else None
     if previous is not None and history.keep_detector:
@@ -33,9 +33,9 @@ def fit_detector(groundwork: Groundwork) -> Fitted:
         if isinstance(previous, Auto):
             detector.blend = previous.blend_
         else:
-            detector.blend, comparison = choose_blend(groundwork)
+            detector.blend, comparison = choose_blend(training_set)
     later = history.settings.fit_until is not None
-    unseen = fit_and_score(detector, rows, groundwork.usable, later)
+    unseen = fit_and_score(detector, rows, training_set.usable, later)
     if isinstance(detector, Auto):
         detector.forget()
     return Fitted(detector, unseen, comparison)

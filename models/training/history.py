@@ -11,19 +11,20 @@ from ...errors import InputError, TooFewRowsError, listing, suggest
 from ...settings import Settings
 from ...settings.values import Rate, roughly
 from ..alarms.episodes import Alarm, Book
-from ..alarms.failures import Failure, Period, failures_from_label, inside
-from ..alarms.rules import Feed, Vigils
+from ..alarms.failures import Failure, failures_from_label
+from ..alarms.rules import Feed, RuleStates
 from ..alarms.verdicts import suspect_periods
 from ..arrays import Flags
-from ..contract import Contract, Terms, learn_range
-from ..derived import Signals, parse_signals, under_first_names, with_signals
 from ..frames import by_time, in_zone, sensor_table, times_of
-from ..grid import Grid
 from ..model import Model
-from ..modes import Modes
 from ..normal.behaviour import NormalBehaviour
-from ..preparation import uncopied
-from ..windows import periods_of
+from ..periods import Period, inside
+from ..preparation.contract import Contract, Terms, learn_range
+from ..preparation.derived import Signals, parse_signals, under_first_names, with_signals
+from ..preparation.grid import Grid
+from ..preparation.modes import Modes
+from ..preparation.prepare import uncopied
+from ..preparation.windows import periods_of
 from .known_failures import default_lead, failures_in, joined_windows, label_lead, leaving_room
 from .text_columns import find_modes, unnamed_modes
 
@@ -181,7 +182,7 @@ def _exclude_broken_rules(history: History, raw: pd.DataFrame) -> None:
     book: Book = {}
     step = history.grid.step
     feed = Feed(history.contract, step, _HOLD_STEPS * step, history.regroup)
-    Vigils().feed(book, history.settings, feed, raw)
+    RuleStates().feed(book, history.settings, feed, raw)
     if not (periods := suspect_periods(book.values(), history.lead)):
         return
     history.excluded = [*history.excluded, *periods]

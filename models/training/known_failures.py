@@ -10,7 +10,8 @@ import pandas as pd
 from ...errors import InputError, counted
 from ...settings import Settings
 from ...settings.values import roughly
-from ..alarms.failures import Failure, Period, failures_from_log, inside
+from ..alarms.failures import Failure, failures_from_log
+from ..periods import Period, inside
 
 _MONTH, _LONGEST_LEAD = pd.Timedelta(days=30), pd.Timedelta(days=60)
 _MOST_IN_WINDOWS = 0.4

@@ -7,17 +7,17 @@ import pandas as pd
 
 from ..arrays import Flags, runs
 from ..clock import zone_name
-from ..contract import Contract
 from ..detectors.rows import Rows
 from ..expressions import Expression
 from ..fillers import Filling
 from ..frames import times_of
-from ..modes import SWITCH, Modes
-from ..normal.comparison import Comparison, compare
+from ..normal.departures import Comparison, compare
 from ..normal.detector import takes_departures
 from ..normal.learning import learn_behaviour, uses_seasons
-from ..normal.limits import margins_of, unmatched_margins
-from ..preparation import Preparation, Prepared, bin_rows, stopped
+from ..normal.slow_limits import margins_of, unmatched_margins
+from ..preparation.contract import Contract
+from ..preparation.modes import SWITCH, Modes
+from ..preparation.prepare import Preparation, Prepared, bin_rows, stopped
 from .history import History, require_rows
 from .terms import with_holding, with_rests, with_stuck_limits
 from .text_columns import modes_to_learn
@@ -27,7 +27,7 @@ _WARM_UP_STEPS = 5
 
 
 @dataclass
-class Groundwork:
+class TrainingSet:
     """The history, prepared for a detector."""
 
     history: History
@@ -41,7 +41,7 @@ class Groundwork:
     """What the detector learns from: the departures from normal behaviour, or the readings."""
 
 
-def learn_preparation(history: History) -> Groundwork:
+def learn_preparation(history: History) -> TrainingSet:
     kept = history.previous if history.keep_detector else None
     preparation = kept.preparation if kept else _learn(history)
     prepared = preparation(history.frame)
@@ -56,7 +56,7 @@ def learn_preparation(history: History) -> Groundwork:
         history.notices += trend_notices(prepared, usable, tuple(normal.roles.conditions))
     departing = takes_departures(normal, settings)
     rows = comparison.departures(for_scoring=False) if departing else prepared.rows()
-    return Groundwork(history, preparation, prepared, usable, comparison, rows)
+    return TrainingSet(history, preparation, prepared, usable, comparison, rows)
 
 
 def _compare_with_normal(history: History, rows: Rows, usable: Flags, modes: Modes) -> Comparison:

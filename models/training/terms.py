@@ -7,12 +7,12 @@ import numpy as np
 
 from ...errors import listing
 from ..arrays import Flags, Floats
-from ..contract import Contract, Terms, learn_stuck_after
-from ..flicker import learn_rests
 from ..frames import nanoseconds, times_of
-from ..holding import learn_held_for
 from ..normal.detector import has_given_limits
-from ..preparation import Binned
+from ..preparation.contract import Contract, Terms, learn_stuck_after
+from ..preparation.flicker import learn_rests
+from ..preparation.holding import learn_held_for
+from ..preparation.prepare import Binned
 from .history import History
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 from ...errors import InputError, listing
 from ...settings import Settings
 from ..arrays import Flags, Floats
-from ..contract import Contract
-from ..modes import (
+from ..preparation.contract import Contract
+from ..preparation.modes import (
     MOST_MODES,
     Modes,
     assign_codes,

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import listing
 from ..arrays import Flags, Floats, centre_and_scale, evenly
-from ..preparation import Prepared
+from ..preparation.prepare import Prepared
 
 _PARTS = 20
 _FEWEST_ROWS = 200

@@ -12,18 +12,18 @@ from ..alarms.threshold import Threshold, choose_threshold
 from ..arrays import Flags
 from ..detectors.auto import Auto
 from ..detectors.base import Detector
-from ..faults import peaks
 from ..model import Model, score_in_blocks
-from ..normal.comparison import Comparison, slow_score
+from ..normal.departures import Comparison, slow_score
 from ..normal.detector import OnDepartures, has_given_limits, takes_departures
-from ..normal.limits import SLOW_SHARE
+from ..normal.slow_limits import SLOW_SHARE
 from .advice import failure_notices
 from .blaming import blame_rows
 from .comparison import Standing
 from .costing import costed, settled
 from .fitting import Fitted
 from .history import History, require_rows
-from .preparing import Groundwork
+from .injected_faults import peaks
+from .preparing import TrainingSet
 
 _FEWEST_ROWS_TO_TUNE = 10
 _OF_TUNING = ("threshold", "false_alarms", "cost", "persistence")
@@ -35,7 +35,7 @@ class Training:
     """A model, and the evidence for it."""
 
     model: Model
-    groundwork: Groundwork
+    training_set: TrainingSet
     threshold: Threshold
     unseen: pd.Series
     """Out-of-sample scores, by time."""
@@ -48,15 +48,15 @@ class Training:
     """Whom the rows of `unseen` blame."""
 
 
-def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
-    history, times = groundwork.history, groundwork.prepared.times
+def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
+    history, times = training_set.history, training_set.prepared.times
     settings = history.settings
     unseen = pd.Series(fitted.unseen, times)
     held_out, memory = history.held_out(times), fitted.detector.memory
-    normal = groundwork.comparison.normal
+    normal = training_set.comparison.normal
     judged = costed(history, times, memory + normal.memory * normal.seasoned)
-    guarded = _is_guarded(groundwork)
-    blame = blame_rows(fitted.detector, groundwork.rows, unseen, history.failures, settings)
+    guarded = _is_guarded(training_set)
+    blame = blame_rows(fitted.detector, training_set.rows, unseen, history.failures, settings)
 
     def scores(where: Flags) -> pd.Series:
         return sustained(unseen[where], settings.persistence)
@@ -76,12 +76,12 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
         )
         threshold = _allowing_for_alarms(threshold, history, fitted.detector)
     if guarded:
-        unseen, blame = _with_slow_evidence(unseen, blame, groundwork.comparison, threshold.value)
+        unseen, blame = _with_slow_evidence(unseen, blame, training_set.comparison, threshold.value)
     tuning, testing = ledger(~held_out), ledger(held_out)
     departing = takes_departures(normal, settings)
     model = Model(
         settings=settings,
-        preparation=groundwork.preparation,
+        preparation=training_set.preparation,
         detector=OnDepartures(fitted.detector, normal) if departing else fitted.detector,
         threshold=threshold.value,
         regroup=history.regroup,
@@ -93,16 +93,16 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
     )
     notices = (
         history.notices
-        + groundwork.prepared.notices()
+        + training_set.prepared.notices()
         + fitted.detector.notices()
         + threshold.notices
-        + _out_of_reach(groundwork, model)
+        + _out_of_reach(training_set, model)
     )
     outcome = testing.outcome(threshold.value) if len(testing.scores) else None
     outcomes = [tuning.outcome(threshold.value), *([outcome] if outcome else [])]
     notices = failure_notices(history, outcomes) + notices
     return Training(
-        model, groundwork, threshold, unseen, tuning, outcome, notices, fitted.comparison, blame
+        model, training_set, threshold, unseen, tuning, outcome, notices, fitted.comparison, blame
     )
 
 
@@ -127,17 +127,17 @@ def _allowing_for_alarms(threshold: Threshold, history: History, detector: Detec
     return threshold
 
 
-def _is_guarded(groundwork: Groundwork) -> bool:
+def _is_guarded(training_set: TrainingSet) -> bool:
     """Whether slow evidence counts.
 
     It needs weeks of history and a budget. Failing those it still counts in later models, which it
     keeps from learning a fault: the first can have learnt none.
     """
-    history, settings = groundwork.history, groundwork.history.settings
+    history, settings = training_set.history, training_set.history.settings
     if settings.learn_alarms or has_given_limits(settings):
         return False
     later = history.previous is not None or history.inherited is not None
-    return later or groundwork.comparison.normal.seasoned
+    return later or training_set.comparison.normal.seasoned
 
 
 def _with_slow_evidence(
@@ -155,13 +155,13 @@ def _with_slow_evidence(
     return lifted, replace(blame, blamed=blamed.combine_first(blame.blamed))
 
 
-def _out_of_reach(groundwork: Groundwork, model: Model) -> list[str]:
+def _out_of_reach(training_set: TrainingSet, model: Model) -> list[str]:
     """A bounded score, or one wild stretch of history, can leave a model that never alarms."""
-    if groundwork.history.previous is not None or model.settings.cycle:
+    if training_set.history.previous is not None or model.settings.cycle:
         return []
-    stop = np.flatnonzero(groundwork.usable)[-1] + 1
+    stop = np.flatnonzero(training_set.usable)[-1] + 1
     part = slice(max(stop - _TRIAL_ROWS, 0), stop)
-    rows = groundwork.rows[part].only(groundwork.usable[part])
+    rows = training_set.rows[part].only(training_set.usable[part])
     score = partial(score_in_blocks, model.core)
     found = peaks(score, rows, _TRIAL_FAULTS, _TRIAL_LENGTH, model.settings.seed)
     if not len(found) or found.max() > model.threshold:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Floats, Ints
-from ..detectors.rows import Rows
-from ..expressions import Expression
+from ..block_means import means_from_sums
+from ..normal.duty import duty_from_means
 from ..stored import Stored
 
 _MOST_BLOCKS, _FEWEST_BLOCKS, _MOST_CELLS = 672, 112, 50_000
@@ -65,11 +65,10 @@ class Record(Stored):
         sums, self.sums = self.sums, None
         if number is None or sums is None:
             return
-        enough = sums[1] >= max(self.block // step / 4, 1)
-        means = np.where(enough, sums[0] / np.maximum(sums[1], 1), np.nan)
+        means = means_from_sums(sums[0], sums[1], self.block // step)
         kept = int(np.clip(_MOST_CELLS // len(self.sensors), _FEWEST_BLOCKS, _MOST_BLOCKS))
         self.trimmed |= len(self.numbers) >= kept
-        duty = _per_hour(totals[:2] / totals[2], step) if totals[2] else np.full(2, np.nan)
+        duty = duty_from_means(totals[:2] / totals[2], step) if totals[2] else np.full(2, np.nan)
         self.numbers = np.append(self.numbers, number)[-kept:]
         self.means = np.vstack([self.means, means])[-kept:]
         self.duty = np.vstack([self.duty, duty])[-kept:]
@@ -87,24 +86,3 @@ class Record(Stored):
     def end_of(self, place: int, like: pd.Timestamp) -> pd.Timestamp:
         assert self.block is not None
         return like + pd.Timedelta((int(self.numbers[place]) + 1) * self.block.value - like.value)
-
-
-def duty_table(rows: Rows, cycle: str | None) -> Floats:
-    """For each row, whether the machine works and whether it has just started. NaN if unknown."""
-    if cycle is None:
-        return np.full((len(rows), 2), np.nan)
-    names = list(rows.names)
-    working = np.abs(
-        np.sign(Expression(cycle, names)(dict(zip(names, rows.values.T, strict=True))))
-    )
-    return np.column_stack([working, np.diff(working, prepend=np.nan) > 0])
-
-
-def usual_duty(rows: Rows, cycle: str | None, step: pd.Timedelta) -> Floats | None:
-    table = duty_table(rows, cycle)
-    known = table[~np.isnan(table[:, 0])]
-    return _per_hour(known.mean(axis=0), step) if len(known) else None
-
-
-def _per_hour(shares: Floats, step: pd.Timedelta) -> Floats:
-    return np.array([shares[0], shares[1] * (pd.Timedelta(hours=1) / step)])

@@ -11,8 +11,8 @@ from ...settings.values import roughly
 from ..alarms.episodes import Alarm
 from ..arrays import Floats, runs
 from . import BACK_TO_NORMAL
-from .forecast import time_to_limit
 from .record import Record, Reference
+from .time_to_limit import time_to_limit
 
 POINT = 4
 """Blocks are pooled in fours. At the usual pace that is a day, which evens out day and night."""

@@ -90,7 +90,7 @@ def _explainer(asset: "Asset", champion: "Champion") -> "Explainer":
 
 def _notices(asset: "Asset", champion: "Champion") -> list[str]:
     """Warn of names in `components` that fit no asset. One table may serve a mixed fleet."""
-    from ...models.explanations.components import unmatched
+    from ...models.components import unmatched
 
     if unknown := unmatched(champion.settings.components, champion.model.sensors):
         with asset.store.reading() as transaction:

@@ -8,8 +8,8 @@ from ...infra.readers import read_table
 from ...infra.secrets import from_environment
 from ...infra.workspace.event_history import EventHistory
 from ...models.events.counts import Counts, count_events
+from ...models.events.exports import event_log, with_exposure
 from ...models.events.log import EventLog, contradicts, merged
-from ...models.events.tables import event_log, with_exposure
 from ...settings.event_job import EventJob
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ...infra.imports import importing
-from ...models.contract import Contract
+from ...models.preparation.contract import Contract
 
 if TYPE_CHECKING:
     from ...expectations.validation import Validation

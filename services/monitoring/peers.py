@@ -8,10 +8,10 @@ import pandas as pd
 from ...infra.store import alarms, audit, versions
 from ...infra.store.alarms import AlarmRecord
 from ...infra.workspace import Workspace
-from ...models import peers
 from ...models.alarms.kinds import ANOMALY
 from ...models.alarms.meanings import DRIFT
 from ...models.arrays import evenly
+from ...models.lifecycle import peers
 from ...settings.config import Config
 from ...settings.job import Job
 from ..asset import Asset

@@ -15,10 +15,11 @@ from ...infra.store.versions import VersionRecord
 from ...infra.workspace import Workspace
 from ...models.alarms.blame import sensors_of
 from ...models.alarms.episodes import alarm_table
-from ...models.alarms.failures import Failure, Period
+from ...models.alarms.failures import Failure
 from ...models.alarms.verdicts import confirmed_failures
 from ...models.frames import in_zone, times_of
 from ...models.model import Model
+from ...models.periods import Period
 from ...models.readings import Readings, readings_of
 from ...models.review import Review, echoes, would_be_alarms
 from ...models.training import History, study

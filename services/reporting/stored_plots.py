@@ -8,8 +8,9 @@ import pandas as pd
 from ...infra.store import alarms, assets, versions
 from ...infra.store.alarms import AlarmRecord
 from ...infra.workspace import Workspace
-from ...models.alarms.failures import Period, failures_from_log, inside
+from ...models.alarms.failures import failures_from_log
 from ...models.frames import times_of
+from ...models.periods import Period, inside
 from ...models.readings import Readings
 from ...reports.figures import Figure
 from ...reports.time_plots import score_plot, sensor_plot

@@ -7,7 +7,7 @@ from ...api import edited_contract
 from ...models import training as stages
 from ...models.lifecycle import inherited_behaviour
 from ...models.normal.behaviour import NormalBehaviour
-from ...models.training import Fitted, Groundwork, History, Training
+from ...models.training import Fitted, History, Training, TrainingSet
 from ..asset import Asset
 from ..intake.validation import validate
 from .gathering import TrainingInput
@@ -47,19 +47,19 @@ def _inherited(asset: Asset, inputs: TrainingInput) -> NormalBehaviour | None:
     )
 
 
-def fill(history: History) -> Groundwork:
+def fill(history: History) -> TrainingSet:
     """Learn how to put rows on a grid and fill their gaps."""
     log.info("Filling gaps")
     return stages.learn_preparation(history)
 
 
-def train(groundwork: Groundwork) -> Fitted:
+def train(training_set: TrainingSet) -> Fitted:
     """Fit the detector."""
-    log.info("Training %s", groundwork.history.settings.detector)
-    return stages.fit_detector(groundwork)
+    log.info("Training %s", training_set.history.settings.detector)
+    return stages.fit_detector(training_set)
 
 
-def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
+def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
     """Choose the threshold."""
     log.info("Tuning the threshold")
-    return stages.tune(groundwork, fitted)
+    return stages.tune(training_set, fitted)

@@ -9,12 +9,13 @@ import pandas as pd
 from ...errors import InputError, TooFewRowsError, listing
 from ...infra.readers import describe_source
 from ...models.alarms.episodes import Alarm
-from ...models.alarms.failures import Period, failures_from_log, inside
+from ...models.alarms.failures import failures_from_log
 from ...models.alarms.kinds import ANOMALY
 from ...models.alarms.verdicts import suspect_periods
 from ...models.arrays import runs
 from ...models.frames import times_of
 from ...models.lifecycle import Plan, Request, plan_retraining
+from ...models.periods import Period, inside
 from ...models.training.known_failures import later_notice
 from ...models.training.until import rows_before, struck_by
 from ...settings import Settings

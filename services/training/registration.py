@@ -44,7 +44,7 @@ def register(
 ) -> Registered:
     """Log the training to MLflow, and register its model unless a killed run has done so."""
     log.info("Registering in MLflow")
-    model = lifecycle.equipped(training, inputs.plan)
+    model = lifecycle.with_profile(training, inputs.plan)
     registry = asset.workspace.registry
     tags = {"source": inputs.source, "prefect.flow_run_id": flow_run_id}
     documents = {"expectations.json": validation.suite, "validation.json": validation.result}
@@ -104,7 +104,7 @@ def _decide(asset: Asset, inputs: TrainingInput, training: Training, model: Mode
     request = inputs.request
     failures = asset.failures(champion, request.at if request else None)
     if request is None:
-        failures = sorted({*failures, *training.groundwork.history.failures})
+        failures = sorted({*failures, *training.training_set.history.failures})
     settings = champion.settings if request else inputs.settings
 
     def read(since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:

@@ -56,8 +56,8 @@ def summarise(
 ) -> Trained:
     """Sum up a training and the gate's decision on it."""
     model = training.model
-    history = training.groundwork.history
-    prepared = training.groundwork.prepared
+    history = training.training_set.history
+    prepared = training.training_set.prepared
     cost = model.settings.cost
     filled = prepared.filled.any(axis=1)
     return Trained(
@@ -82,7 +82,7 @@ def summarise(
             "no_data": int((~prepared.observed.any(axis=1) & ~filled).sum()),
             "off": int(prepared.off.sum()),
             "to_learn_from": int(
-                (training.groundwork.usable & prepared.observed.any(axis=1)).sum()
+                (training.training_set.usable & prepared.observed.any(axis=1)).sum()
             ),
         },
         failures=len(history.failures),

@@ -6,7 +6,7 @@ import pytest
 
 from wheeltap import InputError
 from wheeltap.expectations.validation import validate
-from wheeltap.models.contract import Contract
+from wheeltap.models.preparation.contract import Contract
 
 CONTRACT = Contract.from_json(
     {"sensors": {"oil [°C]": {"low": -50, "high": 200, "codes": [88.8]}, "speed": {}}}

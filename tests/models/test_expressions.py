@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from wheeltap import InputError
-from wheeltap.models.derived import inputs_of, parse_signals
 from wheeltap.models.expressions import Expression
+from wheeltap.models.preparation.derived import inputs_of, parse_signals
 
 NAN = np.nan
 COLUMNS = {

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 import wheeltap
 from wheeltap.models import cores, model
-from wheeltap.models.contract import Terms
 from wheeltap.models.detectors.auto import ensemble
 from wheeltap.models.detectors.rows import Rows
 from wheeltap.models.detectors.standin import StandIn
-from wheeltap.models.grid import Grid
-from wheeltap.models.preparation import _may_be_stuck
+from wheeltap.models.preparation.contract import Terms
+from wheeltap.models.preparation.grid import Grid
+from wheeltap.models.preparation.prepare import _may_be_stuck
 
 MINUTE = pd.Timedelta("1min")
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import wheeltap
 from wheeltap import InputError
-from wheeltap.models.alarms.rules import Feed, Vigils
-from wheeltap.models.contract import Contract, Terms
+from wheeltap.models.alarms.rules import Feed, RuleStates
 from wheeltap.models.lifecycle.replay import begin
+from wheeltap.models.preparation.contract import Contract, Terms
 from wheeltap.settings import Settings
 
 MINUTE = pd.Timedelta(minutes=1)
@@ -26,9 +26,9 @@ def table(**columns):
 
 def alarms(rows, rule, cuts=(), **settings):
     """Each as the minutes of its start, raising and end, and whether it is open."""
-    book, vigils, chosen = {}, Vigils(), Settings.parse(settings | {"rules": rule})
+    book, rule_states, chosen = {}, RuleStates(), Settings.parse(settings | {"rules": rule})
     for first, stop in pairwise([0, *sorted(cuts), len(rows)]):
-        vigils.feed(book, chosen, FEED, rows[:stop], rows.index[first - 1] if first else None)
+        rule_states.feed(book, chosen, FEED, rows[:stop], rows.index[first - 1] if first else None)
     return [
         (*((time - START) // MINUTE for time in (a.start, a.raised_at, a.end)), a.open)
         for a in book.values()
@@ -83,9 +83,9 @@ def test_the_count_starts_after_a_maintenance_window():
 
 
 def test_a_rule_that_is_removed_closes_its_alarm():
-    book, vigils, rows = {}, Vigils(), table(a=[1, 1])
-    vigils.feed(book, Settings.parse({"rules": "a > 0"}), FEED, rows)
-    vigils.feed(book, Settings(), FEED, rows[:0])
+    book, rule_states, rows = {}, RuleStates(), table(a=[1, 1])
+    rule_states.feed(book, Settings.parse({"rules": "a > 0"}), FEED, rows)
+    rule_states.feed(book, Settings(), FEED, rows[:0])
     assert [alarm.open for alarm in book.values()] == [False]
 
 
@@ -120,5 +120,5 @@ def test_the_motor_that_never_stops_alarms_at_eight_past_ten_whatever_the_batche
     assert found[0] == found[1] == found[2]
     assert f"{found[0][0].raised_at:%Y-%m-%d %H:%M}" == "2020-06-05 10:08"
     book = {}
-    Vigils().feed(book, settings, FEED, frame[:near])
+    RuleStates().feed(book, settings, FEED, frame[:near])
     assert not book

@@ -11,8 +11,9 @@ from wheeltap import InputError
 from wheeltap.models import make_detector
 from wheeltap.models.alarms.budget import budget_and_incidents, budget_threshold
 from wheeltap.models.alarms.cost import Ledger
-from wheeltap.models.alarms.failures import Failure, inside
+from wheeltap.models.alarms.failures import Failure
 from wheeltap.models.alarms.threshold import choose_threshold
+from wheeltap.models.periods import inside
 from wheeltap.settings import Settings
 from wheeltap.settings.values import parse_rate
 

@@ -10,9 +10,9 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import wheeltap
 from wheeltap.models import make_detector
-from wheeltap.models.alarms.failures import inside
 from wheeltap.models.detectors.fusion import Fusion
 from wheeltap.models.detectors.rank_sum import rank_in
+from wheeltap.models.periods import inside
 from wheeltap.simulators.engine import simulate_engine
 
 SAMPLES = st.lists(st.integers(-3, 3) | st.floats(-1e9, 1e9), min_size=1, max_size=70)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from wheeltap.errors import InputError
 from wheeltap.models import survey_events
 from wheeltap.models.events.counts import count_events
+from wheeltap.models.events.exports import event_log, with_exposure
 from wheeltap.models.events.log import contradicts, merged
 from wheeltap.models.events.names import code_of
-from wheeltap.models.events.tables import event_log, with_exposure
 from wheeltap.settings.events import EventSettings
 from wheeltap.simulators.event_fleet import event_fleet
 

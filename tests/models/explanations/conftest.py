@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from wheeltap.models.alarms.episodes import in_order
+from wheeltap.models.explanations.archive import reader_of
 from wheeltap.models.explanations.explainer import Explainer
-from wheeltap.models.explanations.sample import reader_of
 from wheeltap.models.lifecycle.replay import begin
 from wheeltap.settings import Settings
 

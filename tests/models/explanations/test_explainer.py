@@ -10,10 +10,10 @@ import wheeltap
 from benchmarks.explanations import AT_FAULT, asd_incidents, fault_explanations, hits
 from wheeltap.errors import InputError
 from wheeltap.models.detectors import DETECTORS
+from wheeltap.models.explanations.archive import reader_of
 from wheeltap.models.explanations.by_row import ByRow
 from wheeltap.models.explanations.explainer import Explainer
 from wheeltap.models.explanations.likeness import LEAST_LIKENESS, likeness
-from wheeltap.models.explanations.sample import reader_of
 from wheeltap.simulators.compressor import COMPONENTS, compressor
 from wheeltap.simulators.machines import pump
 from wheeltap.simulators.story import START, Fault, Story

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from benchmarks.rules import errors, relevance
 from wheeltap.errors import InputError
-from wheeltap.models.explanations.components import component_of, unmatched
-from wheeltap.models.explanations.features import Feature, Finding, usual_range
-from wheeltap.models.explanations.rules import Lesson
+from wheeltap.models.components import component_of, unmatched
+from wheeltap.models.explanations.learnt_rules import Lesson
+from wheeltap.models.explanations.quantities import Feature, Finding, usual_range
 from wheeltap.models.explanations.shapley import shapley
 from wheeltap.models.explanations.wording import finding_text, rounded
 from wheeltap.settings import Settings

@@ -3,7 +3,7 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from wheeltap.models.lifecycle.replay import Life, begin
+from wheeltap.models.lifecycle.replay import ReplayedAsset, begin
 from wheeltap.settings import Settings
 from wheeltap.simulators.machines import gearbox
 from wheeltap.simulators.story import START, Story
@@ -23,7 +23,7 @@ def new_life(day):
         return begin(gearbox(Story(days), seed=1).rows, day(28), None, Settings())[0].champion
 
     def start(story, **settings):
-        life = Life(first(story.days), [], Settings.parse(settings))
+        life = ReplayedAsset(first(story.days), [], Settings.parse(settings))
         return life, gearbox(story, seed=1).rows
 
     return start

@@ -11,7 +11,7 @@ import wheeltap
 from wheeltap.models.alarms.failures import Failure
 from wheeltap.models.alarms.verdicts import with_verdict
 from wheeltap.models.explanations.replayed import Explanations
-from wheeltap.models.lifecycle.replay import Life, begin
+from wheeltap.models.lifecycle.replay import ReplayedAsset, begin
 from wheeltap.settings import Settings
 from wheeltap.simulators.machines import pump
 from wheeltap.simulators.story import Story, day
@@ -31,7 +31,7 @@ def first(**more):
 
 
 def start(story=None, failures=(), **settings):
-    life = Life(first(), list(failures), Settings.parse(SETTINGS | settings))
+    life = ReplayedAsset(first(), list(failures), Settings.parse(SETTINGS | settings))
     return life, pump(story or Story(100), "1h").rows
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import wheeltap
 from wheeltap.models.lifecycle import Watch, advance, rows_needed
-from wheeltap.models.lifecycle.replay import Life, begin
+from wheeltap.models.lifecycle.replay import ReplayedAsset, begin
 from wheeltap.models.stored import pack, unpack
 from wheeltap.settings import Settings
 from wheeltap.simulators.machines import gearbox, pump
@@ -63,7 +63,7 @@ def test_batches_give_the_scores_of_predict_and_the_same_alarms(day, size, setti
     assert set(run.alarms["kind"]) >= {"anomaly", "dead", "silence"}
     expected = whole.champion.predict(rows).loc[run.scores.index[0] :]
     pd.testing.assert_frame_equal(run.scores.drop(columns="version"), expected, check_freq=False)
-    assert_same(in_batches(Life(stored(whole.champion), [], settings), rows, size), run)
+    assert_same(in_batches(ReplayedAsset(stored(whole.champion), [], settings), rows, size), run)
 
 
 def test_batches_agree_with_retraining_on_too(new_life):

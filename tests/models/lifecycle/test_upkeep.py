@@ -37,7 +37,7 @@ def of_kind(life, *kinds):
 
 
 def learnt(rows, **settings):
-    work = train(rows, None, Settings.parse(QUICK | settings)).groundwork
+    work = train(rows, None, Settings.parse(QUICK | settings)).training_set
     return pd.Series(work.usable, work.prepared.times)
 
 

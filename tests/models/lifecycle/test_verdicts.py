@@ -4,7 +4,7 @@ import pytest
 
 from wheeltap.models.alarms.failures import Failure
 from wheeltap.models.alarms.verdicts import overhaul, with_verdict
-from wheeltap.models.lifecycle import equipped, gate, request_retraining
+from wheeltap.models.lifecycle import gate, request_retraining, with_profile
 from wheeltap.models.training import train
 from wheeltap.settings import Settings
 from wheeltap.simulators.story import Fault, Story
@@ -93,7 +93,7 @@ def by_hand(life, rows, stored=None, failures=(), **settings):
     def read(since, until):
         return (rows if stored is None else stored)[since:until]
 
-    alarms, model = life.alarms.values(), equipped(training)
+    alarms, model = life.alarms.values(), with_profile(training)
     return gate(life.champion, model, training, read, alarms, failures, Settings())
 
 

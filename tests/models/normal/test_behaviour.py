@@ -11,9 +11,10 @@ from sklearn.linear_model import Ridge
 
 import wheeltap
 from wheeltap import InputError
-from wheeltap.models.normal.levels import Window, block_means
-from wheeltap.models.normal.limits import SLOW_SHARE, budget_factor
+from wheeltap.models.block_means import block_means
+from wheeltap.models.normal.levels import Window
 from wheeltap.models.normal.regression import solve
+from wheeltap.models.normal.slow_limits import SLOW_SHARE, budget_factor
 from wheeltap.settings import Settings
 from wheeltap.settings.values import Rate
 from wheeltap.simulators.machines import pump
