@@ -12,6 +12,7 @@ from .alarms.blame import AlarmBlame, Blame
 from .alarms.cost import Ledger, Outcome, sustained
 from .alarms.episodes import Book, Episodes, Grouping, alarm_table
 from .alarms.failures import Failure
+from .alarms.kinds import ANOMALY
 from .alarms.threshold import choose_threshold
 from .arrays import Flags, runs
 from .detectors import make_detector
@@ -174,7 +175,7 @@ def would_be_alarms(model: Model, scores: pd.DataFrame, readings: Readings) -> p
     """The alarms that monitoring would have raised on rows that it never saw."""
     scored, book = scores.dropna(subset="score"), Book()
     regroup = model.preparation.grid.rows_in(model.regroup)
-    rule = Grouping("anomaly", 0, model.settings.persistence, regroup)
+    rule = Grouping(ANOMALY, 0, model.settings.persistence, regroup)
     score, times = scored["score"].to_numpy(), times_of(scored)
     abnormal = score > scored["threshold"].to_numpy()
     Episodes().feed(book, rule, times, abnormal, (score, readings.most_at_fault(times)))

@@ -70,9 +70,12 @@ def test_private_parts_of_mlflow_and_prefect_have_one_adapter_each():
 def test_verdicts_and_kinds_are_not_compared_as_bare_strings():
     words = {*get_args(Verdict), *get_args(Kind)}
     bare = []
-    for file, node in nodes_in(*ABOVE_MODELS):
+    for file, node in nodes_in(*ABOVE_MODELS, "models"):
         if isinstance(node, ast.Compare) and not file.startswith("infra/readers"):
             sides = [node.left, *node.comparators]
+            # Two of the reasons to retrain are spelt like a verdict and a kind.
+            if getattr(node.left, "attr", None) in ("reason", "retrain"):
+                continue
             values = [one for side in sides for one in getattr(side, "elts", [side])]
             if any(isinstance(one, ast.Constant) and one.value in words for one in values):
                 bare.append(f"{file}:{node.lineno}")

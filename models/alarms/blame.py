@@ -12,9 +12,10 @@ from ..components import Components, component_of
 from ..frames import in_zone, times_of
 from ..periods import inside
 from .failures import Failure
+from .kinds import TRAITS
 from .meanings import HARMLESS
 
-_NO_WARNING = ("dead", "frozen", "silence", "rule", "overhaul", "events")
+_NO_WARNING = tuple(kind for kind, traits in TRAITS.items() if not traits.warns)
 """Kinds of alarm in which the model has found nothing wrong with the machine."""
 
 

@@ -23,6 +23,10 @@ class Traits:
     """The alarm in a few words. It may name `{sensor}` and any key of the alarm's details."""
     scored: bool = False
     """A model's score raised it, so it has Shapley values and can be compared with peers."""
+    warns: bool = False
+    """The model has found something wrong with the machine, so it can catch a failure."""
+    outage: bool = False
+    """It is about readings that are missing, and says nothing of the machine."""
     declared: bool = False
     """A user entered it as a record of work. It is no trouble, and waits for nobody."""
     feed_stopped: bool = False
@@ -34,18 +38,21 @@ class Traits:
 
 
 TRAITS: dict[Kind, Traits] = {
-    ANOMALY: Traits("{sensor} is abnormal", scored=True),
-    DEAD: Traits("{sensor} gives no readings"),
-    FROZEN: Traits("{sensor} is frozen at one value"),
-    SILENCE: Traits("the feed is silent", feed_stopped=True),
+    ANOMALY: Traits("{sensor} is abnormal", scored=True, warns=True),
+    DEAD: Traits("{sensor} gives no readings", outage=True),
+    FROZEN: Traits("{sensor} is frozen at one value", outage=True),
+    SILENCE: Traits("the feed is silent", outage=True, feed_stopped=True),
     OVERHAUL: Traits("overhauled", declared=True),
     EVENTS: Traits(
         "{sensor}, {count:,} events where {expected:,.1f} were expected", from_event_log=True
     ),
     RULE: Traits("{rule}"),
-    REPAIR: Traits("{sensor} is not back to normal after the repair", peak_is_level=True),
+    REPAIR: Traits(
+        "{sensor} is not back to normal after the repair", warns=True, peak_is_level=True
+    ),
 }
 DECLARED = tuple(kind for kind, traits in TRAITS.items() if traits.declared)
+OUTAGES = tuple(kind for kind, traits in TRAITS.items() if traits.outage)
 FEED_STOPPED = tuple(kind for kind, traits in TRAITS.items() if traits.feed_stopped)
 _OF_A_LATER_RELEASE = Traits("{sensor}")
 

@@ -31,12 +31,12 @@ class Meaning:
 
 MEANINGS: dict[Verdict | None, Meaning] = {
     None: Meaning(reopens=True),
-    "fault": Meaning(failure=True, reopens=True),
-    "repaired": Meaning(failure=True),
-    "sensor-fault": Meaning(masks=True),
-    "false": Meaning(harmless=True, excuses=True),
-    "drift": Meaning(harmless=True, excuses=True),
-    "new-normal": Meaning(harmless=True, renews=True),
+    FAULT: Meaning(failure=True, reopens=True),
+    REPAIRED: Meaning(failure=True),
+    SENSOR_FAULT: Meaning(masks=True),
+    FALSE: Meaning(harmless=True, excuses=True),
+    DRIFT: Meaning(harmless=True, excuses=True),
+    NEW_NORMAL: Meaning(harmless=True, renews=True),
 }
 HARMLESS = tuple(verdict for verdict, means in MEANINGS.items() if means.harmless)
 FAILURES = tuple(verdict for verdict, means in MEANINGS.items() if means.failure)

@@ -14,6 +14,7 @@ from ..preparation.prepare import Prepared
 from ..preparation.windows import due_outside
 from ..stored import Stored
 from .episodes import Alarm, Book, Episodes, Grouping, Kind, alarm_key
+from .kinds import DEAD, FROZEN, SILENCE
 from .sensor_faults import Mask
 
 _RARE_GAPS = 2
@@ -101,7 +102,7 @@ class Outages(Stored):
             for place in np.flatnonzero(gaps > limits.patience.feed.value).tolist():
                 self.expect(book, limits, times[place - 1] if place else self.heard, times[place])
         # Rows that were only delayed end a silence too, though they leave no gap.
-        for alarm in [a for a in book.values() if a.kind == "silence" and a.open]:
+        for alarm in [a for a in book.values() if a.kind == SILENCE and a.open]:
             if alarm.start.value < times[-1].value:
                 end = times[int(nanoseconds(times).searchsorted(alarm.start.value, "right"))]
                 book[alarm.key] = replace(alarm, end=max(end, alarm.raised_at), open=False)
@@ -130,13 +131,13 @@ class Outages(Stored):
             return Grouping(kind, limits.version, rows, regroup, name, delay)
 
         for place, (name, terms) in enumerate(limits.contract.terms.items()):
-            follow(self.frozen, grouping("frozen", name, 1, terms.stuck_after), stuck[:, place])
+            follow(self.frozen, grouping(FROZEN, name, 1, terms.stuck_after), stuck[:, place])
             if limits.patience:
-                rule = grouping("dead", name, limits.patience.sensors[place], None)
+                rule = grouping(DEAD, name, limits.patience.sensors[place], None)
                 follow(self.dead, rule, missing[:, place])
             elif name in self.dead:
                 self.dead.pop(name).close(book)
 
 
 def _silence(last: pd.Timestamp, due: pd.Timestamp, version: int) -> Alarm:
-    return Alarm(alarm_key("silence", last), "silence", last, due, due, True, version=version)
+    return Alarm(alarm_key(SILENCE, last), SILENCE, last, due, due, True, version=version)

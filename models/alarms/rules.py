@@ -19,6 +19,7 @@ from ..preparation.derived import Signals, derive, inputs_of, parse_signals
 from ..preparation.windows import covered
 from ..stored import Stored
 from .episodes import Alarm, Book, alarm_key
+from .kinds import RULE
 
 _LEAST_PAUSE_STEPS = 6
 _PAUSE_SHARE = 4
@@ -88,7 +89,7 @@ class RuleStates(Stored):
             times, holds = _checks(condition, signals, feed, rows, after)
             if len(times):
                 holds &= ~covered(times, settings.maintenance)
-                like = Alarm("", "rule", times[0], times[0], times[0], True)
+                like = Alarm("", RULE, times[0], times[0], times[0], True)
                 like = replace(like, rule=name, sensor=condition.sensors[0])
                 like = replace(like, severity=rule.severity or settings.severity)
                 rule_state = self.by_name.setdefault(name, RuleState(str(rule)))
@@ -166,7 +167,7 @@ def _follow(
     for first, stop in zip(*(edges.tolist() for edges in runs(met)), strict=True):
         close_if_over(first)
         if (alarm := book.get(rule_state.key or "")) is None:
-            key = alarm_key("rule", start_of(first), like.rule)
+            key = alarm_key(RULE, start_of(first), like.rule)
             alarm = replace(like, key=key, start=start_of(first), raised_at=times[first])
         book[alarm.key], rule_state.key = replace(alarm, end=times[stop - 1]), alarm.key
     close_if_over(-1)

@@ -13,6 +13,7 @@ import pandas as pd
 from ..frames import nanoseconds, times_of
 from .cases import Cases
 from .episodes import Alarm, Book
+from .kinds import ANOMALY, OVERHAUL
 from .meanings import meaning
 
 _NEVER = np.iinfo(np.int64).max
@@ -26,18 +27,18 @@ class Mask(NamedTuple):
 
 
 def _is_faulty(alarm: Alarm) -> bool:
-    return alarm.kind == "anomaly" and meaning(alarm.verdict).masks
+    return alarm.kind == ANOMALY and meaning(alarm.verdict).masks
 
 
 def _replaced_at(alarm: Alarm, book: Book) -> pd.Timestamp | None:
-    declared = [a for a in book.values() if a.kind == "overhaul" and a.verdict]
+    declared = [a for a in book.values() if a.kind == OVERHAUL and a.verdict]
     times = [a.start for a in declared if a.sensor in (None, alarm.sensor)]
     return min((at for at in times if at >= alarm.start), default=None)
 
 
 def follow_replaced(book: Book, learnt: Callable[[Alarm], bool]) -> None:
     """The record of a new sensor is open until the champion has `learnt` it."""
-    for record in [a for a in book.values() if a.kind == "overhaul" and a.sensor]:
+    for record in [a for a in book.values() if a.kind == OVERHAUL and a.sensor]:
         book[record.key] = replace(record, open=bool(record.verdict) and not learnt(record))
 
 
@@ -47,7 +48,7 @@ def masks(book: Book) -> list[Mask]:
         if alarm.sensor and _is_faulty(alarm):
             end = _replaced_at(alarm, book) if alarm.open else alarm.end
             found.append(Mask(alarm.sensor, alarm.start.value, end.value if end else _NEVER))
-        elif alarm.sensor and alarm.kind == "overhaul" and alarm.open:
+        elif alarm.sensor and alarm.kind == OVERHAUL and alarm.open:
             found.append(Mask(alarm.sensor, alarm.start.value, _NEVER))
     return found
 
@@ -64,7 +65,7 @@ def masked(rows: pd.DataFrame, spans: list[Mask]) -> pd.DataFrame:
 
 def follow_faulty(book: Book, cases: Cases, cursor: pd.Timestamp) -> None:
     """A faulty sensor's alarm stays open until it is replaced, and takes in no other trouble."""
-    for alarm in [a for a in book.values() if a.kind == "anomaly" and a.open]:
+    for alarm in [a for a in book.values() if a.kind == ANOMALY and a.open]:
         if _is_faulty(alarm):
             cases.close(book, alarm.key)
             at = _replaced_at(alarm, book)

@@ -10,7 +10,8 @@ from ...errors import InputError, listing, suggest
 from ..periods import Period
 from .episodes import Alarm, alarm_key
 from .failures import Failure
-from .meanings import Verdict, meaning
+from .kinds import ANOMALY, EVENTS, FROZEN, OUTAGES, OVERHAUL, REPAIR, RULE
+from .meanings import DRIFT, FALSE, FAULT, NEW_NORMAL, REPAIRED, SENSOR_FAULT, Verdict, meaning
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 _RUN_UP_RANGE = 12
@@ -19,17 +20,20 @@ _LONGEST_RUN_UP, _LONGEST_OF_A_BLIP = pd.Timedelta(weeks=1), pd.Timedelta(hours=
 """A lead of weeks is for logged failures. Before every alarm, it would leave nothing to learn."""
 
 
-_OF_READINGS = ("fault", "false", "sensor-fault", "repaired")
+_OF_READINGS = (FAULT, FALSE, SENSOR_FAULT, REPAIRED)
 _FITTING: dict[str, tuple[str, ...]] = {
-    "anomaly": VERDICTS,
-    "repair": (*_OF_READINGS, "new-normal"),
-    "events": ("fault", "false", "drift", "new-normal"),
-    "overhaul": ("new-normal",),
+    ANOMALY: VERDICTS,
+    REPAIR: (*_OF_READINGS, NEW_NORMAL),
+    EVENTS: (FAULT, FALSE, DRIFT, NEW_NORMAL),
+    OVERHAUL: (NEW_NORMAL,),
 }
 
 
 def verdicts_for(kind: str) -> tuple[str, ...]:
-    """Nothing can be learnt from missing readings, and a user's rule is never relearnt."""
+    """The verdicts that an alarm of this kind can be given.
+
+    Nothing can be learnt from missing readings, and a user's rule is never relearnt.
+    """
     return _FITTING.get(kind, _OF_READINGS)
 
 
@@ -40,14 +44,14 @@ def with_verdict(alarm: Alarm, verdict: str | None, at: pd.Timestamp | None = No
     """
     if verdict is not None and verdict not in VERDICTS:
         raise InputError(f"Unknown verdict {verdict!r}. {suggest(verdict, VERDICTS)}")
-    if alarm.kind == "overhaul" and verdict not in (None, "new-normal"):
+    if alarm.kind == OVERHAUL and verdict not in (None, NEW_NORMAL):
         raise InputError(f"An overhaul cannot be judged {verdict!r}. It can only be taken back.")
     if verdict is not None and verdict not in (fitting := verdicts_for(alarm.kind)):
-        missing = " is about missing readings, and" * (alarm.kind in ("dead", "frozen", "silence"))
+        missing = " is about missing readings, and" if alarm.kind in OUTAGES else ""
         raise InputError(
             f"This alarm{missing} cannot be judged {verdict!r}. Choose from {listing(fitting)}."
         )
-    at = (at or alarm.end) if verdict == "repaired" else None
+    at = (at or alarm.end) if verdict == REPAIRED else None
     if at is not None and at <= alarm.start < alarm.end:
         raise InputError(f"A repair at {at} came before the alarm began, at {alarm.start}.")
     checked = alarm.after_repair if at == alarm.repaired_at else None
@@ -61,8 +65,8 @@ def overhaul(at: pd.Timestamp, sensor: str | None = None) -> Alarm:
 
     With a `sensor`, just that was replaced, and what is normal for the others stands.
     """
-    key = alarm_key("overhaul", at, sensor)
-    return with_verdict(Alarm(key, "overhaul", at, at, at, False, sensor=sensor), "new-normal")
+    key = alarm_key(OVERHAUL, at, sensor)
+    return with_verdict(Alarm(key, OVERHAUL, at, at, at, False, sensor=sensor), NEW_NORMAL)
 
 
 def latest_overhaul(alarms: Iterable[Alarm]) -> Alarm | None:
@@ -79,7 +83,7 @@ def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm
     renewals = [alarm for alarm in alarms if meaning(alarm.verdict).renews]
 
     def accounts_for(renewal: Alarm, alarm: Alarm) -> bool:
-        whole = renewal.kind != "overhaul" or renewal.sensor in (None, alarm.sensor)
+        whole = renewal.kind != OVERHAUL or renewal.sensor in (None, alarm.sensor)
         # Another component's trouble is part of the same change only if it began with it.
         alike = None in (renewal.component, alarm.component) or renewal.component == alarm.component
         whole &= alike or abs(alarm.start - renewal.start) < relearn
@@ -88,7 +92,7 @@ def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm
     return [
         alarm
         for alarm in alarms
-        if alarm.kind != "anomaly"
+        if alarm.kind != ANOMALY
         or alarm.verdict
         or not any(accounts_for(renewal, alarm) for renewal in renewals)
     ]
@@ -96,7 +100,7 @@ def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm
 
 def confirmed_failures(alarms: Iterable[Alarm]) -> list[Failure]:
     """The alarms judged `fault` or `repaired`, as entries of the failure log."""
-    faults = [a for a in alarms if a.kind in ("anomaly", "rule") and meaning(a.verdict).failure]
+    faults = [a for a in alarms if a.kind in (ANOMALY, RULE) and meaning(a.verdict).failure]
     return sorted(Failure(a.start, a.end, a.end, a.component or "") for a in faults)
 
 
@@ -105,15 +109,15 @@ def suspect_periods(alarms: Iterable[Alarm], lead: pd.Timedelta) -> list[Period]
     periods = []
     for alarm in alarms:
         # A rule that only informs, such as of an open door, says nothing against the machine.
-        informs = alarm.kind == "rule" and alarm.severity == "info" and not alarm.verdict
-        if alarm.kind in ("anomaly", "rule") and not (alarm.harmless or informs):
+        informs = alarm.kind == RULE and alarm.severity == "info" and not alarm.verdict
+        if alarm.kind in (ANOMALY, RULE) and not (alarm.harmless or informs):
             start, end = with_run_up((alarm.start, alarm.end), lead)
             # The fault was there until it was mended, even if the alarm had ended.
             mended = min(alarm.repaired_at or end, end + _longest_run_up(lead))
             periods.append((start, max(end, mended)))
-        elif alarm.kind == "repair" and not alarm.harmless:
+        elif alarm.kind == REPAIR and not alarm.harmless:
             periods.append((alarm.start, alarm.end))
-        elif alarm.kind == "frozen" and not alarm.harmless:
+        elif alarm.kind == FROZEN and not alarm.harmless:
             # From then on the sensor is masked, and the others are as good as ever.
             periods.append((alarm.start, alarm.raised_at))
     return periods

@@ -36,7 +36,7 @@ def spells(found: Survey, earlier: Sequence[Episode] = ()) -> list[Spell]:
     running = (dated["place"] == len(counts.starts) - 1) & counts.unfinished
     dated = dated[~(running & (dated["direction"] == "low"))]
     dated = dated.assign(unit=dated["unit"].mask(dated["fleet_wide"], WHOLE_FLEET))
-    for old in filter(lambda old: old.dismissed, earlier):
+    for old in filter(lambda old: old.harmless, earlier):
         same = (dated["unit"] == old.unit) & (dated["code"] == old.code)
         dated = dated[~(same & dated["period"].between(old.start, old.end, inclusive="left"))]
     by_period = [
@@ -55,7 +55,7 @@ def spells(found: Survey, earlier: Sequence[Episode] = ()) -> list[Spell]:
 def continued(episode: Episode, earlier: Sequence[Episode]) -> int | None:
     """The place of the earlier alarm that this episode is, or carries on; None if it is new.
 
-    A dismissed alarm does not grow, or a real fault after it would be learnt as normal.
+    A harmless alarm does not grow, or a real fault after it would be learnt as normal.
     """
     for place, old in reversed(list(enumerate(earlier))):
         if _subject(old) != _subject(episode):
@@ -63,7 +63,7 @@ def continued(episode: Episode, earlier: Sequence[Episode]) -> int | None:
         if episode.whole_range:
             return place
         touches = episode.start <= old.end and old.start <= episode.end
-        news = old.dismissed and episode.end > old.end
+        news = old.harmless and episode.end > old.end
         if touches and not news and not old.whole_range:
             return place
     return None

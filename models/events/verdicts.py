@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..alarms.meanings import Verdict, meaning
 from .counts import Counts
 
 WHOLE_FLEET = ""
@@ -22,11 +23,11 @@ class Episode(NamedTuple):
     end: datetime
     direction: str
     whole_range: bool
-    verdict: str | None = None
+    verdict: Verdict | None = None
 
     @property
-    def dismissed(self) -> bool:
-        return self.verdict not in (None, "fault")
+    def harmless(self) -> bool:
+        return meaning(self.verdict).harmless
 
 
 class Judged:
@@ -44,10 +45,10 @@ class Judged:
             code, unit = codes[one.code], rows[one.unit]
             since = counts.ends > pd.Timestamp(one.start)
             covered = since & (counts.starts < pd.Timestamp(one.end))
-            if one.verdict == "fault":
+            if meaning(one.verdict).failure:
                 self.faulty[code, unit] |= covered
-            elif one.verdict == "new-normal":
+            elif meaning(one.verdict).renews:
                 self.restarts[code, unit, np.flatnonzero(covered)[:1]] = True
                 self.accepted[code, unit] |= since & (one.unit != WHOLE_FLEET)
-            else:
+            elif one.harmless:
                 self.harmless[code, unit] |= covered

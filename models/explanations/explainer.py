@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
+from ..alarms.kinds import ANOMALY, OUTAGES, traits_of
 from ..arrays import Flags, runs
 from ..components import component_of
 from ..features.cycles import Cycles
@@ -24,7 +25,8 @@ from .shapley import sensor_values
 from .wording import capitalised, finding_text, moment_text
 
 FORMAT = 1
-KINDS = ("anomaly", "dead", "frozen", "silence")
+KINDS = (ANOMALY, *OUTAGES)
+"""The kinds of alarm that get an explanation. The others explain themselves."""
 
 Explanation = dict[str, Any]
 Table = ByRow | ByCycle
@@ -43,11 +45,9 @@ def bare(sentence: str, **known: Any) -> Explanation:
 
 
 def unexplained(alarm: Alarm) -> Explanation:
-    what = {
-        "dead": f"{alarm.sensor} gives no readings",
-        "frozen": f"{alarm.sensor} is frozen at one value",
-        "silence": "The feed is silent",
-    }.get(alarm.kind, f"{alarm.sensor} is abnormal")
+    """The headline alone, for an alarm of one of the `KINDS` that could not be explained."""
+    headline = traits_of(alarm.kind).headline
+    what = (headline[0].upper() + headline[1:]).format(sensor=alarm.sensor)
     return bare(f"{what}, since {moment_text(alarm.start)}. No more could be worked out.")
 
 
@@ -62,7 +62,7 @@ class Explainer:
 
     def explain(self, alarm: Alarm) -> Explanation:
         """From the rows up to the moment that it was raised, whatever has come since."""
-        if alarm.kind != "anomaly":
+        if alarm.kind != ANOMALY:
             return self._outage(alarm)
         table, rows = self._table(self._lead_up(alarm), alarm)
         plain = findings = table.findings(rows, _MOST_SENSORS)
@@ -90,7 +90,7 @@ class Explainer:
 
     def shapley(self, alarm: Alarm) -> dict[str, Any]:
         """For the highest score up to the moment that it was raised."""
-        if alarm.kind != "anomaly":
+        if not traits_of(alarm.kind).scored:
             raise InputError(
                 f"Shapley values share out a score, and a {alarm.kind} alarm has none."
             )
@@ -103,7 +103,9 @@ class Explainer:
         usual = min(float(np.nanmedian(calm)), self.model.threshold)
         ranked = [self.model.sensors[p] for p in np.argsort(-table.shares(rows), kind="stable")]
         named = ranked[: _MOST_PLAYERS + (len(ranked) == _MOST_PLAYERS + 1)]
-        groups = [[name] for name in named] + [ranked[len(named) :]] * (named != ranked)
+        groups = [[name] for name in named]
+        if rest := ranked[len(named) :]:
+            groups.append(rest)
         values = sensor_values(self.model, recent.found.prepared, row, groups, usual).tolist()
         pairs = sorted(zip([*named, None], values, strict=False), key=lambda pair: -pair[1])
         return {
@@ -115,7 +117,7 @@ class Explainer:
     def rules(self, alarms: Iterable[Alarm], until: pd.Timestamp) -> dict[str, Any]:
         """The rule set, from the training period, the latest rows and the latest alarms."""
         archive, length = self.archive, self.archive.length
-        chosen = [a for a in in_order(alarms) if a.kind == "anomaly" and not a.harmless]
+        chosen = [a for a in in_order(alarms) if a.kind == ANOMALY and not a.harmless]
         spans = [(a.start, min(a.end, a.start + length)) for a in chosen[-_MOST_ALARMS:]]
         latest = archive.after_training(until - 2 * length), until
         # An alarm from before this model's time was left out of its training, but is stored.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..alarms.episodes import Book
+from ..alarms.meanings import DRIFT
 from ..arrays import Flags, Floats
 from ..model import Assessment, Model
 from ..stored import Stored
@@ -82,7 +83,7 @@ class Tallies(Stored):
             tally.new_rows = tally.new_at_ease = 0
             unjudged = alarm is not None and alarm.judged_by is None and not alarm.reopened
             if alarm and unjudged and tally.explained >= _EXPLAINED * tally.rows:
-                book[key] = replace(alarm, verdict="drift", judged_by="auto")
+                book[key] = replace(alarm, verdict=DRIFT, judged_by="auto")
             drifted |= bool(fresh and alarm and book[key].harmless)
             if not (alarm and alarm.open):
                 del self.pending[key]

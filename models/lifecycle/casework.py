@@ -9,6 +9,8 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.cases import WHOLE, latched
 from ..alarms.episodes import Alarm, Book, Episodes, Grouping
+from ..alarms.kinds import ANOMALY
+from ..alarms.meanings import DRIFT
 from ..alarms.severity import earned_severity, higher
 from ..arrays import Flags, Floats, Ints
 from ..model import Assessment, Model
@@ -61,7 +63,7 @@ class Casework:
         self.shares = np.column_stack([self.parts[:, own].max(axis=1) for own in self.members])
         self.explained = explained_by_conditions(champion, found)
         regroup = max(champion.regroup // champion.step, 1)
-        self.rule = Grouping("anomaly", watch.version, champion.settings.persistence, regroup)
+        self.rule = Grouping(ANOMALY, watch.version, champion.settings.persistence, regroup)
 
     def feed(self, places: Ints) -> None:
         """Take the judged rows at these places, which lie in one block."""
@@ -90,7 +92,7 @@ class Casework:
             over = (
                 self.times[places] > alarm.repaired_at + self.champion.memory * self.champion.step
             )
-        elif alarm and alarm.verdict == "drift" and alarm.judged_by == "auto":
+        elif alarm and alarm.verdict == DRIFT and alarm.judged_by == "auto":
             # A fault that sets in under cover of drift gets an alarm of its own.
             over = self._beyond_limit(number, places)
         return int(over.argmax()) if over.any() else len(places)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.episodes import Book
+from ..alarms.kinds import ANOMALY, OUTAGES, RULE
 from ..alarms.meanings import meaning
 from ..alarms.rules import Feed
 from ..alarms.sensor_faults import Mask, follow_replaced, masks
@@ -40,7 +41,7 @@ def reopen_undone_renewals(
     undone = [
         alarm
         for key in renewal_keys(champion)
-        if (alarm := book.get(key)) and alarm.kind == "anomaly" and meaning(alarm.verdict).reopens
+        if (alarm := book.get(key)) and alarm.kind == ANOMALY and meaning(alarm.verdict).reopens
     ]
     for alarm in undone:
         if alarm.key not in watch.casebook.keys and alarm.sensor in components:
@@ -74,9 +75,9 @@ def rate_new(book: Book, before: Book, settings: Settings, version: int) -> None
     """A case keeps a higher severity that it has earned. A lost reading is never critical."""
     for key in book.keys() - before.keys():
         alarm, severity = replace(book[key], version=version), settings.severity
-        if alarm.kind in ("dead", "frozen", "silence") and severity == "critical":
+        if alarm.kind in OUTAGES and severity == "critical":
             severity = "warning"
-        elif alarm.kind == "anomaly" and alarm.component is not None:
+        elif alarm.kind == ANOMALY and alarm.component is not None:
             floor = severity if "severity" in settings.model_fields_set else "info"
             severity = higher(alarm.severity, floor)
-        book[key] = alarm if alarm.kind == "rule" else replace(alarm, severity=severity)
+        book[key] = alarm if alarm.kind == RULE else replace(alarm, severity=severity)

@@ -12,6 +12,7 @@ from ..alarms.blame import sensors_of
 from ..alarms.cost import Ledger, sustained
 from ..alarms.episodes import Alarm
 from ..alarms.failures import Failure
+from ..alarms.kinds import ANOMALY
 from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods
 from ..arrays import Flags
 from ..frames import times_of
@@ -137,7 +138,7 @@ class _Trial:
         first = self.block[1] - profile_of(self.champion).pace.month / 14
         components = np.array(list(components_of(self.champion, self.settings).values()))
         whole = len(set(components[self.champion.blamable])) == 1 or not self.champion.has_inputs
-        for alarm in [a for a in self.alarms if a.kind == "anomaly" and not a.harmless]:
+        for alarm in [a for a in self.alarms if a.kind == ANOMALY and not a.harmless]:
             period = (alarm.start, alarm.end)
             if self.request:
                 holds = whole and _share(self.old, first, period) >= 0.5
@@ -167,7 +168,7 @@ class _Trial:
         if self.request:
             known = {failure for failure in known if failure.begin <= self.request.at}
         # A champion that was alarming at the weather anyway has caught nothing.
-        harmless = [(a.start, a.end) for a in self.alarms if a.kind == "anomaly" and a.harmless]
+        harmless = [(a.start, a.end) for a in self.alarms if a.kind == ANOMALY and a.harmless]
         context, kept = max(self.champion.context, self.challenger.context), 0
         for failure in sorted(known, key=lambda f: f.begin.value)[-_MOST_FAILURES:]:
             sensors = sensors_of(failure, self.settings.components, self.champion.sensors)
@@ -192,7 +193,7 @@ class _Trial:
         catches = [
             min(alarm.end, end)
             for alarm in self.alarms
-            if alarm.kind == "anomaly" and not alarm.harmless
+            if alarm.kind == ANOMALY and not alarm.harmless
             if alarm.start <= end and alarm.end >= failure.begin
             if sensors is None or alarm.sensor in sensors
         ]

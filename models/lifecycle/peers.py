@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..alarms.episodes import Alarm
+from ..alarms.meanings import DRIFT
 from ..arrays import centre_and_scale
 from ..model import Model
 from .automatic_verdicts import as_expected
@@ -79,9 +80,9 @@ def reconsidered(alarm: Alarm, view: PeerView, holding: bool) -> Alarm:
 
     With one sensor moving there is no relation to vouch for it: every unit may have the same leak.
     """
-    if alarm.judged_by == "auto" and alarm.verdict == "drift" and view.alone:
+    if alarm.judged_by == "auto" and alarm.verdict == DRIFT and view.alone:
         return replace(alarm, verdict=None)
     unjudged = alarm.judged_by != "user" and alarm.verdict is None and not alarm.reopened
     if unjudged and view.common and holding and view.sensors_moved > 1:
-        return replace(alarm, verdict="drift", judged_by="auto")
+        return replace(alarm, verdict=DRIFT, judged_by="auto")
     return alarm

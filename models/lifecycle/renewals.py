@@ -10,6 +10,7 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.episodes import Alarm, alarm_key
 from ..alarms.failures import Failure
+from ..alarms.kinds import ANOMALY, OVERHAUL
 from ..alarms.meanings import meaning
 from ..arrays import Flags, Floats, centre_and_scale
 from ..block_means import block_means
@@ -121,7 +122,7 @@ class Renewer:
         cleared = [
             alarm
             for alarm in sorted(self.alarms, key=lambda alarm: alarm.start)
-            if alarm.kind == "anomaly" and alarm.judged_by == "user" and alarm.end > normal.last
+            if alarm.kind == ANOMALY and alarm.judged_by == "user" and alarm.end > normal.last
             if meaning(alarm.verdict).excuses
         ]
         bare, excuses = replace(normal, excuses={}), {}
@@ -202,7 +203,7 @@ class Renewer:
         length = normal.window.length
         alarm, failure = occasion.alarm, occasion.failure
         until = failure.time if failure else occasion.at
-        until -= length if alarm and alarm.kind == "anomaly" else 0 * length
+        until -= length if alarm and alarm.kind == ANOMALY else 0 * length
         if (found := self._compare(normal, until - 3 * length, until)) is None:
             return np.zeros(len(normal.centre))
         errors = found.errors[~np.isnan(found.errors).all(axis=1)]
@@ -214,7 +215,7 @@ class Renewer:
         One alarm may hold a fault and the overhaul that ended it, or a slow rise. Only its latest
         stretch is normal, from its last jump on.
         """
-        if (alarm := occasion.alarm) is None or alarm.kind != "anomaly":
+        if (alarm := occasion.alarm) is None or alarm.kind != ANOMALY:
             return occasion.at
         since = max(alarm.start, alarm.end - self.pace.month / 2)
         if (found := self._compare(normal, since, alarm.end)) is None:
@@ -242,12 +243,12 @@ class Renewer:
             return self._repaired(normal, occasion.failure, before, after), nobody
         alarm = occasion.alarm
         assert alarm is not None
-        if alarm.kind == "overhaul" and alarm.sensor in normal.roles.inputs:
+        if alarm.kind == OVERHAUL and alarm.sensor in normal.roles.inputs:
             return np.array(normal.roles.sensors) == alarm.sensor, normal.watched
-        if alarm.kind == "overhaul" and alarm.sensor:
+        if alarm.kind == OVERHAUL and alarm.sensor:
             return np.array(normal.roles.sensors) == alarm.sensor, nobody
         # Another component's trouble, which began at another time, is not forgiven.
-        for other in [a for a in self.alarms if a.kind == "anomaly" and a.component]:
+        for other in [a for a in self.alarms if a.kind == ANOMALY and a.component]:
             apart = min(abs(other.start - at) for at in (alarm.start, since))
             if not other.harmless and other.end >= since and apart > normal.window.length:
                 jumped &= ~self._component(normal, other)

@@ -11,6 +11,7 @@ from ...settings import Settings
 from ..alarms.blame import sensors_of
 from ..alarms.episodes import Alarm
 from ..alarms.failures import Failure
+from ..alarms.kinds import ANOMALY, OVERHAUL
 from ..alarms.meanings import meaning
 from ..alarms.sensor_faults import masked, masks
 from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods, with_run_up
@@ -103,7 +104,7 @@ def plan_retraining(
     if settings.false_alarms == "none" and not any(f.end < times[-judged] for f in failures):
         changes["false_alarms"] = str(Settings().false_alarms)
     recent = [alarm for alarm in alarms if alarm.end >= prepared.times[0]]
-    lessons = [alarm.key for alarm in recent if alarm.kind == "anomaly" and alarm.harmless]
+    lessons = [alarm.key for alarm in recent if alarm.kind == ANOMALY and alarm.harmless]
     return Plan(
         rows, failures, settings.replace(**changes), excluded, champion, normal, era, lessons
     )
@@ -126,7 +127,7 @@ def _detector_serves(
         return False
     known = profile_of(champion).lessons
     taught = any(
-        alarm.kind == "anomaly" and meaning(alarm.verdict).excuses and alarm.key not in known
+        alarm.kind == ANOMALY and meaning(alarm.verdict).excuses and alarm.key not in known
         for alarm in alarms
         if alarm.end > champion.trained_from
     )
@@ -171,7 +172,7 @@ def inherited_behaviour(
     """
     alarms = list(alarms)
     pending = [one.alarm for one in occasions(alarms, [], champion, now) if one.alarm]
-    whole = [a for a in pending if not (a.sensor if a.kind == "overhaul" else a.component)]
+    whole = [a for a in pending if not (a.sensor if a.kind == OVERHAUL else a.component)]
     if not all(has_learnt(champion, alarm) for alarm in whole):
         return None
     normal = _renewed(champion, read, alarms, failures, settings, now)
@@ -297,7 +298,7 @@ def _era(
 
 def _before_renewals(normal: NormalBehaviour | None, alarms: list[Alarm]) -> list[Period]:
     """The part of each alarm judged `new-normal` that came before the new levels."""
-    starts = {alarm.key: alarm.start for alarm in alarms if alarm.kind == "anomaly"}
+    starts = {alarm.key: alarm.start for alarm in alarms if alarm.kind == ANOMALY}
     renewals = [r for r in normal.renewals if r.key in starts] if normal else []
     return [(starts[r.key] - normal.window.length, r.since) for r in renewals if normal]
 

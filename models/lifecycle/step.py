@@ -11,6 +11,7 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..alarms.failures import Failure
+from ..alarms.meanings import NEW_NORMAL
 from ..alarms.outages import Limits
 from ..alarms.sensor_faults import follow_faulty
 from ..arrays import Floats, Ints
@@ -212,4 +213,4 @@ class _Run:
         for alarm in [self.book[key] for key in self.watch.casebook.keys]:
             ripe = alarm.judged_by is None and alarm.end - alarm.start >= wait
             if ripe and stayed_level(self._levels(alarm, blocks)):
-                self.book[alarm.key] = replace(alarm, verdict="new-normal", judged_by="auto")
+                self.book[alarm.key] = replace(alarm, verdict=NEW_NORMAL, judged_by="auto")

@@ -22,6 +22,7 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.episodes import Book
 from ..alarms.failures import Failure
+from ..alarms.kinds import ANOMALY
 from ..alarms.meanings import meaning
 from ..model import Model
 from .drift import Blocks, Drift
@@ -89,7 +90,7 @@ def _called_for_by_verdicts(
         unlearnt &= alarm.end > champion.trained_until or profile.retrained
         lasting = alarm.open or alarm.end - alarm.start >= profile.pace.block
         excused = meaning(alarm.verdict).excuses and alarm.judged_by == "user"
-        if alarm.kind == "anomaly" and excused and unlearnt and lasting:
+        if alarm.kind == ANOMALY and excused and unlearnt and lasting:
             wanted.append(PendingRetraining("verdict", watch.cursor))
     for renewal in champion.normal.renewals if champion.normal else ():
         if renewal.offsets.any() and not renewal.final:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..alarms.episodes import Alarm, Book, alarm_key
+from ..alarms.kinds import REPAIR
+from ..alarms.meanings import meaning
 from ..arrays import Floats, Ints
 from . import BACK_TO_NORMAL
 from .record import Record
@@ -28,12 +30,12 @@ def check_repairs(book: Book, record: Record, levels: Levels, now: pd.Timestamp)
     for alarm in list(book.values()):
         if alarm.repaired_at and alarm.after_repair is None:
             _check(book, alarm, record, levels, now)
-    for alarm in [a for a in book.values() if a.kind == "repair" and a.open]:
+    for alarm in [a for a in book.values() if a.kind == REPAIR and a.open]:
         own = [
             at for at, part in repairs if None in (part, alarm.component) or part == alarm.component
         ]
         again = [at for at in own if alarm.start < at <= now]
-        if alarm.start not in own or alarm.harmless or alarm.verdict == "sensor-fault":
+        if alarm.start not in own or alarm.harmless or meaning(alarm.verdict).masks:
             book[alarm.key] = replace(alarm, open=False)
         else:
             book[alarm.key] = _followed(alarm, record, levels, min(again, default=None))
@@ -53,10 +55,10 @@ def _check(book: Book, alarm: Alarm, record: Record, levels: Levels, now: pd.Tim
     book[alarm.key] = replace(alarm, after_repair=worst)
     if worst >= BACK_TO_NORMAL:
         key, at = (
-            alarm_key("repair", alarm.repaired_at, alarm.component),
+            alarm_key(REPAIR, alarm.repaired_at, alarm.component),
             record.end_of(places[_BLOCKS - 1], now),
         )
-        raised = Alarm(key, "repair", alarm.repaired_at, at, at, True, worst, sensor)
+        raised = Alarm(key, REPAIR, alarm.repaired_at, at, at, True, worst, sensor)
         book[key] = replace(book.get(key, raised), open=True, component=alarm.component)
 
 

@@ -1,6 +1,6 @@
 """An asset's health against its normal behaviour, sensor by sensor, and where it is heading."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...settings.values import roughly
 from ..alarms.episodes import Alarm
+from ..alarms.meanings import meaning
 from ..arrays import Floats, runs
 from . import BACK_TO_NORMAL
 from .record import Record, Reference
@@ -40,6 +41,16 @@ class Duty:
     usual_load_share: float
     usual_starts_an_hour: float
 
+    def changes(self) -> list[str]:
+        """A phrase for each figure that has moved by over a fifth of its usual value."""
+        said = []
+        if abs(self.load_share - self.usual_load_share) > _DUTY_CHANGE * self.usual_load_share:
+            said.append(f"load share {self.load_share:.0%} (was {self.usual_load_share:.0%})")
+        usual = self.usual_starts_an_hour
+        if abs(self.starts_an_hour - usual) > _DUTY_CHANGE * usual:
+            said.append(f"{self.starts_an_hour:.1f} starts an hour (was {usual:.1f})")
+        return said
+
 
 @dataclass
 class Trend:
@@ -69,13 +80,8 @@ class Trend:
             said = f"{worst.sensor} is beyond its limit"
         elif worst.level < BACK_TO_NORMAL:
             said = "steady"
-        if duty := self.duty:
-            if abs(duty.load_share - duty.usual_load_share) > _DUTY_CHANGE * duty.usual_load_share:
-                said += f"; load share {duty.load_share:.0%} (was {duty.usual_load_share:.0%})"
-            now, usual = duty.starts_an_hour, duty.usual_starts_an_hour
-            if abs(now - usual) > _DUTY_CHANGE * usual:
-                said += f"; {now:.1f} starts an hour (was {usual:.1f})"
-        return said
+        changes = self.duty.changes() if self.duty else []
+        return "; ".join([said, *changes])
 
     def to_json(self) -> dict[str, Any]:
         sensors = [
@@ -87,14 +93,21 @@ class Trend:
         return sensors[0] | whole | {"sensors": sensors, "duty": self.duty and vars(self.duty)}
 
 
+def is_steady(trend: Mapping[str, Any]) -> bool:
+    """Whether a trend, as `Trend.to_json` stores it, shows neither wear nor a change of duty."""
+    worn = trend["wearing"] or trend["level"] >= BACK_TO_NORMAL
+    duty_changed = trend["duty"] and Duty(**trend["duty"]).changes()
+    return not (worn or duty_changed)
+
+
 def trend_of(
     record: Record, reference: Reference, alarms: Iterable[Alarm], now: pd.Timestamp
 ) -> Trend | None:
-    """From the blocks since the latest repair or overhaul. None until there are a few."""
+    """The trend over the blocks since the latest repair or overhaul, once there are a few."""
     if len(record.numbers) < POINT:
         return None
     assert record.block is not None
-    starts = [a.start if a.verdict == "new-normal" else a.repaired_at for a in alarms]
+    starts = [a.start if meaning(a.verdict).renews else a.repaired_at for a in alarms]
     first = max((record.first_from(at) for at in starts if at and at <= now), default=0)
     if len(numbers := record.numbers[first:]) < POINT:
         return None
