@@ -55,7 +55,7 @@ class Patience(Stored):
 
 
 @dataclass(frozen=True)
-class Limits:
+class OutageLimits:
     patience: Patience | None
     contract: Contract
     step: pd.Timedelta
@@ -75,14 +75,16 @@ class Outages(Stored):
     dead: dict[str, Episodes] = field(default_factory=dict)
     frozen: dict[str, Episodes] = field(default_factory=dict)
 
-    def feed(self, book: Book, limits: Limits, prepared: Prepared, part: slice) -> None:
+    def feed(self, book: Book, limits: OutageLimits, prepared: Prepared, part: slice) -> None:
         """Write what the rows in `part` change into `book`."""
         heard = part.start + np.flatnonzero(_heard(prepared)[part])
         if len(heard):
             self._gaps(book, limits, prepared.times[heard])
             self._sensors(book, limits, prepared, heard[~prepared.off[heard]])
 
-    def expect(self, book: Book, limits: Limits, last: pd.Timestamp, now: pd.Timestamp) -> None:
+    def expect(
+        self, book: Book, limits: OutageLimits, last: pd.Timestamp, now: pd.Timestamp
+    ) -> None:
         """Raise the alarm that the gap after the `last` reading will show once it has ended."""
         if limits.patience and now - last > limits.patience.feed:
             due = due_outside(limits.maintenance, last, limits.patience.feed, now)
@@ -96,7 +98,7 @@ class Outages(Stored):
             for name in set(watched) - set(sensors):
                 watched.pop(name).close(book)
 
-    def _gaps(self, book: Book, limits: Limits, times: pd.DatetimeIndex) -> None:
+    def _gaps(self, book: Book, limits: OutageLimits, times: pd.DatetimeIndex) -> None:
         if limits.patience:
             gaps = np.diff(nanoseconds(times), prepend=self.heard.value)
             for place in np.flatnonzero(gaps > limits.patience.feed.value).tolist():
@@ -108,7 +110,7 @@ class Outages(Stored):
                 book[alarm.key] = replace(alarm, end=max(end, alarm.raised_at), open=False)
         self.heard = times[-1]
 
-    def _sensors(self, book: Book, limits: Limits, prepared: Prepared, places: Ints) -> None:
+    def _sensors(self, book: Book, limits: OutageLimits, prepared: Prepared, places: Ints) -> None:
         times, stuck = prepared.times[places], prepared.stuck[places]
         missing = ~prepared.observed[places] & ~stuck
         for sensor, first, last in limits.masks:

@@ -87,7 +87,8 @@ def middle(stretch: Stretch, spread: float) -> float:
 
 
 def _within_budget(healthy: pd.Series, rate: Rate, slot: pd.Timedelta, share: float) -> Threshold:
-    reason = f"It aims at {rate.times:g} false call-out{'s' * (rate.times != 1)} in "
+    call_outs = "call-out" if rate.times == 1 else "call-outs"
+    reason = f"It aims at {rate.times:g} false {call_outs} in "
     level, incidents = budget_and_incidents(healthy, Rate(share * rate.times, rate.period), slot)
     threshold = Threshold(level, f"{reason}{roughly(rate.period)}.")
     threshold.notices += map(_unlogged, incidents)

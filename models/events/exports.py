@@ -81,7 +81,8 @@ class _Table:
                 f"it holds {wrong.iloc[0]:g}. Name another with --count-column, or none."
             )
         read_as = [f"{name!r} as the {r}" for r, name in self.columns.taken.items() if name != r]
-        notices = [f"Read {', '.join(read_as)}."] * bool(read_as) + self.notices
+        notices = [f"Read {', '.join(read_as)}."] if read_as else []
+        notices += self.notices
         events = events.astype({"count": np.int64})
         return EventLog(events, service, measure, bool(count), types, self.zone, notices, rows)
 

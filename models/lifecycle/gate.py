@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, listing
 from ...settings import Settings
+from ...settings.values import roughly
 from ..alarms.blame import sensors_of
 from ..alarms.cost import Ledger, sustained
 from ..alarms.episodes import Alarm
@@ -15,9 +16,10 @@ from ..alarms.failures import Failure
 from ..alarms.kinds import ANOMALY
 from ..alarms.verdicts import confirmed_failures, not_superseded, suspect_periods
 from ..arrays import Flags
-from ..frames import times_of
+from ..frames import nanoseconds, times_of
 from ..model import Assessment, Model
 from ..periods import Period, inside
+from ..preparation.modes import holds_words
 from ..training import Training
 from .casework import HOLDS, components_of
 from .profiling import in_service, judged_rows
@@ -33,6 +35,8 @@ _OFTEN_MISSED = 0.05
 
 @dataclass(frozen=True)
 class Decision:
+    """What the gate made of a challenger."""
+
     passed: bool
     promote: bool
     """False although it passed, where promotion is manual or the champion was rolled back to."""
@@ -51,18 +55,22 @@ def gate(
 ) -> Decision:
     """Set both models against the last block of `training`, known failures and injected faults.
 
-    Without a `request`, the challenger was trained by hand, on any file.
+    Without a `request`, the challenger was trained by hand, on any file. One with other sensors or
+    another step passes untried if that keeps the champion from scoring its rows. Any other trial
+    that cannot be run is no pass.
     """
     alarms = not_superseded(alarms, profile_of(champion).pace.relearn)
     try:
-        trial = _Trial(champion, challenger, training, alarms, settings, request)
-    except InputError:
-        passed, reason = (
-            True,
-            "The champion cannot score these rows: the sensors or the step differ.",
-        )
-    else:
-        passed, reason = trial.run(read, failures)
+        rows = _latest_rows(champion, challenger, training)
+        if difference := _why_incomparable(champion, challenger, rows):
+            passed = True
+            reason = f"The champion cannot score these rows: {difference}."
+        else:
+            trial = _Trial(champion, challenger, training, alarms, settings, request)
+            passed, reason = trial.run(read, failures)
+    except InputError as error:
+        passed = False
+        reason = f"It could not be tried against the champion. {error}"
     wanted = passed or settings.promotion == "always"
     if wanted and request and request.pinned:
         return Decision(passed, False, f"{reason} It is held, as the champion was rolled back to.")
@@ -73,7 +81,40 @@ def gate(
     return Decision(passed, passed, reason)
 
 
+def _block(training: Training) -> Period:
+    """The latest stretch of the history, on which the two models are compared."""
+    times = training.training_set.prepared.times
+    return times[judged_rows(training)][0], times[-1]
+
+
+def _context_from(champion: Model, challenger: Model, training: Training) -> pd.Timestamp:
+    """The earliest time that either model's scores in the block can depend on."""
+    first, _ = _block(training)
+    return first - max(champion.context, challenger.context)
+
+
+def _latest_rows(champion: Model, challenger: Model, training: Training) -> pd.DataFrame:
+    """The raw rows of the block, with their context."""
+    return training.training_set.history.frame.loc[_context_from(champion, challenger, training) :]
+
+
+def _why_incomparable(model: Model, other: Model, rows: pd.DataFrame) -> str | None:
+    """How the two models differ, if that keeps `model` from scoring rows that suit the `other`."""
+    table = model.preparation.columns(rows)
+    if lacking := [name for name in model.sensors if name not in table]:
+        return f"the sensors differ, and they lack {listing(lacking)}"
+    modes = [name for name in model.sensors if name in other.preparation.contract.modes]
+    if words := [name for name in modes if holds_words(table[name])]:
+        return f"the sensors differ, and they have modes in place of numbers for {listing(words)}"
+    counts = np.sort(nanoseconds(times_of(table)))
+    if model.step != other.step and not model.preparation.grid.holds(counts, len(model.sensors)):
+        return f"the step differs, and they are too far apart for one of {roughly(model.step)}"
+    return None
+
+
 class _Trial:
+    """The tests of a challenger against the champion, in the order of docs/lifecycle.md."""
+
     def __init__(
         self,
         champion: Model,
@@ -83,42 +124,47 @@ class _Trial:
         settings: Settings,
         request: Request | None,
     ) -> None:
-        self.champion, self.challenger, self.alarms = champion, challenger, alarms
-        self.settings, self.request = settings, request
+        self.champion = champion
+        self.challenger = challenger
+        self.alarms = alarms
+        self.settings = settings
+        self.request = request
         self.history = training.training_set.history
+        self.first, self.last = _block(training)
+        self.old = champion.assess(_latest_rows(champion, challenger, training), explained=False)
         prepared = training.training_set.prepared
-        self.block = prepared.times[judged_rows(training)][0], prepared.times[-1]
-        since = self.block[0] - max(champion.context, challenger.context)
-        self.old = champion.assess(self.history.frame.loc[since:], explained=False)
-        recent = prepared[int(prepared.times.searchsorted(since)) :]
-        self.new = challenger.assess_prepared(recent, explained=False)
+        start = int(prepared.times.searchsorted(_context_from(champion, challenger, training)))
+        self.new = challenger.assess_prepared(prepared[start:], explained=False)
         self.suspect = [*self.history.excluded, *suspect_periods(alarms, champion.lead)]
 
     def run(self, read: Read, failures: Sequence[Failure]) -> tuple[bool, str]:
-        said = []
+        """Whether the challenger passes, and the sentence that says why."""
+        merits = []
         renewed = self.request is not None and _renewed(self.champion) != _renewed(self.challenger)
         corrected = not all(a.harmless for a in self.alarms if a.key in self._lessons())
         if not (renewed or corrected):
             if not self.settings.learn_alarms and (waiting := self._waiting()):
                 return False, waiting
-            cost, before = self._cost(self.new), self._cost(self.old)
+            cost = self._cost(self.new)
+            before = self._cost(self.old)
             if cost > before:
                 return False, f"It costs {cost:g} on the latest rows, and the champion {before:g}."
-            said.append(f"costs {cost:g} on the latest rows (champion: {before:g})")
+            merits.append(f"costs {cost:g} on the latest rows (champion: {before:g})")
             lost, kept = self._failures(read, failures)
             if lost:
                 return False, f"It misses the failure at {lost.time}, which the champion catches."
-            said += ["still catches the known failures"] if kept else []
+            if kept:
+                merits.append("still catches the known failures")
         if self.history.keep_detector:
-            last = "keeps the champion's detector"
-            return True, f"It {', '.join(said)}{' and ' * bool(said)}{last}."
+            return True, _sentence([*merits, "keeps the champion's detector"])
         caught, before, swamped = self._sensitivities()
         when = " when it was new" if swamped else ""
-        last = f"catches {caught:.0%} of injected faults (champion: {before:.0%}{when})"
+        catches = f"catches {caught:.0%} of injected faults (champion: {before:.0%}{when})"
         # A champion that alarms throughout catches nothing now, but a blind challenger is no help.
-        if caught < (_SHARE_TO_RELIEVE * before if swamped else before - _MOST_LOST) - 1e-9:
-            return False, f"It only {last}."
-        return True, f"It {', '.join(said)}{' and ' * bool(said)}{last}."
+        needed = _SHARE_TO_RELIEVE * before if swamped else before - _MOST_LOST
+        if caught < needed - 1e-9:
+            return False, f"It only {catches}."
+        return True, _sentence([*merits, catches])
 
     def _lessons(self) -> set[str]:
         return {*profile_of(self.champion).lessons, *excuse_keys(self.champion)}
@@ -126,7 +172,7 @@ class _Trial:
     def _healthy(self, found: Assessment) -> Flags:
         times = found.prepared.times
         gone = self.suspect + [failure.window for failure in self.history.failures]
-        return in_service(found.prepared) & (times >= self.block[0]) & ~inside(times, gone)
+        return in_service(found.prepared) & (times >= self.first) & ~inside(times, gone)
 
     def _waiting(self) -> str | None:
         """Why an alarm that fills the latest rows holds the challenger, if one does.
@@ -135,7 +181,7 @@ class _Trial:
         Without, its rows are lost to every sensor, and a challenger has nothing new to show. A
         model that was trained by hand is held if it would silence the alarm.
         """
-        first = self.block[1] - profile_of(self.champion).pace.month / 14
+        first = self.last - profile_of(self.champion).pace.month / 14
         components = np.array(list(components_of(self.champion, self.settings).values()))
         whole = len(set(components[self.champion.blamable])) == 1 or not self.champion.has_inputs
         for alarm in [a for a in self.alarms if a.kind == ANOMALY and not a.harmless]:
@@ -154,7 +200,7 @@ class _Trial:
 
     def _cost(self, found: Assessment) -> float:
         times, failures = found.prepared.times, self.history.failures
-        wanted = inside(times, [f.window for f in failures]) & (times >= self.block[0])
+        wanted = inside(times, [f.window for f in failures]) & (times >= self.first)
         scores = pd.Series(found.evidence.score, times)[self._healthy(found) | wanted]
         model = self.champion if found is self.old else self.challenger
         if (scores := sustained(scores, model.settings.persistence)).empty:
@@ -174,13 +220,21 @@ class _Trial:
             sensors = sensors_of(failure, self.settings.components, self.champion.sensors)
             if (span := self._span(failure, sensors)) is None:
                 continue
-            first, end = span[0] - context, span[1]
-            rows = read(first, end)
+            start, end = span
+            rows = read(start - context, end)
             if not len(rows) and failure in self.history.failures:
-                rows = self.history.frame.loc[first:end]
-            if _catches(self.champion, rows, failure, sensors, harmless, 1):
-                if _catches(self.challenger, rows, failure, sensors, [], HOLDS) is False:
-                    return failure, kept
+                rows = self.history.frame.loc[start - context : end]
+            try:
+                to_catch = _catches(self.champion, rows, failure, sensors, harmless, 1)
+            except InputError:
+                # Only what the champion catches is asked of the challenger.
+                continue
+            if not to_catch or _why_incomparable(self.challenger, self.champion, rows):
+                continue
+            caught = _catches(self.challenger, rows, failure, sensors, [], HOLDS)
+            if caught is False:
+                return failure, kept
+            if caught:
                 kept += 1
         return None, kept
 
@@ -200,7 +254,10 @@ class _Trial:
         return (max(failure.begin, max(catches) - pace.relearn), max(catches)) if catches else None
 
     def _sensitivities(self) -> tuple[float, float, bool]:
-        """The challenger's, the champion's, and whether that alarms too often here to measure."""
+        """The shares of injected faults that the challenger and the champion catch.
+
+        The flag says that the champion alarms too often here, so that its share is from when new.
+        """
         old, new = profile_of(self.champion), profile_of(self.challenger)
         use, old_use = self._healthy(self.new), self._healthy(self.old)
         if not use.any() or not old_use.any():
@@ -214,6 +271,11 @@ class _Trial:
         rows = detector_rows(self.challenger, self.new)
         caught = sensitivity(self.challenger, rows, use, scale)[0]
         return caught, old.sensitivity if swamped else min(before, old.sensitivity), swamped
+
+
+def _sentence(merits: list[str]) -> str:
+    *earlier, last = merits
+    return f"It {', '.join(earlier)} and {last}." if earlier else f"It {last}."
 
 
 def _share(found: Assessment, first: pd.Timestamp, period: Period) -> float:
@@ -238,16 +300,13 @@ def _catches(
     void: list[Period],
     strain: float,
 ) -> bool | None:
-    """Whether it alarms about one of the `sensors`, or any. None if it cannot score those rows.
+    """Whether the model alarms during the failure, about one of the `sensors` if any are given.
 
-    Slow evidence counts from this `strain` on.
+    None if no row of it has a score. Slow evidence counts from this `strain` on.
     """
-    try:
-        found = model.assess(rows, explained=False) if len(rows) else None
-    except InputError:
+    if not len(rows):
         return None
-    if found is None:
-        return None
+    found = model.assess(rows, explained=False)
     times, own = found.prepared.times, np.isin(model.sensors, sensors or model.sensors)
     named = np.where(
         np.isnan(found.evidence.score), np.nan, found.named(strain)[:, own].any(axis=1)

@@ -44,7 +44,7 @@ class RenewalCause:
     """Or else the entry of the failure log."""
 
 
-def occasions(
+def renewal_causes(
     alarms: Iterable[Alarm], failures: Sequence[Failure], model: Model, until: pd.Timestamp
 ) -> list[RenewalCause]:
     """Those after the model's first history, and up to `until`, in order.
@@ -62,14 +62,14 @@ def occasions(
     return sorted((one for one in found if after <= one.at <= until), key=lambda one: one.at)
 
 
-def _follows(later: RenewalCause, occasion: RenewalCause) -> bool:
+def _follows(later: RenewalCause, cause: RenewalCause) -> bool:
     """Whether new levels may have come since. Work on another component brings none."""
-    parts = {one.failure.component.casefold() for one in (later, occasion) if one.failure}
-    return later.at > occasion.at and len(parts) < 2
+    parts = {one.failure.component.casefold() for one in (later, cause) if one.failure}
+    return later.at > cause.at and len(parts) < 2
 
 
 def renewal_keys(model: Model) -> list[str]:
-    """The keys of the occasions that the model has learnt."""
+    """The keys of the causes that the model has learnt."""
     if model.normal:
         return [renewal.key for renewal in model.normal.renewals]
     old = model.baseline
@@ -102,17 +102,17 @@ class Renewer:
         self.settings, self.now, self.pace = settings, now, profile_of(champion).pace
 
     def renewed(self, normal: NormalBehaviour, wanted: list[RenewalCause]) -> NormalBehaviour:
-        """With a renewal for each occasion that enough rows have followed, and for no other.
+        """With a renewal for each cause that enough rows have followed, and for no other.
 
         One that was measured on less than four weeks is measured again.
         """
         kept = {renewal.key: renewal for renewal in normal.renewals}
         normal = replace(normal, renewals=[])
-        for place, occasion in enumerate(wanted):
-            renewal = kept.get(occasion.key)
+        for place, cause in enumerate(wanted):
+            renewal = kept.get(cause.key)
             if renewal is None or (renewal.offsets.any() and not renewal.final):
-                following = [one.at for one in wanted[place + 1 :] if _follows(one, occasion)]
-                renewal = self._measure(normal, occasion, renewal, following[:1]) or renewal
+                following = [one.at for one in wanted[place + 1 :] if _follows(one, cause)]
+                renewal = self._measure(normal, cause, renewal, following[:1]) or renewal
             if renewal:
                 normal = replace(normal, renewals=[*normal.renewals, renewal])
         return normal
@@ -162,12 +162,12 @@ class Renewer:
     def _measure(
         self,
         normal: NormalBehaviour,
-        occasion: RenewalCause,
+        cause: RenewalCause,
         earlier: Renewal | None,
         following: list[pd.Timestamp],
     ) -> Renewal | None:
         """None while too few rows have followed."""
-        since = earlier.since if earlier else self._level_from(normal, occasion)
+        since = earlier.since if earlier else self._level_from(normal, cause)
         found = self._compare(
             normal, since, min([self.now, since + 3 * self.pace.month, *following])
         )
@@ -177,7 +177,7 @@ class Renewer:
         nothing, over = np.zeros(len(normal.centre)), bool(following)
         over |= self.now >= since + 3 * self.pace.month
         if len(read) < least or self.now < since + self.pace.relearn:
-            return Renewal(occasion.key, since, nothing, nothing + 1, True) if over else None
+            return Renewal(cause.key, since, nothing, nothing + 1, True) if over else None
         errors, final = errors[read[:most]], over or self.now >= since + self.pace.month
         after = self._level(normal, errors)
         noise = centre_and_scale(errors)[1] / normal.spread
@@ -185,38 +185,36 @@ class Renewer:
         if earlier:
             offsets = _offsets(normal, after - earlier.kept, earlier.offsets != 0)
             return replace(earlier, offsets=offsets, factors=factors, final=final)
-        before = self._level_before(normal, occasion)
-        anew, shifted = self._sensors(normal, occasion, since, before, after)
+        before = self._level_before(normal, cause)
+        anew, shifted = self._sensors(normal, cause, since, before, after)
         kept = np.where(shifted & ~anew, before, 0)
         offsets = _offsets(normal, after - kept, anew | shifted)
-        return Renewal(
-            occasion.key, since, offsets, factors, final, kept, occasion.failure is not None
-        )
+        return Renewal(cause.key, since, offsets, factors, final, kept, cause.failure is not None)
 
     def _level(self, normal: NormalBehaviour, errors: Floats) -> Floats:
         """The median of block means, as slow evidence takes it."""
         means = block_means(errors, np.arange(0, len(errors), normal.window.block // normal.step))
         return np.asarray(pd.DataFrame(means).median().to_numpy())
 
-    def _level_before(self, normal: NormalBehaviour, occasion: RenewalCause) -> Floats:
+    def _level_before(self, normal: NormalBehaviour, cause: RenewalCause) -> Floats:
         """Slow evidence lags, so the level before an alarm is taken a window earlier."""
         length = normal.window.length
-        alarm, failure = occasion.alarm, occasion.failure
-        until = failure.time if failure else occasion.at
+        alarm, failure = cause.alarm, cause.failure
+        until = failure.time if failure else cause.at
         until -= length if alarm and alarm.kind == ANOMALY else 0 * length
         if (found := self._compare(normal, until - 3 * length, until)) is None:
             return np.zeros(len(normal.centre))
         errors = found.errors[~np.isnan(found.errors).all(axis=1)]
         return np.nan_to_num(self._level(normal, errors[-(length // normal.step) :]))
 
-    def _level_from(self, normal: NormalBehaviour, occasion: RenewalCause) -> pd.Timestamp:
+    def _level_from(self, normal: NormalBehaviour, cause: RenewalCause) -> pd.Timestamp:
         """When the new levels began.
 
         One alarm may hold a fault and the overhaul that ended it, or a slow rise. Only its latest
         stretch is normal, from its last jump on.
         """
-        if (alarm := occasion.alarm) is None or alarm.kind != ANOMALY:
-            return occasion.at
+        if (alarm := cause.alarm) is None or alarm.kind != ANOMALY:
+            return cause.at
         since = max(alarm.start, alarm.end - self.pace.month / 2)
         if (found := self._compare(normal, since, alarm.end)) is None:
             return since
@@ -231,7 +229,7 @@ class Renewer:
     def _sensors(
         self,
         normal: NormalBehaviour,
-        occasion: RenewalCause,
+        cause: RenewalCause,
         since: pd.Timestamp,
         before: Floats,
         after: Floats,
@@ -239,9 +237,9 @@ class Renewer:
         """Those that are as new, and those that only moved with them and keep their wear."""
         limit, nobody = normal.learnt_limits.min(axis=0), np.zeros(len(after), bool)
         jumped = _jumps(normal, before, after) > _JUMP * limit
-        if occasion.failure:
-            return self._repaired(normal, occasion.failure, before, after), nobody
-        alarm = occasion.alarm
+        if cause.failure:
+            return self._repaired(normal, cause.failure, before, after), nobody
+        alarm = cause.alarm
         assert alarm is not None
         if alarm.kind == OVERHAUL and alarm.sensor in normal.roles.inputs:
             return np.array(normal.roles.sensors) == alarm.sensor, normal.watched

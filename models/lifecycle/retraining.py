@@ -27,7 +27,8 @@ from ..preparation.prepare import Prepared
 from ..preparation.windows import periods_of
 from ..training.history import FEWEST_ROWS, require_rows
 from .profiling import in_service
-from .renewals import Read, Renewer, has_learnt, occasions, renewal_keys
+from .renewals import Read, Renewer, has_learnt, renewal_causes, renewal_keys
+from .training_profile import Pace
 from .watch import Request, profile_of
 
 _YEARS = pd.Timedelta(days=3_650)
@@ -43,7 +44,7 @@ _FURTHEST_BACK = 3
 
 @dataclass
 class Plan:
-    """Train on `rows`, with the `champion` as `previous` and with `normal` as `inherited`."""
+    """How to train a challenger: on `rows`, with `champion` as `previous`, inheriting `normal`."""
 
     rows: pd.DataFrame
     failures: list[Failure]
@@ -56,6 +57,22 @@ class Plan:
     keep_detector: bool = False
 
 
+@dataclass(frozen=True)
+class _Asset:
+    """What is known of an asset at the time `now`, from which a retraining is planned."""
+
+    champion: Model
+    read: Read
+    alarms: list[Alarm]
+    failures: Sequence[Failure]
+    settings: Settings
+    now: pd.Timestamp
+
+    @property
+    def pace(self) -> Pace:
+        return profile_of(self.champion).pace
+
+
 def plan_retraining(
     request: Request,
     champion: Model,
@@ -65,20 +82,23 @@ def plan_retraining(
     settings: Settings,
 ) -> Plan:
     """Choose the healthy rows. Raises `TooFewRowsError` if there are not enough of them yet."""
-    alarms, profile, at = list(alarms), profile_of(champion), request.at
-    normal = _renewed(champion, read, alarms, failures, settings, at)
+    alarms = list(alarms)
+    at = request.at
+    asset = _Asset(champion, read, alarms, failures, settings, at)
+    normal = _renewed(asset)
     waiting = normal is not None and [r.key for r in normal.renewals] == renewal_keys(champion)
     if request.reason == "overhaul" and waiting:
         raise TooFewRowsError("Too few rows have come since the overhaul to learn from.")
     era = _era(normal, alarms, settings)
     failures = [f for f in {*failures, *confirmed_failures(alarms)} if f.begin <= at]
+    asset = replace(asset, failures=failures)
     if normal is not None and _detector_serves(request, champion, alarms, settings):
-        return _plan_new_conditions(normal, champion, read, alarms, failures, settings, at)
-    suspects = [] if settings.learn_alarms else not_superseded(alarms, profile.pace.relearn)
+        return _plan_new_conditions(normal, asset)
+    suspects = [] if settings.learn_alarms else not_superseded(alarms, asset.pace.relearn)
     excluded = suspect_periods(suspects, champion.lead) + _before_renewals(normal, alarms)
     gone = excluded + [failure.window for failure in failures]
     gone += periods_of(settings.exclude, at - _YEARS, at)
-    since = _reach_back(at, profile.pace.window(settings), gone, champion)
+    since = _reach_back(at, asset.pace.window(settings), gone, champion)
     rows = read(since if era is None else max(since, era), at)
     require_rows(len(rows), "are stored for the period to learn from")
     prepared = champion.preparation(rows)
@@ -90,9 +110,7 @@ def plan_retraining(
     judged = _rows_to_keep_back(len(times), champion)
     if normal is not None:
         unseen = (times[-judged], times[-1])
-        normal = _with_new_conditions(
-            normal, champion, read, alarms, failures, settings, at, unseen
-        )
+        normal = _with_new_conditions(normal, asset, unseen)
     failures = sorted(f for f in failures if f.end >= prepared.times[0])
     changes: dict[str, object] = {
         "fit_until": None,
@@ -111,7 +129,7 @@ def plan_retraining(
 
 
 def _rows_to_keep_back(rows: int, champion: Model) -> int:
-    """For the gate: two days at the usual pace, or a quarter of the rows."""
+    """How many rows the gate gets: two days at the usual pace, or a quarter if that is less."""
     return min(rows // 4, max(profile_of(champion).pace.month / 14 // champion.step, 24))
 
 
@@ -136,26 +154,21 @@ def _detector_serves(
     return request.reason not in ("schedule", "verdict") and not (taught or changed or failed)
 
 
-def _plan_new_conditions(
-    normal: NormalBehaviour,
-    champion: Model,
-    read: Read,
-    alarms: list[Alarm],
-    failures: list[Failure],
-    settings: Settings,
-    now: pd.Timestamp,
-) -> Plan:
+def _plan_new_conditions(normal: NormalBehaviour, asset: _Asset) -> Plan:
     """The plan that keeps the detector. Its rows only show where the sensors are, for drift."""
-    profile = profile_of(champion)
-    rows = read(now - profile.pace.month, now)
+    champion = asset.champion
+    rows = asset.read(asset.now - asset.pace.month, asset.now)
     require_rows(len(rows), "are stored for the period to learn from", 2 * FEWEST_ROWS)
     prepared = champion.preparation(rows)
     times = prepared.times[in_service(prepared)]
     require_rows(len(times), "are in service", 2 * FEWEST_ROWS)
-    unseen = (times[-_rows_to_keep_back(len(times), champion)], now)
-    normal = _with_new_conditions(normal, champion, read, alarms, failures, settings, now, unseen)
-    settings = settings.replace(fit_until=None, holdout=None, tune_until=unseen[0].isoformat())
-    return Plan(rows, [], settings, [], champion, normal, None, profile.lessons, keep_detector=True)
+    kept_from = times[-_rows_to_keep_back(len(times), champion)]
+    normal = _with_new_conditions(normal, asset, (kept_from, asset.now))
+    settings = asset.settings.replace(
+        fit_until=None, holdout=None, tune_until=kept_from.isoformat()
+    )
+    lessons = profile_of(champion).lessons
+    return Plan(rows, [], settings, [], champion, normal, None, lessons, keep_detector=True)
 
 
 def inherited_behaviour(
@@ -166,116 +179,94 @@ def inherited_behaviour(
     settings: Settings,
     now: pd.Timestamp,
 ) -> NormalBehaviour | None:
-    """What a model keeps that a user trains by hand for an asset that is being monitored.
+    """The normal behaviour that a model keeps when a user trains it for a monitored asset.
 
     It keeps nothing after an overhaul of the whole machine that the champion has not learnt.
     """
     alarms = list(alarms)
-    pending = [one.alarm for one in occasions(alarms, [], champion, now) if one.alarm]
+    pending = [one.alarm for one in renewal_causes(alarms, [], champion, now) if one.alarm]
     whole = [a for a in pending if not (a.sensor if a.kind == OVERHAUL else a.component)]
     if not all(has_learnt(champion, alarm) for alarm in whole):
         return None
-    normal = _renewed(champion, read, alarms, failures, settings, now)
+    asset = _Asset(champion, read, alarms, failures, settings, now)
+    normal = _renewed(asset)
     if normal is None:
         return None
-    failures = [*failures, *confirmed_failures(alarms)]
-    return _with_new_conditions(normal, champion, read, alarms, failures, settings, now, None)
+    asset = replace(asset, failures=[*failures, *confirmed_failures(alarms)])
+    return _with_new_conditions(normal, asset, None)
 
 
-def _renewed(
-    champion: Model,
-    read: Read,
-    alarms: list[Alarm],
-    failures: Sequence[Failure],
-    settings: Settings,
-    now: pd.Timestamp,
-) -> NormalBehaviour | None:
+def _renewed(asset: _Asset) -> NormalBehaviour | None:
     """The champion's normal behaviour under today's verdicts and failure log."""
-    if settings.learn_alarms:
+    if asset.settings.learn_alarms:
         return None
-    normal = champion.normal or _from_first_history(champion, read, alarms, failures, settings)
+    champion = asset.champion
+    normal = champion.normal or _from_first_history(asset)
     if normal is None:
         return None
-    renewer = Renewer(champion, read, alarms, settings, now)
-    wanted = occasions(alarms, failures, replace(champion, normal=normal), now)
-    return renewer.excused(renewer.renewed(normal, wanted))
+    renewer = Renewer(champion, asset.read, asset.alarms, asset.settings, asset.now)
+    causes = renewal_causes(
+        asset.alarms, asset.failures, replace(champion, normal=normal), asset.now
+    )
+    return renewer.excused(renewer.renewed(normal, causes))
 
 
-def _from_first_history(
-    champion: Model,
-    read: Read,
-    alarms: list[Alarm],
-    failures: Sequence[Failure],
-    settings: Settings,
-) -> NormalBehaviour | None:
-    """For a champion of release 0.1.0: learnt from the rows that its first baseline was."""
+def _from_first_history(asset: _Asset) -> NormalBehaviour | None:
+    """Learn normal behaviour for a champion of release 0.1.0, from its first baseline's rows."""
+    champion = asset.champion
     baseline = champion.baseline
     assert baseline is not None
     while baseline.earlier:
         baseline = baseline.earlier
-    if len(rows := read(baseline.first, baseline.last)) < FEWEST_ROWS:
+    if len(rows := asset.read(baseline.first, baseline.last)) < FEWEST_ROWS:
         return None
     prepared = champion.preparation(rows)
-    gone = [failure.window for failure in failures]
-    gone += suspect_periods(
-        not_superseded(alarms, profile_of(champion).pace.relearn), champion.lead
-    )
-    gone += periods_of(settings.exclude, baseline.first, baseline.last)
+    gone = [failure.window for failure in asset.failures]
+    gone += suspect_periods(not_superseded(asset.alarms, asset.pace.relearn), champion.lead)
+    gone += periods_of(asset.settings.exclude, baseline.first, baseline.last)
     healthy = in_service(prepared) & ~inside(prepared.times, gone)
     if healthy.sum() < FEWEST_ROWS:
         return None
-    settings = settings.replace(conditions=champion.settings.conditions)
+    settings = asset.settings.replace(conditions=champion.settings.conditions)
     return learn_behaviour(prepared.rows(), healthy, settings, champion.step).normal
 
 
 def _with_new_conditions(
-    normal: NormalBehaviour,
-    champion: Model,
-    read: Read,
-    alarms: list[Alarm],
-    failures: Sequence[Failure],
-    settings: Settings,
-    now: pd.Timestamp,
-    unseen: Period | None,
+    normal: NormalBehaviour, asset: _Asset, unseen: Period | None
 ) -> NormalBehaviour:
-    """Fitted to the rows since it last learnt too, but for those that are to stay `unseen`."""
+    """Fit `normal` to the rows since it last learnt too, except those that are to stay `unseen`."""
     if not normal.regressions:
         return normal
     assert normal.sample is not None
-    pace = profile_of(champion).pace
+    champion = asset.champion
+    now = asset.now
     learnt = now - pd.Timedelta(now.value - int(normal.sample.counts[-1]))
-    since = max(learnt, now - _FURTHEST_BACK * pace.window(settings)) - champion.context
-    if len(rows := read(since, now)):
-        book = {alarm.key: alarm for alarm in alarms}
+    furthest = now - _FURTHEST_BACK * asset.pace.window(asset.settings)
+    if len(rows := asset.read(max(learnt, furthest) - champion.context, now)):
+        book = {alarm.key: alarm for alarm in asset.alarms}
         prepared = champion.preparation(masked(champion.preparation.columns(rows), masks(book)))
         wanted = ~inside(prepared.times, [unseen] if unseen else [])
         normal = with_rows(normal, prepared.rows(), wanted)
-    doubted = _doubted(normal, champion, alarms, failures, settings, now)
-    return refitted(normal, doubted, champion.settings.seed)
+    return refitted(normal, _doubted(normal, asset), champion.settings.seed)
 
 
-def _doubted(
-    normal: NormalBehaviour,
-    champion: Model,
-    alarms: list[Alarm],
-    failures: Sequence[Failure],
-    settings: Settings,
-    now: pd.Timestamp,
-) -> list[Doubted]:
-    """What is not to be learnt. Trouble in one component leaves the others free to learn."""
-    sensors, pace = normal.roles.sensors, profile_of(champion).pace
+def _doubted(normal: NormalBehaviour, asset: _Asset) -> list[Doubted]:
+    """The periods and sensors not to learn from. One component's trouble leaves the others free."""
+    sensors = normal.roles.sensors
+    settings = asset.settings
     components = np.array(normal.roles.components(settings.components))
     everyone = np.ones(len(sensors), bool)
-    whole = periods_of(settings.exclude, normal.last, now) + _before_renewals(normal, alarms)
+    whole = periods_of(settings.exclude, normal.last, asset.now)
+    whole += _before_renewals(normal, asset.alarms)
     doubted = [(period, everyone) for period in whole]
-    for alarm in not_superseded(alarms, pace.relearn):
+    for alarm in not_superseded(asset.alarms, asset.pace.relearn):
         known = alarm.component is not None and alarm.sensor in sensors
         own = components == components[sensors.index(alarm.sensor or "")] if known else everyone
-        for start, end in suspect_periods([alarm], champion.lead):
+        for start, end in suspect_periods([alarm], asset.champion.lead):
             # A fault that lasts has been growing for long before slow evidence showed it.
-            run_up = min(_RUN_UP * (alarm.end - alarm.start), pace.month)
+            run_up = min(_RUN_UP * (alarm.end - alarm.start), asset.pace.month)
             doubted.append(((min(start, alarm.start - run_up), end), own))
-    for failure in failures:
+    for failure in asset.failures:
         mapped = sensors_of(failure, settings.components, sensors)
         own = np.isin(sensors, mapped) if mapped else components == failure.component
         doubted.append((failure.window, own if own.any() else everyone))

@@ -12,7 +12,7 @@ from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..alarms.failures import Failure
 from ..alarms.meanings import NEW_NORMAL
-from ..alarms.outages import Limits
+from ..alarms.outages import OutageLimits
 from ..alarms.sensor_faults import follow_faulty
 from ..arrays import Floats, Ints
 from ..frames import in_zone, nanoseconds
@@ -29,7 +29,7 @@ from .watch import Request, Watch, profile_of, reference_of
 
 @dataclass
 class Step:
-    """Store `watch` and `alarms` together, or neither."""
+    """The outcome of one step. Store its `watch` and `alarms` together, or neither."""
 
     watch: Watch
     scores: pd.DataFrame
@@ -63,7 +63,7 @@ def advance(
     """
     stored = {alarm.key: alarm for alarm in alarms}
     run = _Run(watch.copy(), champion, version, dict(stored), settings, failures)
-    scores, more = (None, True) if run.watch.request else run.judge(rows, now)
+    scores, more = (None, True) if run.watch.state == "requested" else run.judge(rows, now)
     if scores is None:
         scores = _no_scores(champion)
     depot.rate_new(run.book, stored, settings, version)
@@ -98,7 +98,7 @@ class _Run:
         patience = self.profile.patience.chosen(settings, champion.step)
         self.masks, unread = depot.masks_in_force(book, champion)
         contract, maintenance = champion.preparation.contract, champion.preparation.maintenance
-        self.limits = Limits(
+        self.limits = OutageLimits(
             patience, contract, champion.step, regroup, version, maintenance, unread
         )
         origin = champion.normal.last if champion.normal else None
@@ -111,11 +111,8 @@ class _Run:
         if watch.state != "requested":
             transitions.hear_verdicts(watch, book, champion, failures)
         # A verdict is acted on at once. All else waits for the end of a block.
-        if (
-            heard != watch.verdicts
-            and watch.pending
-            and watch.pending.reason in ("verdict", "overhaul")
-        ):
+        by_verdict = watch.pending and watch.pending.reason in ("verdict", "overhaul")
+        if by_verdict and heard != watch.verdicts:
             transitions.ask_if_due(watch, champion, settings)
 
     def _follow_verdicts(self) -> None:
@@ -145,7 +142,7 @@ class _Run:
             done = slice(stretch.new.start, self._walk(stretch.found, stretch.new))
             scores = self._listed(stretch.found, done)
             watch.outages.feed(self.book, self.limits, stretch.found.prepared, done)
-        if watch.request:
+        if watch.state == "requested":
             return scores, True
         if stretch.reached is not None:
             watch.cursor = max(watch.cursor, stretch.reached)
@@ -180,7 +177,7 @@ class _Run:
         for start, stop in pairwise([new.start, *edges.tolist(), new.stop]):
             if watch.blocks.current not in (None, numbers[start]):
                 self._end_block()
-                if watch.request:
+                if watch.state == "requested":
                     return int(start)
             watch.blocks.add(int(numbers[start]), table[start:stop])
             watch.wear.note(errors[start:stop], duty[start:stop])

@@ -77,6 +77,8 @@ class Extent(Stored):
 
 @dataclass
 class TrainingProfile(Stored):
+    """What monitoring compares new rows with. A model stores it as `usual`."""
+
     pace: Pace
     patience: Patience
     levels: Levels

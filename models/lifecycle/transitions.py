@@ -4,7 +4,7 @@
 |-----------|---------------------------------------------------|-----------|
 | watching  | drift, a verdict, an overhaul or a logged repair  | waiting   |
 | watching  | the schedule                                      | requested |
-| waiting   | the pending falling due                              | requested |
+| waiting   | the pending retraining falling due                | requested |
 | waiting   | its cause going away                              | watching  |
 | requested | a challenger that passes the gate                 | promoted  |
 | requested | one that is held, or too few rows                 | waiting   |
@@ -27,7 +27,7 @@ from ..alarms.meanings import meaning
 from ..model import Model
 from .drift import Blocks, Drift
 from .gate import Decision
-from .renewals import excuse_keys, occasions, renewal_keys
+from .renewals import excuse_keys, renewal_causes, renewal_keys
 from .watch import PendingRetraining, Watch, profile_of, reference_of
 
 _WEEK_OF_BLOCKS = 28
@@ -57,9 +57,11 @@ def adopt(watch: Watch, book: Book, champion: Model, version: int) -> None:
 
 
 def hear_verdicts(watch: Watch, book: Book, champion: Model, failures: Sequence[Failure]) -> None:
-    """Wish for a retraining if verdicts or the log have changed what should have been learnt."""
+    """Plan a retraining if verdicts or the log have changed what should have been learnt."""
     facts = [(a.key, a.verdict or "") for a in book.values() if a.judged_by == "user"]
-    facts += [(one.key, "") for one in occasions(book.values(), failures, champion, watch.cursor)]
+    facts += [
+        (one.key, "") for one in renewal_causes(book.values(), failures, champion, watch.cursor)
+    ]
     digest = sha256(repr(sorted(facts)).encode()).hexdigest()
     if digest == watch.verdicts:
         return
@@ -81,7 +83,7 @@ def _called_for_by_verdicts(
         return PendingRetraining("verdict", watch.cursor)
     wanted = [
         PendingRetraining("overhaul", one.at + profile.pace.relearn)
-        for one in occasions(book.values(), failures, champion, watch.cursor)
+        for one in renewal_causes(book.values(), failures, champion, watch.cursor)
         if one.key not in renewed and one.at >= (profile.era or one.at)
     ]
     for alarm in book.values():
@@ -95,7 +97,7 @@ def _called_for_by_verdicts(
     for renewal in champion.normal.renewals if champion.normal else ():
         if renewal.offsets.any() and not renewal.final:
             wanted.append(PendingRetraining("more data", renewal.since + profile.pace.month))
-    return min(wanted, key=lambda pending: pending.due, default=None)
+    return min(wanted, key=lambda one: one.due, default=None)
 
 
 def look_for_drift(watch: Watch, champion: Model, settings: Settings) -> Drift | None:
@@ -156,15 +158,12 @@ def note_news(watch: Watch, book: Book, champion: Model, settings: Settings) -> 
 
 
 def ask_if_due(watch: Watch, champion: Model, settings: Settings) -> None:
-    """Turn a pending or the schedule into a request. Drift needs new rows to learn from."""
+    """Turn a pending retraining or the schedule into a request. Drift needs new rows first."""
     pending, period = watch.pending, settings.retrain
     if period == "never":
         return
-    if (
-        pending
-        and watch.cursor >= pending.due
-        and (watch.news >= _DAY_OF_BLOCKS or pending.reason != "drift")
-    ):
+    enough_news = watch.news >= _DAY_OF_BLOCKS
+    if pending and watch.cursor >= pending.due and (enough_news or pending.reason != "drift"):
         watch.ask(pending.reason)
     elif watch.news and not isinstance(period, str) and watch.cursor >= watch.trained_at + period:
         watch.ask("schedule")

@@ -47,6 +47,8 @@ class PendingRetraining(Stored):
 
 @dataclass
 class Watch(Stored):
+    """The state of one asset's monitoring, as of its `cursor`."""
+
     cursor: pd.Timestamp
     """Every row up to this time has been judged."""
     version: int
@@ -81,12 +83,15 @@ class Watch(Stored):
 
     @property
     def state(self) -> State:
+        """Where the asset is in its life cycle, as a row of the table in `transitions`."""
         if self.request:
             return "requested"
-        return "promoted" if self.promoted else "waiting" if self.pending else "watching"
+        if self.promoted:
+            return "promoted"
+        return "waiting" if self.pending else "watching"
 
     def upgrade(self) -> None:
-        """Release 0.1.0 kept one episode for the whole machine, and called `pending` a wish."""
+        """Read a watch of release 0.1.0, which had a `wish`, and one episode for the machine."""
         if "wish" in vars(self):
             self.pending = vars(self).pop("wish")
         if episode := vars(self).pop("episodes", None):
@@ -96,6 +101,7 @@ class Watch(Stored):
         return deepcopy(self)
 
     def ask(self, reason: Reason) -> None:
+        """Request a challenger, trained on the rows up to the cursor."""
         self.requests += 1
         pinned = self.pinned_until is not None and self.cursor < self.pinned_until
         key = f"{self.requests}/{reason}/{self.cursor.value}"
@@ -104,7 +110,7 @@ class Watch(Stored):
 
 
 def profile_of(model: Model) -> TrainingProfile:
-    """What a model needs to be monitored, which one from `fit` lacks."""
+    """The model's training profile, which monitoring needs and a model from `fit` lacks."""
     if model.usual is None:
         raise WheeltapError("This model was only fitted, so it cannot be monitored.")
     return model.usual

@@ -76,19 +76,25 @@ class Grid(Stored):
             return counts, np.arange(len(counts))
         labels = self.labels(counts)
         places = (labels - labels[0]) // self.step.value
-        self._refuse_too_large(int(places[-1]) + 1, columns, counts)
-        return labels[0] + np.arange(places[-1] + 1) * self.step.value, places
-
-    def _refuse_too_large(self, rows: int, columns: int, counts: Ints) -> None:
-        sparse = rows > max(_SPARSE_ROWS, _SPARSEST * len(counts))
-        if sparse or rows > MOST_ROWS or rows * columns > MOST_CELLS:
+        length = int(places[-1]) + 1
+        if not self.holds(counts, columns):
             jump = int(np.diff(counts).argmax())
             raise InputError(
-                f"{len(counts):,} rows would make a grid of {rows:,} steps of {roughly(self.step)},"
-                f" which is too large. The longest gap runs from {pd.Timestamp(counts[jump])} to "
-                f"{pd.Timestamp(counts[jump + 1])}. Correct a stray time, or set a longer `step`, "
-                "or 'none'."
+                f"{len(counts):,} rows would make a grid of {length:,} steps of "
+                f"{roughly(self.step)}, which is too large. The longest gap runs from "
+                f"{pd.Timestamp(counts[jump])} to {pd.Timestamp(counts[jump + 1])}. Correct a "
+                "stray time, or set a longer `step`, or 'none'."
             )
+        return labels[0] + np.arange(length) * self.step.value, places
+
+    def holds(self, counts: Ints, columns: int) -> bool:
+        """Whether the grid over these sorted times is neither too large nor nearly empty."""
+        if not self.regular or not len(counts):
+            return True
+        first, last = self.labels(counts[[0, -1]]).tolist()
+        length: int = (last - first) // self.step.value + 1
+        sparse = length > max(_SPARSE_ROWS, _SPARSEST * len(counts))
+        return not (sparse or length > MOST_ROWS or length * columns > MOST_CELLS)
 
 
 def _refuse_too_fine(step: timedelta, spacing: timedelta) -> None:
