@@ -68,7 +68,9 @@ def trailing_sum(values: Floats, length: int) -> Floats:
     result is the same to the last bit whatever came before its window.
     """
     total = np.zeros_like(values)
-    span, width, done = values, 1, 0
+    span = values
+    width = 1
+    done = 0
     while done < min(length, len(values)):
         if length & width:
             total[done:] += span[: len(values) - done]
@@ -76,7 +78,8 @@ def trailing_sum(values: Floats, length: int) -> Floats:
         if done < length:
             doubled = span.copy(order="K")
             doubled[width:] += span[:-width]
-            span, width = doubled, 2 * width
+            span = doubled
+            width = 2 * width
     return total
 
 

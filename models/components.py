@@ -10,7 +10,9 @@ _UNIT = re.compile(r"\s*[\[(][^\[\]()]*[\])]$")
 
 
 def component_of(sensor: str, components: Components) -> str | None:
-    """A name counts before a pattern, in which `*` stands for any text. A unit may be left out.
+    """The component that a sensor is mapped to, if any.
+
+    A name counts before a pattern, in which `*` stands for any text. A unit may be left out.
 
     >>> component_of("Oil_level [%]", {"Compressor": ["TP2", "Oil_*"]})
     'Compressor'

@@ -13,7 +13,8 @@ from ..errors import InputError, suggest
 from .arrays import Floats
 from .stored import Stored
 
-_LONGEST, _DEEPEST = 1_000, 200
+_LONGEST = 1_000
+_DEEPEST = 200
 _BETWEEN_NAMES = r"""(?:`.*?`|'.*?'|".*?"|[-+*/<>=!(),]|\b(?:and|or|not|abs|min|max)\b)"""
 _WORD = r"""[=!]=\s*[`'"]?[^\W\d]"""
 _ABOUT_MODES = (
@@ -153,7 +154,7 @@ def _names_pattern(sensors: Sequence[str]) -> re.Pattern[str]:
 
 
 def _check_depth(node: ast.AST, depth: int = 0) -> None:
-    """What can be evaluated here must not run out of stack where calls are nested deeper."""
+    """Refuse a formula so deeply nested that evaluating it could run out of stack."""
     if depth > _DEEPEST:
         raise RecursionError
     for child in ast.iter_child_nodes(node):

@@ -34,7 +34,8 @@ def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
         raise InputError(
             f"{np.count_nonzero(rows.index.isna())} rows have no time. Drop them, or give them one."
         )
-    first, last = rows.index.min(), rows.index.max()
+    first = rows.index.min()
+    last = rows.index.max()
     if len(rows) and not FIRST_YEAR <= first.year <= last.year <= LAST_YEAR:
         raise InputError(
             f"Times must lie in the years {FIRST_YEAR} to {LAST_YEAR}, not {first} to {last}."
@@ -155,7 +156,8 @@ def in_zone(moment: datetime, zone: tzinfo | None) -> pd.Timestamp:
 
 def zoned_like(rows: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
     """The rows in the zone of `like`. Where only one of them has a zone, clock times match."""
-    times, zone = times_of(rows), getattr(like, "tz", None)
+    times = times_of(rows)
+    zone = getattr(like, "tz", None)
     if times.tz is not None and zone is not None:
         return rows.set_axis(times.tz_convert(zone))
     if times.tz is zone:

@@ -18,7 +18,9 @@ from .model import Model
 from .periods import inside
 from .preparation.prepare import Prepared
 
-_MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 1_000_000, 30_000, 2_000
+_MOST_CELLS = 1_000_000
+_MOST_ROWS = 30_000
+_FEWEST_ROWS = 2_000
 _PEAKS = 4
 _SAMPLE = 20_000
 _BAND = 0.99
@@ -26,7 +28,10 @@ _BAND = 0.99
 
 @dataclass
 class Readings:
-    """Tables have a row for each time of the grid, and a column for each sensor."""
+    """An asset's prepared rows, with what its models made of them.
+
+    Tables have a row for each time of the grid, and a column for each sensor.
+    """
 
     prepared: Prepared
     abnormal: Flags
@@ -59,14 +64,17 @@ class Readings:
     def band(self, sensor: int) -> tuple[Floats, Floats]:
         """The model's own, or else what holds 99% of the healthy readings."""
         low, high = np.full((2, len(self.healthy)), np.nan)
-        expected, values = self.expected[:, sensor], self.prepared.values[self.assessed, sensor]
+        expected = self.expected[:, sensor]
+        values = self.prepared.values[self.assessed, sensor]
         errors = np.abs(values - expected)[self.healthy[self.assessed]]
-        width, errors = self.widths[:, sensor], errors[np.isfinite(errors)]
+        width = self.widths[:, sensor]
+        errors = errors[np.isfinite(errors)]
         if len(errors) or np.isfinite(expected + width).any():
             width = np.where(
                 np.isnan(width), np.quantile(errors, _BAND) if len(errors) else 0, width
             )
-            low[self.assessed], high[self.assessed] = expected - width, expected + width
+            low[self.assessed] = expected - width
+            high[self.assessed] = expected + width
         elif len(known := self.sample[np.isfinite(self.sample[:, sensor]), sensor]):
             low[:], high[:] = np.quantile(known, [(1 - _BAND) / 2, (1 + _BAND) / 2])
         return low, high
@@ -132,7 +140,9 @@ def readings_of(
     models: Mapping[int, Model],
     failures: Sequence[Failure] = (),
 ) -> Readings:
-    """Each row is assessed by the `version` that `scores` names for it, or else by the first.
+    """Set the prepared rows beside what the models expected of them.
+
+    Each row is assessed by the `version` that `scores` names for it, or else by the first.
 
     Of a long history, only the latest rows and those around the worst peaks are assessed, so that
     this costs little beside the scoring.
@@ -166,7 +176,8 @@ def readings_of(
 
 def _worth_assessing(excess: Floats, sensors: int) -> Flags:
     most = int(np.clip(_MOST_CELLS // sensors, _FEWEST_ROWS, _MOST_ROWS))
-    chosen, left = np.arange(len(excess)) >= len(excess) - most, np.nan_to_num(excess)
+    chosen = np.arange(len(excess)) >= len(excess) - most
+    left = np.nan_to_num(excess)
     for _ in range(_PEAKS):
         left[chosen] = 0
         if left.max(initial=0) > 0:

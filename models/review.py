@@ -104,17 +104,20 @@ class Review:
     def _ledger(
         self, scores: pd.Series, blame: Blame, unseen: bool, settled_only: bool = True
     ) -> Ledger:
-        times, settings = times_of(scores), self.model.settings
+        times = times_of(scores)
+        settings = self.model.settings
         judged = ~inside(times, [*self.uncosted, *(self.unsettled if settled_only else ())])
         judged |= inside(times, [failure.window for failure in self.failures])
         kept = sustained(scores[judged & (self._unseen(times) == unseen)], settings.persistence)
         return Ledger(kept, self.failures, settings.cost, self.model.regroup, blame)
 
     def _fixed_limits(self) -> Outcome | None:
-        prepared, model = self.whole or self.readings.prepared, self.model
+        prepared = self.whole or self.readings.prepared
+        model = self.model
         periods = [*self.unsettled, *self.uncosted, *(failure.window for failure in self.failures)]
         use = ~self._unseen(prepared.times) & ~inside(prepared.times, periods)
-        rows, limits = prepared.rows(), make_detector("limits")
+        rows = prepared.rows()
+        limits = make_detector("limits")
         if not (use & rows.observed.any(axis=1)).any():
             return None
         try:
@@ -138,8 +141,12 @@ class Review:
 
 
 def review_training(training: Training) -> Review:
-    """Every score is that of a fit which had not seen the row."""
-    model, history = training.model, training.training_set.history
+    """Lay out a training's history for a reader.
+
+    Every score is that of a fit which had not seen the row.
+    """
+    model = training.model
+    history = training.training_set.history
     scores = pd.DataFrame({"score": training.unseen, "threshold": model.threshold})
     readings = readings_of(training.training_set.prepared, scores, {1: model}, history.failures)
     return Review(
@@ -158,7 +165,8 @@ def review_training(training: Training) -> Review:
 
 
 def review_replay(life: ReplayedAsset, rows: pd.DataFrame) -> Review:
-    run, model = life.result(), life.champion
+    run = life.result()
+    model = life.champion
     readings = readings_of(model.preparation(rows), run.scores, life.models, life.failures)
     start = run.scores.index[0] if len(run.scores) else None
     return Review(
@@ -173,10 +181,12 @@ def echoes(history: History, times: pd.DatetimeIndex, model: Model) -> list[Peri
 
 def would_be_alarms(model: Model, scores: pd.DataFrame, readings: Readings) -> pd.DataFrame:
     """The alarms that monitoring would have raised on rows that it never saw."""
-    scored, book = scores.dropna(subset="score"), Book()
+    scored = scores.dropna(subset="score")
+    book = Book()
     regroup = model.preparation.grid.rows_in(model.regroup)
     rule = Grouping(ANOMALY, 0, model.settings.persistence, regroup)
-    score, times = scored["score"].to_numpy(), times_of(scored)
+    score = scored["score"].to_numpy()
+    times = times_of(scored)
     abnormal = score > scored["threshold"].to_numpy()
     Episodes().feed(book, rule, times, abnormal, (score, readings.most_at_fault(times)))
     return alarm_table(book.values()).assign(open=False, version=None)

@@ -12,11 +12,16 @@ from .cost import slot_maxima
 _FURTHEST = 60
 """A tail is followed to events this many times rarer than the history can show, and no further."""
 
-_TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.2, 10, 200
+_TAIL_SHARE = 0.2
+_FEWEST_IN_TAIL = 10
+_MOST_IN_TAIL = 200
 _SHAPE, _SHAPE_DOUBT = 0.0, 0.1
 """Before the history is seen, the tail is taken to be about exponential."""
-_WIDTH, _WIDTH_DOUBT = 1.0, 0.5
-_MOST_INCIDENTS, _FEWEST_SLOTS, _FAR_BEYOND = 2, 40, 2
+_WIDTH = 1.0
+_WIDTH_DOUBT = 0.5
+_MOST_INCIDENTS = 2
+_FEWEST_SLOTS = 40
+_FAR_BEYOND = 2
 
 
 def budget_threshold(healthy: pd.Series, rate: Rate, slot: pd.Timedelta) -> float:
@@ -31,11 +36,13 @@ def budget_and_incidents(
 
     Few failure logs are complete, and one fault taken for healthy would hide all its like.
     """
-    scores, maxima = healthy.to_numpy(np.float64), slot_maxima(healthy, slot)
+    scores = healthy.to_numpy(np.float64)
+    maxima = slot_maxima(healthy, slot)
     slots = np.unique(nanoseconds(times_of(healthy)) // slot.value, return_inverse=True)[1]
     starts, stops = runs(maxima > np.quantile(maxima, 1 - _TAIL_SHARE))
     peaks = np.maximum.reduceat(maxima, starts) if len(starts) else np.empty(0)
-    worst, usual = np.argsort(-peaks, kind="stable"), np.median(scores)
+    worst = np.argsort(-peaks, kind="stable")
+    usual = np.median(scores)
 
     def level_without(aside: Ints, most: float = np.inf) -> float:
         kept = ~cover(len(maxima), starts[aside], stops[aside])

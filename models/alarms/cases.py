@@ -69,7 +69,8 @@ class Cases(Stored):
 
         `shares` has a row for each `detected` one, with the part of each of the components `names`.
         """
-        assigned, done = np.full(len(detected), -1), 0
+        assigned = np.full(len(detected), -1)
+        done = 0
         for place, parts in zip(np.flatnonzero(detected).tolist(), shares, strict=True):
             self._rest(place - done, patience)
             top = int(parts.argmax())
@@ -81,8 +82,11 @@ class Cases(Stored):
             self.rival_rows = (self.rival_rows if self.rival == names[top] else 0) + 1
             self.rival = names[top] if outdone else None
             if outdone and self.rival_rows >= patience:
-                self.lead, self.rival = names[top], None
-            assigned[place], self.quiet, done = names.index(self.lead), 0, place + 1
+                self.lead = names[top]
+                self.rival = None
+            assigned[place] = names.index(self.lead)
+            self.quiet = 0
+            done = place + 1
         self._rest(len(detected) - done, patience)
         return assigned
 

@@ -107,7 +107,9 @@ class Ledger:
         slot: pd.Timedelta,
         blame: Blame | None = None,
     ) -> None:
-        self.scores, self._cost, self._blame = scores, cost, blame or Blame()
+        self.scores = scores
+        self._cost = cost
+        self._blame = blame or Blame()
         windows = [(failure, scores.loc[failure.begin : failure.end]) for failure in failures]
         self._windows = [(f, self._blame.evidence(f, rows)) for f, rows in windows if len(rows)]
         false = self._false_maxima(failures, slot)
@@ -123,7 +125,8 @@ class Ledger:
 
     def _false_maxima(self, failures: Sequence[Failure], slot: pd.Timedelta) -> pd.Series:
         """The rows that are each one false alarm if they lie above the threshold."""
-        scores, times = self.scores, times_of(self.scores)
+        scores = self.scores
+        times = times_of(self.scores)
         if self._cost.tolerance is not None:
             faulty = inside(times, [(failure.time, failure.end) for failure in failures])
             clear: Flags = self._nearby(faulty.astype(float)) == 0

@@ -124,11 +124,13 @@ class Episodes(Stored):
 
         `blame` has each row's score, and the sensor most at fault in it.
         """
-        gained, done = [], 0
+        gained = []
+        done = 0
         for start, stop in zip(*(edges.tolist() for edges in runs(abnormal)), strict=True):
             self._rest(book, rule, start - done)
             if not self.streak:
-                self.streak_start, self.streak_peak = times[start], None
+                self.streak_start = times[start]
+                self.streak_peak = None
             if blame is not None:
                 self._note_peak(blame[0][start:stop], blame[1][start:stop])
             first = min(start + max(rule.persistence - self.streak - 1, 0), stop)
@@ -148,11 +150,14 @@ class Episodes(Stored):
     def _end(self, book: Book) -> None:
         if self.key in book:
             book[self.key] = replace(book[self.key], open=False)
-        self.key, self.quiet = None, 0
+        self.key = None
+        self.quiet = 0
 
     def _rest(self, book: Book, rule: Grouping, rows: int) -> None:
         if rows:
-            self.streak, self.streak_start, self.streak_peak = 0, None, None
+            self.streak = 0
+            self.streak_start = None
+            self.streak_peak = None
             self._wait(book, rule, rows)
 
     def _wait(self, book: Book, rule: Grouping, rows: int) -> None:
@@ -169,7 +174,8 @@ class Episodes(Stored):
     def _extend(
         self, book: Book, rule: Grouping, times: pd.DatetimeIndex, first: int, stop: int
     ) -> str:
-        alarm, end = book.get(self.key or ""), times[stop - 1]
+        alarm = book.get(self.key or "")
+        end = times[stop - 1]
         if alarm is None:
             assert self.streak_start is not None
             start = self.streak_start - (rule.unnoticed or pd.Timedelta(0))
@@ -188,7 +194,8 @@ class Episodes(Stored):
         if self.streak_peak and (alarm.peak is None or self.streak_peak[0] > alarm.peak):
             alarm = replace(alarm, peak=self.streak_peak[0], sensor=self.streak_peak[1])
         book[alarm.key] = replace(alarm, end=end)
-        self.key, self.quiet = alarm.key, 0
+        self.key = alarm.key
+        self.quiet = 0
         return alarm.key
 
 

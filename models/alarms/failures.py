@@ -15,7 +15,10 @@ from ..periods import Period
 
 @dataclass(frozen=True, order=True)
 class Failure:
-    """An alarm from `begin` to `end` catches it, and in time if it comes before `time`."""
+    """A known failure, with the window in which an alarm is wanted.
+
+    An alarm from `begin` to `end` catches it, and in time if it comes before `time`.
+    """
 
     begin: pd.Timestamp
     time: pd.Timestamp
@@ -49,7 +52,8 @@ def failures_from_log(
         )
     opens = "begin" if "begin" in table or struck == "start" else "start"
     columns = [_column(table, name, zone) for name in (opens, struck, "end")]
-    components, descriptions = _texts(table, "component"), _texts(table, "description")
+    components = _texts(table, "component")
+    descriptions = _texts(table, "description")
     failures = []
     for row, (begin, time, end) in enumerate(zip(*columns, strict=True), start=1):
         time = time or begin
@@ -73,7 +77,7 @@ def failures_from_log(
 
 
 def _without_repeats(failures: Iterable[Failure]) -> list[Failure]:
-    """Entries with the same times and component are one failure, with all that they say."""
+    """Merge the entries that have the same times and component, and join their descriptions."""
     repeats: dict[tuple[Period, pd.Timestamp, str], list[Failure]] = {}
     for failure in sorted(failures):
         key = failure.window, failure.time, failure.component.casefold()

@@ -111,7 +111,8 @@ class Outages(Stored):
         self.heard = times[-1]
 
     def _sensors(self, book: Book, limits: OutageLimits, prepared: Prepared, places: Ints) -> None:
-        times, stuck = prepared.times[places], prepared.stuck[places]
+        times = prepared.times[places]
+        stuck = prepared.stuck[places]
         missing = ~prepared.observed[places] & ~stuck
         for sensor, first, last in limits.masks:
             if sensor in prepared.sensors:

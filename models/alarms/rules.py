@@ -114,7 +114,8 @@ def _checks(
     names = inputs_of(condition.sensors, signals)
     table = sensor_table(rows.reindex(columns=names), names)
     counts = nanoseconds(times_of(table))
-    read, columns = np.zeros(len(table), bool), {}
+    read = np.zeros(len(table), bool)
+    columns = {}
     for name in names:
         values = table[name].to_numpy()
         if terms := feed.contract.terms.get(name):
@@ -146,7 +147,8 @@ def _follow(
     times: pd.DatetimeIndex,
     holds: Flags,
 ) -> None:
-    counts, carried = nanoseconds(times), rule_state.since
+    counts = nanoseconds(times)
+    carried = rule_state.since
     # What happened in a gap is unknown, so the count starts again. It ends no alarm, though.
     pause = max(feed.hold, _LEAST_PAUSE_STEPS * feed.step, lasting / _PAUSE_SHARE)
     unbroken = np.diff(counts, prepend=rule_state.last) <= pause.value
@@ -169,7 +171,9 @@ def _follow(
         if (alarm := book.get(rule_state.key or "")) is None:
             key = alarm_key(RULE, start_of(first), like.rule)
             alarm = replace(like, key=key, start=start_of(first), raised_at=times[first])
-        book[alarm.key], rule_state.key = replace(alarm, end=times[stop - 1]), alarm.key
+        book[alarm.key] = replace(alarm, end=times[stop - 1])
+        rule_state.key = alarm.key
     close_if_over(-1)
-    rule_state.last, rule_state.met = int(counts[-1]), bool(met[-1])
+    rule_state.last = int(counts[-1])
+    rule_state.met = bool(met[-1])
     rule_state.since = start_of(-1) if holds[-1] else None

@@ -37,7 +37,7 @@ def _replaced_at(alarm: Alarm, book: Book) -> pd.Timestamp | None:
 
 
 def follow_replaced(book: Book, learnt: Callable[[Alarm], bool]) -> None:
-    """The record of a new sensor is open until the champion has `learnt` it."""
+    """Keep the record of a new sensor open until the champion has `learnt` it."""
     for record in [a for a in book.values() if a.kind == OVERHAUL and a.sensor]:
         book[record.key] = replace(record, open=bool(record.verdict) and not learnt(record))
 
@@ -56,7 +56,8 @@ def masks(book: Book) -> list[Mask]:
 def masked(rows: pd.DataFrame, spans: list[Mask]) -> pd.DataFrame:
     if not (spans and len(rows)):
         return rows
-    counts, rows = nanoseconds(times_of(rows)), rows.copy(deep=False)
+    counts = nanoseconds(times_of(rows))
+    rows = rows.copy(deep=False)
     for sensor, first, last in spans:
         if sensor in rows and (within := (counts >= first) & (counts <= last)).any():
             rows[sensor] = rows[sensor].mask(within)
@@ -64,7 +65,7 @@ def masked(rows: pd.DataFrame, spans: list[Mask]) -> pd.DataFrame:
 
 
 def follow_faulty(book: Book, cases: Cases, cursor: pd.Timestamp) -> None:
-    """A faulty sensor's alarm stays open until it is replaced, and takes in no other trouble."""
+    """Keep a faulty sensor's alarm open until it is replaced, and other trouble out of it."""
     for alarm in [a for a in book.values() if a.kind == ANOMALY and a.open]:
         if _is_faulty(alarm):
             cases.close(book, alarm.key)

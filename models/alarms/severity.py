@@ -16,7 +16,10 @@ _GRADES: tuple[tuple[Severity, float, int], ...] = (
 
 
 def earned_severity(alarm: Alarm, threshold: float, block: pd.Timedelta) -> Severity:
-    """The size is the peak in thresholds, which for slow evidence is in limits."""
+    """The severity that an alarm's size and duration call for.
+
+    The size is the peak in thresholds, which for slow evidence is in limits.
+    """
     size = 1 if alarm.peak is None else 1 + max(alarm.peak - threshold, 0) / (abs(threshold) or 1)
     blocks = (alarm.end - alarm.start) / block
     return next((name for name, big, long in _GRADES if size >= big and blocks >= long), "info")

@@ -31,7 +31,7 @@ def choose_threshold(
     slot: pd.Timedelta,
     share: float = 1.0,
 ) -> Threshold:
-    """From out-of-sample scores: all of them in `ledger`, and those of `healthy` rows.
+    """Choose the threshold from out-of-sample scores: all in `ledger`, and the `healthy` ones.
 
     `share` is the part of the false-alarm budget that the detector may use.
     """
@@ -53,8 +53,12 @@ def choose_threshold(
 
 
 def _weigh(budget: Threshold, ledger: Ledger, spread: float) -> Threshold:
-    """With a few failures the optimum is partly luck, so it has to earn its place."""
-    best, count = ledger.cheapest(), len(ledger.failures)
+    """Choose between the budget's threshold and the cheapest one on the known failures.
+
+    With a few failures the optimum is partly luck, so it has to earn its place.
+    """
+    best = ledger.cheapest()
+    count = len(ledger.failures)
     saving = float(ledger.cost(budget.value)) - best.cost
     # Halfway up to a gross failure would be as cheap, and blind to every lesser one.
     clear = min(middle(best, spread), best.low + _CLEARANCE * spread)
@@ -70,14 +74,17 @@ def _weigh(budget: Threshold, ledger: Ledger, spread: float) -> Threshold:
 
 
 def _cheapest(ledger: Ledger) -> Threshold:
-    best, count = ledger.cheapest(), len(ledger.failures)
+    best = ledger.cheapest()
+    count = len(ledger.failures)
     reason = f"It has the lowest cost ({best.cost:g}) on {_failures(count)}."
     return Threshold(middle(best, float(ledger.scores.std(ddof=0))), reason)
 
 
 def middle(stretch: Stretch, spread: float) -> float:
     """A threshold well inside a stretch. Where that has no end, one `spread` from its edge."""
-    low, high, margin = stretch.low, stretch.high, spread or 1.0
+    low = stretch.low
+    high = stretch.high
+    margin = spread or 1.0
     if math.isinf(low) and math.isinf(high):
         return margin
     if math.isinf(low):

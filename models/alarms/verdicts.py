@@ -75,7 +75,7 @@ def latest_overhaul(alarms: Iterable[Alarm]) -> Alarm | None:
 
 
 def not_superseded(alarms: Iterable[Alarm], relearn: pd.Timedelta) -> list[Alarm]:
-    """Without the unjudged alarms that an overhaul accounts for.
+    """The alarms, without the unjudged ones that an overhaul accounts for.
 
     Until the machine is relearnt, the old champion alarms because it is out of date.
     """
@@ -124,7 +124,10 @@ def suspect_periods(alarms: Iterable[Alarm], lead: pd.Timedelta) -> list[Period]
 
 
 def with_run_up(period: Period, lead: pd.Timedelta) -> Period:
-    """What lasts long has probably been growing for long, and a blip has not."""
+    """Extend a period backwards by the time in which its fault may have been growing.
+
+    What lasts long has probably been growing for long, and a blip has not.
+    """
     start, end = period
     shortest = min(lead / _RUN_UP_RANGE, _LONGEST_OF_A_BLIP)
     return start - min(max(end - start, shortest), _longest_run_up(lead)), end

@@ -11,7 +11,8 @@ from ...errors import InputError
 from ..arrays import Ints
 
 HOUR = 3_600 * 10**6
-DAY, WEEK = 24 * HOUR, 168 * HOUR
+DAY = 24 * HOUR
+WEEK = 168 * HOUR
 MONTH = 30 * DAY + 1
 """Stands for calendar months, wherever a length of time in microseconds is asked for."""
 
@@ -21,7 +22,10 @@ _MOST_SLOTS = 200_000
 
 @dataclass(frozen=True)
 class Calendar:
-    """Times are microseconds. Edges are one more than the periods or slots between them."""
+    """A log's periods, and the slots within them.
+
+    Times are microseconds. Edges are one more than the periods or slots between them.
+    """
 
     length: int
     edges: Ints
@@ -54,7 +58,8 @@ def on_the_beat(times: Ints) -> tuple[Ints, int]:
         if np.diff(days).min() >= 28 * DAY and _monthly(days):
             days = months.astype("datetime64[us]").astype(np.int64)
             return days[np.searchsorted(distinct, times)], MONTH
-        times, distinct = days[np.searchsorted(distinct, times)], days
+        times = days[np.searchsorted(distinct, times)]
+        distinct = days
     return times, int(np.gcd.reduce(np.diff(distinct)))
 
 

@@ -37,7 +37,9 @@ class Columns:
     """Hands out each column of a table to at most one role."""
 
     def __init__(self, table: pd.DataFrame, settings: SurveySettings, what: str) -> None:
-        self.table, self.settings, self.what = table, settings, what
+        self.table = table
+        self.settings = settings
+        self.what = what
         self.taken: dict[str, str] = {}
 
     def named(self, role: str) -> str | None:
@@ -48,7 +50,10 @@ class Columns:
     def find(
         self, role: str, fits: Callable[[pd.Series], bool] | None = None, *, insist: bool = True
     ) -> str | None:
-        """Without `insist`, a named column may be missing, because it is in another table."""
+        """Hand out the column for a role, if the table has one.
+
+        Without `insist`, a named column may be missing, because it is in another table.
+        """
         name = self.named(role)
         if name is not None and name not in self.table:
             if name.lower() == "none":

@@ -20,7 +20,10 @@ _FLEET_MOVED = 2.0
 
 @dataclass(frozen=True)
 class Comparisons:
-    """Scores are by code, unit and period: Λ where it is above the limit, else 0."""
+    """A fleet's counts, scored against the peers and against each unit's past.
+
+    Scores are by code, unit and period: Λ where it is above the limit, else 0.
+    """
 
     peers: Peers
     totals: Peers
@@ -29,15 +32,20 @@ class Comparisons:
 
 
 def compare(counts: Counts, settings: SurveySettings, judged: Judged) -> Comparisons:
-    method, limit = settings.method, -np.log(settings.epsilon)
+    method = settings.method
+    limit = -np.log(settings.epsilon)
     # A period still running stays out of the reference, which thus changes once a period.
     settled = counts.exposure.copy()
     settled[:, -1] *= not (counts.unfinished and len(counts.starts) > 1)
     groups = [np.flatnonzero(np.equal(counts.types, kind)) for kind in dict.fromkeys(counts.types)]
-    scores, by_period, in_total = np.zeros(counts.events.shape, np.float32), [], []
+    scores = np.zeros(counts.events.shape, np.float32)
+    by_period = []
+    in_total = []
     for units in groups:
-        z, t = counts.events[:, units], counts.exposure[units]
-        harmless, faulty = judged.harmless[:, units], judged.faulty[:, units]
+        z = counts.events[:, units]
+        t = counts.exposure[units]
+        harmless = judged.harmless[:, units]
+        faulty = judged.faulty[:, units]
         peers = learn_peers(z, settled[units], method, limit, harmless=harmless, faulty=faulty)
         by_period.append(peers)
         summed = z.sum(axis=2, keepdims=True), t.sum(axis=1, keepdims=True)
@@ -76,7 +84,8 @@ def expect_of_peers(
     lasting = peers.expect(code, unit, exposure)
     if settings.method != "bursty":
         return lasting
-    now, mean = _median_rate(counts, code, unit, period) * exposure, lasting.mean
+    now = _median_rate(counts, code, unit, period) * exposure
+    mean = lasting.mean
     count = counts.events[code, unit, period]
     rose = (now > _FLEET_MOVED * mean) & (count > mean)
     fell = (now < mean / _FLEET_MOVED) & (count < mean) & (mean > 10 * lasting.dispersion)
@@ -85,10 +94,12 @@ def expect_of_peers(
 
 
 def _median_rate(counts: Counts, code: Ints, unit: Ints, period: Ints) -> Floats:
-    """Of the units of the same type that ran in that period; NaN where they are under three."""
-    medians, types = np.full(len(code), np.nan), np.array(counts.types)
+    """The median rate of the units of that type that ran in that period. NaN for under three."""
+    medians = np.full(len(code), np.nan)
+    types = np.array(counts.types)
     for kind in set(types[unit]):
-        units, own = np.flatnonzero(types == kind), types[unit] == kind
+        units = np.flatnonzero(types == kind)
+        own = types[unit] == kind
         pairs, place = np.unique([code[own], period[own]], axis=1, return_inverse=True)
         codes, periods = pairs[:, :, None]
         exposure = counts.exposure[units, periods]

@@ -47,8 +47,10 @@ def count_events(log: EventLog, settings: SurveySettings) -> Counts:
     times, step = on_the_beat(microseconds(events["time"]))
     calendar = calendar_for(*_span(log, times), step, settings.period)
     _check_size(len(units) * len(calendar.slots), f"{len(units):,} units over so long a time")
-    unit, code = _places(events["unit"], units), _places(events["code"], codes)
-    slot, count = calendar.slot_of(times), events["count"].to_numpy()
+    unit = _places(events["unit"], units)
+    code = _places(events["code"], codes)
+    slot = calendar.slot_of(times)
+    count = events["count"].to_numpy()
     if log.measure == "clock":
         rows = pd.DataFrame({"unit": unit, "slot": slot, "code": code, "count": count})
         known = ~silences(rows, len(units), calendar)
@@ -59,7 +61,8 @@ def count_events(log: EventLog, settings: SurveySettings) -> Counts:
     period = calendar.period_of_slots()
     opening = np.flatnonzero(np.diff(period, prepend=-1))
     exposure = np.add.reduceat(by_slot, opening, axis=1)
-    column, used = np.searchsorted(opening, slot, "right") - 1, exposure.any(axis=0)
+    column = np.searchsorted(opening, slot, "right") - 1
+    used = exposure.any(axis=0)
     counted = known[unit, slot] & (exposure[unit, column] > 0) & (count > 0)
     notices += _unexposed_notices(count, counted, unit, units)
     shape = (len(codes), len(units), int(used.sum()))
@@ -108,8 +111,10 @@ def _hours(calendar: Calendar, logged: NDArray[Any]) -> Floats:
     A log's first or last period may seem cut short only because its events are stamped early or
     late in each period. So it counts for at least its share of a usual period's events.
     """
-    hours, period = np.diff(calendar.slots) / HOUR, calendar.period_of_slots()
-    lengths, totals = np.bincount(period, hours), np.bincount(period[: len(logged)], logged)
+    hours = np.diff(calendar.slots) / HOUR
+    period = calendar.period_of_slots()
+    lengths = np.bincount(period, hours)
+    totals = np.bincount(period[: len(logged)], logged)
     if len(totals) > 2 and calendar.step <= DAY and (usual := np.median(totals[1:-1])):
         for edge in {0, len(totals) - 1}:
             least = min(totals[edge] / usual, 1) * np.diff(calendar.edges)[edge] / HOUR
@@ -138,7 +143,10 @@ def _check_size(cells: int, what: str) -> None:
 
 
 def _spelling_notices(units: list[str]) -> list[str]:
-    """A unit that is spelt two ways has its events split, and its exposure counted twice."""
+    """The notice about units whose names differ only in spelling.
+
+    A unit that is spelt two ways has its events split, and its exposure counted twice.
+    """
     alike = pd.Series(units).str.casefold().str.replace(r"(?<!\d)[\W_]+", "", regex=True)
     if not (twins := alike.duplicated(keep=False)).any():
         return []

@@ -24,13 +24,16 @@ class Spell:
 
 
 def spells(found: Survey, earlier: Sequence[Episode] = ()) -> list[Spell]:
-    """Findings in neighbouring periods are one spell, and so are those that the fleet shares.
+    """Group a survey's findings into spells, each of which is one alarm.
+
+    Findings in neighbouring periods are one spell, and so are those that the fleet shares.
 
     A finding over the whole range is a spell of its own only where no single period shows it.
     Too few events in a period that is still running wait for its end, because logs come in late.
     Findings that the verdict on an `earlier` alarm has dismissed are left out.
     """
-    counts, findings = found.counts, found.findings
+    counts = found.counts
+    findings = found.findings
     overall = findings["period"].isna()
     dated = findings[~overall].assign(place=lambda f: counts.starts.searchsorted(f["period"]))
     running = (dated["place"] == len(counts.starts) - 1) & counts.unfinished

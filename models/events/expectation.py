@@ -55,8 +55,10 @@ class Expectation:
 
     def score(self, counts: Floats, method: Method) -> Floats:
         """Λ of each count; NaN where there is no reference."""
-        scores, known = np.full(counts.shape, np.nan), self.ratio > 0
-        z, own = counts[known], self[known]
+        scores = np.full(counts.shape, np.nan)
+        known = self.ratio > 0
+        z = counts[known]
+        own = self[known]
         if method == "bursty":
             scores[known] = 0 - log_both_tails(z, *own.predictive())
         else:
@@ -71,7 +73,8 @@ class Expectation:
         # No events at all are at least as likely as exp(−mean).
         open_ = (counts > 0) | (self.events + self.dispersion > limit * self.ratio)
         open_ &= self.ratio > 0
-        z, own = counts[open_], self[open_]
+        z = counts[open_]
+        own = self[open_]
         most = own._most(z, method)
         close = (most > limit) & ((most < limit + _CLEARLY) | (not rough))
         most[close] = own[close].score(z[close], method)
@@ -87,11 +90,13 @@ class Expectation:
 
 def _quantile(share: float, size: Floats, excess: Floats) -> Floats:
     # Cantelli's inequality bounds the search.
-    mean, odds = size * excess, excess / (1 + excess)
+    mean = size * excess
+    odds = excess / (1 + excess)
     high: Floats = np.ceil(mean + 15 * np.sqrt(mean * (1 + excess)))
     low = np.zeros_like(high)
     while len(open_ := np.flatnonzero(low < high)):
         middle = np.floor((low[open_] + high[open_]) / 2)
         reached = 1 - special.betainc(middle + 1, size[open_], odds[open_]) >= share
-        low[open_[~reached]], high[open_[reached]] = middle[~reached] + 1, middle[reached]
+        low[open_[~reached]] = middle[~reached] + 1
+        high[open_[reached]] = middle[reached]
     return high

@@ -19,8 +19,10 @@ from .names import code_of, names
 from .principal import MOST_EVENTS
 
 # How many spellings a message needs on average for its numbers to be taken as readings.
-_VARIANTS, _VARIANTS_OF_A_CODE = 3, 20
-_LARGEST, _WIDEST = 1e15, 1e9
+_VARIANTS = 3
+_VARIANTS_OF_A_CODE = 20
+_LARGEST = 1e15
+_WIDEST = 1e9
 _MOST_STRAYS = 0.01
 
 
@@ -55,7 +57,8 @@ class _Table:
         timed = isinstance(table.index, pd.DatetimeIndex) and "time" not in table
         self.table = (table.rename_axis("time") if timed else table).reset_index(drop=not timed)
         self.columns = Columns(self.table, settings, what)
-        self.settings, self.what = settings, what
+        self.settings = settings
+        self.what = what
         # Where several exports were joined, the reader says at which row each starts.
         self.file = np.searchsorted(table.attrs.get("files", [0]), np.arange(len(table)), "right")
         self.zone: str | None = getattr(settings, "timezone", None)
@@ -63,12 +66,15 @@ class _Table:
         self.table.attrs = {}
 
     def log(self, alone: bool) -> EventLog:
-        time, unit = self.times(self.columns.require("time")), self.units()
-        code, count = self.codes(), self.columns.find("count", _counts_events)
+        time = self.times(self.columns.require("time"))
+        unit = self.units()
+        code = self.codes()
+        count = self.columns.find("count", _counts_events)
         counts = self.numbers(count) if count else 1
         rows = pd.DataFrame({"time": time, "unit": unit, "code": code, "count": counts})
         fits = None if count else partial(_measures_service, rows)
-        types, (measure, service) = self.types(unit, alone), self.service(unit, time, alone, fits)
+        types = self.types(unit, alone)
+        measure, service = self.service(unit, time, alone, fits)
         if measure in ("intervals", "rows", "odometer"):
             # Such a row tells of service in which nothing happened.
             rows = rows[rows["code"].notna()]
@@ -90,11 +96,10 @@ class _Table:
         for role in ("time", "unit", "code", "count"):
             if (blank := rows[role].isna()).all():
                 name = self.columns.taken.get(role) or self.columns.taken["text"]
+                hint = " Write times as 2024-03-01 14:30." if role == "time" else ""
                 raise InputError(
                     f"{self.what} has no row with a readable {role} in {name!r}. Name the right "
-                    f"column with --{role}-column."
-                    + " Write times as 2024-03-01 14:30."
-                    * (role == "time")
+                    f"column with --{role}-column.{hint}"
                 )
             if blank.any():
                 self.notices.append(
@@ -105,7 +110,10 @@ class _Table:
         return rows
 
     def without_strays(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """One event in 2099 would make every other unit silent, and no period the running one."""
+        """Drop the few rows whose times lie years from the others, with a notice.
+
+        One event in 2099 would make every other unit silent, and no period the running one.
+        """
         times = microseconds(rows["time"])
         first, last = main_span(times)
         stray = (times < first) | (times > last)
@@ -196,7 +204,8 @@ class _Table:
         fits: Callable[[pd.Series], bool] | None = None,
     ) -> tuple[Measure, pd.DataFrame]:
         """What the table says of exposure. `time` is given where the table is the log."""
-        find, never = self.columns.find, pd.Series(pd.NaT, self.table.index, "datetime64[us]")
+        find = self.columns.find
+        never = pd.Series(pd.NaT, self.table.index, "datetime64[us]")
         odometer = (
             None
             if self.columns.named("exposure") in self.table
@@ -208,17 +217,26 @@ class _Table:
         last = find("end", insist=insist) if bounded and not odometer else None
         measure: Measure
         if last:
-            measure, end = "intervals", self.times(last)
+            measure = "intervals"
+            end = self.times(last)
             start = self.times(self.columns.require("start", insist=insist))
         elif not amount:
-            measure, start, end = "clock", never, never
+            measure = "clock"
+            start = never
+            end = never
         elif time is not None:
-            measure, start, end = "odometer" if odometer else "rows", time, never
+            measure = "odometer" if odometer else "rows"
+            start = time
+            end = never
         elif odometer or find("time", insist=False):
             name = self.columns.taken.get("time") or self.columns.require("time", insist=False)
-            measure, start, end = "odometer" if odometer else "stretches", self.times(name), never
+            measure = "odometer" if odometer else "stretches"
+            start = self.times(name)
+            end = never
         else:
-            measure, start, end = "total", never.fillna(pd.Timestamp(0)), never
+            measure = "total"
+            start = never.fillna(pd.Timestamp(0))
+            end = never
         if (backwards := end < start).any():
             raise InputError(
                 f"In row {backwards.argmax() + 1}, service ends before it starts. Correct it."
@@ -237,7 +255,10 @@ class _Table:
 
 
 def _as_times(column: pd.Series) -> pd.Series:
-    """A file's times come parsed. A frame may hold them as ISO text, and either as ISO weeks."""
+    """Parse a column into times.
+
+    A file's times come parsed. A frame may hold them as ISO text, and either as ISO weeks.
+    """
     if column.dtype.kind == "M":
         return column
     text = column.astype("str").mask(pd.Series(column.dtype.kind in "iuf", column.index))
@@ -250,7 +271,10 @@ def _as_times(column: pd.Series) -> pd.Series:
 
 
 def _measures_service(events: pd.DataFrame, column: pd.Series) -> bool:
-    """On events' rows, hours or km that jump about within a day are a downtime or a place."""
+    """Whether a column of hours or kilometres measures how much a unit ran.
+
+    On events' rows, hours or km that jump about within a day are a downtime or a place.
+    """
     rows = events.assign(amount=pd.to_numeric(column, errors="coerce")).dropna()
     rows = rows.assign(day=rows["time"].dt.floor("D")).sort_values(["time", "amount"])
     steps = rows.groupby(["unit", "day"], observed=True)["amount"].diff()

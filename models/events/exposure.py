@@ -17,13 +17,15 @@ def measured_exposure(log: EventLog, units: list[str], calendar: Calendar) -> tu
     """The exposure that the log or its exposure table states, and the slots of which it knows."""
     rows = log.service.sort_values(["unit", "start"], kind="stable")
     unit = pd.Index(units).get_indexer(pd.Index(rows["unit"])).astype(np.int64)
-    start, amount = microseconds(rows["start"]), rows["amount"].to_numpy(float)
+    start = microseconds(rows["start"])
+    amount = rows["amount"].to_numpy(float)
     first, last = calendar.slots[[0, -1]]
     if log.measure == "intervals":
         end = np.where(rows["end"].isna(), np.maximum(last, start), microseconds(rows["end"]))
         amount = np.where(np.isnan(amount), (end - start) / HOUR, amount)
     elif log.measure == "total":
-        start, end = np.full_like(unit, first), np.full_like(unit, last)
+        start = np.full_like(unit, first)
+        end = np.full_like(unit, last)
     elif log.measure == "odometer" or _keeps_rising(unit, amount):
         unit, start, end, amount = _between_readings(unit, start, amount)
     elif log.measure == "stretches" or (log.tallied and calendar.step >= HOUR):
@@ -31,7 +33,8 @@ def measured_exposure(log: EventLog, units: list[str], calendar: Calendar) -> tu
         end = after(start, step or calendar.length)
     else:
         unit, start, end, amount = _repeated_on_events(unit, start, amount, calendar)
-    since, until = np.full(len(units), last), np.full(len(units), first)
+    since = np.full(len(units), last)
+    until = np.full(len(units), first)
     np.minimum.at(since, unit, start)
     np.maximum.at(until, unit, end + (end == start))
     known = (calendar.slots[1:] > since[:, None]) & (calendar.slots[:-1] < until[:, None])
@@ -42,7 +45,7 @@ def measured_exposure(log: EventLog, units: list[str], calendar: Calendar) -> tu
 
 
 def _keeps_rising(unit: Ints, amount: Floats) -> bool:
-    """A column of kilometres or hours that never falls is a meter."""
+    """Whether a column of kilometres or hours hardly ever falls, and so is a meter."""
     steps = np.diff(amount)[np.diff(unit) == 0]
     rises = int((steps > 0).sum())
     return rises >= max(_LEAST_RISES, 3 * len(np.unique(unit)), 50 * (steps < 0).sum())
@@ -54,9 +57,14 @@ def _between_readings(unit: Ints, time: Ints, reading: Floats) -> tuple[Ints, In
     stray = inner & ((reading[1:-1] < reading[:-2]) | (reading[1:-1] > reading[2:]))
     sound = np.ones(len(unit), bool)
     sound[1:-1] = ~stray
-    unit, time, reading = unit[sound], time[sound], reading[sound]
+    unit = unit[sound]
+    time = time[sound]
+    reading = reading[sound]
     same = np.diff(unit) == 0
-    unit, start, end, run = unit[1:][same], time[:-1][same], time[1:][same], np.diff(reading)[same]
+    unit = unit[1:][same]
+    start = time[:-1][same]
+    end = time[1:][same]
+    run = np.diff(reading)[same]
     # Across a meter's reset, the unit is taken to have run at its usual pace.
     good = run >= 0
     pace = share(np.bincount(unit, run * good), np.bincount(unit, (end - start) * good))
@@ -66,7 +74,7 @@ def _between_readings(unit: Ints, time: Ints, reading: Floats) -> tuple[Ints, In
 def _repeated_on_events(
     unit: Ints, time: Ints, amount: Floats, calendar: Calendar
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """Event rows may each repeat their period's exposure, or their day's. It counts once."""
+    """Count an exposure once where each event row repeats that of its period or its day."""
     edges = np.clip(calendar.edges, *calendar.slots[[0, -1]])
     for bounds in (edges, calendar.slots):
         place = np.clip(np.searchsorted(bounds, time, "right") - 1, 0, len(bounds) - 2)
@@ -81,11 +89,15 @@ def _spread(
     unit: Ints, start: Ints, end: Ints, amount: Floats, units: int, calendar: Calendar
 ) -> Floats:
     """Share each amount evenly over its interval. What lies outside the log is dropped."""
-    slots, end = calendar.slots, np.maximum(end, start + 1)
+    slots = calendar.slots
+    end = np.maximum(end, start + 1)
     pace = amount / (end - start)
-    start, end = np.clip(start, slots[0], slots[-1]), np.clip(end, slots[0], slots[-1])
-    first, last = calendar.slot_of(start), calendar.slot_of(end)
-    exposure, long = np.zeros((units, len(slots) - 1)), (last > first + 1) & (pace > 0)
+    start = np.clip(start, slots[0], slots[-1])
+    end = np.clip(end, slots[0], slots[-1])
+    first = calendar.slot_of(start)
+    last = calendar.slot_of(end)
+    exposure = np.zeros((units, len(slots) - 1))
+    long = (last > first + 1) & (pace > 0)
     if long.any():
         paces, covers = np.zeros((2, *exposure.shape))
         for changes, size in ((paces, pace[long]), (covers, 1)):
@@ -110,7 +122,8 @@ def silences(rows: pd.DataFrame, units: int, calendar: Calendar) -> Flags:
     rows = rows[rows["count"] > 0]
     cells = rows.groupby(["unit", "slot", "code"], sort=False, as_index=False)["count"].sum()
     places = cells["unit"].to_numpy(), cells["slot"].to_numpy()
-    heard, activity = np.zeros_like(silent), np.zeros(silent.shape)
+    heard = np.zeros_like(silent)
+    activity = np.zeros(silent.shape)
     heard[places] = True
     # Even a very bursty code with a mean of m is absent with a chance of only 1 / (1 + m).
     cells["weight"] = np.log1p(cells["count"])

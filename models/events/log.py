@@ -13,7 +13,10 @@ KEY = ["time", "unit", "code"]
 
 @dataclass(frozen=True)
 class EventLog:
-    """Times are on the wall clock, without a zone."""
+    """A fleet's events and exposure.
+
+    Times are on the wall clock, without a zone.
+    """
 
     events: pd.DataFrame
     """time, unit, code, count."""

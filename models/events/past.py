@@ -52,13 +52,16 @@ def compare_with_past(
     scatter = _Scatter(codes, units)
     for period in range(periods):
         now = np.s_[:, :, period]
-        z, t = counts[now].astype(float), exposure[:, period]
+        z = counts[now].astype(float)
+        t = exposure[:, period]
         sums[:, :, restarts[now]] = 0
         cells, events, before = _reference(sums, z, t)
         ratio = share(before, t)
         dispersion = scatter.dispersion() if method == "bursty" else np.ones_like(z)
         expected = Expectation(events, ratio * (sums[0, 0] >= LEAST_PERIODS), dispersion)
-        past.events[now], past.ratio[now], past.dispersion[now] = events, expected.ratio, dispersion
+        past.events[now] = events
+        past.ratio[now] = expected.ratio
+        past.dispersion[now] = dispersion
         past.scores[now] = expected.screened(z, method, limit)
         unflagged = (past.scores[now] == 0) | harmless[now]
         normal = unflagged & (~odd[now] | harmless[now])
@@ -92,7 +95,8 @@ class _Scatter:
     def add(self, z: Floats, events: Floats, ratio: Floats, normal: Flags) -> None:
         # Given their sum, a count and its reference split like a binomial.
         squares, poisson, cells, busy, seen = self.sums
-        own, both = normal / (1 + ratio), z + events
+        own = normal / (1 + ratio)
+        both = z + events
         squares += normal * (z - both * own) ** 2
         poisson += both * own * (1 - own)
         cells += normal

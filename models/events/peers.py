@@ -46,7 +46,8 @@ class Peers:
 
     def expect(self, code: Any, unit: Any, exposure: Floats) -> Expectation:
         ratio = share(self.exposure[code, unit], exposure)
-        events, dispersion = self.events[code, unit], self.dispersion[code, unit]
+        events = self.events[code, unit]
+        dispersion = self.dispersion[code, unit]
         return Expectation(*np.broadcast_arrays(events, ratio, dispersion))
 
 
@@ -68,8 +69,10 @@ def learn_peers(
     """
     suspects, excess = _suspects(counts, exposure, limit, harmless, faulty)
     code, unit, period = suspects
-    z, t = counts[suspects].astype(float), exposure[unit, period]
-    everything, outside = _sums(counts, exposure), np.ones(len(z), bool)
+    z = counts[suspects].astype(float)
+    t = exposure[unit, period]
+    everything = _sums(counts, exposure)
+    outside = np.ones(len(z), bool)
     # No unit's reference, which is all cells but its own, may lose more than half.
     cells = (exposure > 0).sum(axis=1)
     allowed = (cells.sum() - cells.max()) // 2
@@ -110,7 +113,8 @@ def _suspects(
     faulty: Flags | None,
 ) -> tuple[tuple[Ints, ...], Floats]:
     """The cells far from the median unit's Poisson rate, and their signed deviance from it."""
-    total, found = exposure.sum(axis=1), []
+    total = exposure.sum(axis=1)
+    found = []
     if not total.any():
         return tuple(np.zeros((3, 0), np.int64)), np.zeros(0)
     for block in _blocks(counts):
@@ -136,7 +140,8 @@ def _worst(code: Ints, excess: Floats, allowed: int) -> Flags:
     lowest and the highest both stay.
     """
     side = 2 * code + (excess > 0)
-    of_code, of_side = np.bincount(code)[code], np.bincount(side)[side]
+    of_code = np.bincount(code)[code]
+    of_side = np.bincount(side)[side]
     chosen = of_code <= allowed
     crowded = np.flatnonzero(~chosen)
     order = crowded[np.lexsort((-np.abs(excess[crowded]), side[crowded]))]
@@ -159,13 +164,15 @@ def _sums(counts: NDArray[Any], exposure: Floats) -> Floats:
 
 
 def _sums_of(code: Ints, unit: Ints, z: Floats, t: Floats, shape: tuple[int, ...]) -> Floats:
-    place, size = code * shape[1] + unit, shape[0] * shape[1]
+    place = code * shape[1] + unit
+    size = shape[0] * shape[1]
     return np.reshape([np.bincount(place, term, size) for term in _terms(z, t)], (-1, *shape[:2]))
 
 
 def _reference(kept: Floats, everything: Sums, method: Method, within: Floats | None) -> Peers:
     whole = kept.sum(axis=2, keepdims=True)
-    fleet, others = Sums(*whole), Sums(*np.maximum(whole - kept, 0))
+    fleet = Sums(*whole)
+    others = Sums(*np.maximum(whole - kept, 0))
     exposure = others.t * (others.cells > 0)
     if method != "bursty":
         return Peers(others.z, exposure, np.ones_like(exposure), np.ones(len(exposure)))

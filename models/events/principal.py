@@ -88,11 +88,13 @@ def _even_mean(x: Floats, z: Floats) -> Floats:
 def _mirror(z: Floats, mean: Floats) -> Floats:
     """The count on the far side of `mean` that is about as likely as z: the first x whose even
     mean reaches it."""
-    low, high = np.zeros_like(z), np.ceil(np.e * mean) + 1
+    low = np.zeros_like(z)
+    high = np.ceil(np.e * mean) + 1
     while (low < high).any():
         middle = np.floor((low + high) / 2)
         reached = _even_mean(middle, z) >= mean
-        low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+        low = np.where(reached, low, middle + 1)
+        high = np.where(reached, middle, high)
     return high
 
 
@@ -100,7 +102,8 @@ def _plugged_in(z: Floats, n: Floats, ratio: Floats) -> Floats:
     mean = n / ratio
     # A count exactly as likely as z belongs to the tail, whichever way the rounding falls.
     mirror = _mirror(z, mean * np.where(mean < z + 0.5, 1 + 1e-10, 1 - 1e-10))
-    up_from, down_from = np.maximum(mirror, z), np.minimum(mirror - 1, z)
+    up_from = np.maximum(mirror, z)
+    down_from = np.minimum(mirror - 1, z)
     above = np.where(up_from > 0, log_gamma_below(np.maximum(up_from, 1), mean), 0)
     below = np.where(down_from >= 0, log_gamma_above(np.maximum(down_from, 0) + 1, mean), -np.inf)
     both: Floats = np.logaddexp(above, below)
@@ -113,10 +116,12 @@ def _bayesian(z: Floats, n: Floats, ratio: Floats) -> Floats:
     Only counts near z and near its mirror image add anything, so the sum has about √z terms.
     """
     a = n + 0.5
-    mean, spread = (a + z) / (ratio + 1), _REACH * (np.sqrt(a + z) + _REACH / 2) / (ratio + 1)
+    mean = (a + z) / (ratio + 1)
+    spread = _REACH * (np.sqrt(a + z) + _REACH / 2) / (ratio + 1)
     mirrored = _around(_mirror(z, np.maximum(mean - spread, 0)), _mirror(z, mean + spread))
     own = _around(z, z)
-    starts, ends = np.sort([own[0], mirrored[0]], axis=0), np.sort([own[1], mirrored[1]], axis=0)
+    starts = np.sort([own[0], mirrored[0]], axis=0)
+    ends = np.sort([own[1], mirrored[1]], axis=0)
     starts[1] = np.maximum(starts[1], ends[0])
     lengths = (ends - starts).astype(np.int64)
     blocks = np.cumsum(lengths.sum(axis=0)) // _TERMS_A_BLOCK
@@ -125,7 +130,8 @@ def _bayesian(z: Floats, n: Floats, ratio: Floats) -> Floats:
         first, second = lengths[:, cells]
         opening = np.cumsum(first + second) - first - second
         place = np.repeat(np.arange(len(cells)), first + second)
-        step, cell = np.arange(len(place)) - opening[place], cells[place]
+        step = np.arange(len(place)) - opening[place]
+        cell = cells[place]
         x = step + np.where(step < first[place], starts[0, cell], starts[1, cell] - first[place])
         terms = _log_terms(x, z[cell], a[cell], ratio[cell])
         top = np.maximum.reduceat(terms, opening)
@@ -139,8 +145,11 @@ def _around(first: Floats, last: Floats) -> tuple[Floats, Floats]:
 
 
 def _log_terms(x: Floats, z: Floats, a: Floats, ratio: Floats) -> Floats:
-    terms, shape, even = log_chance(x, a, 1 / ratio), a + x, (ratio + 1) * _even_mean(x, z)
-    above, below = x > z, x < z
+    terms = log_chance(x, a, 1 / ratio)
+    shape = a + x
+    even = (ratio + 1) * _even_mean(x, z)
+    above = x > z
+    below = x < z
     terms[above] += log_gamma_below(shape[above], even[above])
     terms[below] += log_gamma_above(shape[below], even[below])
     return terms

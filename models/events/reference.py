@@ -14,8 +14,12 @@ class Reference(Stored):
     """For each code and unit, what the unit's peers logged, and how bursty the code is."""
 
     def __init__(self, codes: list[str], units: list[str], peers: Peers, method: Method) -> None:
-        self.codes, self.units, self.method = codes, units, method
-        self.events, self.exposure, self.dispersion = peers.events, peers.exposure, peers.dispersion
+        self.codes = codes
+        self.units = units
+        self.method = method
+        self.events = peers.events
+        self.exposure = peers.exposure
+        self.dispersion = peers.dispersion
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Score rows of unit, code, count and exposure: expected, low, high and score.

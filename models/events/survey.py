@@ -37,14 +37,16 @@ class Survey:
     def history(self, unit: str, code: str) -> pd.DataFrame:
         """One unit's code, a row a period: exposure, count, and for both the peers and the past
         what was expected, its range and the score. A period without exposure has no count."""
-        counts, method = self.counts, self.settings.method
+        counts = self.counts
+        method = self.settings.method
         periods = np.arange(len(counts.starts))
         cells = (
             np.full_like(periods, _place("code", code, counts.codes)),
             np.full_like(periods, _place("unit", unit, counts.units)),
             periods,
         )
-        z, exposure = counts.events[cells].astype(float), counts.exposure[cells[1:]]
+        z = counts.events[cells].astype(float)
+        exposure = counts.exposure[cells[1:]]
         rows = pd.DataFrame({"period": counts.starts, "exposure": exposure})
         rows["count"] = pd.Series(z, dtype="Int64").where(exposure > 0)
         for against, expected in _expectations(counts, self.settings, self.comparisons, cells):
@@ -56,14 +58,16 @@ class Survey:
 
     def about(self, unit: str | None, code: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The findings and the table, of one unit or one code or both."""
-        findings, table = self.findings, self.table
+        findings = self.findings
+        table = self.table
         for what, name, known in (
             ("unit", unit, self.counts.units),
             ("code", code, self.counts.codes),
         ):
             if name is not None:
                 name = known[_place(what, name, known)]
-                findings, table = findings[findings[what] == name], table[table[what] == name]
+                findings = findings[findings[what] == name]
+                table = table[table[what] == name]
         return findings, table
 
     def reference(self) -> Reference:
@@ -72,7 +76,7 @@ class Survey:
 
     @property
     def threshold(self) -> float:
-        """A score above this is a finding."""
+        """The score above which a count is a finding."""
         return float(-np.log(self.settings.epsilon))
 
     @property
@@ -149,9 +153,11 @@ def _by_period(
 
 def _fleet_wide(counts: Counts, found: Comparisons, code: Ints, unit: Ints, period: Ints) -> Flags:
     assert found.past is not None
-    wide, types = np.zeros(len(code), bool), np.array(counts.types)
+    wide = np.zeros(len(code), bool)
+    types = np.array(counts.types)
     for kind in set(types[unit]):
-        own, units = types[unit] == kind, types == kind
+        own = types[unit] == kind
+        units = types == kind
         changed = np.count_nonzero(found.past.scores[:, units], axis=1)[code[own], period[own]]
         ran = np.count_nonzero(counts.exposure[units], axis=0)[period[own]]
         wide[own] = (changed > 1) & (2 * changed > ran)

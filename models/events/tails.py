@@ -14,9 +14,11 @@ def log_gamma_below(shape: Floats, x: Floats) -> Floats:
     plain = special.gammainc(shape, x)
     logs: Floats = np.log(np.maximum(plain, _UNDERFLOW))
     far = plain < _UNDERFLOW
-    s, x = shape[far], x[far]
+    s = shape[far]
+    x = x[far]
     # P = x^s e^-x / Γ(s + 1) × (1 + x/(s+1) + x²/((s+1)(s+2)) + ...), where x is well below s.
-    term, total = np.ones_like(x), np.ones_like(x)
+    term = np.ones_like(x)
+    total = np.ones_like(x)
     for k in range(1, _MOST_TERMS):
         term *= x / (s + k)
         total += term
@@ -31,7 +33,8 @@ def log_gamma_above(shape: Floats, x: Floats) -> Floats:
     plain = special.gammaincc(shape, x)
     logs: Floats = np.log(np.maximum(plain, _UNDERFLOW))
     far = plain < _UNDERFLOW
-    s, x = shape[far], x[far]
+    s = shape[far]
+    x = x[far]
     # Legendre's continued fraction. This far out, each level gains three digits.
     rest = np.zeros_like(x)
     for k in range(6, 0, -1):
@@ -54,13 +57,17 @@ def log_both_tails(count: Floats, size: Floats, excess: Floats) -> Floats:
     """
     odds = excess / (1 + excess)
     above = np.where(count > 0, special.betainc(np.maximum(count, 1), size, odds), 1.0)
-    plain, high = above.copy(), above < 0.5
+    plain = above.copy()
+    high = above < 0.5
     low = ~high
     plain[low] = np.minimum(above[low], special.betaincc(count[low] + 1, size[low], odds[low]))
     logs: Floats = np.log(np.maximum(plain, _UNDERFLOW))
     far = plain < _UNDERFLOW
     # So far out, a tail is a geometric series in the ratio of neighbouring masses.
-    z, r, q, up = count[far], size[far], odds[far], high[far]
+    z = count[far]
+    r = size[far]
+    q = odds[far]
+    up = high[far]
     ratio = np.where(up, q * (z + r) / (z + 1), z / (q * (np.maximum(z, 1) + r - 1)))
     # With a vast excess the odds round to 1, and the masses up to z are all about alike.
     ratio = np.where(ratio < 1, ratio, z / (z + 1))

@@ -42,7 +42,8 @@ class Judged:
         for one in episodes:
             if not (one.verdict and one.code in codes and one.unit in rows):
                 continue
-            code, unit = codes[one.code], rows[one.unit]
+            code = codes[one.code]
+            unit = rows[one.unit]
             since = counts.ends > pd.Timestamp(one.start)
             covered = since & (counts.starts < pd.Timestamp(one.end))
             if meaning(one.verdict).failure:

@@ -17,7 +17,8 @@ Read = Callable[[pd.Timestamp, pd.Timestamp, int], pd.DataFrame]
 WINDOWS = (12, 48)
 """The rows over which a small shift is averaged, or a sensor's movement is measured."""
 
-_ROWS, _CYCLES = 500, 60
+_ROWS = 500
+_CYCLES = 60
 _MOST_CELLS_OF_CYCLES = 300_000
 _PLACES = (1.0, 0.0, 0.62, 0.24, 0.85, 0.47)
 """Where in the training period to look. Unevenly, so as not to keep time with the day or week."""
@@ -56,8 +57,10 @@ class Archive:
     """Cuts excerpts out of the stored rows. What it reads depends on the model and times alone."""
 
     def __init__(self, model: Model, read: Read) -> None:
-        self.model, self.read = model, read
-        rows, self._places = _ROWS, list(_PLACES)
+        self.model = model
+        self.read = read
+        rows = _ROWS
+        self._places = list(_PLACES)
         if isinstance(model.detector, Cycles):
             wanted = _CYCLES * int(model.detector.rhythm_.usual[-1])
             rows = max(min(wanted, _MOST_CELLS_OF_CYCLES // len(model.sensors)), rows)
@@ -67,7 +70,8 @@ class Archive:
     @cached_property
     def usual(self) -> list[Excerpt]:
         """The training period, or parts from all over a long one."""
-        first, last = self.model.trained_from, self.model.trained_until
+        first = self.model.trained_from
+        last = self.model.trained_until
         spans = [(first, last)]
         if last - first > len(self._places) * self.length:
             steps = (last - first - self.length) // self.model.step
@@ -89,7 +93,7 @@ class Archive:
         return [excerpt for excerpt in found if excerpt]
 
     def after_training(self, since: pd.Timestamp) -> pd.Timestamp:
-        """So that no row is in the sample twice."""
+        """The time `since`, or the end of training if later, so that no row is sampled twice."""
         return max(since, self.model.trained_until + pd.Timedelta(1, "us"))
 
     def _excerpt(self, since: pd.Timestamp, until: pd.Timestamp, learnt: bool) -> Excerpt | None:

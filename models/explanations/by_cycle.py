@@ -18,7 +18,8 @@ class ByCycle:
     """The cycles of some excerpts as one table, with a row for each moment that was judged."""
 
     def __init__(self, excerpts: list[Excerpt], units: Mapping[str, str]) -> None:
-        self.model, self.units = excerpts[0].model, units
+        self.model = excerpts[0].model
+        self.units = units
         assert isinstance(self.model.detector, Cycles)
         self.cycles = self.model.detector
         columns = zip(*map(_columns, excerpts), strict=True)
@@ -29,7 +30,7 @@ class ByCycle:
         self._features = [self._feature(*entry) for entry in enumerate(self.cycles.measures_)]
 
     def findings(self, rows: Flags, most: int) -> list[Finding]:
-        """For the sensors most to blame, in order. A phase of unusual length is always listed."""
+        """What is wrong with the sensors most to blame, in order, and any odd phase length."""
         shares = shares_of(self.parts[rows], self.parts[self.healthy])
         by_sensor: dict[str, list[Finding]] = {}
         for feature, share in zip(self._features, shares.tolist(), strict=True):
@@ -50,11 +51,15 @@ class ByCycle:
         return (f for f in self._features if f.sensor == findings[0].feature.sensor)
 
     def _feature(self, place: int, measure: Measure) -> Feature:
-        sensor, usual = self.cycles.sensors_of(measure)[0], self.cycles.usual_[:, place]
-        actual, lasting = self.actual[:, place], measure.sensor is None
+        sensor = self.cycles.sensors_of(measure)[0]
+        usual = self.cycles.usual_[:, place]
+        actual = self.actual[:, place]
+        lasting = measure.sensor is None
         unit = "s" if lasting else self.units.get(sensor)
         if measure.statistic == "share":
-            actual, usual, unit = 100 * actual, 100 * usual, "%"
+            actual = 100 * actual
+            usual = 100 * usual
+            unit = "%"
         template = cycle_template(measure, sensor, self.cycles.cycle)
         feature = Feature(sensor, measure.name, unit, actual, usual, template)
         return replace(feature, lasting=True, unfinished=self.overlong) if lasting else feature
@@ -70,5 +75,6 @@ def _columns(excerpt: Excerpt) -> list[np.ndarray]:
 
 
 def _merit(finding: Finding) -> tuple[bool, bool, bool, bool, float]:
-    known, timing = not np.isnan(finding.actual), finding.clear and finding.feature.lasting
+    known = not np.isnan(finding.actual)
+    timing = finding.clear and finding.feature.lasting
     return timing, finding.clear, bool(finding.direction), known, finding.share

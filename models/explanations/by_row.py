@@ -24,7 +24,8 @@ class ByRow:
     """Excerpts as one table, with a blank row after each. Filled values do not count."""
 
     def __init__(self, excerpts: list[Excerpt], units: Mapping[str, str]) -> None:
-        self.model, self.units = excerpts[0].model, units
+        self.model = excerpts[0].model
+        self.units = units
         columns = zip(*map(_columns, excerpts), strict=True)
         self.counts, self.score, self.values, self.parts, self.expected, learnt, *normal = (
             np.concatenate(column) for column in columns
@@ -38,7 +39,7 @@ class ByRow:
         return shares_of(self.parts[rows], self.parts[self.healthy])
 
     def findings(self, rows: Flags, most: int, among: Sequence[str] = ()) -> list[Finding]:
-        """For the sensors most to blame, in order.
+        """What is wrong with the sensors that are most to blame, in order.
 
         For an alarm's sentence, `among` are its component's sensors, and one of them comes first.
         """
@@ -75,16 +76,16 @@ class ByRow:
         """What the model's own band or limit shows, if it shows anything."""
         if (normal := self.model.normal) is None:
             return None
-        sensor, unit = self.model.sensors[place], self.units.get(self.model.sensors[place])
+        sensor = self.model.sensors[place]
+        unit = self.units.get(self.model.sensors[place])
         if slow:
-            span, worst = (
-                time_text(normal.window.length.total_seconds()),
-                rows & (self.strain[:, place] > 1),
-            )
+            span = time_text(normal.window.length.total_seconds())
+            worst = rows & (self.strain[:, place] > 1)
             limit = np.min(np.abs(self.offsets[worst, place]) / self.strain[worst, place])
             template = f"{{sensor}} has run {{actual}} from its expected value over {span}"
             template += ", where {range} is normal"
-            name, usual = f"{sensor} minus expected over {span}", np.array([-limit, 0, limit])
+            name = f"{sensor} minus expected over {span}"
+            usual = np.array([-limit, 0, limit])
             return Finding.at_worst(
                 Feature(sensor, name, unit, self.offsets[:, place], usual, template), worst
             )
@@ -94,7 +95,8 @@ class ByRow:
         row = int(np.where(rows, np.nan_to_num(beyond), 0).argmax())
         if not (rows[row] and beyond[row] > 1):
             return None
-        usual, name = self.widths[row, place] * np.array([-1, 0, 1]), f"{sensor} minus expected"
+        usual = self.widths[row, place] * np.array([-1, 0, 1])
+        name = f"{sensor} minus expected"
         feature = Feature(
             sensor, name, unit, self.values[:, place], usual, base=self.expected[:, place]
         )
@@ -105,10 +107,11 @@ class ByRow:
         return self._features(self.model.sensors.index(findings[0].feature.sensor), set())
 
     def _features(self, place: int, distrusted: set[int]) -> Iterator[Feature]:
-        """From the simplest to put into words."""
+        """A sensor's features, from the simplest to put into words."""
         yield from self._durations(place)
         yield (level := self._level(place))
-        expected, (low, _, high) = self.expected[:, place], level.usual
+        expected = self.expected[:, place]
+        low, _, high = level.usual
         plausible = (expected >= low) & (expected <= high) & ~np.isnan(level.actual)
         expected = np.where(plausible, expected, np.nan)
         for window in (1, *WINDOWS):
@@ -124,14 +127,16 @@ class ByRow:
                 yield self._movement(level, window)
 
     def _relative(self, feature: Feature, base: Floats, why: str) -> Feature:
-        name, template = f"{feature.name} minus expected {why}", f"{feature.template} {why}"
+        name = f"{feature.name} minus expected {why}"
+        template = f"{feature.template} {why}"
         return self._learnt(replace(feature, name=name, template=template, base=base))
 
     def _learnt(self, feature: Feature) -> Feature:
         return replace(feature, usual=usual_range(feature.values[self.healthy], _RARE_DERIVED))
 
     def _level(self, place: int) -> Feature:
-        sensor, values = self.model.sensors[place], self.values[:, place]
+        sensor = self.model.sensors[place]
+        values = self.values[:, place]
         usual = usual_range(values[self.healthy], _RARE_READING)
         if self.model.usual:
             # The model remembers all of its training, of which the sample may have missed a part.
@@ -141,7 +146,8 @@ class ByRow:
         return Feature(sensor, sensor, self.units.get(sensor), values, usual)
 
     def _given_others(self, place: int, distrusted: set[int], window: int) -> Floats:
-        hidden, width = sorted({place, *distrusted, *self._kin(place)}), self.values.shape[1]
+        hidden = sorted({place, *distrusted, *self._kin(place)})
+        width = self.values.shape[1]
         if len(hidden) == width or self.healthy.sum() < _ROWS_A_PREDICTOR * width * window**0.5:
             return np.full(len(self.values), np.nan)
         if window not in self._relations:
@@ -153,8 +159,9 @@ class ByRow:
         return standin.complete(others)[:, place].copy()
 
     def _kin(self, place: int) -> list[int]:
-        """Those that would give it away: the derived signals, and a signal's own sensors."""
-        names, signals = self.model.sensors, self.model.preparation.signals
+        """The sensors that would give this one away: derived signals, and a signal's own inputs."""
+        names = self.model.sensors
+        signals = self.model.preparation.signals
         kin = {*signals, *inputs_of([names[place]], signals)}
         return [other for other, name in enumerate(names) if name in kin]
 
@@ -163,7 +170,8 @@ class ByRow:
             return level
         span = time_text(window * self.model.step.total_seconds())
         template = f"{{sensor}} averaged {{actual}} over {span}, expected {{range}}"
-        name, means = f"{level.name} mean over {span}", _running_mean(level.actual, window)
+        name = f"{level.name} mean over {span}"
+        means = _running_mean(level.actual, window)
         return replace(level, name=name, template=template, actual=means)
 
     def _movement(self, level: Feature, window: int) -> Feature:
@@ -175,12 +183,15 @@ class ByRow:
 
     def _durations(self, place: int) -> Iterator[Feature]:
         """For a sensor that is either on or off, how long it has been so."""
-        sensor, values = self.model.sensors[place], self.values[:, place]
+        sensor = self.model.sensors[place]
+        values = self.values[:, place]
         if not (levels := two_levels(values[self.healthy])):
             return
-        gap, unit = levels[1] - levels[0], self.units.get(sensor)
+        gap = levels[1] - levels[0]
+        unit = self.units.get(sensor)
         split = rounded(levels[0] + 0.4 * gap, levels[1] - 0.4 * gap)
-        places, step = np.arange(len(values)), self.model.step.total_seconds()
+        places = np.arange(len(values))
+        step = self.model.step.total_seconds()
         for holds, side in ((values > split, "above"), (values <= split, "below")):
             starts, stops = runs(holds)
             whole = ~np.isnan(values[starts - 1] + values[stops]) & self.healthy[stops - 1]
@@ -202,7 +213,8 @@ class ByRow:
 
 
 def _columns(excerpt: Excerpt) -> Iterator[np.ndarray]:
-    prepared, evidence = excerpt.found.prepared, excerpt.found.evidence
+    prepared = excerpt.found.prepared
+    evidence = excerpt.found.evidence
     rows = prepared.rows()
     judged = excerpt.own(prepared.times) & rows.observed.any(axis=1)
     blank = np.full((1, len(rows.names)), np.nan)

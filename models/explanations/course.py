@@ -16,7 +16,8 @@ def reading_text(reading: Mapping[str, Any], units: Mapping[str, str]) -> str:
     >>> reading_text(reading, {"oil": "°C"})
     'oil was 85 °C at 2024-03-01 00:00, expected 73 to 77'
     """
-    width, sensor = reading["high"] - reading["low"], reading["sensor"]
+    width = reading["high"] - reading["low"]
+    sensor = reading["sensor"]
     value, low, high = (number_text(reading[name], width) for name in ("value", "low", "high"))
     when = moment_text(datetime.fromisoformat(reading["time"]))
     return f"{sensor} was {with_unit(value, units.get(sensor))} at {when}, expected {low} to {high}"
@@ -31,7 +32,8 @@ def with_course(sentence: str, readings: Readings | None, units: Mapping[str, st
     """The sentence about an alarm's start, and its worst and latest reading if those came later."""
     if not readings:
         return sentence
-    texts, told = course_texts(readings, units), {readings["first"]["time"]}
+    texts = course_texts(readings, units)
+    told = {readings["first"]["time"]}
     for name, opening in (("worst", "At worst"), ("latest", "Last")):
         if readings[name]["time"] not in told:
             sentence += f" {opening}, {texts[name]}."

@@ -52,16 +52,21 @@ def unexplained(alarm: Alarm) -> Explanation:
 
 
 class Explainer:
-    """It keeps what it has read of the training period, so use one for all alarms of a run."""
+    """Explains the alarms of one model.
+
+    It keeps what it has read of the training period, so use one for all alarms of a run.
+    """
 
     def __init__(
         self, model: Model, read: Read, settings: Settings, units: Mapping[str, str]
     ) -> None:
-        self.model, self.settings, self.units = model, settings, units
+        self.model = model
+        self.settings = settings
+        self.units = units
         self.archive = Archive(model, read)
 
     def explain(self, alarm: Alarm) -> Explanation:
-        """From the rows up to the moment that it was raised, whatever has come since."""
+        """Explain an alarm from the rows up to the moment that it was raised, and no later ones."""
         if alarm.kind != ANOMALY:
             return self._outage(alarm)
         table, rows = self._table(self._lead_up(alarm), alarm)
@@ -89,7 +94,7 @@ class Explainer:
         return [name for name, own in pairs if own == alarm.component] or self.model.sensors
 
     def shapley(self, alarm: Alarm) -> dict[str, Any]:
-        """For the highest score up to the moment that it was raised."""
+        """Shapley values of the highest score up to the moment that the alarm was raised."""
         if not traits_of(alarm.kind).scored:
             raise InputError(
                 f"Shapley values share out a score, and a {alarm.kind} alarm has none."
@@ -116,7 +121,8 @@ class Explainer:
 
     def rules(self, alarms: Iterable[Alarm], until: pd.Timestamp) -> dict[str, Any]:
         """The rule set, from the training period, the latest rows and the latest alarms."""
-        archive, length = self.archive, self.archive.length
+        archive = self.archive
+        length = self.archive.length
         chosen = [a for a in in_order(alarms) if a.kind == ANOMALY and not a.harmless]
         spans = [(a.start, min(a.end, a.start + length)) for a in chosen[-_MOST_ALARMS:]]
         latest = archive.after_training(until - 2 * length), until
@@ -185,7 +191,8 @@ class Explainer:
         return [], "No rule fits: no simple condition sets this alarm apart from healthy rows."
 
     def _entry(self, finding: Finding) -> dict[str, Any]:
-        feature, (low, expected, high) = finding.feature, finding.expected
+        feature = finding.feature
+        low, expected, high = finding.expected
         numbers = {"actual": finding.actual, "expected": expected, "low": low, "high": high}
         return {
             "sensor": feature.sensor,
@@ -231,10 +238,11 @@ def _rows_of(table: ByRow, since: pd.Timestamp, until: pd.Timestamp) -> Flags:
 
 
 def _drop_repeats(table: Table) -> None:
-    """Where excerpts overlap, a row counts in the first only."""
+    """Where excerpts overlap, blank a row in all but the first."""
     scored = np.flatnonzero(~np.isnan(table.score))
     repeats = np.delete(scored, np.unique(table.counts[scored], return_index=True)[1])
-    table.score[repeats], table.healthy[repeats] = np.nan, False
+    table.score[repeats] = np.nan
+    table.healthy[repeats] = False
 
 
 def _highest(table: Table) -> list[Flags]:
@@ -246,7 +254,7 @@ def _highest(table: Table) -> list[Flags]:
 
 
 def _telling(findings: Sequence[Finding]) -> list[Finding]:
-    """Those that a rule may speak of: a slight suspect could part the rows by mere chance."""
+    """The findings that a rule may speak of. A slight one could part the rows by mere chance."""
     others = [f for f in findings[1:] if f.clear and f.share >= findings[0].share / 4]
     return [findings[0], *others][:_FEATURES_AN_ALARM]
 
@@ -256,7 +264,8 @@ def _opening(component: str | None, text: str) -> str:
 
 
 def _sentence(findings: list[Finding], entries: list[dict[str, Any]], since: pd.Timestamp) -> str:
-    first, when = entries[0], moment_text(since)
+    first = entries[0]
+    when = moment_text(since)
     text = f"{first['text']}, since {when}."
     if findings[0].direction is None and None not in (first["actual"], first["low"]):
         text = f"{first['sensor']} departs most from the usual pattern, since {when}. "

@@ -26,7 +26,7 @@ def coded(values: Floats, healthy: Floats) -> Floats:
 
 
 def example(row: Floats) -> dict[Any, float]:
-    """From a row of features that are centred on zero."""
+    """Make river's input from a row of features that are centred on zero."""
     # With a single feature river splits without looking, and it counts an unknown value as high.
     return {_CONSTANT: 0.0} | dict(enumerate(np.nan_to_num(row).tolist()))
 

@@ -13,7 +13,8 @@ from .quantities import Feature, Finding
 from .wording import amount_text, display_size, rounded
 
 FEWEST_ROWS = 12
-_LOCAL_ROUNDS, _GLOBAL_ROUNDS = 6, 20
+_LOCAL_ROUNDS = 6
+_GLOBAL_ROUNDS = 20
 _RARE_A_ROUND = 5
 _SKIPPED = 5
 """Under-sampling shows the learner about one row in so many."""
@@ -42,13 +43,12 @@ class Lesson:
     """Learns rules from a sample. Rows without a score count for nothing."""
 
     def __init__(self, score: Floats, threshold: float, healthy: Flags, settings: Settings) -> None:
-        self.score, self.threshold, self.healthy, self.settings = (
-            score,
-            threshold,
-            healthy,
-            settings,
-        )
-        self.abnormal, self.normal = score > threshold, score <= threshold
+        self.score = score
+        self.threshold = threshold
+        self.healthy = healthy
+        self.settings = settings
+        self.abnormal = score > threshold
+        self.normal = score <= threshold
         self.scored = self.abnormal | self.normal
 
     def local(self, rows: Flags, findings: Sequence[Finding]) -> list[Rule]:
@@ -89,7 +89,8 @@ class Lesson:
         signs = {(finding.feature.name, finding.direction == "high") for finding in first}
         if not (own.any() and signs):
             return []
-        features, gains = [finding.feature for finding in findings], own - costs
+        features = [finding.feature for finding in findings]
+        gains = own - costs
         for proposed in self._proposals(features, [own], costs > 0, _LOCAL_ROUNDS):
             # Where one condition has claimed the usual rows, the rest are left to the default rule.
             proposed += [[c._replace(above=not c.above)] for c, *more in proposed if not more]
@@ -131,7 +132,10 @@ class Lesson:
         return high + _distinct(calm, self.normal)[:_MOST_CALM_RULES]
 
     def _worst(self, rows: Flags) -> Flags:
-        """A score dies away slowly, so most of a short fault's alarm can come after the fault."""
+        """The abnormal ones of these rows that score at least their median.
+
+        A score dies away slowly, so most of a short fault's alarm can come after the fault.
+        """
         own = rows & self.abnormal
         return own & (self.score >= np.median(self.score[own])) if own.any() else own
 
@@ -168,12 +172,14 @@ class Lesson:
         """
         from river.drift import NoDrift
 
-        rare, common = [np.flatnonzero(r) for r in alarms if r.any()], np.flatnonzero(others)
+        rare = [np.flatnonzero(r) for r in alarms if r.any()]
+        common = np.flatnonzero(others)
         if len(common) < FEWEST_ROWS or not features:
             return
         features = features[::-1]  # In a tie, river takes the last.
         values = np.column_stack([feature.values for feature in features])
-        codes, targets = coded(values, values[common]), self._targets()
+        codes = coded(values, values[common])
+        targets = self._targets()
         seed = self.settings.seed
         learner = Learner(self.settings.rule_sampler, seed, tau=_TIE, drift_detector=NoDrift())
 
@@ -221,7 +227,7 @@ class Lesson:
 
 
 def _placed(condition: Condition, within: Flags, gains: Floats) -> tuple[Condition, float]:
-    """At the roundest value that gains nearly the most, and that gain."""
+    """Move a condition to the roundest value that gains nearly the most, and give that gain."""
     values = condition.feature.values
     within = within & ~np.isnan(values) & (gains != 0)
     levels, which = np.unique(values[within], return_inverse=True)
@@ -247,8 +253,9 @@ def _key(conditions: Sequence[Condition]) -> frozenset[tuple[str, bool]]:
 
 
 def _distinct(rules: Sequence[Rule], wanted: Flags) -> list[Rule]:
-    """From the widest, those of whose `wanted` rows the others leave a fair part."""
-    kept, left = [], wanted.copy()
+    """The rules, widest first, that each add a fair part of the `wanted` rows to those before."""
+    kept = []
+    left = wanted.copy()
     for rule in sorted(rules, key=lambda r: (-(r.holds & wanted).sum(), len(r.conditions))):
         if (rule.holds & left).sum() > 0.2 * (rule.holds & wanted).sum():
             kept.append(rule)

@@ -12,7 +12,8 @@ def likeness(one: Mapping[str, Any], other: Mapping[str, Any]) -> float:
 
     It is the Bhattacharyya coefficient of their shares of the blame.
     """
-    mine, theirs = _signature(one), _signature(other)
+    mine = _signature(one)
+    theirs = _signature(other)
     return sum(math.sqrt(share * theirs.get(sign, 0.0)) for sign, share in mine.items())
 
 

@@ -11,7 +11,8 @@ from .wording import moment_text, time_text, with_unit
 
 def outage_text(alarm: Alarm, model: Model, read: Read, unit: str | None) -> tuple[str, float]:
     """What happened, and the value at which a sensor sticks."""
-    since, lasted = moment_text(alarm.start), (alarm.raised_at - alarm.start).total_seconds()
+    since = moment_text(alarm.start)
+    lasted = (alarm.raised_at - alarm.start).total_seconds()
     if alarm.kind == SILENCE:
         return (
             f"No readings have come since {since}, which is over {time_text(lasted)}. The machine "

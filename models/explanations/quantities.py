@@ -43,7 +43,8 @@ class Feature:
 
     def strangeness(self, rows: Flags) -> Floats:
         """How far outside the usual range each row is, in widths of it. Below 0 within it."""
-        (low, median, high), values = self.usual, self.values[rows]
+        low, median, high = self.usual
+        values = self.values[rows]
         low = 0.0 if self.growing else low
         width = max(high - low, 1e-3 * abs(median), 1e-12)
         beyond: Floats = np.maximum(values - high, low - values) / width
@@ -66,7 +67,10 @@ class Finding:
         return cls(feature, int(np.flatnonzero(rows)[worst]), float(strangeness[worst]))
 
     def or_earlier(self, features: Iterable[Feature], rows: Flags, memory: int) -> "Finding":
-        """A detector with a memory can alarm on rows that look normal again."""
+        """This finding, or a clear one from just before the rows if this shows nothing.
+
+        A detector with a memory can alarm on rows that look normal again.
+        """
         first = int(rows.argmax())
         if self.direction or not (memory and first):
             return self

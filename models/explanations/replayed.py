@@ -22,7 +22,8 @@ class Explanations:
         settings: Settings,
         units: Mapping[str, str],
     ) -> None:
-        self._alarms, read = in_order(alarms), reader_of(rows)
+        self._alarms = in_order(alarms)
+        read = reader_of(rows)
         self._explainers = {n: Explainer(m, read, settings, units) for n, m in models.items()}
 
     def __call__(self, number: int, shapley: bool = False) -> Explanation:

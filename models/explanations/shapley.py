@@ -33,7 +33,7 @@ def shapley(worth: Callable[[Flags], float], players: int) -> Floats:
 def sensor_values(
     model: Model, prepared: Prepared, row: int, groups: Sequence[Sequence[str]], usual: float
 ) -> Floats:
-    """For groups of sensors. They add up to the row's score less the `usual` one.
+    """Shapley values of groups of sensors. They add up to the row's score less the `usual` one.
 
     An absent sensor is one without readings, which every detector allows for. Borrowing readings
     from other rows instead would break relations that are sound, and blame the wrong sensors.

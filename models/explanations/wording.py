@@ -69,13 +69,16 @@ def number_text(value: float, resolution: float) -> str:
 
 
 def finding_text(finding: Finding) -> str:
-    feature, actual, (low, _, high) = finding.feature, finding.actual, finding.expected
+    feature = finding.feature
+    actual = finding.actual
+    low, _, high = finding.expected
     if math.isnan(actual):
         return f"{feature.sensor} was abnormal just before, and then gave no reading"
     if math.isnan(low + high):
         return f"{feature.sensor} was abnormal, with no stored rows to say what is usual"
     if feature.lasting:
-        said, ends = time_text(actual), [time_text(low), time_text(high)]
+        said = time_text(actual)
+        ends = [time_text(low), time_text(high)]
         if ends[0].split()[1] == ends[1].split()[1] and ends[0] != ends[1]:
             ends[0] = ends[0].split()[0]
     else:
@@ -104,7 +107,7 @@ def _machine(sensor: str) -> str:
 
 
 def lasting_template(sensor: str, unit: str | None, state: str, high: bool) -> str:
-    """For a sensor that stays on or off. Only a sensor of effort tells that something runs."""
+    """The sentence for a sensor that stays on or off. Only one of effort speaks of running."""
     fact = f"{_literal(state)} for {{actual}}, expected {{range}}"
     if _EFFORT.search(sensor) or unit in _EFFORT_UNITS:
         return f"{_machine(sensor)} {'runs' if high else 'rests'} too long: {{sensor}} was {fact}"
@@ -131,5 +134,5 @@ def cycle_template(measure: Measure, sensor: str, cycle: str) -> str:
 
 
 def capitalised(text: str) -> str:
-    """A sensor's name keeps its spelling."""
+    """The text as the start of a sentence. A sensor's name keeps its spelling."""
     return f"T{text[1:]}" if _OUR_OPENING.match(text) else text

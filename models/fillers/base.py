@@ -42,13 +42,16 @@ def kriging(offsets: Ints, between: Floats, towards: Floats, trend: int) -> tupl
 
     `between` holds the covariances among the readings, and `towards` theirs with the cell.
     """
-    present, size = offsets != 0, offsets.shape[1]
+    present = offsets != 0
+    size = offsets.shape[1]
     terms = offsets[:, :, None] ** np.arange(trend) * present[:, :, None]
     system = np.zeros((len(offsets), size + trend, size + trend))
     both = present[:, :, None] & present[:, None, :]
     system[:, :size, :size] = np.where(both, between, np.eye(size))
-    system[:, :size, size:], system[:, size:, :size] = terms, terms.transpose(0, 2, 1)
+    system[:, :size, size:] = terms
+    system[:, size:, :size] = terms.transpose(0, 2, 1)
     target = np.zeros((len(offsets), size + trend))
-    target[:, :size], target[:, size] = towards * present, 1
+    target[:, :size] = towards * present
+    target[:, size] = 1
     solution = np.linalg.solve(system, target[:, :, None])[:, :, 0]
     return solution[:, :size], (solution * target).sum(axis=1)

@@ -64,7 +64,8 @@ class Gaps:
         """A part of the cells at a time, given the rows of all readings and their values."""
         for start in range(0, len(self.rows), _CELLS_AT_ONCE):
             part = slice(start, start + _CELLS_AT_ONCE)
-            left, right = self.left[part, None], self.right[part, None]
+            left = self.left[part, None]
+            right = self.right[part, None]
             wanted = np.hstack(
                 [left + np.arange(1 - context.before, 1), right + range(context.after)]
             )

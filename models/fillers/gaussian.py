@@ -15,7 +15,9 @@ _LENGTHS = (1, 2, 4, 8, 16, 64, 256)
 _NOISES = (1e-8, 1e-5, 1e-3, 1e-2, 0.05, 0.2, 0.6, 2, 10)
 _LEEWAY = 3
 _STRETCH = 16
-_MOST_STRETCHES, _ENOUGH_STRETCHES, _MOST_PATTERNS = 1_000, 100, 24
+_MOST_STRETCHES = 1_000
+_ENOUGH_STRETCHES = 100
+_MOST_PATTERNS = 24
 
 
 class GaussianProcess(Filler):
@@ -30,7 +32,9 @@ class GaussianProcess(Filler):
     def fit(self, known: Ints, readings: Floats) -> Self:
         spacing = usual_spacing(known)
         options = np.array(list(product(_SMOOTHNESS, np.multiply(_LENGTHS, spacing), _NOISES)))
-        misfit, log_size, count = np.zeros(len(options)), np.zeros(len(options)), 0
+        misfit = np.zeros(len(options))
+        log_size = np.zeros(len(options))
+        count = 0
         for rows, changes in _stretches(known, readings):
             apart = np.abs(rows[:, None] - rows)
             lags, places = np.unique(apart, return_inverse=True)
@@ -90,7 +94,8 @@ def _stretches(known: Ints, readings: Floats) -> list[tuple[Ints, Floats]]:
         return []
     numbers = size * evenly(len(known) // size, _MOST_STRETCHES)[:, None] + np.arange(size)
     patterns, kinds = distinct(known[numbers] - known[numbers[:, :1]])
-    counts, changes = np.bincount(kinds), np.diff(readings[numbers])
+    counts = np.bincount(kinds)
+    changes = np.diff(readings[numbers])
     commonest = np.argsort(-counts, kind="stable")[:_MOST_PATTERNS]
     enough = np.searchsorted(np.cumsum(counts[commonest]), _ENOUGH_STRETCHES) + 1
     return [(patterns[kind], changes[kinds == kind]) for kind in commonest[:enough]]

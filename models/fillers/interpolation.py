@@ -62,7 +62,8 @@ class Spline(Filler):
 
 def _polynomial(around: Neighbours) -> Floats:
     """Lagrange's form, at offset zero."""
-    offsets, present = around.offsets, around.present
+    offsets = around.offsets
+    present = around.present
     weights = present.astype(float)
     for other in offsets.T[:, :, None]:
         apart = other - offsets

@@ -31,12 +31,14 @@ class Masked:
         inner = max(len(known) - 2, 0)
         wanted = rng.choice(lengths, min(count, inner))
         count = min(len(wanted), int(_MOST_CELLS_A_TRIAL * count / lengths.mean()) + _FEWEST_TRIALS)
-        first, wanted = 1 + rng.choice(inner, count, replace=False), wanted[:count]
+        first = 1 + rng.choice(inner, count, replace=False)
+        wanted = wanted[:count]
         after = np.searchsorted(known, known[first] + wanted)
         # Beside a real gap, the hidden one would be longer than was asked for.
         width = known[after.clip(max=len(known) - 1)] - known[first - 1]
         fits = (after < len(known)) & (width <= wanted + 2 * usual_spacing(known))
-        first, after = first[fits], after[fits]
+        first = first[fits]
+        after = after[fits]
         trials, within = spread_out(np.arange(len(first)), after - first)
         hidden = first[trials] + within
         gaps = Gaps(known[hidden], first[trials] - 1, after[trials])

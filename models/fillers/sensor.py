@@ -23,7 +23,8 @@ FILLERS: dict[str, type[Filler]] = {
     "spline": Spline,
     "gaussian-process": GaussianProcess,
 }
-DEFAULT, HELD = "linear", "forward"
+DEFAULT = "linear"
+HELD = "forward"
 
 _GAP_STEPS = 5
 _GAP_READINGS = 3
@@ -53,7 +54,8 @@ class SensorFilling(Stored):
         # Only the rows within reach of a short gap matter, and they may be few.
         near = positions(len(column), starts[short] - self.reach, stops[short] + self.reach)
         known = near[~np.isnan(column[near])]
-        gaps, filled = short_gaps(known, self.max_gap), column.copy()
+        gaps = short_gaps(known, self.max_gap)
+        filled = column.copy()
         guesses = self.values(gaps.neighbours(known, column[known], self.context))
         # Rows that were skipped can look like a gap.
         filled[gaps.rows] = np.where(np.isnan(column[gaps.rows]), guesses, column[gaps.rows])
@@ -63,7 +65,10 @@ class SensorFilling(Stored):
         return np.concatenate([np.empty(0), *map(self._bounded, parts)])
 
     def _bounded(self, around: Neighbours) -> Floats:
-        """A curve must not swing to where the sensor never was, nor start a machine at rest."""
+        """The filler's values, held within the range that the sensor has shown.
+
+        A curve must not swing to where the sensor never was, nor start a machine at rest.
+        """
         values = self.filler(around)
         if self.filler.local:
             return values
@@ -99,7 +104,8 @@ class Readings:
 
     def filling(self, method: str) -> SensorFilling:
         filler = FILLERS[method]().fit(self.known, self.values)
-        low, high = self.values.min(initial=np.inf), self.values.max(initial=-np.inf)
+        low = self.values.min(initial=np.inf)
+        high = self.values.max(initial=-np.inf)
         context = Context(1, 1) if filler.local else self.context
         return SensorFilling(method, filler, context, self.max_gap, float(low), float(high))
 

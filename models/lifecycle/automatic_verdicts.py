@@ -22,10 +22,12 @@ def as_expected(model: Model, found: Assessment) -> Flags:
     The sensor that the detector blames lies in its band, no sensor's level nears its limit, and
     none has turned much rougher or smoother, as with a rattle or a compressor that never stops.
     """
-    comparison, profile = found.comparison, model.usual
+    comparison = found.comparison
+    profile = model.usual
     if comparison is None or profile is None:
         return np.zeros(len(found.prepared.times), bool)
-    values, (low, high) = comparison.rows.values, comparison.band
+    values = comparison.rows.values
+    low, high = comparison.band
     rough = roughness(values, max(model.regroup // model.step, 1))
     odd = (rough < profile.roughness[0] / _ROUGHER) | (rough > profile.roughness[1] * _ROUGHER)
     fine: Flags = ~((odd & comparison.normal.watched) | (comparison.strain > _AT_EASE)).any(axis=1)
@@ -40,10 +42,13 @@ def explained_by_conditions(model: Model, found: Assessment) -> Flags:
     A shift that several components share counts as a condition that is not measured, unless the
     user has named the conditions. Sensors of one component that move together are no evidence.
     """
-    comparison, profile = found.comparison, model.usual
+    comparison = found.comparison
+    profile = model.usual
     if comparison is None or profile is None or not found.alarm.any():
         return np.zeros(len(found.prepared.times), bool)
-    normal, values, extent = comparison.normal, comparison.rows.values, profile.extent
+    normal = comparison.normal
+    values = comparison.rows.values
+    extent = profile.extent
     outside = (values < extent.low) | (values > extent.high)
     moved = outside[:, normal.roles.places(normal.roles.conditions)].any(axis=1)
     if normal.seasoned and not normal.roles.named:
@@ -77,7 +82,9 @@ class Tallies(Stored):
         """Give the `drift` verdicts that are due. Returns whether the block had harmless alarms."""
         drifted = False
         for key, tally in list(self.pending.items()):
-            alarm, fresh, explained = book.get(key), tally.new_rows, tally.new_at_ease
+            alarm = book.get(key)
+            fresh = tally.new_rows
+            explained = tally.new_at_ease
             tally.rows += fresh
             tally.explained += explained
             tally.new_rows = tally.new_at_ease = 0

@@ -43,8 +43,12 @@ class Casework:
         doubted: list[str],
     ) -> None:
         """The alarms with the keys `doubted` go on whatever the rows say."""
-        self.watch, self.book, self.champion, self.found = watch, book, champion, found
-        self.doubted, self.times = doubted, found.prepared.times
+        self.watch = watch
+        self.book = book
+        self.champion = champion
+        self.found = found
+        self.doubted = doubted
+        self.times = found.prepared.times
         self.names = sorted(set(components.values()))
         labels = np.array(list(components.values()))
         self.members = [np.flatnonzero(labels == name) for name in self.names]
@@ -67,7 +71,8 @@ class Casework:
 
     def feed(self, places: Ints) -> None:
         """Take the judged rows at these places, which lie in one block."""
-        cases, detection = self.watch.casebook, self.detection[places]
+        cases = self.watch.casebook
+        detection = self.detection[places]
         shares = self.shares[detection[detection >= 0]]
         assigned = cases.assign(detection >= 0, shares, self.names, self.rule.regroup)
         busy = self.worst[places].max(axis=0, initial=0) > 1
@@ -86,7 +91,8 @@ class Casework:
 
     def _end_of_alarm(self, episode: Episodes, number: int, places: Ints) -> int:
         """How many of the rows can still belong to the open alarm."""
-        alarm, over = self.book.get(episode.key or ""), np.zeros(len(places), bool)
+        alarm = self.book.get(episode.key or "")
+        over = np.zeros(len(places), bool)
         if alarm and alarm.repaired_at:
             # What outlasts a repair, and the model's memory of the fault, is a new alarm.
             over = (
@@ -108,13 +114,17 @@ class Casework:
     def _feed(self, episode: Episodes, number: int, places: Ints, detected: Flags) -> None:
         if not len(places):
             return
-        members, name, threshold = self.members[number], self.names[number], self.found.threshold
-        strain, before = self.worst[places, number], self.book.get(episode.key or "")
+        members = self.members[number]
+        name = self.names[number]
+        threshold = self.found.threshold
+        strain = self.worst[places, number]
+        before = self.book.get(episode.key or "")
         score = slow_score(strain, threshold)
         blamed = members[self.strain[np.ix_(places, members)].argmax(axis=1)]
         detection = self.detection[places[detected]]
         louder = self.found.detections.score[detection] >= score[detected]
-        rows, detection = np.flatnonzero(detected)[louder], detection[louder]
+        rows = np.flatnonzero(detected)[louder]
+        detection = detection[louder]
         score[rows] = self.found.detections.score[detection]
         blamed[rows] = members[self.parts[np.ix_(detection, members)].argmax(axis=1)]
         going_on = episode.streak > 0 or (before is not None and not episode.quiet)
@@ -140,10 +150,11 @@ class Casework:
         return known and run <= _REOPEN + min(alarm.end - alarm.start, _REOPEN)
 
     def _rated(self, alarm: Alarm, before: Alarm | None) -> Alarm:
-        """Severity rises when the alarm earns a higher one, so what a user set stays till then."""
+        """Raise an alarm's severity when it earns a higher one. What a user set stays till then."""
         if alarm.component is None:
             return alarm
-        block, threshold = profile_of(self.champion).pace.block, self.found.threshold
+        block = profile_of(self.champion).pace.block
+        threshold = self.found.threshold
         earned = earned_severity(alarm, threshold, block)
         if before is None:
             return replace(alarm, severity=earned)
@@ -152,7 +163,7 @@ class Casework:
         return replace(alarm, severity=higher(alarm.severity, earned))
 
     def _with_readings(self, alarm: Alarm, places: Ints, blamed: Ints) -> Alarm:
-        """With its first, worst and latest reading, given the rows that it has gained."""
+        """The alarm with its first, worst and latest reading, given the rows that it has gained."""
         if (comparison := self.found.comparison) is None:
             return alarm
         observed = comparison.rows.observed
@@ -161,7 +172,9 @@ class Casework:
         known = np.flatnonzero(observed[places, blamed] & ~np.isnan(sizes))
         if not len(known):
             return alarm
-        first, worst, last = known[0], known[sizes[known].argmax()], known[-1]
+        first = known[0]
+        worst = known[sizes[known].argmax()]
+        last = known[-1]
         readings = dict(alarm.readings or {})
         readings.setdefault("first", self._reading(places[first], blamed[first]))
         candidate = self._reading(places[worst], blamed[worst])
@@ -177,7 +190,8 @@ class Casework:
     def _reading(self, row: int, sensor: int) -> dict[str, Any]:
         comparison = self.found.comparison
         assert comparison is not None
-        value, expected = comparison.rows.values[row, sensor], comparison.expected[row, sensor]
+        value = comparison.rows.values[row, sensor]
+        expected = comparison.expected[row, sensor]
         numbers: dict[str, Floats] = {
             "value": value,
             "expected": expected,

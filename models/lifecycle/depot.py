@@ -34,7 +34,7 @@ def masks_in_force(book: Book, champion: Model) -> tuple[list[Mask], list[Mask]]
 def reopen_undone_renewals(
     watch: Watch, book: Book, champion: Model, components: dict[str, str]
 ) -> list[str]:
-    """The keys of the alarms whose `new-normal` was taken back after the champion learnt it.
+    """Reopen the alarms whose `new-normal` was learnt and then taken back, and return their keys.
 
     That champion's silence says nothing of the trouble, so such an alarm lasts while it reigns.
     """
@@ -58,8 +58,9 @@ def check_rules(
     rows: pd.DataFrame,
     after: pd.Timestamp,
 ) -> None:
-    """Over the raw rows that the cursor has just passed, which no later batch can change."""
-    preparation, step = champion.preparation, champion.step
+    """Check the rules on the raw rows that the cursor has just passed, which are now final."""
+    preparation = champion.preparation
+    step = champion.step
     feed = Feed(preparation.contract, step, preparation.filling.reach * step, champion.regroup)
     like = pd.DatetimeIndex([after])
     passed = pd.DataFrame(index=like[:0], columns=rows.columns, dtype=float)
@@ -72,9 +73,13 @@ def check_rules(
 
 
 def rate_new(book: Book, before: Book, settings: Settings, version: int) -> None:
-    """A case keeps a higher severity that it has earned. A lost reading is never critical."""
+    """Give each new alarm its version and its severity.
+
+    A case keeps a higher severity that it has earned. A lost reading is never critical.
+    """
     for key in book.keys() - before.keys():
-        alarm, severity = replace(book[key], version=version), settings.severity
+        alarm = replace(book[key], version=version)
+        severity = settings.severity
         if alarm.kind in OUTAGES and severity == "critical":
             severity = "warning"
         elif alarm.kind == ANOMALY and alarm.component is not None:

@@ -47,7 +47,8 @@ class Blocks(Stored):
     @classmethod
     def empty(cls, sensors: int) -> "Blocks":
         none = np.empty(0)
-        means, totals = np.empty((0, sensors + 1)), np.zeros((2, sensors + 3))
+        means = np.empty((0, sensors + 1))
+        totals = np.zeros((2, sensors + 3))
         return cls(none.astype(np.int64), means, none, none, none.astype(bool), None, totals)
 
     def add(self, number: int, table: Floats) -> None:
@@ -59,7 +60,9 @@ class Blocks(Stored):
     def close(self, rows_a_block: int) -> bool:
         """End the current block. It is dropped, with False, if next to nothing is known of it."""
         means = means_from_sums(self.totals[0], self.totals[1], rows_a_block)
-        number, self.current, self.totals = self.current, None, np.zeros_like(self.totals)
+        number = self.current
+        self.current = None
+        self.totals = np.zeros_like(self.totals)
         if np.isnan(means[-1]):
             return False
         self.numbers = np.append(self.numbers, [number])[-KEPT_BLOCKS:]
@@ -86,7 +89,7 @@ class Levels(Stored):
 
     @classmethod
     def learn(cls, numbers: Ints, means: Floats, block: pd.Timedelta, scale: Floats) -> "Levels":
-        """`scale` is the spread of single rows."""
+        """Learn from the block means of training. `scale` is the spread of single rows."""
         profile, errors = _best_profile(numbers, means, block)
         spread = np.maximum(centre_and_scale(errors)[1], 0.02 * scale)
         spread = np.where((~np.isnan(errors)).sum(axis=0) < _FEWEST_BLOCKS, np.nan, spread)
@@ -99,7 +102,7 @@ class Levels(Stored):
         return cls(profile, spread, least, memory, deviations[-KEPT_BLOCKS:])
 
     def deviations(self, blocks: Blocks) -> Floats:
-        """Without the season, in spreads, and 0 where unknown."""
+        """The block means less their season, in spreads, and 0 where unknown."""
         expected = self.profile[blocks.numbers % len(self.profile)]
         return np.nan_to_num((blocks.means - expected) / self.spread)
 
@@ -155,7 +158,8 @@ def _best_profile(numbers: Ints, means: Floats, block: pd.Timedelta) -> tuple[Fl
 
 
 def _profile(numbers: Ints, means: Floats, length: int) -> tuple[Floats, Floats]:
-    known, slots = ~np.isnan(means), numbers % length
+    known = ~np.isnan(means)
+    slots = numbers % length
     sums, counts = np.zeros((2, length, means.shape[1]))
     np.add.at(sums, slots, np.where(known, means, 0))
     np.add.at(counts, slots, known)

@@ -199,7 +199,8 @@ class _Trial:
         return None
 
     def _cost(self, found: Assessment) -> float:
-        times, failures = found.prepared.times, self.history.failures
+        times = found.prepared.times
+        failures = self.history.failures
         wanted = inside(times, [f.window for f in failures]) & (times >= self.first)
         scores = pd.Series(found.evidence.score, times)[self._healthy(found) | wanted]
         model = self.champion if found is self.old else self.challenger
@@ -215,7 +216,8 @@ class _Trial:
             known = {failure for failure in known if failure.begin <= self.request.at}
         # A champion that was alarming at the weather anyway has caught nothing.
         harmless = [(a.start, a.end) for a in self.alarms if a.kind == ANOMALY and a.harmless]
-        context, kept = max(self.champion.context, self.challenger.context), 0
+        context = max(self.champion.context, self.challenger.context)
+        kept = 0
         for failure in sorted(known, key=lambda f: f.begin.value)[-_MOST_FAILURES:]:
             sensors = sensors_of(failure, self.settings.components, self.champion.sensors)
             if (span := self._span(failure, sensors)) is None:
@@ -240,7 +242,8 @@ class _Trial:
 
     def _span(self, failure: Failure, sensors: list[str] | None) -> Period | None:
         """The part of a failure's window to try the models on. None if it was missed then."""
-        pace, reference = profile_of(self.champion).pace, self.champion.normal
+        pace = profile_of(self.champion).pace
+        reference = self.champion.normal
         end = min(failure.end, self.request.at) if self.request else failure.end
         if self.request is None or reference is None or failure.begin <= reference.last:
             return max(failure.begin, end - pace.month), end
@@ -258,8 +261,10 @@ class _Trial:
 
         The flag says that the champion alarms too often here, so that its share is from when new.
         """
-        old, new = profile_of(self.champion), profile_of(self.challenger)
-        use, old_use = self._healthy(self.new), self._healthy(self.old)
+        old = profile_of(self.champion)
+        new = profile_of(self.challenger)
+        use = self._healthy(self.new)
+        old_use = self._healthy(self.old)
         if not use.any() or not old_use.any():
             return new.sensitivity, old.sensitivity, False
         scale = new.scale.copy()
@@ -307,7 +312,8 @@ def _catches(
     if not len(rows):
         return None
     found = model.assess(rows, explained=False)
-    times, own = found.prepared.times, np.isin(model.sensors, sensors or model.sensors)
+    times = found.prepared.times
+    own = np.isin(model.sensors, sensors or model.sensors)
     named = np.where(
         np.isnan(found.evidence.score), np.nan, found.named(strain)[:, own].any(axis=1)
     )

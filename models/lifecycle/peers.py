@@ -15,7 +15,8 @@ from .automatic_verdicts import as_expected
 FEWEST_PEERS = 3
 _MOVED = 1.5
 _AS_FAR = 0.6
-_MOST, _FEW = 2 / 3, 1 / 5
+_MOST = 2 / 3
+_FEW = 1 / 5
 _AT_EASE = 0.7
 _FEWEST_ROWS = 20
 
@@ -57,9 +58,13 @@ class PeerView:
 
 
 def peer_view(sensor: str, own: pd.Series, others: Sequence[pd.Series]) -> PeerView | None:
-    """None if the sensor's level has not moved, or if too few peers have rows for that time."""
+    """Count the peers whose sensor moved as this unit's did.
+
+    None if the sensor's level has not moved, or if too few peers have rows for that time.
+    """
     theirs = np.array([other.get(sensor, np.nan) for other in others], np.float64)
-    theirs, mine = theirs[~np.isnan(theirs)], own.get(sensor, np.nan)
+    theirs = theirs[~np.isnan(theirs)]
+    mine = own.get(sensor, np.nan)
     if len(theirs) < FEWEST_PEERS or not abs(mine) >= _MOVED:
         return None
     shared = int((theirs / mine >= _AS_FAR).sum())
@@ -76,7 +81,9 @@ def relations_hold(model: Model, rows: pd.DataFrame, since: pd.Timestamp) -> boo
 
 
 def reconsidered(alarm: Alarm, view: PeerView, holding: bool) -> Alarm:
-    """Peers can grant `drift` only where the readings are as expected, and never overrule a user.
+    """The alarm, with the automatic verdict `drift` granted or withdrawn in view of its peers.
+
+    Peers can grant `drift` only where the readings are as expected, and never overrule a user.
 
     With one sensor moving there is no relation to vouch for it: every unit may have the same leak.
     """

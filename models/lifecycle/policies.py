@@ -51,7 +51,8 @@ def compare_policies(
 
 
 def _measured(policy: str, life: ReplayedAsset) -> Policy:
-    run, model = life.result(), life.champion
+    run = life.result()
+    model = life.champion
     # Each version has its own threshold, so what is costed is the excess over it.
     excess = sustained(run.scores["score"] - run.scores["threshold"], model.settings.persistence)
     outcome = None

@@ -24,19 +24,24 @@ def with_profile(training: Training, plan: "Plan | None" = None) -> Model:
 
     The challenger of a `plan` keeps the pace and the patience of the first model.
     """
-    model, training_set = training.model, training.training_set
-    prepared, step = training_set.prepared, model.step
+    model = training.model
+    training_set = training.training_set
+    prepared = training_set.prepared
+    step = model.step
     if plan:
-        pace, patience = profile_of(plan.champion).pace, profile_of(plan.champion).patience
+        pace = profile_of(plan.champion).pace
+        patience = profile_of(plan.champion).patience
     else:
         pace = Pace.of(prepared.times[-1] - prepared.times[0] + step, step, len(model.sensors))
         patience = Patience.learn(prepared, step, model.regroup)
     healthy = training_set.history.healthy(prepared.times)
-    rows, seen = prepared.rows().only(healthy), training_set.rows
+    rows = prepared.rows().only(healthy)
+    seen = training_set.rows
     scale = rows.centre_and_scale()[1]
     scale[np.isin(model.sensors, seen.names)] = seen.only(healthy).centre_and_scale()[1]
     if plan and plan.keep_detector:
-        scale, caught = profile_of(plan.champion).scale, profile_of(plan.champion).sensitivity
+        scale = profile_of(plan.champion).scale
+        caught = profile_of(plan.champion).sensitivity
     else:
         caught = sensitivity(model, seen, judged_rows(training), scale)[0]
     profile = TrainingProfile(
@@ -61,7 +66,8 @@ def in_service(prepared: Prepared) -> Flags:
 
 def judged_rows(training: Training) -> Flags:
     """The healthy rows that were kept back, or the last fifth if too few were."""
-    history, prepared = training.training_set.history, training.training_set.prepared
+    history = training.training_set.history
+    prepared = training.training_set.prepared
     healthy = history.healthy(prepared.times) & in_service(prepared)
     if (kept_back := healthy & history.held_out(prepared.times)).sum() >= FEWEST_ROWS // 4:
         return kept_back

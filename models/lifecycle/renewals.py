@@ -47,7 +47,7 @@ class RenewalCause:
 def renewal_causes(
     alarms: Iterable[Alarm], failures: Sequence[Failure], model: Model, until: pd.Timestamp
 ) -> list[RenewalCause]:
-    """Those after the model's first history, and up to `until`, in order.
+    """The causes of renewal after the model's first history and up to `until`, in order.
 
     Many entries of a failure log are only sightings, and count only if they say that work was done.
     """
@@ -98,11 +98,15 @@ class Renewer:
         settings: Settings,
         now: pd.Timestamp,
     ) -> None:
-        self.champion, self.read, self.alarms = champion, read, alarms
-        self.settings, self.now, self.pace = settings, now, profile_of(champion).pace
+        self.champion = champion
+        self.read = read
+        self.alarms = alarms
+        self.settings = settings
+        self.now = now
+        self.pace = profile_of(champion).pace
 
     def renewed(self, normal: NormalBehaviour, wanted: list[RenewalCause]) -> NormalBehaviour:
-        """With a renewal for each cause that enough rows have followed, and for no other.
+        """Give `normal` a renewal for each cause that enough rows have followed, and for no other.
 
         One that was measured on less than four weeks is measured again.
         """
@@ -118,14 +122,15 @@ class Renewer:
         return normal
 
     def excused(self, normal: NormalBehaviour) -> NormalBehaviour:
-        """With limits that let pass just what a user now holds harmless."""
+        """Give `normal` the limits that let pass just what a user now holds harmless."""
         cleared = [
             alarm
             for alarm in sorted(self.alarms, key=lambda alarm: alarm.start)
             if alarm.kind == ANOMALY and alarm.judged_by == "user" and alarm.end > normal.last
             if meaning(alarm.verdict).excuses
         ]
-        bare, excuses = replace(normal, excuses={}), {}
+        bare = replace(normal, excuses={})
+        excuses = {}
         for alarm in cleared:
             limits = normal.excuses.get(alarm.key)
             settled = alarm.end < self.champion.trained_until and self.champion.normal is not None
@@ -166,19 +171,22 @@ class Renewer:
         earlier: Renewal | None,
         following: list[pd.Timestamp],
     ) -> Renewal | None:
-        """None while too few rows have followed."""
+        """Measure the new levels after a cause. None while too few rows have followed."""
         since = earlier.since if earlier else self._level_from(normal, cause)
         found = self._compare(
             normal, since, min([self.now, since + 3 * self.pace.month, *following])
         )
         errors = np.empty((0, 0)) if found is None else found.errors[_times(found) > since]
         read = np.flatnonzero(~np.isnan(errors).all(axis=1))
-        most, least = self.pace.month // normal.step, self.pace.relearn / 2 // normal.step
-        nothing, over = np.zeros(len(normal.centre)), bool(following)
+        most = self.pace.month // normal.step
+        least = self.pace.relearn / 2 // normal.step
+        nothing = np.zeros(len(normal.centre))
+        over = bool(following)
         over |= self.now >= since + 3 * self.pace.month
         if len(read) < least or self.now < since + self.pace.relearn:
             return Renewal(cause.key, since, nothing, nothing + 1, True) if over else None
-        errors, final = errors[read[:most]], over or self.now >= since + self.pace.month
+        errors = errors[read[:most]]
+        final = over or self.now >= since + self.pace.month
         after = self._level(normal, errors)
         noise = centre_and_scale(errors)[1] / normal.spread
         factors = np.where(noise > _NOISIER, noise, 1)
@@ -197,9 +205,10 @@ class Renewer:
         return np.asarray(pd.DataFrame(means).median().to_numpy())
 
     def _level_before(self, normal: NormalBehaviour, cause: RenewalCause) -> Floats:
-        """Slow evidence lags, so the level before an alarm is taken a window earlier."""
+        """The levels before a cause. For an alarm that is a window earlier: slow evidence lags."""
         length = normal.window.length
-        alarm, failure = cause.alarm, cause.failure
+        alarm = cause.alarm
+        failure = cause.failure
         until = failure.time if failure else cause.at
         until -= length if alarm and alarm.kind == ANOMALY else 0 * length
         if (found := self._compare(normal, until - 3 * length, until)) is None:
@@ -234,8 +243,9 @@ class Renewer:
         before: Floats,
         after: Floats,
     ) -> tuple[Flags, Flags]:
-        """Those that are as new, and those that only moved with them and keep their wear."""
-        limit, nobody = normal.learnt_limits.min(axis=0), np.zeros(len(after), bool)
+        """The sensors that are as new, and those that only moved with them and keep their wear."""
+        limit = normal.learnt_limits.min(axis=0)
+        nobody = np.zeros(len(after), bool)
         jumped = _jumps(normal, before, after) > _JUMP * limit
         if cause.failure:
             return self._repaired(normal, cause.failure, before, after), nobody
@@ -266,7 +276,8 @@ class Renewer:
         """
         components = np.array(normal.roles.components(self.settings.components))
         # A generator goes with its bearings, and "Gear" is how the sensors name a gearbox.
-        failed, named = failure.component.casefold(), self.settings.components
+        failed = failure.component.casefold()
+        named = self.settings.components
         own = np.array(
             [
                 name.casefold().startswith(failed)

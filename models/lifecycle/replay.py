@@ -63,8 +63,10 @@ class ReplayedAsset:
     """One asset's models, alarms and state, held in memory."""
 
     def __init__(self, first: Model, failures: list[Failure], settings: Settings) -> None:
-        self.failures, self.settings = failures, settings
-        self.models, self.version = {1: first}, 1
+        self.failures = failures
+        self.settings = settings
+        self.models = {1: first}
+        self.version = 1
         self.watch = Watch.start(first, 1)
         self.alarms: Book = {}
         self.drifts: list[Drift] = []
@@ -106,7 +108,9 @@ class ReplayedAsset:
         def read(since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
             return rows.loc[since:until]
 
-        champion, alarms, settings = self.champion, list(self.alarms.values()), self.settings
+        champion = self.champion
+        alarms = list(self.alarms.values())
+        settings = self.settings
         # A failure enters the log when it strikes, not when its warning signs begin.
         failures = [failure for failure in self.failures if failure.time <= request.at]
         try:

@@ -310,7 +310,8 @@ def _reach_back(
     until: pd.Timestamp, window: pd.Timedelta, gone: list[Period], champion: Model
 ) -> pd.Timestamp:
     """The time from which a whole window is left, so that a long alarm starves no challenger."""
-    since, counted = until - window, until
+    since = until - window
+    counted = until
     for start, end in sorted(gone, key=lambda period: period[1], reverse=True):
         if end > since and start < counted:
             since -= min(end, counted) - start

@@ -37,7 +37,8 @@ def sensitivity(model: Model, rows: Rows, use: Flags, scale: Floats) -> tuple[fl
     sensors. A step that passes the sensor's limit is caught by slow evidence. An alarm that would
     have come anyway catches nothing: the second number is the share of trials that were so spoilt.
     """
-    candidates, memory = np.flatnonzero(use), model.core.memory
+    candidates = np.flatnonzero(use)
+    memory = model.core.memory
     length = min(2 * (model.regroup // model.step), len(candidates) // 2, _LONGEST)
     length = max(length, min(2 * model.settings.persistence, len(rows)))
     lasts = candidates[min(length, len(candidates)) - 1 :]
@@ -47,7 +48,8 @@ def sensitivity(model: Model, rows: Rows, use: Flags, scale: Floats) -> tuple[fl
     targets = np.flatnonzero(watched if watched.any() else ~watched)
     faults = _faults(targets, scale[sensors], memory, length)
     spoilt = np.resize(_raised(model, rows, use, stops, length, []), _TRIALS)
-    stops, each = np.resize(stops, _TRIALS), length + memory
+    stops = np.resize(stops, _TRIALS)
+    each = length + memory
     size = max(min(_MOST_CELLS // (each * len(scale)), _MOST_TIME // (each * model.step)), 1)
     parts = [slice(first, first + size) for first in range(0, _TRIALS, size)]
     raised = np.concatenate(
@@ -101,6 +103,7 @@ def _in_sequence(times: pd.DatetimeIndex, places: Ints, step: pd.Timedelta) -> p
 def _taken(rows: Rows, places: Ints, step: pd.Timedelta) -> Rows:
     """A copy for each row of `places`, end to end. A place before the first gives a blank row."""
     assert rows.times is not None
-    real, taken = places.reshape(-1, 1) >= 0, rows[np.maximum(places.ravel(), 0)]
+    real = places.reshape(-1, 1) >= 0
+    taken = rows[np.maximum(places.ravel(), 0)]
     values = np.ascontiguousarray(np.where(real, taken.values, np.nan))
     return Rows(values, taken.observed & real, rows.names, _in_sequence(rows.times, places, step))

@@ -90,14 +90,19 @@ class _Run:
         settings: Settings,
         failures: Sequence[Failure],
     ) -> None:
-        self.watch, self.champion, self.book, self.settings = watch, champion, book, settings
-        self.failures, self.profile = failures, profile_of(champion)
+        self.watch = watch
+        self.champion = champion
+        self.book = book
+        self.settings = settings
+        self.failures = failures
+        self.profile = profile_of(champion)
         self.drifts: list[Drift] = []
         self.components = components_of(champion, settings)
         regroup = max(champion.regroup // champion.step, 1)
         patience = self.profile.patience.chosen(settings, champion.step)
         self.masks, unread = depot.masks_in_force(book, champion)
-        contract, maintenance = champion.preparation.contract, champion.preparation.maintenance
+        contract = champion.preparation.contract
+        maintenance = champion.preparation.maintenance
         self.limits = OutageLimits(
             patience, contract, champion.step, regroup, version, maintenance, unread
         )
@@ -136,7 +141,8 @@ class _Run:
         return outcome
 
     def _score(self, rows: pd.DataFrame, now: datetime | None) -> tuple[pd.DataFrame | None, bool]:
-        watch, scores = self.watch, None
+        watch = self.watch
+        scores = None
         stretch = assess_stretch(watch, self.champion, rows, self.masks)
         if stretch.found is not None and stretch.new.stop > stretch.new.start:
             done = slice(stretch.new.start, self._walk(stretch.found, stretch.new))
@@ -153,7 +159,8 @@ class _Run:
         return scores, False
 
     def _listed(self, found: Assessment, done: slice) -> pd.DataFrame:
-        table, heard = found.table().iloc[done], found.prepared.observed[done].any(axis=1)
+        table = found.table().iloc[done]
+        heard = found.prepared.observed[done].any(axis=1)
         counts = nanoseconds(found.prepared.times[done])
         last = np.maximum.accumulate(np.where(heard, counts, self.watch.outages.heard.value))
         near = counts - last <= LONGEST_LISTED_GAP * self.champion.step.value
@@ -161,7 +168,9 @@ class _Run:
 
     def _walk(self, found: Assessment, new: slice) -> int:
         """Go through the rows block by block, and return where it stopped."""
-        watch, rows, score = self.watch, found.prepared.rows(), found.evidence.score
+        watch = self.watch
+        rows = found.prepared.rows()
+        score = found.evidence.score
         comparison = found.comparison
         work = Casework(watch, self.book, self.champion, self.components, found, self.doubted)
         novel = comparison.novel() if comparison else np.zeros(len(score), bool)
@@ -186,7 +195,8 @@ class _Run:
         return int(new.stop)
 
     def _end_block(self) -> None:
-        watch, blocks = self.watch, self.watch.blocks
+        watch = self.watch
+        blocks = self.watch.blocks
         rows_a_block = self.profile.pace.block // self.champion.step
         kept = blocks.close(rows_a_block)
         watch.wear.close(int(blocks.numbers[-1]) if kept else None, self.champion.step)

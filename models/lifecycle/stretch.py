@@ -58,7 +58,8 @@ class Stretch:
 def assess_stretch(
     watch: Watch, champion: Model, rows: pd.DataFrame, masks: Sequence[Mask] = ()
 ) -> Stretch:
-    need, grid = rows_needed(watch, champion), champion.preparation.grid
+    need = rows_needed(watch, champion)
+    grid = champion.preparation.grid
     if not len(rows):
         return Stretch(None, slice(0, 0), None, None)
     table = sensor_table(champion.preparation.columns(rows), champion.sensors)
@@ -70,7 +71,8 @@ def assess_stretch(
     counts = nanoseconds(times)
     first = max(int(counts.searchsorted(need.since.value)) - need.before, 0)
     stop = int(counts.searchsorted(need.until.value, "right"))
-    table, waiting = table.iloc[first:stop], stop < len(counts)
+    table = table.iloc[first:stop]
+    waiting = stop < len(counts)
     read = counts[first:stop][table.notna().any(axis=1).to_numpy()]
     last = from_nanoseconds(grid.labels(read[-1:]), times)[0] if len(read) else None
     unheard = not (counts[first:stop] > watch.cursor.value).any()
@@ -83,7 +85,8 @@ def assess_stretch(
         table = _padded(table, watch.cursor, need.until if waiting else None, champion.step)
     found = champion.assess(masked(table, list(masks)), explained=False)
     labels = nanoseconds(found.prepared.times)
-    start, settled = int(labels.searchsorted(watch.cursor.value, "right")), found.prepared.settled
+    start = int(labels.searchsorted(watch.cursor.value, "right"))
+    settled = found.prepared.settled
     if waiting:
         horizon = need.until - _look_ahead(champion) if grid.regular else need.until
         settled = int(labels.searchsorted(horizon.value, "right"))
@@ -92,7 +95,7 @@ def assess_stretch(
 
 
 def _relabelled(times: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex:
-    """Where only one side has a zone, clock times are matched."""
+    """The same clock times in the zone of `like`, where only one of the two has a zone."""
     return times.tz_localize(
         like.tz, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
     )
@@ -101,7 +104,7 @@ def _relabelled(times: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex
 def _padded(
     table: pd.DataFrame, cursor: pd.Timestamp, until: pd.Timestamp | None, step: pd.Timedelta
 ) -> pd.DataFrame:
-    """With blank rows that make the grid span the stretch, and keep a gap from being refused."""
+    """Add blank rows that make the grid span the stretch, and keep a gap from being refused."""
     counts = nanoseconds(times_of(table))
     first = min([cursor.value, *counts[:1]])
     last = counts[-1] if until is None else until.value

@@ -20,7 +20,8 @@ _BLOCKS_A_MONTH = 112
 _BLOCK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360)
 _FEWEST_ROWS_A_BLOCK = 4
 _FEWEST_ROWS_TO_RELEARN = 120
-_MOST_ROWS, _MOST_CELLS = 20_000, 1_000_000
+_MOST_ROWS = 20_000
+_MOST_CELLS = 1_000_000
 
 
 @dataclass
@@ -100,7 +101,8 @@ class TrainingProfile(Stored):
 def learn_levels(rows: Rows, scores: Floats, pace: Pace, step: pd.Timedelta) -> Levels:
     assert rows.times is not None
     numbers, firsts = np.unique(pace.numbers(rows.times), return_index=True)
-    means, scale = np.empty((len(numbers), len(rows.names) + 1)), np.empty(len(rows.names) + 1)
+    means = np.empty((len(numbers), len(rows.names) + 1))
+    scale = np.empty(len(rows.names) + 1)
     for place, signal in enumerate(chain(map(rows.column, range(len(rows.names))), [scores])):
         means[:, place] = block_means(signal, firsts, pace.block // step)
         scale[place] = centre_and_scale(signal[:, None])[1][0]

@@ -40,13 +40,16 @@ _RESTS_A_LIFE = 8
 
 def adopt(watch: Watch, book: Book, champion: Model, version: int) -> None:
     """Follow a change of champion, whoever made it. Going back to an older one pins it."""
-    expected, watch.promoted = watch.promoted or watch.version, None
+    expected = watch.promoted or watch.version
+    watch.promoted = None
     if version == watch.version == expected:
         return
     rolled_back = version < expected
-    watch.version, watch.blocks = version, Blocks.empty(len(champion.sensors))
+    watch.version = version
+    watch.blocks = Blocks.empty(len(champion.sensors))
     watch.drift = watch.request = watch.pending = None
-    watch.trained_at, watch.news = watch.cursor, 0
+    watch.trained_at = watch.cursor
+    watch.news = 0
     watch.pinned_until = watch.cursor + profile_of(champion).pace.month if rolled_back else None
     watch.outages.forget(book, champion.sensors)
     # What the new champion still finds abnormal is not covered by a verdict on the old one's alarm.
@@ -76,7 +79,8 @@ def hear_verdicts(watch: Watch, book: Book, champion: Model, failures: Sequence[
 def _called_for_by_verdicts(
     watch: Watch, book: Book, champion: Model, failures: Sequence[Failure]
 ) -> PendingRetraining | None:
-    profile, renewed = profile_of(champion), renewal_keys(champion)
+    profile = profile_of(champion)
+    renewed = renewal_keys(champion)
     learnt = [book[key] for key in [*profile.lessons, *excuse_keys(champion)] if key in book]
     undone = [key for key in renewed if key in book and not meaning(book[key].verdict).renews]
     if undone or not all(alarm.harmless for alarm in learnt):
@@ -102,7 +106,8 @@ def _called_for_by_verdicts(
 
 def look_for_drift(watch: Watch, champion: Model, settings: Settings) -> Drift | None:
     """At the end of a block: the change that has come to light, reported once."""
-    profile, blocks = profile_of(champion), watch.blocks
+    profile = profile_of(champion)
+    blocks = watch.blocks
     # The champion's own trouble is proof enough, where a wandering signal would take ADWIN weeks.
     trouble = (blocks.drifted | (blocks.missed > _OFTEN_NOVEL))[::-1][:_WEEK_OF_BLOCKS]
     troubled = bool(trouble.sum() >= _DAY_OF_BLOCKS)
@@ -159,7 +164,8 @@ def note_news(watch: Watch, book: Book, champion: Model, settings: Settings) -> 
 
 def ask_if_due(watch: Watch, champion: Model, settings: Settings) -> None:
     """Turn a pending retraining or the schedule into a request. Drift needs new rows first."""
-    pending, period = watch.pending, settings.retrain
+    pending = watch.pending
+    period = settings.retrain
     if period == "never":
         return
     enough_news = watch.news >= _DAY_OF_BLOCKS
@@ -184,10 +190,14 @@ def after_retraining(
 
     `champion` is the one that the request was made under.
     """
-    watch, pace = watch.copy(), profile_of(champion).pace
-    watch.request, watch.trained_at, watch.news = None, watch.cursor, 0
+    watch = watch.copy()
+    pace = profile_of(champion).pace
+    watch.request = None
+    watch.trained_at = watch.cursor
+    watch.news = 0
     if decision and decision.promote:
-        watch.promoted, watch.pending = version, None
+        watch.promoted = version
+        watch.pending = None
     elif watch.pending and watch.pending.due <= watch.cursor:
         if watch.pending.reason == "more data" and watch.pending.tries:
             watch.pending = None

@@ -122,7 +122,8 @@ class NormalBehaviour(Stored):
 
     def notices(self) -> list[str]:
         """What a user should know of it, in whole sentences."""
-        said, places = self.roles.notices(), np.flatnonzero(self.wandering & self.seasoned)
+        said = self.roles.notices()
+        places = np.flatnonzero(self.wandering & self.seasoned)
         if len(places):
             names = [self.roles.sensors[place] for place in places.tolist()]
             said.append(
@@ -135,15 +136,19 @@ class NormalBehaviour(Stored):
     def fitted(self, rows: Rows) -> tuple[Floats, Floats]:
         """What the conditions say of each cell, and how much further than usual that may be off."""
         assert rows.times is not None
-        shape, inputs = rows.observed.shape, self.inputs
+        shape = rows.observed.shape
+        inputs = self.inputs
         fitted = np.broadcast_to(np.where(self.watched, self.centre, np.nan), shape)
         doubt = np.broadcast_to(0.0, shape)
         if self.regressions:
-            fitted, doubt = np.array(fitted, order="F"), np.zeros(shape, order="F")
+            fitted = np.array(fitted, order="F")
+            doubt = np.zeros(shape, order="F")
         for wide, own in blocks(inputs.memory, rows) if self.regressions else ():
-            values, skip = rows[wide].values, own.start - wide.start
+            values = rows[wide].values
+            skip = own.start - wide.start
             known = np.flatnonzero(~np.isnan(values[skip:]).all(axis=1))
-            given, guessed = inputs(values)[skip + known], inputs.guessed(values[skip + known])
+            given = inputs(values)[skip + known]
+            guessed = inputs.guessed(values[skip + known])
             effect, unsure = np.zeros((2, len(known), shape[1]))
             for regression in self.regressions:
                 targets = regression.targets

@@ -31,11 +31,15 @@ class Comparison:
 
     def __init__(self, normal: NormalBehaviour, rows: Rows, fitted: Floats, doubt: Floats) -> None:
         assert rows.times is not None
-        self.normal, self.rows, self.fitted, self.doubt = normal, rows, fitted, doubt
+        self.normal = normal
+        self.rows = rows
+        self.fitted = fitted
+        self.doubt = doubt
         self.numbers, self.firsts, self.at = normal.window.group(rows.times)
         self.means = np.empty((len(self.numbers), len(rows.names)))
         self.levels, self._thin_levels = np.empty((2, *self.means.shape))
-        doubts, width = np.zeros_like(self.means), max(_STRIP_CELLS // max(len(rows), 1), 1)
+        doubts = np.zeros_like(self.means)
+        width = max(_STRIP_CELLS // max(len(rows), 1), 1)
         for strip in [slice(at, at + width) for at in range(0, len(rows.names), width)]:
             read = rows.observed[:, strip]
             errors = np.where(read, rows.strip(strip) - fitted[:, strip], np.nan)
@@ -61,7 +65,7 @@ class Comparison:
 
     @cached_property
     def expected(self) -> Floats:
-        """NaN for a condition, and in a row of which nothing is known."""
+        """Each cell's expected value. NaN for a condition, and in a row that is all unknown."""
         return np.where(self.rows.known()[:, None], self.fitted + self.shift[self.at], np.nan)
 
     @cached_property
@@ -111,7 +115,8 @@ class Comparison:
         detector looks for what is new. `for_scoring`, a reading that does not matter is marked as
         not observed, and so adds to no score. Fitting needs them all.
         """
-        normal, places = self.normal, np.flatnonzero(self.normal.watched)
+        normal = self.normal
+        places = np.flatnonzero(self.normal.watched)
         values = np.empty((len(self.rows), len(places)), order="F")
         observed = np.asfortranarray(self.rows.observed[:, places])
         factors = normal.factors
@@ -122,7 +127,8 @@ class Comparison:
             if for_scoring:
                 observed[:, column] &= self._matters(place, errors, news)
                 # In new conditions only what leaves the wider band is news.
-                doubt, spread = self.doubt[:, place], normal.spread[place]
+                doubt = self.doubt[:, place]
+                spread = normal.spread[place]
                 unsure = doubt > _UNSURE * spread
                 observed[:, column] &= ~unsure | (np.abs(news) > doubt + spread)
                 news = news - news.clip(-doubt, doubt) * unsure
@@ -137,7 +143,8 @@ class Comparison:
         """The rows for a detector that takes them as read. What does not matter is not observed."""
         if self.normal.watched.all() and not self.normal.margins.any():
             return self.rows
-        errors, (below, above) = self.errors, self.normal.margins
+        errors = self.errors
+        below, above = self.normal.margins
         matters = (errors > above) | (errors < -below) | ~self.normal.margins.any(axis=0)
         observed = self.rows.observed & matters & self.normal.watched
         return Rows(self.rows.values, observed, self.rows.names, self.rows.times)
@@ -153,14 +160,15 @@ class Comparison:
         means = normal.window.tamed_means(
             self.numbers, self.means[:, place], self._thin_levels[:, place], reach
         )
-        level, limit = means[self.at], normal.learnt_limits[:, place].min()
+        level = means[self.at]
+        limit = normal.learnt_limits[:, place].min()
         thin = np.isnan(self.levels[self.at, place])
         guess = np.where(np.isnan(level), errors, level)[thin]
         level[thin] = (guess - guess.clip(-reach, reach)).clip(-limit, limit)
         return np.asarray(level)
 
     def _matters(self, place: int, errors: Floats, news: Floats) -> Flags:
-        """Not what lies within a margin, nor a sensor's return from beyond its limit."""
+        """The rows whose error counts: not within a margin, nor a return from beyond the limit."""
         below, above = self.normal.margins[:, place]
         offset = self.offsets[self.at, place]
         returning = (self._strain[self.at, place] > 1) & (news * offset < 0)

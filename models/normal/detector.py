@@ -33,7 +33,8 @@ class OnDepartures(Wrapper):
     """Takes the readings of all sensors, for a `detector` that was fitted to their departures."""
 
     def __init__(self, detector: Detector, normal: NormalBehaviour) -> None:
-        self.detector, self.normal = detector, replace(normal, sample=None)
+        self.detector = detector
+        self.normal = replace(normal, sample=None)
         self.names_ = self.given_names_ = normal.roles.sensors
         self.blank_ = []
 
@@ -76,6 +77,7 @@ class OnDepartures(Wrapper):
         return self.detector.anomaly_score(self._departures(rows))
 
     def _evaluate(self, rows: Rows) -> Evidence:
-        found, parts = self.detector.evaluate(self._departures(rows)), np.zeros(rows.values.shape)
+        found = self.detector.evaluate(self._departures(rows))
+        parts = np.zeros(rows.values.shape)
         parts[:, self.normal.watched] = found.parts
         return Evidence(found.score, parts)

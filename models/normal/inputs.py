@@ -17,7 +17,8 @@ _HALF_LIVES = (pd.Timedelta(minutes=30), pd.Timedelta(hours=3))
 """Oil and windings warm up within the first, and housings within the second."""
 _HALF_LIVES_A_HISTORY = 50
 _HALF_LIVES_KEPT = 4
-_OUT_OF_LINE, _FURTHEST_GUESS = 3.0, 2.0
+_OUT_OF_LINE = 3.0
+_FURTHEST_GUESS = 2.0
 _MOST_CELLS = 1_000_000
 IN_SERVICE = -1
 """The `source` of the columns that say how much of the recent past the machine was running."""
@@ -41,7 +42,7 @@ class Inputs(Stored):
 
     @classmethod
     def learn(cls, rows: Rows, roles: Roles, step: pd.Timedelta) -> "Inputs":
-        """From healthy rows."""
+        """Learn the inputs from healthy rows."""
         known = np.flatnonzero(rows.known())
         values = rows[known[evenly(len(known), _MOST_CELLS // len(rows.names))]].values
         lengths = [life / step for life in _HALF_LIVES]
@@ -78,14 +79,18 @@ class Inputs(Stored):
         return self.places[~np.isin(self.places, [mode.place for mode in self.modes])]
 
     def __call__(self, values: Floats) -> Floats:
-        """A condition that is not known in a row is worked out from the sensors that are."""
+        """The standardised inputs for each row of sensor values.
+
+        A condition that is not known in a row is worked out from the sensors that are.
+        """
         running = ~np.isnan(values).all(axis=1, keepdims=True)
         if (np.isnan(values[:, self.places]) & running).any():
             values = self._completed(values)
         now = np.where(running, (self._unwrapped(values) - self.centre) / self.scale, 0)
         columns = [now]
         for life in self.half_lives:
-            length, decay = _length(life), 0.5 ** (1 / life)
+            length = _length(life)
+            decay = 0.5 ** (1 / life)
             weight = fading_sum(np.asarray(running, np.float64), length, decay)
             # The first rows have no past, which does not say that the machine was off in it.
             most = fading_sum(np.ones(running.shape), length, decay)
@@ -101,14 +106,16 @@ class Inputs(Stored):
 
     def _completed(self, values: Floats) -> Floats:
         """With stand-ins, in which the watched sensor that is furthest out of line has no say."""
-        standin, values = self.standin, values.copy()
+        standin = self.standin
+        values = values.copy()
         for mode in self.modes:
             unknown = np.isnan(values[:, mode.place])
             values[unknown, mode.place] = mode.guess(values[unknown])
         scaled = (standin.complete(values) - standin.centre) / standin.scale
         far = np.abs(scaled @ standin.precision) / np.sqrt(np.diag(standin.precision))
         far[:, self.places] = 0
-        rows, trusted = np.flatnonzero(far.max(axis=1) > _OUT_OF_LINE), values.copy()
+        rows = np.flatnonzero(far.max(axis=1) > _OUT_OF_LINE)
+        trusted = values.copy()
         trusted[rows, far[rows].argmax(axis=1)] = np.nan
         # A guess far outside the usual range is more likely the weather's doing.
         reach = _FURTHEST_GUESS * standin.scale

@@ -52,7 +52,8 @@ def learn_behaviour(
     history = times[-1] - times[0] + step
     seasoned = uses_seasons(times, step, settings)
     roles = assign_roles(vouched, settings, seasoned, modes)
-    inputs, (centre, scale) = Inputs.learn(vouched, roles, step), vouched.centre_and_scale()
+    inputs = Inputs.learn(vouched, roles, step)
+    centre, scale = vouched.centre_and_scale()
     sample = Sample.first(rows, healthy, inputs, centre, scale)
     folds = np.arange(len(sample.counts)) * _FOLDS // len(sample.counts)
     fits = [
@@ -122,13 +123,14 @@ def _cross_fitted(
 ) -> tuple[Regression, list[Regression]]:
     """The fit to all rows, and one without each fold. A sensor gets the simplest that serves."""
     inputs = sample.inputs[:, columns].astype(np.float64)
-    wanted, basis = (
-        sample.targets[:, targets].astype(np.float64),
-        Basis.learn(inputs, 0 * folds, seed),
-    )
-    features, penalties = basis(inputs), np.repeat(PENALTIES, len(targets))
-    repeated, vouched = np.tile(wanted, len(PENALTIES)), np.zeros(len(folds), np.int64)
-    squares, solved = np.zeros((len(PENALTIES), len(targets))), []
+    wanted = sample.targets[:, targets].astype(np.float64)
+    basis = Basis.learn(inputs, 0 * folds, seed)
+    features = basis(inputs)
+    penalties = np.repeat(PENALTIES, len(targets))
+    repeated = np.tile(wanted, len(PENALTIES))
+    vouched = np.zeros(len(folds), np.int64)
+    squares = np.zeros((len(PENALTIES), len(targets)))
+    solved = []
     for fold in range(_FOLDS + 1):
         use = folds != fold
         weights, intercepts = solve(
@@ -150,10 +152,15 @@ def _cross_fitted(
 
 def _with_limits(found: Comparison, sample: Sample, settings: Settings) -> NormalBehaviour:
     """The model with all that is measured on its held-out errors in healthy rows."""
-    normal, rows, fitted = found.normal, found.rows, found.fitted
+    normal = found.normal
+    rows = found.rows
+    fitted = found.fitted
     assert rows.times is not None
-    roles, window, scale = normal.roles, normal.window, normal.scale
-    spread, raw_means = np.empty(len(scale)), np.empty_like(found.means)
+    roles = normal.roles
+    window = normal.window
+    scale = normal.scale
+    spread = np.empty(len(scale))
+    raw_means = np.empty_like(found.means)
     knees = np.empty(len(scale))
     for place in range(len(scale)):
         readings = np.where(rows.observed[:, place], rows.column(place), np.nan)[:, None]

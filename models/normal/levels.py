@@ -46,7 +46,8 @@ class Window(Stored):
         ordered = np.sort(self._before(numbers, means), axis=2)
         count = (~np.isnan(ordered)).sum(axis=2, keepdims=True)
         middle = np.take_along_axis(ordered, np.concatenate([count - 1, count], axis=2) // 2, 2)
-        some, counts = middle.mean(axis=2).T, count[:, :, 0].T
+        some = middle.mean(axis=2).T
+        counts = count[:, :, 0].T
         return np.where(counts >= _FEWEST_BLOCKS, some, np.nan), some
 
     def tamed_means(self, numbers: Ints, means: Floats, medians: Floats, reach: float) -> Floats:

@@ -21,7 +21,7 @@ class ModeInput(Stored):
 
     @classmethod
     def learn(cls, values: Floats, place: int, codes: list[int]) -> "ModeInput":
-        """From healthy rows."""
+        """Learn from healthy rows where the sensors lie in each mode."""
         groups = [values[values[:, place] == code] for code in codes]
         centres, scales = zip(*map(centre_and_scale, groups), strict=True)
         return cls(place, np.array(codes, float), np.array(centres), np.mean(scales, axis=0))

@@ -30,7 +30,8 @@ def temperature_patterns(temperatures: Sequence[str], sensors: Sequence[str]) ->
     >>> temperature_patterns(["OilTemp", "Case [°C]"], ["OilTemp", "Case [°C]", "Rise [°C/h]"])
     ['*Temp*', 'Case [°C]']
     """
-    patterns, left = [], set(temperatures)
+    patterns = []
+    left = set(temperatures)
     for pattern in _TEMPERATURES:
         meant = _meant(pattern, sensors)
         if meant & left and meant <= set(temperatures):

@@ -77,7 +77,8 @@ def _proposals(frame: pd.DataFrame, settings: Settings, units: Mapping[str, str]
     frame = Contract({name: Terms.of_modes(modes[name]) for name in text}).encoded(frame)
     measured = list(frame.columns)
     frame = with_signals(frame, parse_signals(settings.signals, measured))
-    sensors, rows = list(frame.columns), _rows(frame)
+    sensors = list(frame.columns)
+    rows = _rows(frame)
     if not rows.names:
         return Proposals()
     switch = _switch(_rows(frame.drop(columns=text)) if text else rows, settings)
@@ -118,7 +119,8 @@ def _rows(frame: pd.DataFrame) -> Rows:
         values = np.where(known, values, np.nan)
     alive = np.asarray(known.any(axis=0))
     if not alive.all():
-        values, known = values[:, alive], known[:, alive]
+        values = values[:, alive]
+        known = known[:, alive]
     return Rows(values, known, list(frame.columns[alive]), times_of(frame))
 
 

@@ -46,7 +46,8 @@ class Basis(Stored):
 
     @classmethod
     def learn(cls, inputs: Floats, periods: Ints, seed: int) -> "Basis":
-        rng, width = np.random.default_rng(seed), inputs.shape[1]
+        rng = np.random.default_rng(seed)
+        width = inputs.shape[1]
         waves = _WAVES if width else 0
         low, high = np.quantile(inputs, [_RARE, 1 - _RARE], axis=0)
         frequencies = rng.normal(size=(width, waves)) * _BEND / np.sqrt(max(width, 1))
@@ -107,7 +108,8 @@ class Regression(Stored):
         `guessed` is the error of each input, and `spread` the usual error of each target.
         """
         inputs = inputs[:, self.columns]
-        features, slopes = self.basis(inputs), self.weights[: len(self.columns)]
+        features = self.basis(inputs)
+        slopes = self.weights[: len(self.columns)]
         doubt = np.outer(self.basis.novelty(inputs, features), _DOUBT_OF_NEW * spread)
         unsure = _DOUBT_OF_SLOPE * self.basis.beyond(inputs) + guessed[:, self.columns]
         rows = np.flatnonzero(unsure.any(axis=1))
@@ -129,12 +131,17 @@ def solve(
     weights = np.zeros((features.shape[1], targets.shape[1]))
     intercepts = np.full(targets.shape[1], np.nan)
     for known, alike in _by_known_rows(targets):
-        x, y, period = features[known], targets[np.ix_(known, alike)], periods[known]
+        x = features[known]
+        y = targets[np.ix_(known, alike)]
+        period = periods[known]
         if (vouched := period == 0).sum() < _FEWEST_ROWS:
             continue
-        x_mean, y_mean = x[vouched].mean(axis=0), y[vouched].mean(axis=0)
-        x, y = _without_offsets(x - x_mean, period), _without_offsets(y - y_mean, period)
-        gram, products = x.T @ x, x.T @ y
+        x_mean = x[vouched].mean(axis=0)
+        y_mean = y[vouched].mean(axis=0)
+        x = _without_offsets(x - x_mean, period)
+        y = _without_offsets(y - y_mean, period)
+        gram = x.T @ x
+        products = x.T @ y
         for penalty in np.unique(penalties[alike]):
             chosen = penalties[alike] == penalty
             ridge = np.diag(np.where(np.arange(len(gram)) < straight, 1, penalty))
@@ -145,7 +152,8 @@ def solve(
 
 def _by_known_rows(targets: Floats) -> list[tuple[Flags, Ints]]:
     """The sets of columns that are known in the same rows, and so share a Gram matrix."""
-    known, alike = ~np.isnan(targets), dict[bytes, list[int]]()
+    known = ~np.isnan(targets)
+    alike = dict[bytes, list[int]]()
     for place, column in enumerate(known.T):
         alike.setdefault(column.tobytes(), []).append(place)
     return [(known[:, places[0]], np.array(places)) for places in alike.values()]

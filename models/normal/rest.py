@@ -32,7 +32,8 @@ def rest_level(readings: Floats, highest_floor: float) -> float | None:
     edges = floor + _HEIGHTS * (top - floor)
     below = (readings[:, None] <= edges).sum(axis=0)
     shares = np.diff(below) / np.maximum(below[:-1], 1)
-    empty, thin = np.flatnonzero(shares <= _EMPTY), np.flatnonzero(shares <= _THIN)
+    empty = np.flatnonzero(shares <= _EMPTY)
+    thin = np.flatnonzero(shares <= _THIN)
     if not len(thin):
         return None
     # In a clear gap, keep far from the noise. Without one, give up as few rows as possible.

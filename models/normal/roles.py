@@ -15,9 +15,12 @@ from ..preparation.modes import Modes
 from ..stored import Stored
 from .inference import find_angles, find_components, find_conditions
 
-_MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 500_000, 12_000, 1_000
+_MOST_CELLS = 500_000
+_MOST_ROWS = 12_000
+_FEWEST_ROWS = 1_000
 _STRETCHES = 20
-SEASONED, FEWEST_ROWS_SEASONED = pd.Timedelta(weeks=2), 200
+SEASONED = pd.Timedelta(weeks=2)
+FEWEST_ROWS_SEASONED = 200
 
 
 def is_seasoned(times: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
@@ -94,7 +97,8 @@ def assign_roles(rows: Rows, settings: Settings, infer: bool, modes: Modes | Non
     Conditions and angles are looked for only with `infer`: a few hours show too little of them.
     A column with several of the `modes` is always a condition.
     """
-    sensors, values = list(rows.names), _stretches(rows)
+    sensors = list(rows.names)
+    values = _stretches(rows)
     modes = modes or {}
     varied = {name: "it holds operating modes" for name in modes if len(modes[name]) > 1}
     conditions = _checked([*settings.conditions, *varied], sensors)

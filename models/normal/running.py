@@ -18,13 +18,18 @@ _DRIVE = {"current", "cur", "amps", "kw", "mw", "running", "run", "on"}
 """Words for what is zero at a stop, besides those for speed and load."""
 _NEAR_ZERO, _LIVE_ZERO = 0.05, 0.25
 """The highest floor of any sensor, and of a drive: a 4-20 mA loop rests at a fifth."""
-_SAMPLE_ROWS, _MOST_CANDIDATES, _FEWEST_ROWS = 3_000, 12, 10
+_SAMPLE_ROWS = 3_000
+_MOST_CANDIDATES = 12
+_FEWEST_ROWS = 10
 _QUIET = 1 / 3
 """A quiet sensor's steps from row to row, as a share of those while the machine works."""
 _AS_WELL_BACKED = 0.8
 _FEWEST_UNNAMED_STOPS = 3
-_LONG_STOP_SECONDS, _LONG_STOP_ROWS = 3_600, 4
-_LONGEST_CYCLE_SECONDS, _FEWEST_CYCLE_ROWS, _FEWEST_CYCLES = 3_600, 8, 5
+_LONG_STOP_SECONDS = 3_600
+_LONG_STOP_ROWS = 4
+_LONGEST_CYCLE_SECONDS = 3_600
+_FEWEST_CYCLE_ROWS = 8
+_FEWEST_CYCLES = 5
 _CYCLING_SHARE = 0.1
 """Of the time. A speed that wavers at each stop also starts often, but not for long."""
 _GAP_STEPS = 10
@@ -89,7 +94,8 @@ def _candidates(sample: Floats, steps: Floats, names: Sequence[str]) -> Iterator
     resting.sort(key=lambda found: not _is_drive(names[found[0]]))
     for place, comparison in resting[:_MOST_CANDIDATES]:
         works = Expression(f"x {comparison}", ["x"])({"x": sample[:, place]})
-        off, on = works == 0, works == 1
+        off = works == 0
+        on = works == 1
         if min(off.sum(), on.sum()) < _FEWEST_ROWS:
             continue
         calm = _calmer(sample, steps, off, on)
@@ -134,7 +140,8 @@ def _switch(
     candidate: _Candidate, column: Floats, names: Sequence[str], counts: Ints
 ) -> Switch | None:
     """Judge by the rhythm of its stops whether the sensor shows cycles, real stops or neither."""
-    sensor, known = names[candidate.place], ~np.isnan(column)
+    sensor = names[candidate.place]
+    known = ~np.isnan(column)
     expression = _written(sensor, candidate.comparison, names)
     if expression is None:
         return None

@@ -11,7 +11,9 @@ from ..frames import nanoseconds
 from ..stored import Stored
 from .inputs import Inputs
 
-_MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 3_000, 500, 200_000
+_MOST_ROWS = 3_000
+_FEWEST_ROWS = 500
+_MOST_CELLS = 200_000
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -31,7 +33,7 @@ class Sample(Stored):
     def first(
         cls, rows: Rows, healthy: Flags, inputs: Inputs, centre: Floats, scale: Floats
     ) -> "Sample":
-        """From the `healthy` rows of the history that a user vouched for."""
+        """Draw the sample from the `healthy` rows of the history that a user vouched for."""
         known = np.flatnonzero(rows.known() & healthy)
         places = known[evenly(len(known), _room(len(centre)))]
         return cls._at(places, np.zeros(len(places)), rows, inputs, centre, scale)

@@ -12,7 +12,8 @@ _RIDGE = 1e-3
 _WORTH_IT = 0.8
 """A sensor follows the others only if that brings its held-out levels down to this share."""
 _FOLDS = 4
-_OUT_OF_LINE, _MOST_OUT_OF_LINE = 5.0, 4
+_OUT_OF_LINE = 5.0
+_MOST_OUT_OF_LINE = 4
 _BLOCKS_A_SENSOR = 3
 
 
@@ -34,7 +35,7 @@ class SharedShift(Stored):
     def learn(
         cls, means: Floats, levels: Floats, groups: list[str], usable: Flags, bounded: bool
     ) -> tuple["SharedShift", Floats]:
-        """From block `means` and their `levels`. Also returns the levels less held-out shifts.
+        """Learn from block `means` and their `levels`. Also gives the levels less held-out shifts.
 
         If `bounded`, no more is excused than these blocks show: the user has named the conditions,
         so a common move that they do not explain is a fault.
@@ -69,11 +70,13 @@ class SharedShift(Stored):
 
     def _sound(self, levels: Floats) -> Floats:
         """With the levels that are far out of line put back, so that they speak for no other."""
-        levels, rows = levels.copy(), np.arange(len(levels))
+        levels = levels.copy()
+        rows = np.arange(len(levels))
         for _ in range(_MOST_OUT_OF_LINE if self.weights.size else 0):
             errors = levels[rows] - self.fitted(levels[rows])
             far = np.abs(errors) / self.spread
-            worst, out = far.argmax(axis=1), far.max(axis=1, initial=0) > _OUT_OF_LINE
+            worst = far.argmax(axis=1)
+            out = far.max(axis=1, initial=0) > _OUT_OF_LINE
             rows = rows[out]
             levels[rows, worst[out]] -= errors[out, worst[out]]
         return levels
@@ -94,7 +97,8 @@ def _weights(means: Floats, groups: list[str], usable: Flags) -> Floats:
     scaled = np.nan_to_num((means[:, usable] - centre) / scale)
     ridge = _RIDGE + len(scale) / len(scaled) / 10
     precision = np.linalg.inv(scaled.T @ scaled / len(scaled) + ridge * np.eye(len(scale)))
-    found, labels = np.zeros_like(precision), np.array(groups)[usable]
+    found = np.zeros_like(precision)
+    labels = np.array(groups)[usable]
     for group in np.unique(labels):
         own = labels == group
         found[:, own] = -np.linalg.solve(precision[np.ix_(own, own)], precision[own]).T

@@ -21,14 +21,16 @@ _LEAST_IN_BLOCKS, _LEAST_IN_STEPS = 3.0, 5.0
 and in steps of the sensor's resolution."""
 _WANDER = 8.0
 """A year can take the weather this many of one season's standard deviations from its mean."""
-_SPIKY, _MOST_ROWS = 10, 20_000
+_SPIKY = 10
+_MOST_ROWS = 20_000
 _COLD = 2.0
 """A temperature that runs cold is seldom a fault, and its limit is this much further off."""
 
 
 def margins_of(margins: Mapping[str, Margin], sensors: list[str]) -> Floats:
     """A row for the low side and one for the high side: 0 if not given, infinite if left out."""
-    table, patterns = np.zeros((2, len(sensors))), {pattern: [pattern] for pattern in margins}
+    table = np.zeros((2, len(sensors)))
+    patterns = {pattern: [pattern] for pattern in margins}
     for place, sensor in enumerate(sensors):
         if (pattern := component_of(sensor, patterns)) is not None:
             sides = margins[pattern].below, margins[pattern].above
@@ -48,7 +50,8 @@ def budget_factor(rate: Rate, window: pd.Timedelta, windows: float, sensors: int
     It is a quantile of Student's t, as the deviation was measured on so few `windows`.
     """
     chance = np.clip(SLOW_SHARE * rate.within(window) / (2 * sensors), 1e-12, 0.01)
-    z, freedom = -NormalDist().inv_cdf(float(chance)), max(windows - 1, 4)
+    z = -NormalDist().inv_cdf(float(chance))
+    freedom = max(windows - 1, 4)
     # Fisher's expansion, which spares every command the import of SciPy.
     return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
 
@@ -94,8 +97,10 @@ def knee(errors: Floats) -> float:
     errors = errors[~np.isnan(errors)]
     if not len(errors) or not (spread := float(errors.std())):
         return np.inf
-    largest, errors = np.abs(errors).max(), errors[evenly(len(errors), _MOST_ROWS)]
-    usual, found = max(1.48 * float(np.median(np.abs(errors))), spread / 20), np.inf
+    largest = np.abs(errors).max()
+    errors = errors[evenly(len(errors), _MOST_ROWS)]
+    usual = max(1.48 * float(np.median(np.abs(errors))), spread / 20)
+    found = np.inf
     for size in (16, 8, 4, 2, 1):
         if largest <= _SPIKY * spread if np.isinf(found) else _is_tame(largest, errors, found):
             break

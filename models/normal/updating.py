@@ -51,7 +51,8 @@ def _refitted(
 ) -> Regression:
     # Conditions in which most sensors were in doubt have not been learnt, and stay new.
     taught = (periods == 0) | (np.isnan(targets[:, old.targets]).mean(axis=1) < 1)
-    inputs, targets = inputs[np.ix_(taught, old.columns)], targets[np.ix_(taught, old.targets)]
+    inputs = inputs[np.ix_(taught, old.columns)]
+    targets = targets[np.ix_(taught, old.targets)]
     basis = Basis.learn(inputs, periods[taught], seed)
     # What was straight within the first history's range need not be so in a wider one.
     penalties = np.minimum(old.penalties, _MOST_PENALTY)

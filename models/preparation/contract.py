@@ -185,7 +185,8 @@ def learn_range(values: Floats) -> Terms:
     ordinary = levels[~np.isin(levels, _LOGGER_CODES)]
     if not len(ordinary):
         return Terms(False, -_NO_MEASUREMENT, _NO_MEASUREMENT, [], None)
-    low, high = ordinary[0], ordinary[-1]
+    low = ordinary[0]
+    high = ordinary[-1]
     size = max(abs(low), abs(high))
     far = np.abs(_LOGGER_CODES - np.clip(_LOGGER_CODES, low, high)) > 3 * size
     reach = float(f"{_BEYOND_ALL_SEEN * size:.1g}") or _NO_MEASUREMENT
@@ -203,7 +204,10 @@ def _without_wild(levels: Floats, values: Floats) -> Floats:
 
 
 def learn_stuck_after(counts: Ints, values: Floats, off: Flags) -> pd.Timedelta | None:
-    """Several times the longest ordinary run. A switch or a constant never counts as stuck."""
+    """How long a reading may stay unchanged before the sensor counts as stuck.
+
+    Several times the longest ordinary run. A switch or a constant never counts as stuck.
+    """
     logged = ~np.isnan(values) & ~off
     if len(pd.unique(values[logged])) < _FEWEST_LEVELS_TO_STICK:
         return None
@@ -227,7 +231,9 @@ def _runs(counts: Ints, values: Floats, off: Flags, longest_pause: int) -> tuple
     The clock stands still while the machine is off or the logger pauses.
     """
     known = np.flatnonzero(~np.isnan(values))
-    times, readings, resting = counts[known], values[known], off[known]
+    times = counts[known]
+    readings = values[known]
+    resting = off[known]
     # The mean of a bin of equal readings can be off in the last digit.
     changed = np.abs(np.diff(readings, prepend=np.inf)) > 1e-13 * np.abs(readings)
     ticks = np.diff(times, prepend=times[:1])

@@ -14,7 +14,7 @@ Signals = dict[str, Expression]
 
 
 def under_first_names(rows: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFrame:
-    """Each renamed tag joins the column of its first name. Where both have a value, it wins."""
+    """Join each renamed tag to the column of its first name. Where both have a value, it wins."""
     for tag, sensor in aliases.items():
         if tag in rows:
             known = rows[tag].notna().to_numpy()

@@ -63,7 +63,8 @@ def fill_table(
     contract = Contract({name: learn_range(frame[name].to_numpy()) for name in frame.columns})
     rows = bin_rows(frame, contract, grid)
     longest = None if isinstance(max_gap, str) else grid.rows_in(max_gap)
-    values, reports = {}, {}
+    values = {}
+    reports = {}
     notices = [f"Left out, as text is not filled: {listing(text)}."] if text else []
     marks: dict[str, Any] = {}
     for place, (name, terms) in enumerate(contract.terms.items()):
@@ -111,10 +112,8 @@ def _fill_sensor(
     chosen = masked.best(errors, DEFAULT) if method == "auto" else method
     values = fillings[chosen].fill(column)
     interval = np.full((2, len(column)), np.nan)
-    gaps, process = (
-        short_gaps(readings.known, readings.max_gap),
-        fillings["gaussian-process"].filler,
-    )
+    gaps = short_gaps(readings.known, readings.max_gap)
+    process = fillings["gaussian-process"].filler
     assert isinstance(process, GaussianProcess)
     if len(gaps.rows) and len(masked.truth) >= _FEWEST_FOR_INTERVAL:
         around = gaps.neighbours(readings.known, readings.values, readings.context)

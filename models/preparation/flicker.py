@@ -30,7 +30,8 @@ def learn_rests(readings: Floats) -> tuple[tuple[float, ...], float | None]:
         return (), None
     levels, often = np.unique(readings, return_counts=True)
     count = _count(levels, float(levels[often.argmax()]))
-    shares, rests = often / len(readings), list[float]()
+    shares = often / len(readings)
+    rests = list[float]()
     while shares.max() >= _LEAST_SHARE and len(rests) < _MOST_LEVELS:
         rests.append(float(levels[shares.argmax()]))
         shares[_within_a_count(levels, rests[-1], count)] = 0

@@ -109,7 +109,8 @@ class Bins:
     """Readings' ascending `places` among `length` bins. Most have a bin to themselves."""
 
     def __init__(self, places: Ints, length: int) -> None:
-        self.places, self.length = places, length
+        self.places = places
+        self.length = length
         self.shared = np.flatnonzero(np.bincount(places)[places] > 1)
 
     def fill(self, out: Floats, column: Floats, held: bool) -> None:
@@ -120,7 +121,8 @@ class Bins:
         out[:] = np.nan
         out[self.places] = column
         known = self.shared[~np.isnan(column[self.shared])]
-        bins, readings = self.places[known], column[known]
+        bins = self.places[known]
+        readings = column[known]
         last = np.diff(bins, append=self.length) > 0
         if held:
             out[bins[last]] = readings[last]

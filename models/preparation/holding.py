@@ -24,7 +24,8 @@ def learn_held_for(counts: Ints, values: Floats, switch: bool) -> pd.Timedelta |
     known = np.flatnonzero(~np.isnan(values))
     if not 0 < len(known) < _MOST_READ * len(values):
         return None
-    readings, pauses = values[known], np.diff(counts[known])
+    readings = values[known]
+    pauses = np.diff(counts[known])
     if not (_avoids_repeats(readings, switch) or _has_deadband(readings, pauses)):
         return None
     if not switch:

@@ -92,5 +92,5 @@ def encode(column: pd.Series, codes: Mapping[str, int]) -> Floats:
 
 
 def _is_code(word: str) -> bool:
-    """Longer numbers would not survive single precision."""
+    """Whether a word is a whole number short enough to survive single precision."""
     return word.isdecimal() and len(word) <= 7

@@ -102,16 +102,19 @@ class Prepared:
 def bin_rows(
     rows: pd.DataFrame, contract: Contract, grid: Grid, signals: Signals | None = None
 ) -> Binned:
-    rows, sensors = contract.encoded(by_time(rows)), contract.sensors
+    rows = contract.encoded(by_time(rows))
+    sensors = contract.sensors
     table = uncopied(rows, sensors)
     raw_counts = nanoseconds(times_of(table))
     counts, places = grid.span(raw_counts, len(sensors))
-    bins, columns = Bins(places, len(counts)), _columns(table, sensors)
+    bins = Bins(places, len(counts))
+    columns = _columns(table, sensors)
     values = np.empty((len(counts), len(sensors)), order="F")
     impossible = np.zeros(values.shape, bool, order="F")
 
     def bin_column(place: int) -> None:
-        terms, column = contract.terms[sensors[place]], columns[place]
+        terms = contract.terms[sensors[place]]
+        column = columns[place]
         if _may_be_impossible(terms, column):
             wrong = terms.impossible(column)
             column = np.where(wrong, np.nan, column)
@@ -157,7 +160,8 @@ def _columns(table: pd.DataFrame, sensors: list[str]) -> list[Floats]:
 
 
 def _may_be_impossible(terms: Terms, column: Floats) -> bool:
-    least, most = np.fmin.reduce(column, initial=np.inf), np.fmax.reduce(column, initial=-np.inf)
+    least = np.fmin.reduce(column, initial=np.inf)
+    most = np.fmax.reduce(column, initial=-np.inf)
     return least < terms.low or most > terms.high or any(least <= c <= most for c in terms.codes)
 
 
@@ -225,20 +229,25 @@ class Preparation(Stored):
 
     def __call__(self, raw: pd.DataFrame) -> Prepared:
         rows = bin_rows(self.columns(raw), self.contract, self.grid, self.signals)
-        sensors, values = self.contract.sensors, rows.values
+        sensors = self.contract.sensors
+        values = rows.values
         off = stopped(rows, sensors, self.running, self.filling)
         clock = on_clock(rows.times, self.zone)
-        running_off, off = off, off | covered(clock, self.maintenance)
+        running_off = off
+        off = off | covered(clock, self.maintenance)
         unsure = self._may_be_off(rows)
         # A held tag says nothing of a time in which the whole feed was silent.
         values[~rows.heard] = np.nan
-        stuck, observed = np.zeros(values.shape, bool, order="F"), np.empty_like(rows.impossible)
+        stuck = np.zeros(values.shape, bool, order="F")
+        observed = np.empty_like(rows.impossible)
 
         def fill_column(place: int) -> None:
-            terms, column = self.contract.terms[sensors[place]], values[:, place]
+            terms = self.contract.terms[sensors[place]]
+            column = values[:, place]
             near = _may_be_stuck(terms, column, self.grid)
             frozen = near[terms.stuck(rows.counts[near], column[near], off[near])]
-            stuck[frozen, place], column[frozen] = True, np.nan
+            stuck[frozen, place] = True
+            column[frozen] = np.nan
             np.equal(column, column, out=observed[:, place])
             if not observed[:, place].all():
                 column[:] = self.filling.fill_column(place, column)
@@ -249,8 +258,10 @@ class Preparation(Stored):
         settled = self.filling.settled(observed[: rows.complete])
         for name in self.signals:
             inputs = [sensors.index(sensor) for sensor in inputs_of([name], self.signals)]
-            spoilt, place = stuck[:, inputs].any(axis=1), sensors.index(name)
-            values[spoilt, place], observed[spoilt, place] = np.nan, False
+            spoilt = stuck[:, inputs].any(axis=1)
+            place = sensors.index(name)
+            values[spoilt, place] = np.nan
+            observed[spoilt, place] = False
         new_modes = self._new_modes(values, off)
         if new_modes is not None:
             unsure |= new_modes.any(axis=1)

@@ -9,7 +9,8 @@ YEAR = 366 * 86_400 * 10**6
 
 def main_span(times: Ints) -> tuple[int, int]:
     """The first and last of these times, in microseconds, that are no strays."""
-    low, high = int(times.min()), int(times.max())
+    low = int(times.min())
+    high = int(times.max())
     if high - low <= YEAR:
         return low, high
     times = np.sort(times)

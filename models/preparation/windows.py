@@ -16,7 +16,7 @@ _INSTANT = pd.Timedelta(1, "us")
 
 
 def periods_of(windows: Iterable[str], since: pd.Timestamp, until: pd.Timestamp) -> list[Period]:
-    """Those that touch the given time, in order, by the data's clock and with both ends held."""
+    """The windows' periods that touch the given time, in order and by the data's clock."""
     periods = [
         (in_zone(start, since.tz), in_zone(end, since.tz) - _INSTANT)
         for text in windows

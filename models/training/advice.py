@@ -21,7 +21,8 @@ def failure_notices(history: History, outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _what_to_try(history: History, known: int) -> str:
-    settings, remedies = history.settings, []
+    settings = history.settings
+    remedies = []
     if not settings.conditions:
         remedies.append("name the sensors of load, speed and weather in `conditions`")
     if settings.components:

@@ -32,7 +32,9 @@ def blame_rows(
 
     Parts cost several times more than scores, so they are worked out only where they matter.
     """
-    components, sensors, times = settings.components, list(rows.names), times_of(scores)
+    components = settings.components
+    sensors = list(rows.names)
+    times = times_of(scores)
     mapped = [failure for failure in failures if sensors_of(failure, components, sensors)]
     priced = bool(components and settings.cost.components)
     wanted = priced | inside(times, [failure.window for failure in mapped])

@@ -28,11 +28,15 @@ from .unseen import fit_and_score
 
 NEVER = "never alarm"
 _EDGES = (0.5, 0.75)
-_FAULTS, _FAULT_LENGTH = 36, 24
-_MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 400_000, 20_000, 2_000
+_FAULTS = 36
+_FAULT_LENGTH = 24
+_MOST_CELLS = 400_000
+_MOST_ROWS = 20_000
+_FEWEST_ROWS = 2_000
 _FEWEST_ROWS_TO_CHOOSE = 1_000
 _MOST_SENSORS = 500
-_CLEAR_LEAD, _MOST = 0.1, 2 / 3
+_CLEAR_LEAD = 0.1
+_MOST = 2 / 3
 
 Entrants = Callable[[Rows, Flags], Iterator[tuple[str, Detector, Floats]]]
 """Fits detectors on the flagged rows, and yields each by name with out-of-sample scores."""
@@ -74,7 +78,9 @@ def choose_blend(training_set: TrainingSet) -> tuple[str, list[Standing]]:
 
 
 def _catches_more(rival: Standing, default: Standing) -> bool:
-    """One failure more, or a cluster of false alarms less, is luck and no reason to change.
+    """Whether a rival beats the default clearly enough to replace it.
+
+    One failure more, or a cluster of false alarms less, is luck and no reason to change.
 
     Nor is a lead on injected faults where most are missed: a few wild rows then set the threshold.
     """
@@ -119,7 +125,7 @@ def compare(
 
 
 def _with_detector(settings: Settings, name: str) -> Settings:
-    """The options in the settings belong to the detector that they name."""
+    """The settings for another detector. Their options belong to the detector that they name."""
     options = settings.detector_options if name == settings.detector else {}
     return settings.model_copy(update={"detector": name, "detector_options": options})
 
@@ -133,11 +139,12 @@ def _held_out(training_set: TrainingSet) -> Flags:
 
 
 def _blends(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
-    """One fit serves every blend."""
+    """Each blend of `auto`, with its name and out-of-sample scores. One fit serves them all."""
     whole = Auto("all")
     scored = np.flatnonzero(use & ~np.isnan(fit_and_score(whole, rows, use)))
     for name in BLENDS:
-        blend, unseen = whole.narrowed(name), np.full(len(rows), np.nan)
+        blend = whole.narrowed(name)
+        unseen = np.full(len(rows), np.nan)
         unseen[scored] = blend.unseen()[scored - np.argmax(use)]
         yield _named(name), blend, unseen
 
@@ -155,11 +162,15 @@ def _ranked(standings: dict[str, Standing]) -> list[Standing]:
 def _judge(
     training_set: TrainingSet, entrants: Entrants, allowed: Flags, most: int
 ) -> dict[str, Standing]:
-    """On the latest `most` of the `allowed` rows."""
-    history, times, rows = training_set.history, training_set.prepared.times, training_set.rows
+    """Judge the entrants on the latest `most` of the `allowed` rows."""
+    history = training_set.history
+    times = training_set.prepared.times
+    rows = training_set.rows
     places = np.flatnonzero(allowed & rows.observed.any(axis=1))[-most:]
     span = slice(places[0], places[-1] + 1)
-    rows, times, places = rows[span], times[span], places - places[0]
+    rows = rows[span]
+    times = times[span]
+    places = places - places[0]
     healthy = history.healthy(times) & rows.observed.any(axis=1)
     standings: dict[str, Standing] = {}
     for start, stop in pairwise(_edges(training_set, times, places)):
@@ -193,14 +204,17 @@ class _Fold:
     def __init__(
         self, training_set: TrainingSet, rows: Rows, times: pd.DatetimeIndex, start: int
     ) -> None:
-        self.history, self.rows, self.start = training_set.history, rows, start
+        self.history = training_set.history
+        self.rows = rows
+        self.start = start
         self.settings = self.history.settings
-        self.all_times, self.times = times, times[start:]
+        self.all_times = times
+        self.times = times[start:]
         own = rows[self.start :].only(self.history.healthy(self.times))
         self.healthy = own[-max(_MOST_CELLS // len(rows.names), _FEWEST_ROWS) :]
 
     def threshold(self, detector: Detector, healthy: pd.Series) -> float:
-        """From the budget alone, so that no candidate gains from a lucky failure."""
+        """A threshold from the budget alone, so that no candidate gains from a lucky failure."""
         scores = sustained(healthy, self.settings.persistence)
         if scores.empty:
             raise TooFewRowsError("Too few healthy rows to compare on. Export a longer period.")
@@ -211,7 +225,8 @@ class _Fold:
         return budget_threshold(scores, rate, self.history.regroup)
 
     def add(self, standing: Standing, detector: Detector, threshold: float) -> None:
-        history, cost = self.history, self.settings.cost
+        history = self.history
+        cost = self.settings.cost
         first = max(self.start - detector.memory, 0)
         scores = score_in_blocks(detector, self.rows[first:])[self.start - first :]
         judged = pd.Series(scores, self.times)[costed(history, self.times, detector.memory)]

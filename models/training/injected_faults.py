@@ -67,7 +67,8 @@ def trials(
     done = 0
     while done < count and len(starts):
         spaced = _spaced(starts[rng.integers(min(3 * length, len(starts))) :], 3 * length)
-        values, faults = rows.values.copy(), []
+        values = rows.values.copy()
+        faults = []
         for start in spaced[evenly(len(spaced), count - done)].tolist():
             column = int(rng.choice(np.flatnonzero(seen[start])))
             size = SIZES[done // len(KINDS) % len(SIZES)] * rng.choice([-1, 1]) * spread[column]
@@ -79,7 +80,8 @@ def trials(
 
 
 def _spaced(starts: Ints, distance: int) -> Ints:
-    kept, place = [], 0
+    kept = []
+    place = 0
     while place < len(starts):
         kept.append(starts[place])
         place = int(starts.searchsorted(starts[place] + distance))

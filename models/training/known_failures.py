@@ -13,7 +13,8 @@ from ...settings.values import roughly
 from ..alarms.failures import Failure, failures_from_log
 from ..periods import Period, inside
 
-_MONTH, _LONGEST_LEAD = pd.Timedelta(days=30), pd.Timedelta(days=60)
+_MONTH = pd.Timedelta(days=30)
+_LONGEST_LEAD = pd.Timedelta(days=60)
 _MOST_IN_WINDOWS = 0.4
 """The share of the rows that windows may take, so that most are left to learn from."""
 _SHORTENINGS = 40

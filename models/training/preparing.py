@@ -50,7 +50,8 @@ def learn_preparation(history: History) -> TrainingSet:
     count = int((usable & prepared.observed.any(axis=1)).sum())
     require_rows(count, "steps of the grid are healthy, in service and past `warm_up`")
     comparison = _compare_with_normal(history, prepared.rows(), usable, preparation.modes or {})
-    normal, settings = comparison.normal, history.settings
+    normal = comparison.normal
+    settings = history.settings
     if history.previous is None:
         history.notices += normal.notices() + unmatched_margins(settings, prepared.sensors)
         history.notices += trend_notices(prepared, usable, tuple(normal.roles.conditions))
@@ -60,8 +61,13 @@ def learn_preparation(history: History) -> TrainingSet:
 
 
 def _compare_with_normal(history: History, rows: Rows, usable: Flags, modes: Modes) -> Comparison:
-    """Keep the asset's normal behaviour, or else training again every week would learn a leak."""
-    settings, step, kept = history.settings, history.grid.step, history.inherited
+    """Compare the rows with normal behaviour, which is learnt unless the asset's own still fits.
+
+    Keeping it stops a training every week from learning a leak.
+    """
+    settings = history.settings
+    step = history.grid.step
+    kept = history.inherited
     wanted = list(rows.names), modes, step
     if kept is None or (kept.roles.sensors, kept.roles.modes or {}, kept.step) != wanted:
         return learn_behaviour(rows, usable, settings, step, modes)
@@ -74,7 +80,9 @@ def _compare_with_normal(history: History, rows: Rows, usable: Flags, modes: Mod
 
 
 def _learn(history: History) -> Preparation:
-    settings, grid, contract = history.settings, history.grid, history.contract
+    settings = history.settings
+    grid = history.grid
+    contract = history.contract
     rows = bin_rows(history.frame, contract, grid, history.signals)
     usable = history.to_learn(rows.times)
     if not history.contract_given:
@@ -107,7 +115,10 @@ def _learn(history: History) -> Preparation:
 
 
 def _running(text: str, contract: Contract) -> Expression:
-    """A switch is compared with words such as 'RUN' too, since the reader makes 1 and 0 of them."""
+    """Parse the condition that says when the machine is running.
+
+    A switch is compared with words such as 'RUN' too, since the reader makes 1 and 0 of them.
+    """
     names = {name.casefold() for name in contract.sensors}
     switch = {word: code for word, code in SWITCH.items() if word not in names}
     switches = {name: switch for name, terms in contract.terms.items() if terms.digital}
@@ -115,6 +126,9 @@ def _running(text: str, contract: Contract) -> Expression:
 
 
 def _warm_up_steps(off: Flags) -> int:
-    """A machine that runs for only a few rows at a time must have some left to be judged on."""
+    """The default number of rows after a start that are not judged.
+
+    A machine that runs for only a few rows at a time must have some left to be judged on.
+    """
     starts, stops = runs(~off)
     return min(_WARM_UP_STEPS, int(np.median(stops - starts)) // 4) if len(starts) else 0

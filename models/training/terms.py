@@ -17,10 +17,11 @@ from .history import History
 
 
 def with_holding(contract: Contract, rows: Binned, usable: Flags, history: History) -> Contract:
-    """With the time that a reading stands, for each tag that is logged on change."""
+    """The contract with the time that a reading stands, for each tag that is logged on change."""
     # Failures within the period count, as a tag that was last logged in one is held beyond it.
     period = rows.heard & np.maximum.accumulate(usable[::-1])[::-1]
-    counts, learnt = rows.counts[period], dict(contract.terms)
+    counts = rows.counts[period]
+    learnt = dict(contract.terms)
     for (name, terms), column in zip(contract.terms.items(), rows.values.T, strict=True):
         if name not in history.signals and np.isnan(column).any():
             held_for = learn_held_for(counts, column[period], terms.digital)
@@ -34,7 +35,7 @@ def with_holding(contract: Contract, rows: Binned, usable: Flags, history: Histo
 
 
 def with_rests(contract: Contract, rows: Binned, in_use: Flags, history: History) -> Contract:
-    """With the levels of each sensor that rests, from its raw readings in the bins `in_use`."""
+    """The contract with each sensor's levels of rest, from its readings in the bins `in_use`."""
     if has_given_limits(history.settings):
         return contract
     labels = history.grid.labels(nanoseconds(times_of(history.frame)))
@@ -56,7 +57,10 @@ def _resting(terms: Terms, readings: Floats) -> Terms:
 def with_stuck_limits(
     contract: Contract, rows: Binned, unused: Flags, signals: Collection[str]
 ) -> Contract:
-    """A mode never sticks, and a signal only when its inputs do."""
+    """The contract with the time after which each sensor counts as stuck.
+
+    A mode never sticks, and a signal only when its inputs do.
+    """
     learnt = dict(contract.terms)
     for (name, terms), column in zip(contract.terms.items(), rows.values.T, strict=True):
         if not terms.modes and name not in signals:

@@ -17,7 +17,10 @@ _RIDGE = 0.01
 
 
 def trend_notices(prepared: Prepared, usable: Flags, conditions: tuple[str, ...]) -> list[str]:
-    """A sensor trends if it moves steadily and far, and the other sensors don't account for it."""
+    """The notices about sensors that trend within the history.
+
+    A sensor trends if it moves steadily and far, and the other sensors don't account for it.
+    """
     places = np.flatnonzero(usable & prepared.observed.any(axis=1))
     if len(places) < _FEWEST_ROWS:
         return []

@@ -27,7 +27,9 @@ from .preparing import TrainingSet
 
 _FEWEST_ROWS_TO_TUNE = 10
 _OF_TUNING = ("threshold", "false_alarms", "cost", "persistence")
-_TRIAL_ROWS, _TRIAL_FAULTS, _TRIAL_LENGTH = 1_500, 18, 24
+_TRIAL_ROWS = 1_500
+_TRIAL_FAULTS = 18
+_TRIAL_LENGTH = 24
 
 
 @dataclass
@@ -49,10 +51,12 @@ class Training:
 
 
 def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
-    history, times = training_set.history, training_set.prepared.times
+    history = training_set.history
+    times = training_set.prepared.times
     settings = history.settings
     unseen = pd.Series(fitted.unseen, times)
-    held_out, memory = history.held_out(times), fitted.detector.memory
+    held_out = history.held_out(times)
+    memory = fitted.detector.memory
     normal = training_set.comparison.normal
     judged = costed(history, times, memory + normal.memory * normal.seasoned)
     guarded = _is_guarded(training_set)
@@ -70,14 +74,16 @@ def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
     if history.previous and history.keep_detector:
         threshold = Threshold(history.previous.threshold, "It stays, as the detector does.")
     else:
-        share, tuning = 1 - SLOW_SHARE if guarded else 1, ledger(~held_out)
+        share = 1 - SLOW_SHARE if guarded else 1
+        tuning = ledger(~held_out)
         threshold = choose_threshold(
             fitted.detector, tuning, healthy, settings, history.regroup, share
         )
         threshold = _allowing_for_alarms(threshold, history, fitted.detector)
     if guarded:
         unseen, blame = _with_slow_evidence(unseen, blame, training_set.comparison, threshold.value)
-    tuning, testing = ledger(~held_out), ledger(held_out)
+    tuning = ledger(~held_out)
+    testing = ledger(held_out)
     departing = takes_departures(normal, settings)
     model = Model(
         settings=settings,
@@ -112,7 +118,8 @@ def _allowing_for_alarms(threshold: Threshold, history: History, detector: Detec
     Rows without their highest scores would lower it at every retraining. Only `auto` gives scores
     that compare from one fit to the next.
     """
-    old, first = history.previous, history.frame.index[0]
+    old = history.previous
+    first = history.frame.index[0]
     if old is None or not (isinstance(old.core, Auto) and isinstance(detector, Auto)):
         return threshold
     same = all(
@@ -133,7 +140,8 @@ def _is_guarded(training_set: TrainingSet) -> bool:
     It needs weeks of history and a budget. Failing those it still counts in later models, which it
     keeps from learning a fault: the first can have learnt none.
     """
-    history, settings = training_set.history, training_set.history.settings
+    history = training_set.history
+    settings = training_set.history.settings
     if settings.learn_alarms or has_given_limits(settings):
         return False
     later = history.previous is not None or history.inherited is not None
@@ -146,7 +154,8 @@ def _with_slow_evidence(
     """The scores and the blame as the model gives them, with both kinds of evidence."""
     places, strain = comparison.beyond_limits()
     lifts = slow_score(strain.max(axis=1), threshold) > unseen.to_numpy()[places]
-    times, strain = unseen.index[places[lifts]], strain[lifts]
+    times = unseen.index[places[lifts]]
+    strain = strain[lifts]
     lifted = unseen.copy()
     lifted[times] = slow_score(strain.max(axis=1), threshold)
     blamed = pd.Series(
@@ -156,7 +165,10 @@ def _with_slow_evidence(
 
 
 def _out_of_reach(training_set: TrainingSet, model: Model) -> list[str]:
-    """A bounded score, or one wild stretch of history, can leave a model that never alarms."""
+    """The notice that the model would hardly ever alarm, if that is so.
+
+    A bounded score, or one wild stretch of history, can leave a model that never alarms.
+    """
     if training_set.history.previous is not None or model.settings.cycle:
         return []
     stop = np.flatnonzero(training_set.usable)[-1] + 1

@@ -11,7 +11,9 @@ from ..block_means import means_from_sums
 from ..normal.duty import duty_from_means
 from ..stored import Stored
 
-_MOST_BLOCKS, _FEWEST_BLOCKS, _MOST_CELLS = 672, 112, 50_000
+_MOST_BLOCKS = 672
+_FEWEST_BLOCKS = 112
+_MOST_CELLS = 50_000
 
 
 class Reference(Protocol):
@@ -61,8 +63,10 @@ class Record(Stored):
     def close(self, number: int | None, step: pd.Timedelta) -> None:
         """End the block in the making. Without a `number`, too little is known to keep it."""
         assert self.block is not None
-        totals, self.totals = self.totals, np.zeros(3)
-        sums, self.sums = self.sums, None
+        totals = self.totals
+        self.totals = np.zeros(3)
+        sums = self.sums
+        self.sums = None
         if number is None or sums is None:
             return
         means = means_from_sums(sums[0], sums[1], self.block // step)

@@ -51,13 +51,12 @@ def _check(book: Book, alarm: Alarm, record: Record, levels: Levels, now: pd.Tim
     if len(places) < _BLOCKS or (first == 0 and record.trimmed):
         return
     level = levels(alarm, places[:_BLOCKS])
-    worst, sensor = round(float(level.max()), 3), record.sensors[int(level.argmax())]
+    worst = round(float(level.max()), 3)
+    sensor = record.sensors[int(level.argmax())]
     book[alarm.key] = replace(alarm, after_repair=worst)
     if worst >= BACK_TO_NORMAL:
-        key, at = (
-            alarm_key(REPAIR, alarm.repaired_at, alarm.component),
-            record.end_of(places[_BLOCKS - 1], now),
-        )
+        key = alarm_key(REPAIR, alarm.repaired_at, alarm.component)
+        at = record.end_of(places[_BLOCKS - 1], now)
         raised = Alarm(key, REPAIR, alarm.repaired_at, at, at, True, worst, sensor)
         book[key] = replace(book.get(key, raised), open=True, component=alarm.component)
 

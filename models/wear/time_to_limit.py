@@ -34,7 +34,7 @@ _FURTHEST = 12
 
 @dataclass
 class _Fits:
-    """For each shape under each memory of the noise."""
+    """The fits of the course, one for each shape under each memory of the noise."""
 
     evidence: Floats
     level: Floats
@@ -77,7 +77,8 @@ def _shapes(times: Floats) -> tuple[Floats, Floats, Floats]:
     """The shapes, the onset of those that still rise (or NaN), and their prior weights."""
     back = np.unique(np.geomspace(1, len(times) - 1, _KNOTS).round().astype(int))
     places = np.union1d(len(times) - 1 - back, evenly(len(times) - 1, _KNOTS // 2))
-    knots, now = times[places], times[-1]
+    knots = times[places]
+    now = times[-1]
     widths = np.diff(knots, append=now)
     begins, ends = (grid.ravel() for grid in np.meshgrid(knots, np.append(knots[1:], now)))
     areas = np.outer(widths, widths).ravel()
@@ -101,8 +102,10 @@ def _whitened(values: Floats, memory: float) -> Floats:
 def _fit(shapes: Floats, levels: Floats, memory: float) -> _Fits:
     x, y, one = (_whitened(values, memory) for values in (shapes, levels, np.ones(len(levels))))
     ones = one @ one
-    x_mean, y_mean = x @ one / ones, y @ one / ones
-    x, y = x - np.outer(x_mean, one), y - y_mean * one
+    x_mean = x @ one / ones
+    y_mean = y @ one / ones
+    x = x - np.outer(x_mean, one)
+    y = y - y_mean * one
     spread = (x**2).sum(axis=1)
     size = x @ y / spread
     left = np.maximum(y @ y - size**2 * spread, len(y) * _LEAST_NOISE**2)

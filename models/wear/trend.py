@@ -111,8 +111,10 @@ def trend_of(
     first = max((record.first_from(at) for at in starts if at and at <= now), default=0)
     if len(numbers := record.numbers[first:]) < POINT:
         return None
-    at, (signed, offsets) = record.end_of(-1, now), record.levels(reference, slice(first, None))
-    level, offset = signed[-2 * POINT :].mean(axis=0), offsets[-2 * POINT :].mean(axis=0)
+    at = record.end_of(-1, now)
+    signed, offsets = record.levels(reference, slice(first, None))
+    level = signed[-2 * POINT :].mean(axis=0)
+    offset = offsets[-2 * POINT :].mean(axis=0)
     read = ~np.isnan(record.means[first:])
     # A dead sensor is not as new, and a condition cannot wear.
     shown = read[-2 * POINT :].any(axis=0) & reference.watched
