@@ -11,8 +11,8 @@ Each step writes what it decided to an `Account`.
 from .account import LOST_COLUMNS, NEW_COLUMNS, SET_ASIDE
 from .exports import Export, list_assets, read_assets, read_export, reading_once
 from .failures import read_failures
-from .plain_tables import read_table
 from .sources import Source, describe_source
+from .tables import read_table
 from .writing import write_table
 
 __all__ = [

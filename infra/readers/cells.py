@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from .size_limits import check_shape
+from .limits import check_shape
 from .words import match_name
 
 Column: TypeAlias = Any

@@ -14,7 +14,7 @@ from ...errors import InputError, WheeltapError
 from .account import Account
 from .cells import Cells, Column, from_arrow, join
 from .layout import unique_names
-from .size_limits import check_shape
+from .limits import check_shape
 from .sources import describe_source
 from .times import EPOCH_UNITS
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError, counted
 from .account import Account
 from .cells import Integers
-from .size_limits import few
+from .limits import few
 from .spelling import ORDERS, read_date
 from .times import DAY, NEVER, Stamps, moment
 

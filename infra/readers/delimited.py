@@ -15,11 +15,11 @@ from .cells import Cells, Integers, has_text, is_text, is_unnamed
 from .decoding import decode
 from .formulas import unguard, unguard_column
 from .layout import Layout, Row, find_layout
-from .sensor_values import looks_grouped
+from .limits import check_shape, few
 from .separators import NAMES, NONE, find_separator, spaces_to_tabs, split_rows
-from .size_limits import check_shape, few
 from .sources import File
 from .spelling import kind_of, read_number
+from .values import looks_grouped
 from .words import TAG, is_named, match_name, names_time
 
 _HEAD_ROWS = 1000

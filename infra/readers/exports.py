@@ -15,12 +15,12 @@ from ...settings.paths import is_url
 from .account import Account
 from .cells import Cells, Integers, Mask, distinct
 from .loading import load_cells
-from .sensor_values import settle_decimal
 from .sensors import Sensors
 from .shapes import channels, check_one_asset, find_shape
 from .sources import Source, describe_source, parts_of
 from .timeline import read_times
 from .times import NEVER
+from .values import settle_decimal
 from .words import match_name
 from .zones import as_index
 

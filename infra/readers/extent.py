@@ -12,7 +12,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from ...errors import InputError, listing
-from .size_limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES, check_bytes, check_shape
+from .limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES, check_bytes, check_shape
 from .sources import File
 from .words import match_name
 

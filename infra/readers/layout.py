@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ...errors import InputError, counted, listing
 from .account import Account, quote
 from .cells import is_unnamed
-from .size_limits import check_shape
+from .limits import check_shape
 from .spelling import Kind, kind_of
 from .words import END, START, TAG, UNIT, fold, is_named, is_unit, names_time, vocabulary
 

@@ -11,7 +11,7 @@ from .account import Account
 from .cells import Cells, from_arrow, has_text, is_unnamed, join
 from .delimited import check_commas, read_delimited
 from .layout import unique_names
-from .size_limits import check_bytes, check_shape
+from .limits import check_bytes, check_shape
 from .sources import File, Source, describe_source, open_files, parts_of
 from .words import match_name, without_axis
 from .workbooks import MAGIC, read_workbook

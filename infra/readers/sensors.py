@@ -12,13 +12,13 @@ from ...models.preparation.modes import MOST_MODES
 from .account import LOST_COLUMNS, NEW_COLUMNS, Account, quote
 from .cells import Cells, Floats, as_text, distinct, is_text, sample
 from .counters import find_non_sensors
+from .limits import few
 from .modes import as_words, asked_modes, has_words, possible_mode, read_modes
-from .ordering import Rows
-from .sensor_values import Values, is_wordy, read_values
+from .rows import Rows
 from .sentinels import find_sentinels, later_sentinels
 from .shapes import Channel
-from .size_limits import few
 from .timecolumns import time_kind
+from .values import Values, is_wordy, read_values
 from .words import find_column, fold, match_name, vocabulary
 from .zones import as_index
 

@@ -12,9 +12,9 @@ from .account import Account
 from .cells import Cells, Column, Integers, Mask, distinct, is_unnamed, sample
 from .modes import asked_modes
 from .quality import bad_rows, is_quality
-from .sensor_values import is_wordy
 from .timecolumns import find_time_columns, time_kind, time_kinds
 from .times import NEVER
+from .values import is_wordy
 from .words import (
     QUALITY,
     TAG,

@@ -20,7 +20,7 @@ from ...errors import InputError, counted, listing, suggest
 from ...settings.paths import at_home, is_url
 from ..secrets import without_secrets
 from .account import Account
-from .size_limits import MOST_FILES, MOST_PACKING, check_bytes
+from .limits import MOST_FILES, MOST_PACKING, check_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

@@ -13,7 +13,7 @@ from ...settings.values import format_duration
 from .account import Account, quote
 from .cells import Cells, Integers, Mask, as_text
 from .dates import settle_order, undo_swap
-from .size_limits import few
+from .limits import few
 from .spelling import kind_of
 from .timecolumns import ORIGIN, read_columns, refuse_missing_times
 from .times import LATEST, NEVER, Stamps, moment, years_hint

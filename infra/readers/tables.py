@@ -12,12 +12,12 @@ from ...settings import ReadSettings
 from ...settings.events import SurveySettings
 from .account import Account
 from .cells import Cells, as_text, has_text, is_text, sample
+from .limits import few
 from .loading import require_cells
 from .logs import read_log_times, refuse_time
-from .sensor_values import is_wordy, read_values, settle_decimal
-from .size_limits import few
 from .sources import Source
 from .timecolumns import clock_beside, time_kinds
+from .values import is_wordy, read_values, settle_decimal
 from .words import find_column, is_state
 
 

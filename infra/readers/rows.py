@@ -8,8 +8,8 @@ import pyarrow as pa
 from ...errors import InputError, counted
 from .account import Account
 from .cells import Cells, Floats, Integers
+from .limits import check_shape
 from .shapes import Channel
-from .size_limits import check_shape
 from .zones import as_index
 
 
