@@ -96,6 +96,8 @@ def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
 
 
 def _facts(result: "Monitored") -> list[tuple[str, str]]:
+    from ..models.wear.trend import is_steady
+
     events: list[tuple[datetime, str, str]] = [
         (drift.at, "Drift", f"{_moved(drift.sensors)} moved, from {cell_text(drift.since)}")
         for drift in result.drifts
@@ -103,7 +105,7 @@ def _facts(result: "Monitored") -> list[tuple[str, str]]:
     events += [(trained.end, "Retrained", fate(trained)) for trained in result.versions]
     in_order = sorted(events, key=lambda event: event[0])
     facts = [(label, f"{cell_text(time)}  {text}") for time, label, text in in_order]
-    if result.trend and result.trend["summary"] != "steady":
+    if result.trend and not is_steady(result.trend):
         facts.append(("Trend", result.trend["summary"]))
     if result.late_rows:
         facts.append(("Late", f"{counted(result.late_rows, 'row')}: kept for training, not scored"))

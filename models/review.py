@@ -11,14 +11,16 @@ from ..errors import TooFewRowsError
 from .alarms.blame import AlarmBlame, Blame
 from .alarms.cost import Ledger, Outcome, sustained
 from .alarms.episodes import Book, Episodes, Grouping, alarm_table
-from .alarms.failures import Failure, Period, inside
+from .alarms.failures import Failure
+from .alarms.kinds import ANOMALY
 from .alarms.threshold import choose_threshold
 from .arrays import Flags, runs
 from .detectors import make_detector
 from .frames import times_of
-from .lifecycle.replay import Life
+from .lifecycle.replay import ReplayedAsset
 from .model import Model
-from .preparation import Prepared
+from .periods import Period, inside
+from .preparation.prepare import Prepared
 from .readings import Readings, readings_of
 from .training import History, Training
 from .training.blaming import blame_rows
@@ -28,7 +30,7 @@ from .training.unseen import fit_and_score
 
 
 @dataclass
-class Bill:
+class AlarmCosts:
     """What the alarms of one period cost."""
 
     ledger: Ledger
@@ -66,7 +68,7 @@ class Review:
     blame: Blame = field(default_factory=Blame)
     """Whom the rows blame that were never monitored. The others are judged by their alarms."""
 
-    def bill(self, *, unseen: bool, settled_only: bool = True) -> Bill | None:
+    def bill(self, *, unseen: bool, settled_only: bool = True) -> AlarmCosts | None:
         """Of the unseen rows, or of the training period. None if no row of it has a score."""
         # Each version has its own threshold, so all are put on the scale of the latest.
         excess = self.scores["score"] - self.scores["threshold"]
@@ -75,9 +77,9 @@ class Review:
         ledger = self._ledger(excess + self.model.threshold, blame, unseen, settled_only)
         if ledger.scores.empty:
             return None
-        return Bill(ledger, ledger.outcome(self.model.threshold))
+        return AlarmCosts(ledger, ledger.outcome(self.model.threshold))
 
-    def answer(self) -> Bill | None:
+    def answer(self) -> AlarmCosts | None:
         """The bill of the unseen rows, with that of fixed limits."""
         if bill := self.bill(unseen=True):
             bill.limits = self._fixed_limits()
@@ -102,17 +104,20 @@ class Review:
     def _ledger(
         self, scores: pd.Series, blame: Blame, unseen: bool, settled_only: bool = True
     ) -> Ledger:
-        times, settings = times_of(scores), self.model.settings
+        times = times_of(scores)
+        settings = self.model.settings
         judged = ~inside(times, [*self.uncosted, *(self.unsettled if settled_only else ())])
         judged |= inside(times, [failure.window for failure in self.failures])
         kept = sustained(scores[judged & (self._unseen(times) == unseen)], settings.persistence)
         return Ledger(kept, self.failures, settings.cost, self.model.regroup, blame)
 
     def _fixed_limits(self) -> Outcome | None:
-        prepared, model = self.whole or self.readings.prepared, self.model
+        prepared = self.whole or self.readings.prepared
+        model = self.model
         periods = [*self.unsettled, *self.uncosted, *(failure.window for failure in self.failures)]
         use = ~self._unseen(prepared.times) & ~inside(prepared.times, periods)
-        rows, limits = prepared.rows(), make_detector("limits")
+        rows = prepared.rows()
+        limits = make_detector("limits")
         if not (use & rows.observed.any(axis=1)).any():
             return None
         try:
@@ -136,10 +141,14 @@ class Review:
 
 
 def review_training(training: Training) -> Review:
-    """Every score is that of a fit which had not seen the row."""
-    model, history = training.model, training.groundwork.history
+    """Lay out a training's history for a reader.
+
+    Every score is that of a fit which had not seen the row.
+    """
+    model = training.model
+    history = training.training_set.history
     scores = pd.DataFrame({"score": training.unseen, "threshold": model.threshold})
-    readings = readings_of(training.groundwork.prepared, scores, {1: model}, history.failures)
+    readings = readings_of(training.training_set.prepared, scores, {1: model}, history.failures)
     return Review(
         model,
         scores,
@@ -155,8 +164,9 @@ def review_training(training: Training) -> Review:
     )
 
 
-def review_replay(life: Life, rows: pd.DataFrame) -> Review:
-    run, model = life.result(), life.champion
+def review_replay(life: ReplayedAsset, rows: pd.DataFrame) -> Review:
+    run = life.result()
+    model = life.champion
     readings = readings_of(model.preparation(rows), run.scores, life.models, life.failures)
     start = run.scores.index[0] if len(run.scores) else None
     return Review(
@@ -171,10 +181,12 @@ def echoes(history: History, times: pd.DatetimeIndex, model: Model) -> list[Peri
 
 def would_be_alarms(model: Model, scores: pd.DataFrame, readings: Readings) -> pd.DataFrame:
     """The alarms that monitoring would have raised on rows that it never saw."""
-    scored, book = scores.dropna(subset="score"), Book()
+    scored = scores.dropna(subset="score")
+    book = Book()
     regroup = model.preparation.grid.rows_in(model.regroup)
-    rule = Grouping("anomaly", 0, model.settings.persistence, regroup)
-    score, times = scored["score"].to_numpy(), times_of(scored)
+    rule = Grouping(ANOMALY, 0, model.settings.persistence, regroup)
+    score = scored["score"].to_numpy()
+    times = times_of(scored)
     abnormal = score > scored["threshold"].to_numpy()
     Episodes().feed(book, rule, times, abnormal, (score, readings.most_at_fault(times)))
     return alarm_table(book.values()).assign(open=False, version=None)

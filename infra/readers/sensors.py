@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, listing
-from ...models.modes import MOST_MODES
+from ...models.preparation.modes import MOST_MODES
 from .account import LOST_COLUMNS, NEW_COLUMNS, Account, quote
 from .cells import Cells, Floats, as_text, distinct, is_text, sample
 from .counters import find_non_sensors

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, listing
-from ...models.strays import YEAR, main_span
+from ...models.preparation.strays import YEAR, main_span
 from ...settings.values import format_duration
 from .account import Account, quote
 from .cells import Cells, Integers, Mask, as_text

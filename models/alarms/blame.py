@@ -8,12 +8,14 @@ import pandas as pd
 
 from ...errors import listing
 from ..arrays import Flags
-from ..explanations.components import Components, component_of
+from ..components import Components, component_of
 from ..frames import in_zone, times_of
-from .failures import Failure, inside
+from ..periods import inside
+from .failures import Failure
+from .kinds import TRAITS
 from .meanings import HARMLESS
 
-_NO_WARNING = ("dead", "frozen", "silence", "rule", "overhaul", "events")
+_NO_WARNING = tuple(kind for kind, traits in TRAITS.items() if not traits.warns)
 """Kinds of alarm in which the model has found nothing wrong with the machine."""
 
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
-from ..arrays import Flags, cover, runs
-from ..frames import in_zone, nanoseconds, parse_times, times_of
-
-Period = tuple[pd.Timestamp, pd.Timestamp]
+from ..arrays import runs
+from ..frames import in_zone, parse_times, times_of
+from ..periods import Period
 
 
 @dataclass(frozen=True, order=True)
 class Failure:
-    """An alarm from `begin` to `end` catches it, and in time if it comes before `time`."""
+    """A known failure, with the window in which an alarm is wanted.
+
+    An alarm from `begin` to `end` catches it, and in time if it comes before `time`.
+    """
 
     begin: pd.Timestamp
     time: pd.Timestamp
@@ -51,7 +52,8 @@ def failures_from_log(
         )
     opens = "begin" if "begin" in table or struck == "start" else "start"
     columns = [_column(table, name, zone) for name in (opens, struck, "end")]
-    components, descriptions = _texts(table, "component"), _texts(table, "description")
+    components = _texts(table, "component")
+    descriptions = _texts(table, "description")
     failures = []
     for row, (begin, time, end) in enumerate(zip(*columns, strict=True), start=1):
         time = time or begin
@@ -75,7 +77,7 @@ def failures_from_log(
 
 
 def _without_repeats(failures: Iterable[Failure]) -> list[Failure]:
-    """Entries with the same times and component are one failure, with all that they say."""
+    """Merge the entries that have the same times and component, and join their descriptions."""
     repeats: dict[tuple[Period, pd.Timestamp, str], list[Failure]] = {}
     for failure in sorted(failures):
         key = failure.window, failure.time, failure.component.casefold()
@@ -128,11 +130,3 @@ def failures_from_label(label: pd.Series, lead: pd.Timedelta) -> list[Failure]:
         Failure(times[start] - lead, times[start], times[stop - 1], begin_assumed=True)
         for start, stop in zip(starts, stops, strict=True)
     ]
-
-
-def inside(times: pd.DatetimeIndex, periods: Iterable[tuple[datetime, datetime]]) -> Flags:
-    """Which of the sorted `times` lie in any period, its ends included."""
-    edges = [[in_zone(edge, times.tz).value for edge in period] for period in periods]
-    first, last = np.array(edges, np.int64).reshape(-1, 2).T
-    counts = nanoseconds(times)
-    return cover(len(times), counts.searchsorted(first), counts.searchsorted(last, "right"))

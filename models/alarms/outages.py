@@ -8,12 +8,13 @@ import pandas as pd
 
 from ...settings import Settings
 from ..arrays import Flags, Ints, runs
-from ..contract import Contract
 from ..frames import nanoseconds
-from ..preparation import Prepared
+from ..preparation.contract import Contract
+from ..preparation.prepare import Prepared
+from ..preparation.windows import due_outside
 from ..stored import Stored
-from ..windows import due_outside
 from .episodes import Alarm, Book, Episodes, Grouping, Kind, alarm_key
+from .kinds import DEAD, FROZEN, SILENCE
 from .sensor_faults import Mask
 
 _RARE_GAPS = 2
@@ -54,7 +55,7 @@ class Patience(Stored):
 
 
 @dataclass(frozen=True)
-class Limits:
+class OutageLimits:
     patience: Patience | None
     contract: Contract
     step: pd.Timedelta
@@ -74,14 +75,16 @@ class Outages(Stored):
     dead: dict[str, Episodes] = field(default_factory=dict)
     frozen: dict[str, Episodes] = field(default_factory=dict)
 
-    def feed(self, book: Book, limits: Limits, prepared: Prepared, part: slice) -> None:
+    def feed(self, book: Book, limits: OutageLimits, prepared: Prepared, part: slice) -> None:
         """Write what the rows in `part` change into `book`."""
         heard = part.start + np.flatnonzero(_heard(prepared)[part])
         if len(heard):
             self._gaps(book, limits, prepared.times[heard])
             self._sensors(book, limits, prepared, heard[~prepared.off[heard]])
 
-    def expect(self, book: Book, limits: Limits, last: pd.Timestamp, now: pd.Timestamp) -> None:
+    def expect(
+        self, book: Book, limits: OutageLimits, last: pd.Timestamp, now: pd.Timestamp
+    ) -> None:
         """Raise the alarm that the gap after the `last` reading will show once it has ended."""
         if limits.patience and now - last > limits.patience.feed:
             due = due_outside(limits.maintenance, last, limits.patience.feed, now)
@@ -95,20 +98,21 @@ class Outages(Stored):
             for name in set(watched) - set(sensors):
                 watched.pop(name).close(book)
 
-    def _gaps(self, book: Book, limits: Limits, times: pd.DatetimeIndex) -> None:
+    def _gaps(self, book: Book, limits: OutageLimits, times: pd.DatetimeIndex) -> None:
         if limits.patience:
             gaps = np.diff(nanoseconds(times), prepend=self.heard.value)
             for place in np.flatnonzero(gaps > limits.patience.feed.value).tolist():
                 self.expect(book, limits, times[place - 1] if place else self.heard, times[place])
         # Rows that were only delayed end a silence too, though they leave no gap.
-        for alarm in [a for a in book.values() if a.kind == "silence" and a.open]:
+        for alarm in [a for a in book.values() if a.kind == SILENCE and a.open]:
             if alarm.start.value < times[-1].value:
                 end = times[int(nanoseconds(times).searchsorted(alarm.start.value, "right"))]
                 book[alarm.key] = replace(alarm, end=max(end, alarm.raised_at), open=False)
         self.heard = times[-1]
 
-    def _sensors(self, book: Book, limits: Limits, prepared: Prepared, places: Ints) -> None:
-        times, stuck = prepared.times[places], prepared.stuck[places]
+    def _sensors(self, book: Book, limits: OutageLimits, prepared: Prepared, places: Ints) -> None:
+        times = prepared.times[places]
+        stuck = prepared.stuck[places]
         missing = ~prepared.observed[places] & ~stuck
         for sensor, first, last in limits.masks:
             if sensor in prepared.sensors:
@@ -130,13 +134,13 @@ class Outages(Stored):
             return Grouping(kind, limits.version, rows, regroup, name, delay)
 
         for place, (name, terms) in enumerate(limits.contract.terms.items()):
-            follow(self.frozen, grouping("frozen", name, 1, terms.stuck_after), stuck[:, place])
+            follow(self.frozen, grouping(FROZEN, name, 1, terms.stuck_after), stuck[:, place])
             if limits.patience:
-                rule = grouping("dead", name, limits.patience.sensors[place], None)
+                rule = grouping(DEAD, name, limits.patience.sensors[place], None)
                 follow(self.dead, rule, missing[:, place])
             elif name in self.dead:
                 self.dead.pop(name).close(book)
 
 
 def _silence(last: pd.Timestamp, due: pd.Timestamp, version: int) -> Alarm:
-    return Alarm(alarm_key("silence", last), "silence", last, due, due, True, version=version)
+    return Alarm(alarm_key(SILENCE, last), SILENCE, last, due, due, True, version=version)

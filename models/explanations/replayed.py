@@ -8,9 +8,9 @@ from ...errors import InputError
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..model import Model
+from .archive import reader_of
 from .course import with_course
 from .explainer import KINDS, Explainer, Explanation
-from .sample import reader_of
 
 
 class Explanations:
@@ -22,7 +22,8 @@ class Explanations:
         settings: Settings,
         units: Mapping[str, str],
     ) -> None:
-        self._alarms, read = in_order(alarms), reader_of(rows)
+        self._alarms = in_order(alarms)
+        read = reader_of(rows)
         self._explainers = {n: Explainer(m, read, settings, units) for n, m in models.items()}
 
     def __call__(self, number: int, shapley: bool = False) -> Explanation:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.episodes import Book
+from ..alarms.kinds import ANOMALY, OUTAGES, RULE
 from ..alarms.meanings import meaning
 from ..alarms.rules import Feed
 from ..alarms.sensor_faults import Mask, follow_replaced, masks
 from ..alarms.severity import higher
-from ..derived import under_first_names
 from ..frames import by_time, nanoseconds, times_of, zoned_like
 from ..model import Model
+from ..preparation.derived import under_first_names
 from .renewals import has_learnt, renewal_keys
 from .watch import Watch
 
@@ -33,14 +34,14 @@ def masks_in_force(book: Book, champion: Model) -> tuple[list[Mask], list[Mask]]
 def reopen_undone_renewals(
     watch: Watch, book: Book, champion: Model, components: dict[str, str]
 ) -> list[str]:
-    """The keys of the alarms whose `new-normal` was taken back after the champion learnt it.
+    """Reopen the alarms whose `new-normal` was learnt and then taken back, and return their keys.
 
     That champion's silence says nothing of the trouble, so such an alarm lasts while it reigns.
     """
     undone = [
         alarm
         for key in renewal_keys(champion)
-        if (alarm := book.get(key)) and alarm.kind == "anomaly" and meaning(alarm.verdict).reopens
+        if (alarm := book.get(key)) and alarm.kind == ANOMALY and meaning(alarm.verdict).reopens
     ]
     for alarm in undone:
         if alarm.key not in watch.casebook.keys and alarm.sensor in components:
@@ -57,8 +58,9 @@ def check_rules(
     rows: pd.DataFrame,
     after: pd.Timestamp,
 ) -> None:
-    """Over the raw rows that the cursor has just passed, which no later batch can change."""
-    preparation, step = champion.preparation, champion.step
+    """Check the rules on the raw rows that the cursor has just passed, which are now final."""
+    preparation = champion.preparation
+    step = champion.step
     feed = Feed(preparation.contract, step, preparation.filling.reach * step, champion.regroup)
     like = pd.DatetimeIndex([after])
     passed = pd.DataFrame(index=like[:0], columns=rows.columns, dtype=float)
@@ -71,12 +73,16 @@ def check_rules(
 
 
 def rate_new(book: Book, before: Book, settings: Settings, version: int) -> None:
-    """A case keeps a higher severity that it has earned. A lost reading is never critical."""
+    """Give each new alarm its version and its severity.
+
+    A case keeps a higher severity that it has earned. A lost reading is never critical.
+    """
     for key in book.keys() - before.keys():
-        alarm, severity = replace(book[key], version=version), settings.severity
-        if alarm.kind in ("dead", "frozen", "silence") and severity == "critical":
+        alarm = replace(book[key], version=version)
+        severity = settings.severity
+        if alarm.kind in OUTAGES and severity == "critical":
             severity = "warning"
-        elif alarm.kind == "anomaly" and alarm.component is not None:
+        elif alarm.kind == ANOMALY and alarm.component is not None:
             floor = severity if "severity" in settings.model_fields_set else "info"
             severity = higher(alarm.severity, floor)
-        book[key] = alarm if alarm.kind == "rule" else replace(alarm, severity=severity)
+        book[key] = alarm if alarm.kind == RULE else replace(alarm, severity=severity)

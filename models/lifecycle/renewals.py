@@ -10,14 +10,15 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.episodes import Alarm, alarm_key
 from ..alarms.failures import Failure
+from ..alarms.kinds import ANOMALY, OVERHAUL
 from ..alarms.meanings import meaning
 from ..arrays import Flags, Floats, centre_and_scale
+from ..block_means import block_means
 from ..model import Model
 from ..normal.behaviour import NormalBehaviour, Renewal
-from ..normal.comparison import Comparison, compare
-from ..normal.levels import block_means
+from ..normal.departures import Comparison, compare
 from ..normal.tightening import tightening
-from .watch import reference_of, usual_of
+from .watch import profile_of, reference_of
 
 Read = Callable[[pd.Timestamp, pd.Timestamp], pd.DataFrame]
 """Gives the asset's stored raw rows from one time to another, ends included."""
@@ -33,7 +34,7 @@ _NOT_DONE = re.compile(r"\b(not|never|no|needs?|be|yet)\b|n't", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Occasion:
+class RenewalCause:
     """Something after which the machine may read differently and be healthy."""
 
     key: str
@@ -44,32 +45,32 @@ class Occasion:
     """Or else the entry of the failure log."""
 
 
-def occasions(
+def renewal_causes(
     alarms: Iterable[Alarm], failures: Sequence[Failure], model: Model, until: pd.Timestamp
-) -> list[Occasion]:
-    """Those after the model's first history, and up to `until`, in order.
+) -> list[RenewalCause]:
+    """The causes of renewal after the model's first history and up to `until`, in order.
 
     Many entries of a failure log are only sightings, and count only if they say that work was done.
     """
     after = model.normal.last if model.normal else reference_of(model).first
-    found = [Occasion(a.key, a.start, alarm=a) for a in alarms if meaning(a.verdict).renews]
+    found = [RenewalCause(a.key, a.start, alarm=a) for a in alarms if meaning(a.verdict).renews]
     if not model.settings.learn_alarms:
         found += [
-            Occasion(f"{alarm_key('repair', f.time, f.component)}/log", f.end, failure=f)
+            RenewalCause(f"{alarm_key('repair', f.time, f.component)}/log", f.end, failure=f)
             for f in failures
             if f.component and _says_work_was_done(f.description)
         ]
     return sorted((one for one in found if after <= one.at <= until), key=lambda one: one.at)
 
 
-def _follows(later: Occasion, occasion: Occasion) -> bool:
+def _follows(later: RenewalCause, cause: RenewalCause) -> bool:
     """Whether new levels may have come since. Work on another component brings none."""
-    parts = {one.failure.component.casefold() for one in (later, occasion) if one.failure}
-    return later.at > occasion.at and len(parts) < 2
+    parts = {one.failure.component.casefold() for one in (later, cause) if one.failure}
+    return later.at > cause.at and len(parts) < 2
 
 
 def renewal_keys(model: Model) -> list[str]:
-    """The keys of the occasions that the model has learnt."""
+    """The keys of the causes that the model has learnt."""
     if model.normal:
         return [renewal.key for renewal in model.normal.renewals]
     old = model.baseline
@@ -98,38 +99,43 @@ class Renewer:
         settings: Settings,
         now: pd.Timestamp,
     ) -> None:
-        self.champion, self.read, self.alarms = champion, read, alarms
-        self.settings, self.now, self.pace = settings, now, usual_of(champion).pace
+        self.champion = champion
+        self.read = read
+        self.alarms = alarms
+        self.settings = settings
+        self.now = now
+        self.pace = profile_of(champion).pace
 
-    def renewed(self, normal: NormalBehaviour, wanted: list[Occasion]) -> NormalBehaviour:
-        """With a renewal for each occasion that enough rows have followed, and for no other.
+    def renewed(self, normal: NormalBehaviour, wanted: list[RenewalCause]) -> NormalBehaviour:
+        """Give `normal` a renewal for each cause that enough rows have followed, and for no other.
 
         One that was measured on less than four weeks is measured again.
         """
         kept = {renewal.key: renewal for renewal in normal.renewals}
         normal = replace(normal, renewals=[])
-        for place, occasion in enumerate(wanted):
-            renewal = kept.get(occasion.key)
+        for place, cause in enumerate(wanted):
+            renewal = kept.get(cause.key)
             if renewal is None or (renewal.offsets.any() and not renewal.final):
-                following = [one.at for one in wanted[place + 1 :] if _follows(one, occasion)]
-                renewal = self._measure(normal, occasion, renewal, following[:1]) or renewal
+                following = [one.at for one in wanted[place + 1 :] if _follows(one, cause)]
+                renewal = self._measure(normal, cause, renewal, following[:1]) or renewal
             if renewal:
                 normal = replace(normal, renewals=[*normal.renewals, renewal])
         return normal
 
     def excused(self, normal: NormalBehaviour) -> NormalBehaviour:
-        """With limits that let pass just what a user now holds harmless."""
+        """Give `normal` the limits that let pass just what a user now holds harmless."""
         cleared = [
             alarm
             for alarm in sorted(self.alarms, key=lambda alarm: alarm.start)
-            if alarm.kind == "anomaly" and alarm.judged_by == "user" and alarm.end > normal.last
+            if alarm.kind == ANOMALY and alarm.judged_by == "user" and alarm.end > normal.last
             if meaning(alarm.verdict).excuses
         ]
-        bare, excuses = replace(normal, excuses={}), {}
+        bare = replace(normal, excuses={})
+        excuses = {}
         for alarm in cleared:
             limits = normal.excuses.get(alarm.key)
             settled = alarm.end < self.champion.trained_until and self.champion.normal is not None
-            known = limits is not None or alarm.key in usual_of(self.champion).lessons
+            known = limits is not None or alarm.key in profile_of(self.champion).lessons
             if not (settled and (known or alarm.end < self.champion.trained_from)):
                 limits = self._limits_for(bare, alarm)
             if limits is not None:
@@ -162,23 +168,26 @@ class Renewer:
     def _measure(
         self,
         normal: NormalBehaviour,
-        occasion: Occasion,
+        cause: RenewalCause,
         earlier: Renewal | None,
         following: list[pd.Timestamp],
     ) -> Renewal | None:
-        """None while too few rows have followed."""
-        since = earlier.since if earlier else self._level_from(normal, occasion)
+        """Measure the new levels after a cause. None while too few rows have followed."""
+        since = earlier.since if earlier else self._level_from(normal, cause)
         found = self._compare(
             normal, since, min([self.now, since + 3 * self.pace.month, *following])
         )
         errors = np.empty((0, 0)) if found is None else found.errors[_times(found) > since]
         read = np.flatnonzero(~np.isnan(errors).all(axis=1))
-        most, least = self.pace.month // normal.step, self.pace.relearn / 2 // normal.step
-        nothing, over = np.zeros(len(normal.centre)), bool(following)
+        most = self.pace.month // normal.step
+        least = self.pace.relearn / 2 // normal.step
+        nothing = np.zeros(len(normal.centre))
+        over = bool(following)
         over |= self.now >= since + 3 * self.pace.month
         if len(read) < least or self.now < since + self.pace.relearn:
-            return Renewal(occasion.key, since, nothing, nothing + 1, True) if over else None
-        errors, final = errors[read[:most]], over or self.now >= since + self.pace.month
+            return Renewal(cause.key, since, nothing, nothing + 1, True) if over else None
+        errors = errors[read[:most]]
+        final = over or self.now >= since + self.pace.month
         after = self._level(normal, errors)
         noise = centre_and_scale(errors)[1] / normal.spread
         factors = np.where(noise > _NOISIER, noise, 1)
@@ -186,12 +195,13 @@ class Renewer:
             offsets = _offsets(normal, after - earlier.kept, earlier.offsets != 0)
             mixing = self._mixing(normal, errors, offsets)
             return replace(earlier, offsets=offsets, factors=factors, final=final, mixing=mixing)
-        before = self._level_before(normal, occasion)
-        anew, shifted = self._sensors(normal, occasion, since, before, after)
+        before = self._level_before(normal, cause)
+        anew, shifted = self._sensors(normal, cause, since, before, after)
         kept = np.where(shifted & ~anew, before, 0)
         offsets = _offsets(normal, after - kept, anew | shifted)
-        logged, mixing = occasion.failure is not None, self._mixing(normal, errors, offsets)
-        return Renewal(occasion.key, since, offsets, factors, final, kept, logged, mixing)
+        logged = cause.failure is not None
+        mixing = self._mixing(normal, errors, offsets)
+        return Renewal(cause.key, since, offsets, factors, final, kept, logged, mixing)
 
     def _mixing(self, normal: NormalBehaviour, errors: Floats, offsets: Floats) -> Floats | None:
         """What makes the renewed sensors' errors no looser than at the end of the first history."""
@@ -206,25 +216,26 @@ class Renewer:
         means = block_means(errors, np.arange(0, len(errors), normal.window.block // normal.step))
         return np.asarray(pd.DataFrame(means).median().to_numpy())
 
-    def _level_before(self, normal: NormalBehaviour, occasion: Occasion) -> Floats:
-        """Slow evidence lags, so the level before an alarm is taken a window earlier."""
+    def _level_before(self, normal: NormalBehaviour, cause: RenewalCause) -> Floats:
+        """The levels before a cause. For an alarm that is a window earlier: slow evidence lags."""
         length = normal.window.length
-        alarm, failure = occasion.alarm, occasion.failure
-        until = failure.time if failure else occasion.at
-        until -= length if alarm and alarm.kind == "anomaly" else 0 * length
+        alarm = cause.alarm
+        failure = cause.failure
+        until = failure.time if failure else cause.at
+        until -= length if alarm and alarm.kind == ANOMALY else 0 * length
         if (found := self._compare(normal, until - 3 * length, until)) is None:
             return np.zeros(len(normal.centre))
         errors = found.errors[~np.isnan(found.errors).all(axis=1)]
         return np.nan_to_num(self._level(normal, errors[-(length // normal.step) :]))
 
-    def _level_from(self, normal: NormalBehaviour, occasion: Occasion) -> pd.Timestamp:
+    def _level_from(self, normal: NormalBehaviour, cause: RenewalCause) -> pd.Timestamp:
         """When the new levels began.
 
         One alarm may hold a fault and the overhaul that ended it, or a slow rise. Only its latest
         stretch is normal, from its last jump on.
         """
-        if (alarm := occasion.alarm) is None or alarm.kind != "anomaly":
-            return occasion.at
+        if (alarm := cause.alarm) is None or alarm.kind != ANOMALY:
+            return cause.at
         since = max(alarm.start, alarm.end - self.pace.month / 2)
         if (found := self._compare(normal, since, alarm.end)) is None:
             return since
@@ -239,24 +250,25 @@ class Renewer:
     def _sensors(
         self,
         normal: NormalBehaviour,
-        occasion: Occasion,
+        cause: RenewalCause,
         since: pd.Timestamp,
         before: Floats,
         after: Floats,
     ) -> tuple[Flags, Flags]:
-        """Those that are as new, and those that only moved with them and keep their wear."""
-        limit, nobody = normal.learnt_limits.min(axis=0), np.zeros(len(after), bool)
+        """The sensors that are as new, and those that only moved with them and keep their wear."""
+        limit = normal.learnt_limits.min(axis=0)
+        nobody = np.zeros(len(after), bool)
         jumped = _jumps(normal, before, after) > _JUMP * limit
-        if occasion.failure:
-            return self._repaired(normal, occasion.failure, before, after), nobody
-        alarm = occasion.alarm
+        if cause.failure:
+            return self._repaired(normal, cause.failure, before, after), nobody
+        alarm = cause.alarm
         assert alarm is not None
-        if alarm.kind == "overhaul" and alarm.sensor in normal.roles.inputs:
+        if alarm.kind == OVERHAUL and alarm.sensor in normal.roles.inputs:
             return np.array(normal.roles.sensors) == alarm.sensor, normal.watched
-        if alarm.kind == "overhaul" and alarm.sensor:
+        if alarm.kind == OVERHAUL and alarm.sensor:
             return np.array(normal.roles.sensors) == alarm.sensor, nobody
         # Another component's trouble, which began at another time, is not forgiven.
-        for other in [a for a in self.alarms if a.kind == "anomaly" and a.component]:
+        for other in [a for a in self.alarms if a.kind == ANOMALY and a.component]:
             apart = min(abs(other.start - at) for at in (alarm.start, since))
             if not other.harmless and other.end >= since and apart > normal.window.length:
                 jumped &= ~self._component(normal, other)
@@ -276,7 +288,8 @@ class Renewer:
         """
         components = np.array(normal.roles.components(self.settings.components))
         # A generator goes with its bearings, and "Gear" is how the sensors name a gearbox.
-        failed, named = failure.component.casefold(), self.settings.components
+        failed = failure.component.casefold()
+        named = self.settings.components
         own = np.array(
             [
                 name.casefold().startswith(failed)

@@ -11,24 +11,25 @@ import pandas as pd
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..alarms.failures import Failure
-from ..alarms.outages import Limits
+from ..alarms.meanings import NEW_NORMAL
+from ..alarms.outages import OutageLimits
 from ..alarms.sensor_faults import follow_faulty
 from ..arrays import Floats, Ints
 from ..frames import in_zone, nanoseconds
 from ..model import Assessment, Model
-from ..wear.record import duty_table
+from ..normal.duty import duty_table
 from ..wear.repairs import check_repairs
-from . import depot, timing
+from . import depot, transitions
+from .automatic_verdicts import stayed_level
 from .casework import Casework, components_of
 from .drift import Drift
-from .judging import stayed_level
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
-from .watch import Request, Watch, reference_of, usual_of
+from .watch import Request, Watch, profile_of, reference_of
 
 
 @dataclass
 class Step:
-    """Store `watch` and `alarms` together, or neither."""
+    """The outcome of one step. Store its `watch` and `alarms` together, or neither."""
 
     watch: Watch
     scores: pd.DataFrame
@@ -62,7 +63,7 @@ def advance(
     """
     stored = {alarm.key: alarm for alarm in alarms}
     run = _Run(watch.copy(), champion, version, dict(stored), settings, failures)
-    scores, more = (None, True) if run.watch.request else run.judge(rows, now)
+    scores, more = (None, True) if run.watch.state == "requested" else run.judge(rows, now)
     if scores is None:
         scores = _no_scores(champion)
     depot.rate_new(run.book, stored, settings, version)
@@ -89,29 +90,35 @@ class _Run:
         settings: Settings,
         failures: Sequence[Failure],
     ) -> None:
-        self.watch, self.champion, self.book, self.settings = watch, champion, book, settings
-        self.failures, self.usual = failures, usual_of(champion)
+        self.watch = watch
+        self.champion = champion
+        self.book = book
+        self.settings = settings
+        self.failures = failures
+        self.profile = profile_of(champion)
         self.drifts: list[Drift] = []
         self.components = components_of(champion, settings)
         regroup = max(champion.regroup // champion.step, 1)
-        patience = self.usual.patience.chosen(settings, champion.step)
+        patience = self.profile.patience.chosen(settings, champion.step)
         self.masks, unread = depot.masks_in_force(book, champion)
-        contract, maintenance = champion.preparation.contract, champion.preparation.maintenance
-        self.limits = Limits(
+        contract = champion.preparation.contract
+        maintenance = champion.preparation.maintenance
+        self.limits = OutageLimits(
             patience, contract, champion.step, regroup, version, maintenance, unread
         )
         origin = champion.normal.last if champion.normal else None
-        watch.wear = watch.wear.follow(champion.sensors, self.usual.pace.block, origin)
+        watch.wear = watch.wear.follow(champion.sensors, self.profile.pace.block, origin)
         watch.casebook.regroup(book, self.components)
         self._follow_verdicts()
         heard = watch.verdicts
-        timing.adopt(watch, book, champion, version)
+        transitions.adopt(watch, book, champion, version)
         self.doubted = depot.reopen_undone_renewals(watch, book, champion, self.components)
         if watch.state != "requested":
-            timing.hear_verdicts(watch, book, champion, failures)
+            transitions.hear_verdicts(watch, book, champion, failures)
         # A verdict is acted on at once. All else waits for the end of a block.
-        if heard != watch.verdicts and watch.wish and watch.wish.reason in ("verdict", "overhaul"):
-            timing.ask_if_due(watch, champion, settings)
+        by_verdict = watch.pending and watch.pending.reason in ("verdict", "overhaul")
+        if by_verdict and heard != watch.verdicts:
+            transitions.ask_if_due(watch, champion, settings)
 
     def _follow_verdicts(self) -> None:
         follow_faulty(self.book, self.watch.casebook, self.watch.cursor)
@@ -134,13 +141,14 @@ class _Run:
         return outcome
 
     def _score(self, rows: pd.DataFrame, now: datetime | None) -> tuple[pd.DataFrame | None, bool]:
-        watch, scores = self.watch, None
+        watch = self.watch
+        scores = None
         stretch = assess_stretch(watch, self.champion, rows, self.masks)
         if stretch.found is not None and stretch.new.stop > stretch.new.start:
             done = slice(stretch.new.start, self._walk(stretch.found, stretch.new))
             scores = self._listed(stretch.found, done)
             watch.outages.feed(self.book, self.limits, stretch.found.prepared, done)
-        if watch.request:
+        if watch.state == "requested":
             return scores, True
         if stretch.reached is not None:
             watch.cursor = max(watch.cursor, stretch.reached)
@@ -151,7 +159,8 @@ class _Run:
         return scores, False
 
     def _listed(self, found: Assessment, done: slice) -> pd.DataFrame:
-        table, heard = found.table().iloc[done], found.prepared.observed[done].any(axis=1)
+        table = found.table().iloc[done]
+        heard = found.prepared.observed[done].any(axis=1)
         counts = nanoseconds(found.prepared.times[done])
         last = np.maximum.accumulate(np.where(heard, counts, self.watch.outages.heard.value))
         near = counts - last <= LONGEST_LISTED_GAP * self.champion.step.value
@@ -159,7 +168,9 @@ class _Run:
 
     def _walk(self, found: Assessment, new: slice) -> int:
         """Go through the rows block by block, and return where it stopped."""
-        watch, rows, score = self.watch, found.prepared.rows(), found.evidence.score
+        watch = self.watch
+        rows = found.prepared.rows()
+        score = found.evidence.score
         comparison = found.comparison
         work = Casework(watch, self.book, self.champion, self.components, found, self.doubted)
         novel = comparison.novel() if comparison else np.zeros(len(score), bool)
@@ -170,12 +181,12 @@ class _Run:
         errors = comparison.recorded() if comparison else rows.values
         judged = ~np.isnan(score) & rows.observed.any(axis=1)
         duty = duty_table(rows, self.champion.settings.cycle)
-        numbers = self.usual.pace.numbers(found.prepared.times)
+        numbers = self.profile.pace.numbers(found.prepared.times)
         edges = new.start + 1 + np.flatnonzero(np.diff(numbers[new]))
         for start, stop in pairwise([new.start, *edges.tolist(), new.stop]):
             if watch.blocks.current not in (None, numbers[start]):
                 self._end_block()
-                if watch.request:
+                if watch.state == "requested":
                     return int(start)
             watch.blocks.add(int(numbers[start]), table[start:stop])
             watch.wear.note(errors[start:stop], duty[start:stop])
@@ -184,8 +195,9 @@ class _Run:
         return int(new.stop)
 
     def _end_block(self) -> None:
-        watch, blocks = self.watch, self.watch.blocks
-        rows_a_block = self.usual.pace.block // self.champion.step
+        watch = self.watch
+        blocks = self.watch.blocks
+        rows_a_block = self.profile.pace.block // self.champion.step
         kept = blocks.close(rows_a_block)
         watch.wear.close(int(blocks.numbers[-1]) if kept else None, self.champion.step)
         self._follow_verdicts()
@@ -193,19 +205,19 @@ class _Run:
         if not kept:
             return
         blocks.drifted[-1] = drifted
-        timing.note_news(watch, self.book, self.champion, self.settings)
+        transitions.note_news(watch, self.book, self.champion, self.settings)
         self._accept_if_level()
-        timing.hear_verdicts(watch, self.book, self.champion, self.failures)
-        drift = timing.look_for_drift(watch, self.champion, self.settings)
+        transitions.hear_verdicts(watch, self.book, self.champion, self.failures)
+        drift = transitions.look_for_drift(watch, self.champion, self.settings)
         if drift:
             self.drifts.append(drift)
-        timing.ask_if_due(watch, self.champion, self.settings)
+        transitions.ask_if_due(watch, self.champion, self.settings)
 
     def _accept_if_level(self) -> None:
         if (wait := self.settings.accept_after) is None:
             return
-        blocks = slice(-max(wait // self.usual.pace.block, 2), None)
+        blocks = slice(-max(wait // self.profile.pace.block, 2), None)
         for alarm in [self.book[key] for key in self.watch.casebook.keys]:
             ripe = alarm.judged_by is None and alarm.end - alarm.start >= wait
             if ripe and stayed_level(self._levels(alarm, blocks)):
-                self.book[alarm.key] = replace(alarm, verdict="new-normal", judged_by="auto")
+                self.book[alarm.key] = replace(alarm, verdict=NEW_NORMAL, judged_by="auto")

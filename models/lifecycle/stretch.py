@@ -9,7 +9,7 @@ import pandas as pd
 from ..alarms.sensor_faults import Mask, masked
 from ..frames import from_nanoseconds, in_zone, nanoseconds, sensor_table, times_of
 from ..model import Assessment, Model
-from .watch import Watch, usual_of
+from .watch import Watch, profile_of
 
 LONGEST_LISTED_GAP = 100_000
 """In steps. The rest of a longer gap is skipped, where `predict` would list it as `no_data`."""
@@ -23,7 +23,7 @@ _LONGEST = pd.Timedelta(days=36_500)
 
 
 @dataclass(frozen=True)
-class Need:
+class RowsNeeded:
     """Raw rows from `since` to `until`, ends included, the `before` ahead of them and one after."""
 
     since: pd.Timestamp
@@ -35,14 +35,14 @@ def _look_ahead(champion: Model) -> pd.Timedelta:
     return (champion.preparation.filling.reach + 2) * champion.step
 
 
-def rows_needed(watch: Watch, champion: Model) -> Need:
+def rows_needed(watch: Watch, champion: Model) -> RowsNeeded:
     """The raw rows that the next step needs. More do no harm."""
-    rows = max(_BLOCKS * usual_of(champion).pace.block // champion.step, _FEWEST_ROWS)
+    rows = max(_BLOCKS * profile_of(champion).pace.block // champion.step, _FEWEST_ROWS)
     rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors), _LONGEST // champion.step)
     cursor = in_zone(watch.cursor, champion.trained_until.tz)
     until = cursor + rows * champion.step + _look_ahead(champion)
     before = 0 if champion.preparation.grid.regular else champion.memory + 1
-    return Need(cursor - champion.context - champion.step, until, before)
+    return RowsNeeded(cursor - champion.context - champion.step, until, before)
 
 
 @dataclass
@@ -58,7 +58,8 @@ class Stretch:
 def assess_stretch(
     watch: Watch, champion: Model, rows: pd.DataFrame, masks: Sequence[Mask] = ()
 ) -> Stretch:
-    need, grid = rows_needed(watch, champion), champion.preparation.grid
+    need = rows_needed(watch, champion)
+    grid = champion.preparation.grid
     if not len(rows):
         return Stretch(None, slice(0, 0), None, None)
     table = sensor_table(champion.preparation.columns(rows), champion.sensors)
@@ -70,7 +71,8 @@ def assess_stretch(
     counts = nanoseconds(times)
     first = max(int(counts.searchsorted(need.since.value)) - need.before, 0)
     stop = int(counts.searchsorted(need.until.value, "right"))
-    table, waiting = table.iloc[first:stop], stop < len(counts)
+    table = table.iloc[first:stop]
+    waiting = stop < len(counts)
     read = counts[first:stop][table.notna().any(axis=1).to_numpy()]
     last = from_nanoseconds(grid.labels(read[-1:]), times)[0] if len(read) else None
     unheard = not (counts[first:stop] > watch.cursor.value).any()
@@ -83,7 +85,8 @@ def assess_stretch(
         table = _padded(table, watch.cursor, need.until if waiting else None, champion.step)
     found = champion.assess(masked(table, list(masks)), explained=False)
     labels = nanoseconds(found.prepared.times)
-    start, settled = int(labels.searchsorted(watch.cursor.value, "right")), found.prepared.settled
+    start = int(labels.searchsorted(watch.cursor.value, "right"))
+    settled = found.prepared.settled
     if waiting:
         horizon = need.until - _look_ahead(champion) if grid.regular else need.until
         settled = int(labels.searchsorted(horizon.value, "right"))
@@ -92,7 +95,7 @@ def assess_stretch(
 
 
 def _relabelled(times: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex:
-    """Where only one side has a zone, clock times are matched."""
+    """The same clock times in the zone of `like`, where only one of the two has a zone."""
     return times.tz_localize(
         like.tz, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
     )
@@ -101,7 +104,7 @@ def _relabelled(times: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex
 def _padded(
     table: pd.DataFrame, cursor: pd.Timestamp, until: pd.Timestamp | None, step: pd.Timedelta
 ) -> pd.DataFrame:
-    """With blank rows that make the grid span the stretch, and keep a gap from being refused."""
+    """Add blank rows that make the grid span the stretch, and keep a gap from being refused."""
     counts = nanoseconds(times_of(table))
     first = min([cursor.value, *counts[:1]])
     last = counts[-1] if until is None else until.value

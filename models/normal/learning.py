@@ -8,21 +8,30 @@ import pandas as pd
 
 from ...settings import Settings
 from ..arrays import Flags, Ints, centre_and_scale
+from ..block_means import block_means
 from ..detectors.auto.phases import two_levels
 from ..detectors.rows import Rows, blocks
 from ..frames import nanoseconds
-from ..modes import Modes
-from ..wear.record import usual_duty
+from ..preparation.modes import Modes
 from .behaviour import NormalBehaviour
-from .comparison import Comparison
+from .departures import Comparison
 from .detector import has_given_limits
+from .duty import usual_duty
 from .inputs import IN_SERVICE, Inputs
-from .levels import Window, block_means
-from .limits import budget_factor, knee, learn_limits, margins_of, resolution, size_of, wandering
+from .levels import Window
 from .regression import PENALTIES, Basis, Regression, solve
 from .roles import Roles, assign_roles, is_seasoned
 from .sample import Sample
 from .shared import SharedShift
+from .slow_limits import (
+    budget_factor,
+    knee,
+    learn_limits,
+    margins_of,
+    resolution,
+    size_of,
+    wandering,
+)
 
 _FOLDS = 5
 _AS_GOOD = 1.03
@@ -43,7 +52,8 @@ def learn_behaviour(
     history = times[-1] - times[0] + step
     seasoned = uses_seasons(times, step, settings)
     roles = assign_roles(vouched, settings, seasoned, modes)
-    inputs, (centre, scale) = Inputs.learn(vouched, roles, step), vouched.centre_and_scale()
+    inputs = Inputs.learn(vouched, roles, step)
+    centre, scale = vouched.centre_and_scale()
     sample = Sample.first(rows, healthy, inputs, centre, scale)
     folds = np.arange(len(sample.counts)) * _FOLDS // len(sample.counts)
     fits = [
@@ -113,13 +123,14 @@ def _cross_fitted(
 ) -> tuple[Regression, list[Regression]]:
     """The fit to all rows, and one without each fold. A sensor gets the simplest that serves."""
     inputs = sample.inputs[:, columns].astype(np.float64)
-    wanted, basis = (
-        sample.targets[:, targets].astype(np.float64),
-        Basis.learn(inputs, 0 * folds, seed),
-    )
-    features, penalties = basis(inputs), np.repeat(PENALTIES, len(targets))
-    repeated, vouched = np.tile(wanted, len(PENALTIES)), np.zeros(len(folds), np.int64)
-    squares, solved = np.zeros((len(PENALTIES), len(targets))), []
+    wanted = sample.targets[:, targets].astype(np.float64)
+    basis = Basis.learn(inputs, 0 * folds, seed)
+    features = basis(inputs)
+    penalties = np.repeat(PENALTIES, len(targets))
+    repeated = np.tile(wanted, len(PENALTIES))
+    vouched = np.zeros(len(folds), np.int64)
+    squares = np.zeros((len(PENALTIES), len(targets)))
+    solved = []
     for fold in range(_FOLDS + 1):
         use = folds != fold
         weights, intercepts = solve(
@@ -141,10 +152,15 @@ def _cross_fitted(
 
 def _with_limits(found: Comparison, sample: Sample, settings: Settings) -> NormalBehaviour:
     """The model with all that is measured on its held-out errors in healthy rows."""
-    normal, rows, fitted = found.normal, found.rows, found.fitted
+    normal = found.normal
+    rows = found.rows
+    fitted = found.fitted
     assert rows.times is not None
-    roles, window, scale = normal.roles, normal.window, normal.scale
-    spread, raw_means = np.empty(len(scale)), np.empty_like(found.means)
+    roles = normal.roles
+    window = normal.window
+    scale = normal.scale
+    spread = np.empty(len(scale))
+    raw_means = np.empty_like(found.means)
     knees = np.empty(len(scale))
     for place in range(len(scale)):
         readings = np.where(rows.observed[:, place], rows.column(place), np.nan)[:, None]

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from os.path import commonprefix
 
-from ..explanations.components import component_of
-from .names import stem
+from ..components import component_of
+from .naming import stem
 
 _TEMPERATURES = ("*Temp*", "*temp*", "*TEMP*", "*°C*", "*°F*")
 
@@ -30,7 +30,8 @@ def temperature_patterns(temperatures: Sequence[str], sensors: Sequence[str]) ->
     >>> temperature_patterns(["OilTemp", "Case [°C]"], ["OilTemp", "Case [°C]", "Rise [°C/h]"])
     ['*Temp*', 'Case [°C]']
     """
-    patterns, left = [], set(temperatures)
+    patterns = []
+    left = set(temperatures)
     for pattern in _TEMPERATURES:
         meant = _meant(pattern, sensors)
         if meant & left and meant <= set(temperatures):

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..alarms.failures import Period, inside
 from ..arrays import Flags, Floats, Ints
 from ..detectors.rows import Rows
 from ..frames import from_nanoseconds
+from ..periods import Period, inside
 from .behaviour import NormalBehaviour
-from .comparison import compare
+from .departures import compare
 from .regression import Basis, Regression, solve
 
 _WINDOWS_A_PERIOD = 2
@@ -51,7 +51,8 @@ def _refitted(
 ) -> Regression:
     # Conditions in which most sensors were in doubt have not been learnt, and stay new.
     taught = (periods == 0) | (np.isnan(targets[:, old.targets]).mean(axis=1) < 1)
-    inputs, targets = inputs[np.ix_(taught, old.columns)], targets[np.ix_(taught, old.targets)]
+    inputs = inputs[np.ix_(taught, old.columns)]
+    targets = targets[np.ix_(taught, old.targets)]
     basis = Basis.learn(inputs, periods[taught], seed)
     # What was straight within the first history's range need not be so in a wider one.
     penalties = np.minimum(old.penalties, _MOST_PENALTY)

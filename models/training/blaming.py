@@ -7,11 +7,12 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.blame import RowBlame, sensors_of
-from ..alarms.failures import Failure, inside
+from ..alarms.failures import Failure
 from ..arrays import Ints
 from ..detectors.base import Detector
 from ..detectors.rows import Rows
 from ..frames import times_of
+from ..periods import inside
 
 
 def blamed_sensors(detector: Detector, rows: Rows, places: Ints) -> list[str]:
@@ -31,7 +32,9 @@ def blame_rows(
 
     Parts cost several times more than scores, so they are worked out only where they matter.
     """
-    components, sensors, times = settings.components, list(rows.names), times_of(scores)
+    components = settings.components
+    sensors = list(rows.names)
+    times = times_of(scores)
     mapped = [failure for failure in failures if sensors_of(failure, components, sensors)]
     priced = bool(components and settings.cost.components)
     wanted = priced | inside(times, [failure.window for failure in mapped])

@@ -17,22 +17,26 @@ from ..detectors import make_detector
 from ..detectors.auto import BLENDS, Auto, default_blend
 from ..detectors.base import Detector
 from ..detectors.rows import Rows
-from ..faults import peaks
 from ..features import detector_for
 from ..model import score_in_blocks
 from .blaming import blame_rows
 from .costing import costed
 from .history import FEWEST_ROWS
-from .preparing import Groundwork
+from .injected_faults import peaks
+from .preparing import TrainingSet
 from .unseen import fit_and_score
 
 NEVER = "never alarm"
 _EDGES = (0.5, 0.75)
-_FAULTS, _FAULT_LENGTH = 36, 24
-_MOST_CELLS, _MOST_ROWS, _FEWEST_ROWS = 400_000, 20_000, 2_000
+_FAULTS = 36
+_FAULT_LENGTH = 24
+_MOST_CELLS = 400_000
+_MOST_ROWS = 20_000
+_FEWEST_ROWS = 2_000
 _FEWEST_ROWS_TO_CHOOSE = 1_000
 _MOST_SENSORS = 500
-_CLEAR_LEAD, _MOST = 0.1, 2 / 3
+_CLEAR_LEAD = 0.1
+_MOST = 2 / 3
 
 Entrants = Callable[[Rows, Flags], Iterator[tuple[str, Detector, Floats]]]
 """Fits detectors on the flagged rows, and yields each by name with out-of-sample scores."""
@@ -54,19 +58,19 @@ class Standing:
     chosen: bool = False
 
 
-def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
+def choose_blend(training_set: TrainingSet) -> tuple[str, list[Standing]]:
     """The blend for `auto`, and the evidence. The default stays unless clearly beaten."""
-    width = len(groundwork.prepared.sensors)
-    blend = default_blend(len(groundwork.rows.names))
+    width = len(training_set.prepared.sensors)
+    blend = default_blend(len(training_set.rows.names))
     if width > _MOST_SENSORS:
         return blend, []
     most = int(np.clip(_MOST_CELLS // width, _FEWEST_ROWS, _MOST_ROWS))
     try:
-        standings = _judge(groundwork, _blends_and_limits, ~_held_out(groundwork), most)
+        standings = _judge(training_set, _blends_and_limits, ~_held_out(training_set), most)
     except TooFewRowsError:
         return blend, []
     of = {name: standings[_named(name)] for name in BLENDS}
-    if groundwork.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
+    if training_set.usable.sum() >= _FEWEST_ROWS_TO_CHOOSE:
         rivals = [name for name in of if _catches_more(of[name], of[blend])]
         blend = min([blend, *rivals], key=lambda name: round(of[name].cost, 6))
     of[blend].chosen = True
@@ -74,7 +78,9 @@ def choose_blend(groundwork: Groundwork) -> tuple[str, list[Standing]]:
 
 
 def _catches_more(rival: Standing, default: Standing) -> bool:
-    """One failure more, or a cluster of false alarms less, is luck and no reason to change.
+    """Whether a rival beats the default clearly enough to replace it.
+
+    One failure more, or a cluster of false alarms less, is luck and no reason to change.
 
     Nor is a lead on injected faults where most are missed: a few wild rows then set the threshold.
     """
@@ -84,12 +90,14 @@ def _catches_more(rival: Standing, default: Standing) -> bool:
     return rival.injected_caught > bar and rival.false_alarms <= default.false_alarms
 
 
-def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Standing], list[str]]:
+def compare(
+    training_set: TrainingSet, detectors: Iterable[str]
+) -> tuple[list[Standing], list[str]]:
     """The blends of `auto`, the baselines and these detectors, cheapest first, on all the history.
 
     Also says which of them were left out, and why.
     """
-    settings = groundwork.history.settings
+    settings = training_set.history.settings
     names = dict.fromkeys([settings.detector, *detectors, "limits"])
     unfitted = {name: detector_for(_with_detector(settings, name)) for name in names}
     default = detector_for(_with_detector(settings, "auto"))
@@ -109,15 +117,15 @@ def compare(groundwork: Groundwork, detectors: Iterable[str]) -> tuple[list[Stan
             except TooFewRowsError as error:
                 left_out[name] = f"{name} is left out. {error}"
 
-    everything = np.ones(len(groundwork.usable), bool)
-    standings = _judge(groundwork, entrants, everything, len(everything))
+    everything = np.ones(len(training_set.usable), bool)
+    standings = _judge(training_set, entrants, everything, len(everything))
     if blended:
-        standings[_named(choose_blend(groundwork)[0])].chosen = True
+        standings[_named(choose_blend(training_set)[0])].chosen = True
     return [s for s in _ranked(standings) if s.candidate not in left_out], list(left_out.values())
 
 
 def _with_detector(settings: Settings, name: str) -> Settings:
-    """The options in the settings belong to the detector that they name."""
+    """The settings for another detector. Their options belong to the detector that they name."""
     options = settings.detector_options if name == settings.detector else {}
     return settings.model_copy(update={"detector": name, "detector_options": options})
 
@@ -126,16 +134,17 @@ def _named(blend: str) -> str:
     return f"auto ({blend})"
 
 
-def _held_out(groundwork: Groundwork) -> Flags:
-    return groundwork.history.held_out(groundwork.prepared.times)
+def _held_out(training_set: TrainingSet) -> Flags:
+    return training_set.history.held_out(training_set.prepared.times)
 
 
 def _blends(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
-    """One fit serves every blend."""
+    """Each blend of `auto`, with its name and out-of-sample scores. One fit serves them all."""
     whole = Auto("all")
     scored = np.flatnonzero(use & ~np.isnan(fit_and_score(whole, rows, use)))
     for name in BLENDS:
-        blend, unseen = whole.narrowed(name), np.full(len(rows), np.nan)
+        blend = whole.narrowed(name)
+        unseen = np.full(len(rows), np.nan)
         unseen[scored] = blend.unseen()[scored - np.argmax(use)]
         yield _named(name), blend, unseen
 
@@ -151,20 +160,24 @@ def _ranked(standings: dict[str, Standing]) -> list[Standing]:
 
 
 def _judge(
-    groundwork: Groundwork, entrants: Entrants, allowed: Flags, most: int
+    training_set: TrainingSet, entrants: Entrants, allowed: Flags, most: int
 ) -> dict[str, Standing]:
-    """On the latest `most` of the `allowed` rows."""
-    history, times, rows = groundwork.history, groundwork.prepared.times, groundwork.rows
+    """Judge the entrants on the latest `most` of the `allowed` rows."""
+    history = training_set.history
+    times = training_set.prepared.times
+    rows = training_set.rows
     places = np.flatnonzero(allowed & rows.observed.any(axis=1))[-most:]
     span = slice(places[0], places[-1] + 1)
-    rows, times, places = rows[span], times[span], places - places[0]
+    rows = rows[span]
+    times = times[span]
+    places = places - places[0]
     healthy = history.healthy(times) & rows.observed.any(axis=1)
     standings: dict[str, Standing] = {}
-    for start, stop in pairwise(_edges(groundwork, times, places)):
+    for start, stop in pairwise(_edges(training_set, times, places)):
         use = history.healthy(times[:start])
         if healthy[:start].sum() < FEWEST_ROWS / 2 or start == stop:
             continue
-        fold = _Fold(groundwork, rows[:stop], times[:stop], start)
+        fold = _Fold(training_set, rows[:stop], times[:stop], start)
         for name, detector, unseen in entrants(rows[:start], use):
             threshold = fold.threshold(detector, pd.Series(unseen, times[:start])[use])
             fold.add(standings.setdefault(name, Standing(name)), detector, threshold)
@@ -176,10 +189,10 @@ def _judge(
     return standings
 
 
-def _edges(groundwork: Groundwork, times: pd.DatetimeIndex, places: Ints) -> list[int]:
+def _edges(training_set: TrainingSet, times: pd.DatetimeIndex, places: Ints) -> list[int]:
     """Where the folds meet. A failure is judged whole, in the later fold."""
     edges = [int(places[int(share * len(places))]) for share in _EDGES]
-    for failure in reversed(groundwork.history.failures):
+    for failure in reversed(training_set.history.failures):
         begin = int(times.searchsorted(failure.begin))
         edges = [begin if failure.begin < times[edge] <= failure.end else edge for edge in edges]
     return [*edges, len(times)]
@@ -189,16 +202,19 @@ class _Fold:
     """The `rows` from `start` on, on which detectors fitted before them are judged."""
 
     def __init__(
-        self, groundwork: Groundwork, rows: Rows, times: pd.DatetimeIndex, start: int
+        self, training_set: TrainingSet, rows: Rows, times: pd.DatetimeIndex, start: int
     ) -> None:
-        self.history, self.rows, self.start = groundwork.history, rows, start
+        self.history = training_set.history
+        self.rows = rows
+        self.start = start
         self.settings = self.history.settings
-        self.all_times, self.times = times, times[start:]
+        self.all_times = times
+        self.times = times[start:]
         own = rows[self.start :].only(self.history.healthy(self.times))
         self.healthy = own[-max(_MOST_CELLS // len(rows.names), _FEWEST_ROWS) :]
 
     def threshold(self, detector: Detector, healthy: pd.Series) -> float:
-        """From the budget alone, so that no candidate gains from a lucky failure."""
+        """A threshold from the budget alone, so that no candidate gains from a lucky failure."""
         scores = sustained(healthy, self.settings.persistence)
         if scores.empty:
             raise TooFewRowsError("Too few healthy rows to compare on. Export a longer period.")
@@ -209,7 +225,8 @@ class _Fold:
         return budget_threshold(scores, rate, self.history.regroup)
 
     def add(self, standing: Standing, detector: Detector, threshold: float) -> None:
-        history, cost = self.history, self.settings.cost
+        history = self.history
+        cost = self.settings.cost
         first = max(self.start - detector.memory, 0)
         scores = score_in_blocks(detector, self.rows[first:])[self.start - first :]
         judged = pd.Series(scores, self.times)[costed(history, self.times, detector.memory)]
