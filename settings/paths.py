@@ -12,7 +12,7 @@ _RELATIVE_SQLITE = re.compile(
 
 
 def is_url(source: str) -> bool:
-    r"""A drive's letter is no scheme. Made into a path, a URL loses one of its slashes.
+    r"""Say whether a source is a URL. One made into a path has lost a slash, and still counts.
 
     >>> is_url("sqlite:///plant.db"), is_url("C://plant.csv"), is_url(r"C:\plant.csv")
     (True, False, False)
@@ -21,17 +21,17 @@ def is_url(source: str) -> bool:
 
 
 def at_home(path: str | os.PathLike[str]) -> Path:
-    """The path with its ~ filled in. Excel's ~$book.xlsx stays, where `Path.expanduser` raises."""
+    """Fill in a path's ~. Excel's ~$book.xlsx stays, where `Path.expanduser` raises."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def in_url(path: PurePath) -> str:
-    """As SQLAlchemy wants it in a URL."""
+    """Write a path as SQLAlchemy wants it in a URL."""
     return path.as_posix().replace("%", "%25").replace("?", "%3F")
 
 
 def locate(source: str, folder: Path) -> str:
-    """A path, a pattern or an SQLite URL made absolute. What begins with ${NAME} stays as it is."""
+    """Make a path, a pattern or an SQLite URL absolute. One that begins with ${NAME} stays."""
     if re.search(r"[\0-\x1f]", source):
         raise InputError(
             f"The path {'...' if is_url(source) else source[:200]!r} holds a control character. "

@@ -17,7 +17,7 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 
 
 def parse_zone(name: str) -> tzinfo:
-    """A time zone by name, or a fixed offset.
+    """Find a time zone by its name, or make one of a fixed offset.
 
     >>> print(parse_zone("UTC+1"), parse_zone("europe/lisbon"))
     UTC+01:00 Europe/Lisbon

@@ -1,28 +1,35 @@
 """One reader for sensor exports, failure logs and event logs.
 
-    loading      sources, decoding, delimited, workbooks, databases, layout -> cells
-    exports      shapes, timeline, sensors -> one frame for each asset
-    failures     a failure log; tables, any other table
-    frames       a data frame that a program gives, in place of a file
+    loading    turns a source into cells, with files/ or databases
+    exports    turns cells into one frame for each asset, with times/ and sensors/
+    logs/      turns cells into a failure log, or into any other table
+    frames     takes a data frame that a program gives, in place of a file
 
 Each step writes what it decided to an `Account`.
 """
 
-from .account import LOST_COLUMNS, NEW_COLUMNS, SET_ASIDE
+from .dialect import Dialect, SensorDialect, StoredReading
 from .exports import Export, list_assets, read_assets, read_export, reading_once
-from .failures import read_failures
-from .sources import Source, describe_source
-from .tables import read_table
-from .writing import write_table
+from .files.sources import Source, describe_source
+from .files.writing import write_table
+from .logs.failure_logs import read_failures
+from .logs.typed_tables import read_table
+from .notices import LOST_COLUMNS, NEW_COLUMNS, SET_ASIDE, Notice, has_kind, plain_notices
 
 __all__ = [
     "LOST_COLUMNS",
     "NEW_COLUMNS",
     "SET_ASIDE",
+    "Dialect",
     "Export",
+    "Notice",
+    "SensorDialect",
     "Source",
+    "StoredReading",
     "describe_source",
+    "has_kind",
     "list_assets",
+    "plain_notices",
     "read_assets",
     "read_export",
     "read_failures",

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from .limits import check_shape
-from .words import match_name
+from ...models.headers import match_name
+from .size_limits import check_shape
 
 Column: TypeAlias = Any
 """An Arrow array of text, numbers or timestamps."""
@@ -22,11 +22,14 @@ Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 # In seconds since 1970, a day within the calendar so that any zone can show them.
-_YEAR_1, _YEAR_9999 = -62_135_510_400, 253_402_128_000
+_YEAR_1 = -62_135_510_400
+_YEAR_9999 = 253_402_128_000
 
 
 @dataclass
 class Cells:
+    """The columns of a source, and the place that each row came from."""
+
     columns: dict[str, Column]
     lines: Integers
     """For each row, its line in its file."""
@@ -48,13 +51,14 @@ class Cells:
         return self.files[bisect_right(self.files, row, key=lambda file: file[0]) - 1][1]
 
     def where(self, row: int) -> str:
+        """Name a row's place for a message."""
         return f"line {self.lines[row]} of {self.file_of(row)}"
 
     def text(self, row: int, name: str) -> str:
         return str(as_text(self.columns[name].slice(row, 1))[0].as_py())
 
     def filled(self, rows: Integers) -> Mask:
-        """Which of these rows hold anything at all."""
+        """Mark which of these rows hold anything at all."""
         found = np.zeros(len(rows), dtype=bool)
         for column in self.columns.values():
             found |= has_text(column.take(rows))
@@ -66,11 +70,12 @@ def is_text(column: Column) -> bool:
 
 
 def as_text(column: Column) -> Column:
-    """A column as trimmed text, with empty text for nothing."""
+    """Convert a column to trimmed text, with empty text for nothing."""
     return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
 
 
 def has_text(column: Column) -> Mask:
+    """Mark the cells that hold something."""
     if is_text(column):
         return as_mask(pc.match_substring_regex(column, r"[^\s,;\x00\x1a]"))
     return as_mask(column.is_valid())
@@ -81,14 +86,14 @@ def as_mask(flags: Column) -> Mask:
 
 
 def distinct(column: Column) -> tuple[list[str], Integers]:
-    """The different texts in order of appearance, and for each row the position of its text."""
+    """List the different texts in order of appearance, and give each row's position among them."""
     texts = as_text(column)
     values = pc.unique(texts)
     return values.to_pylist(), np.asarray(pc.index_in(texts, values), dtype=np.int64)
 
 
 def sample(column: Column, most: int = 200) -> list[str]:
-    """Cells that hold something, from all along the column."""
+    """Pick cells that hold something, from all along the column."""
     if len(column) > most:
         rows = np.linspace(0, len(column) - 1, most).astype(np.int64)
         # Arrow's `take` would first join all the chunks.
@@ -105,11 +110,12 @@ def _texts(column: Column) -> list[str]:
 
 
 def is_unnamed(name: str) -> bool:
+    """Say whether a name was made up for a column that had none."""
     return bool(re.fullmatch(r"column \d+|Unnamed: \d+(?:\.\d+)?|__index_level_\d+__", name))
 
 
 def from_arrow(table: Any, names: Sequence[str], source: str) -> Cells:
-    """Typed columns, as Parquet and databases give them."""
+    """Make cells of typed columns, as Parquet and databases give them."""
     check_shape(table.num_rows, table.num_columns, source)
     columns = {}
     for name, column in zip(names, table.columns, strict=True):
@@ -124,7 +130,9 @@ def from_arrow(table: Any, names: Sequence[str], source: str) -> Cells:
 
 
 def _plain(column: Column) -> Column:
-    types, kind = pa.types, column.type
+    """Convert a column to timestamps, numbers or text."""
+    types = pa.types
+    kind = column.type
     if types.is_timestamp(kind):
         return _within_range(column)
     if types.is_integer(kind):
@@ -140,8 +148,9 @@ def _plain(column: Column) -> Column:
 
 
 def _within_range(column: Column) -> Column:
-    """Timestamps in microseconds. One that no calendar holds becomes the nearest that it does."""
-    unit, zone = column.type.unit, column.type.tz
+    """Convert timestamps to microseconds, and clip them to the years of the calendar."""
+    unit = column.type.unit
+    zone = column.type.tz
     if zone:
         pa.array([0], column.type).cast(pa.string())  # Raises if there is no such zone.
     if unit != "ns":
@@ -152,7 +161,7 @@ def _within_range(column: Column) -> Column:
 
 
 def join(parts: Sequence[Cells]) -> Cells:
-    """The rows of several files, with their columns matched by name."""
+    """Stack the rows of several files, with their columns matched by name."""
     if len(parts) == 1:
         return parts[0]
     pieces: dict[str, dict[int, Column]] = {}
@@ -186,7 +195,7 @@ def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
 
 
 def spell_out(column: Column) -> Column:
-    """Typed cells as text in which 1.234 cannot be taken for a thousand and more."""
+    """Write typed cells as text in which 1.234 cannot be taken for a thousand and more."""
     text = column.cast(pa.string())
     if pa.types.is_floating(column.type):
         return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")

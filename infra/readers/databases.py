@@ -4,24 +4,25 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
 import sqlalchemy as sa
 
 from ...errors import InputError, WheeltapError
+from ..secrets import without_secrets_of
 from .account import Account
 from .cells import Cells, Column, from_arrow, join
-from .layout import unique_names
-from .limits import check_shape
-from .sources import describe_source
-from .times import EPOCH_UNITS
+from .files.header_rows import unique_names
+from .files.sources import describe_source
+from .size_limits import check_shape
+from .times.stamps import EPOCH_UNITS
 
 _BATCH = 50_000
 
 
 def read_database(url: str, account: Account, since: pd.Timestamp | None) -> Cells:
+    """Run the query, and fetch its rows from about `since` on."""
     name = describe_source(url)
     statement = _statement(account, since, name)
     engine = _engine(url, name)
@@ -52,7 +53,10 @@ def _engine(url: str, name: str) -> sa.Engine:
         if "@" in (parsed.host or ""):
             raise ValueError("write an @ in a password as %40")
         engine = sa.create_engine(
-            parsed, poolclass=sa.NullPool, hide_parameters=True, connect_args=_patience(parsed)
+            parsed,
+            poolclass=sa.NullPool,
+            hide_parameters=True,
+            connect_args=_connect_timeout(parsed),
         )
     except ImportError as error:
         raise InputError(f"Reading {name} needs the driver {error.name!r}. Install it.") from None
@@ -68,8 +72,8 @@ def _engine(url: str, name: str) -> sa.Engine:
     return engine
 
 
-def _patience(url: sa.URL) -> dict[str, int]:
-    """A server that accepts and never answers would hold the driver for minutes."""
+def _connect_timeout(url: sa.URL) -> dict[str, int]:
+    """Limit the wait for a server that accepts and never answers, where the driver can."""
     takes_it = url.get_backend_name() in ("postgresql", "mysql", "mariadb")
     if not takes_it or url.get_driver_name() == "pg8000" or "connect_timeout" in url.query:
         return {}
@@ -95,7 +99,7 @@ def _statement(account: Account, since: pd.Timestamp | None, name: str) -> Any:
 
 
 def _lower_bound(account: Account, since: pd.Timestamp) -> object:
-    """A value that no wanted row lies below, whichever zone the database keeps its times in."""
+    """Find a value that no wanted row lies below, whichever zone the database uses."""
     stored = account.like.get("time_storage")
     early = since.tz_localize(None) - pd.Timedelta(hours=26)
     if stored == "timestamp":
@@ -103,14 +107,15 @@ def _lower_bound(account: Account, since: pd.Timestamp) -> object:
     if stored == "iso":
         return sa.literal_column(f"'{early:%Y-%m-%d}'")
     if stored in EPOCH_UNITS:
-        return int((early - pd.Timestamp(0)) / pd.Timedelta(1, stored))
+        return int((early - pd.Timestamp(0)) / pd.Timedelta(f"1{stored}"))
     account.tell("The database cannot compare times spelt this way, so every row was fetched.")
     return None
 
 
 def _fetch(result: Any, name: str, account: Account) -> Cells:
     names = unique_names([str(key).strip() for key in result.keys()], account)  # noqa: SIM118
-    parts, rows = [], 0
+    parts = []
+    rows = 0
     for batch in result.partitions():
         check_shape(rows + len(batch), len(names), name)
         columns = [_column(values) for values in zip(*batch, strict=True)]
@@ -132,16 +137,7 @@ def _column(values: Sequence[Any]) -> Column:
         return pa.array([v if v is None else str(v) for v in values], pa.string())
 
 
-def _secrets_in(url: str) -> list[str]:
-    """What a driver may repeat apart from its URL. A password with a bare @ runs to the last @."""
-    keyed = re.findall(r"(?i)(?:password|passwd|pwd|secret|token|key|odbc_connect)\w*=([^&]+)", url)
-    return [*re.findall(r"(?s)^[^:]*:[/\\]+[^:/]*:(.+)@", url), *keyed]
-
-
 def _reason(error: Exception, url: str) -> str:
-    reason = str(getattr(error, "orig", None) or error)
-    secrets = {form for secret in _secrets_in(url) for form in (secret, unquote(secret))}
-    pieces = {piece for secret in secrets for piece in re.split("[@:/;=]", secret) if piece[2:]}
-    for secret in sorted(secrets | pieces, key=len, reverse=True):
-        reason = reason.replace(secret, "***")
+    """Give the first line of the driver's own message, without the URL's secrets."""
+    reason = without_secrets_of(url, str(getattr(error, "orig", None) or error))
     return reason.strip().partition("\n")[0].rstrip(".")

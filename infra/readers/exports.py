@@ -10,23 +10,27 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, listing, suggest
+from ...models.headers import match_name
 from ...settings import ReadSettings
 from ...settings.paths import is_url
 from .account import Account
-from .cells import Cells, Integers, Mask, distinct
+from .asset_columns import asset_names, match_asset
+from .cell_values import settle_decimal
+from .cells import Cells, Mask
+from .dialect import Dialect, as_dialect
+from .files.sources import Source, describe_source, parts_of
 from .loading import load_cells
-from .sensors import Sensors
-from .shapes import channels, check_one_asset, find_shape
-from .sources import Source, describe_source, parts_of
-from .timeline import read_times
-from .times import NEVER
-from .values import settle_decimal
-from .words import match_name
-from .zones import as_index
+from .sensors.sensor_table import SensorTable
+from .sensors.table_shapes import channels, check_one_asset, find_shape
+from .times.row_times import read_times
+from .times.stamps import NEVER
+from .times.zones import as_index
 
 
 @dataclass(frozen=True)
 class Export:
+    """One asset's sensor data, with an account of how it was read."""
+
     frame: pd.DataFrame
     """One row for each time, in order, and one float column for each sensor. Modes are text."""
 
@@ -35,7 +39,7 @@ class Export:
     notices: list[str]
     """All that was set aside, and the guesses worth checking, in whole sentences."""
 
-    dialect: dict[str, Any]
+    dialect: Dialect
     """What was decided, as JSON data. Given back as `like`, it reads later files the same way."""
 
     decisions: list[str] = field(default_factory=list)
@@ -50,10 +54,11 @@ def read_export(
     since: pd.Timestamp | None = None,
     asset: str | None = None,
 ) -> Export:
-    """One asset's sensor data. `since` leaves the earlier rows of a database where they are."""
-    reading = _shared_reading(source, settings, like or {}, since)
+    """Read one asset's sensor data. `since` leaves a database's earlier rows where they are."""
+    first = as_dialect(like)
+    reading = _parse_once(source, settings, first, since)
     if reading.assets is None:
-        return reading.export(None, like or {})
+        return reading.export(None, first)
     names = list(reading.assets)
     if asset is None and len(names) > 1:
         raise InputError(
@@ -63,7 +68,7 @@ def read_export(
     if found is None and not like:
         hint = suggest(str(asset), names)
         raise InputError(f"{describe_source(source)} has no rows for asset {asset!r}. {hint}")
-    return reading.export(found, like or {})
+    return reading.export(found, first)
 
 
 def read_assets(
@@ -73,34 +78,34 @@ def read_assets(
     like: Mapping[str, Any] | None = None,
     since: pd.Timestamp | None = None,
 ) -> dict[str, Export]:
-    """Each asset in `asset_column`. `like` is one dialect for them all, or a dialect by asset."""
+    """Read each asset in `asset_column`. `like` is one dialect for all, or one by asset."""
     like = like or {}
     by_asset = bool(like) and not isinstance(like.get("format"), int)
-    shared = next(iter(like.values())) if by_asset else like
+    shared = as_dialect(next(iter(like.values())) if by_asset else like)
     if not settings.asset_column and not shared.get("asset_column"):
         raise InputError("Name the column that tells the assets apart, with --asset-column.")
-    reading = _Reading(source, Account(settings, shared), since)
+    reading = _ParsedSource(source, Account(settings, shared), since)
     # An asset that is new to the file has sensors of its own.
-    fresh = {**shared, "sensors": {}} if by_asset else shared
-    likes = like if by_asset else {}
+    fresh: Dialect = {**shared, "sensors": {}} if by_asset else shared
+    likes = {name: as_dialect(own) for name, own in like.items()} if by_asset else {}
     names = dict.fromkeys([*(reading.assets or ()), *likes])
     return {name: reading.export(name, likes.get(name, fresh)) for name in names}
 
 
 def list_assets(source: Source, settings: ReadSettings) -> list[str]:
-    """The names in `asset_column`."""
-    return list(_Reading(source, Account(settings, {}), None).assets or ())
+    """List the names in `asset_column`."""
+    return list(_ParsedSource(source, Account(settings, {}), None).assets or ())
 
 
 _NAMING_COLUMNS = ("conditions", "running", "cycle", "signals", "rules")
 """The settings of a model that have the reader keep a column."""
 _run: ContextVar[object] = ContextVar("run", default=None)
-_last_read: dict[tuple[object, str], "_Reading"] = {}
+_last_read: dict[tuple[object, str], "_ParsedSource"] = {}
 
 
 @contextmanager
 def reading_once(run: object, *, keep: bool = False) -> Iterator[None]:
-    """While a fleet's `run` lasts, a file that holds many assets is parsed once, not for each.
+    """Parse a file that holds many assets once for a fleet's `run`, and not for each asset.
 
     A worker, which sees the run an asset at a time, must `keep` the file between blocks.
     """
@@ -113,11 +118,12 @@ def reading_once(run: object, *, keep: bool = False) -> Iterator[None]:
             _last_read.clear()
 
 
-def _shared_reading(
-    source: Source, settings: ReadSettings, like: Mapping[str, Any], since: pd.Timestamp | None
-) -> "_Reading":
+def _parse_once(
+    source: Source, settings: ReadSettings, like: Dialect, since: pd.Timestamp | None
+) -> "_ParsedSource":
+    """Parse a source, unless this run has just parsed it in the same way."""
     if _run.get() is None or not settings.asset_column or any(map(is_url, parts_of(source))):
-        return _Reading(source, Account(settings, like), since)
+        return _ParsedSource(source, Account(settings, like), since)
     dialect = {name: value for name, value in like.items() if name not in ("sensors", "span")}
     chosen = settings.model_dump(include={*ReadSettings.model_fields, *_NAMING_COLUMNS})
     key = (
@@ -126,29 +132,16 @@ def _shared_reading(
     )
     if (reading := _last_read.get(key)) is None:
         _last_read.clear()
-        reading = _last_read[key] = _Reading(source, Account(settings, like), None)
+        reading = _last_read[key] = _ParsedSource(source, Account(settings, like), None)
     return reading
 
 
-def match_asset(asset: str, names: list[str]) -> str | None:
-    """Signs tell assets apart, as in 1-11 and 11-1, so only case may differ."""
-    same = [name for name in names if name.casefold() == str(asset).strip().casefold()]
-    return asset if asset in names else same[0] if len(same) == 1 else None
-
-
-def asset_names(cells: Cells, column: str) -> tuple[list[str], Integers]:
-    """The different assets, and each row's. A spreadsheet may have made 7 into 7.0."""
-    texts, codes = distinct(cells.columns[column])
-    whole = [text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text for text in texts]
-    names = {name: code for code, name in enumerate(dict.fromkeys(whole))}
-    return list(names), np.array([names[name] for name in whole], dtype=np.int64)[codes]
-
-
-class _Reading:
-    """What the assets of one source share."""
+class _ParsedSource:
+    """A source's cells, shape and times, which all of its assets share."""
 
     def __init__(self, source: Source, account: Account, since: pd.Timestamp | None) -> None:
-        self.account, self.name = account, describe_source(source)
+        self.account = account
+        self.name = describe_source(source)
         self.assets: dict[str, int] | None = None
         since = since if any(map(is_url, parts_of(source))) else None
         self.cells = cells = load_cells(source, account, since)
@@ -173,7 +166,8 @@ class _Reading:
         for times in self.times:
             index = as_index(times, self.account.dialect["zone"])
             if since.tz is None or index.tz is None:
-                index, since = index.tz_localize(None), since.tz_localize(None)
+                index = index.tz_localize(None)
+                since = since.tz_localize(None)
             times[np.asarray(index < since)] = NEVER
 
     def _find_assets(self, cells: Cells, column: str) -> None:
@@ -187,14 +181,14 @@ class _Reading:
             rows = counted(int(counts[blank]), "row")
             self.account.set_aside(f"{rows} with nothing in {column!r}, from {first}.")
 
-    def export(self, asset: str | None, like: Mapping[str, Any]) -> Export:
+    def export(self, asset: str | None, like: Dialect) -> Export:
         account = self.account.fork(like)
         rows: Mask | None = None
         if self.cells is None or (self.assets is not None and asset not in self.assets):
             return _nothing_new(account)
         if self.assets is not None and asset is not None:
             rows = self.codes == self.assets[asset]
-        sensors = Sensors(
+        sensors = SensorTable(
             channels(self.shape, self.cells, self.times, rows, account), self.cells, account
         )
         frame = sensors.frame()
@@ -218,12 +212,12 @@ class _Reading:
             )
 
 
-def _inherit(like: Mapping[str, Any], found: Mapping[str, Any]) -> dict[str, Any]:
-    """The first file's decisions stand. A later one only settles what was still open."""
+def _inherit(like: Dialect, found: Dialect) -> Dialect:
+    """Keep the first file's decisions, and let a later one settle what was still open."""
     return {**found, **like}
 
 
-def _units(dialect: Mapping[str, Any]) -> dict[str, str]:
+def _units(dialect: Dialect) -> dict[str, str]:
     sensors = dialect.get("sensors") or {}
     return {name: sensor["unit"] for name, sensor in sensors.items() if sensor["unit"]}
 
@@ -234,4 +228,4 @@ def _nothing_new(account: Account) -> Export:
     index = as_index(np.empty(0, dtype=np.int64), account.settings.timezone or like.get("zone"))
     columns = pd.Index(list(like.get("sensors") or ()), dtype=str)
     frame = pd.DataFrame(np.empty((0, len(columns))), index, columns)
-    return Export(frame, _units(like), account.notices, dict(like), account.decisions)
+    return Export(frame, _units(like), account.notices, like.copy(), account.decisions)

@@ -8,16 +8,16 @@ import pandas as pd
 from ...errors import listing
 from ...models.clock import on_clock
 from ...models.frames import by_time, times_of, zone_of_offsets
+from ...models.headers import match_name, split_unit
 from ...settings import ReadSettings, Settings
-from .counters import find_non_sensors, non_sensor_notices
-from .words import match_name, split_unit
+from .sensors.counters import find_non_sensors, non_sensor_notices
 
 _FOR_FRAMES = ("step", "label", "ignore", "keep", "timezone", "sentinels")
 """The reading settings that mean something once the cells are numbers and times."""
 
 
 def read_frame(given: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
-    """The rows by time, in their zone, without sentinels or counters, and what to tell of that."""
+    """Index the rows by time in their zone, drop sentinels and counters, and give notices."""
     frame = by_time(given)
     frame = frame.set_axis(on_clock(times_of(frame), settings.timezone or zone_of_offsets(given)))
     numeric = [str(name) for name, kind in frame.dtypes.items() if kind.kind in "fiu"]
@@ -48,7 +48,7 @@ def _non_sensors(frame: pd.DataFrame, names: list[str], settings: Settings) -> d
 
 
 def unused_settings(settings: Settings, used: Collection[str]) -> list[str]:
-    """A notice of the reading settings that do nothing to a frame, but for those `used` anyway."""
+    """Name the reading settings that do nothing to a frame, but for those `used` anyway."""
     given = settings.model_dump(exclude_defaults=True, include=set(ReadSettings.model_fields))
     if unused := [name for name in given if name not in (*_FOR_FRAMES, *used)]:
         return [f"Without effect on a data frame: {listing(unused)}. Give that to wheeltap.read."]

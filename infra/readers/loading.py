@@ -6,19 +6,19 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import InputError, counted, listing
+from ...models.headers import match_name, without_axis
 from ...settings.paths import is_url
 from .account import Account
 from .cells import Cells, from_arrow, has_text, is_unnamed, join
-from .delimited import check_commas, read_delimited
-from .layout import unique_names
-from .limits import check_bytes, check_shape
-from .sources import File, Source, describe_source, open_files, parts_of
-from .words import match_name, without_axis
-from .workbooks import MAGIC, read_workbook
+from .files.delimited import check_commas, read_delimited
+from .files.header_rows import unique_names
+from .files.sources import File, Source, describe_source, open_files, parts_of
+from .files.workbooks import MAGIC, read_workbook
+from .size_limits import check_bytes, check_shape
 
 
 def load_cells(source: Source, account: Account, since: pd.Timestamp | None = None) -> Cells | None:
-    """All the rows of a source, or None if it has not even a header."""
+    """Read all the rows of a source. Return None if it has not even a header."""
     parts = parts_of(source)
     if any(map(is_url, parts)):
         if len(parts) > 1:
@@ -26,7 +26,8 @@ def load_cells(source: Source, account: Account, since: pd.Timestamp | None = No
         from .databases import read_database
 
         return read_database(parts[0], account, since)
-    found, empty = [], []
+    found = []
+    empty = []
     for file in open_files(parts, account):
         if (cells := _read_file(file, account)) is None:
             empty.append(file.name)
@@ -41,17 +42,19 @@ def load_cells(source: Source, account: Account, since: pd.Timestamp | None = No
 
 
 def require_cells(source: Source, account: Account) -> Cells:
+    """Read all the rows of a source, and refuse an empty one."""
     if (cells := load_cells(source, account)) is None:
         raise InputError(f"{describe_source(source)} is empty. Export it again.")
     return cells
 
 
 def _of_this_asset(found: list[Cells], account: Account) -> list[Cells]:
-    """Joined with the rest, another machine's file would give its times to rows of nothing.
+    """Set aside another machine's files, which would give their times to rows of nothing.
 
     Where rows name their tag or their asset, they are picked one by one later.
     """
-    like, settings = account.like, account.settings
+    like = account.like
+    settings = account.settings
     if len(found) < 2 or not like.get("sensors") or like.get("tag_column"):
         return found
     if settings.asset_column or like.get("asset_column"):
@@ -112,7 +115,7 @@ def _read_parquet(file: File, account: Account) -> Cells | None:
 
 
 def _without_blank_columns(cells: Cells, account: Account) -> Cells:
-    """Drops the columns that have neither a name nor anything in them."""
+    """Drop the columns that have neither a name nor anything in them."""
     blank = [n for n, c in cells.columns.items() if is_unnamed(n) and not has_text(c).any()]
     if blank and len(blank) < len(cells.columns):
         cells.columns = {name: c for name, c in cells.columns.items() if name not in blank}

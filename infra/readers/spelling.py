@@ -6,7 +6,8 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from .words import OFF, ON, fold, is_state, is_unit, vocabulary
+from ...models.headers import fold, is_unit, vocabulary
+from .state_words import OFF, ON, is_state
 
 Kind = Literal["empty", "number", "date", "clock", "state", "text"]
 ORDERS = ("dmy", "mdy", "ymd")
@@ -115,6 +116,7 @@ class Number(NamedTuple):
 
 
 def tidy(text: str) -> str:
+    """Strip a cell of quotes, padding and invisible characters."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
         text = text.translate(dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")))
@@ -125,7 +127,8 @@ def tidy(text: str) -> str:
 
 
 def read_number(text: str) -> Number | None:
-    """
+    """Read a number with any decimal mark, thousands mark or unit.
+
     >>> read_number("1.234,5 bar")
     Number(with_point=1234.5, with_comma=1234.5, mark=',', unit='bar')
     >>> read_number("1,234")[:3]
@@ -137,7 +140,9 @@ def read_number(text: str) -> Number | None:
     found = _NUMBER.fullmatch(text)
     if not found or (found[5] and not is_unit(found[5])):
         return None
-    sign, digits, exponent = found[1] or found[4], re.sub("[ '’]", "", found[2]), found[3] or ""
+    sign = found[1] or found[4]
+    digits = re.sub("[ '’]", "", found[2])
+    exponent = found[3] or ""
 
     def value(mark: str) -> float:
         plain = digits.replace("," if mark == "." else ".", "").replace(",", ".")
@@ -159,7 +164,7 @@ def read_number(text: str) -> Number | None:
 
 
 def split_stamp(text: str) -> tuple[str, str]:
-    """The date and the time of day in a timestamp. Either may be empty.
+    """Split a timestamp into its date and its time of day. Either may be empty.
 
     >>> split_stamp("Mon Jan 5 10:30:00 2026"), split_stamp("20260105T1030Z")
     (('Mon Jan 5  2026', '10:30:00'), ('20260105', '10:30:00.0Z'))
@@ -181,7 +186,7 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=4096)
 def read_date(text: str) -> tuple[int | None, ...] | None:
-    """Days since 1970 under each of `ORDERS`, or None if the text is not shaped like a date."""
+    """Count a date's days since 1970 under each of `ORDERS`. Return None if it is no date."""
     if compact := re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)", text):
         return (_day(*compact.groups()),) * 3
     parts = re.findall(r"[0-9]+|[^\W\d_]+", unicodedata.normalize("NFC", text))
@@ -213,7 +218,7 @@ def _day(year: str, month: str | int, day: str) -> int | None:
 
 
 def read_clock(text: str) -> tuple[int, int | None] | None:
-    """Microseconds since midnight, and the offset from UTC in minutes if there is one.
+    """Read a time of day as microseconds since midnight, and any offset from UTC in minutes.
 
     >>> read_clock("12:00:01.5 AM +01:00")
     (1500000, 60)
@@ -221,7 +226,9 @@ def read_clock(text: str) -> tuple[int, int | None] | None:
     if not (found := _CLOCK.fullmatch(text)):
         return None
     h, m, s, part, half, zone, sign, hours, minutes = found.groups("")
-    hour, minute, second = int(h), int(m or 0), int(s or 0)
+    hour = int(h)
+    minute = int(m or 0)
+    second = int(s or 0)
     if half and hour <= 12:
         hour = hour % 12 + (12 if half in "pP" else 0)
     if minute > 59 or second > 60 or (hour, minute, second) > (24, 0, 0):
@@ -235,6 +242,7 @@ def read_clock(text: str) -> tuple[int, int | None] | None:
 
 @lru_cache(maxsize=16_384)
 def kind_of(text: str) -> Kind:
+    """Say what kind of thing a cell holds."""
     text = text.strip()
     if not text.strip(",;\0\x1a"):
         return "empty"

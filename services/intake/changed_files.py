@@ -12,7 +12,7 @@ import pandas as pd
 from ...errors import InputError
 from ...infra.readers import Export, describe_source
 from ...infra.readers.account import Account
-from ...infra.readers.sources import QUIET_SECONDS, find_files
+from ...infra.readers.files.sources import QUIET_SECONDS, find_files
 from ...infra.store import assets
 from ...infra.workspace import untimed
 from ...settings import ReadSettings

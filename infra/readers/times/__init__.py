@@ -1,0 +1,1 @@
+"""Finds the columns of times, and reads them in the right order and zone."""

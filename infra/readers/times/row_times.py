@@ -1,0 +1,204 @@
+"""Gives each row of sensor data its time, and accounts for the rows that have none."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from ....errors import InputError, counted, listing
+from ....models.headers import fold
+from ....models.strays import YEAR, main_span
+from ....settings.values import format_duration
+from ..account import Account, quote
+from ..cells import Cells, Integers, Mask, as_text
+from ..size_limits import few
+from ..spelling import kind_of
+from .date_order import settle_order, undo_swap
+from .stamps import LATEST, NEVER, Stamps, moment, years_hint
+from .time_columns import ORIGIN, read_columns, refuse_missing_times
+from .zones import place_in_zone, zone_in_name
+
+_COUNTED = {
+    "excel": "spreadsheet day numbers",
+    "filetime": "Windows file times",
+    "ticks": ".NET ticks",
+    **{unit: f"{unit} since 1970 in UTC" for unit in ("s", "ms", "us", "ns")},
+}
+
+
+def read_times(
+    groups: Sequence[Sequence[str]], cells: Cells, series: Integers | None, account: Account
+) -> list[Integers]:
+    """Give each row's time for each group of time columns, or NEVER if the row is set aside."""
+    account.dialect["time_columns"] = list(groups[0])
+    if not groups[0]:
+        return [_number_rows(cells, series, account)]
+    columns = [read_columns(names, cells, account) for names in groups]
+    account.dialect["time_storage"] = storage = columns[0].storage
+    spelling = f", as {_COUNTED[storage]}" if storage in _COUNTED else ""
+    named = listing([name for names in groups for name in names], most=6)
+    account.decide(f"Times are taken from {named}{spelling} (--time-column, --time-format).")
+    order = settle_order(columns, cells.name, account)
+    return [
+        _row_times(stamps, order, names, cells, series, account, alone=len(groups) == 1)
+        for stamps, names in zip(columns, groups, strict=True)
+    ]
+
+
+def _row_times(
+    stamps: Stamps,
+    order: str | None,
+    names: Sequence[str],
+    cells: Cells,
+    series: Integers | None,
+    account: Account,
+    alone: bool,
+) -> Integers:
+    undo_swap(stamps, order, account)
+    wall = stamps.read(order)
+    if (wall == NEVER).any():
+        # Beside another sensor's times, a shorter list of them simply ends.
+        at = list(cells.columns).index(names[0])
+        own = cells.columns if alone else dict(list(cells.columns.items())[at : at + 2])
+        _account_for_timeless(wall, names, Cells(own, cells.lines, cells.files), account, alone)
+    wall = _without_strays(wall, cells, account)
+    return place_in_zone(wall, stamps, zone_in_name(names), series, account)
+
+
+def _account_for_timeless(
+    wall: Integers, names: Sequence[str], cells: Cells, account: Account, alone: bool
+) -> None:
+    rows = np.flatnonzero(wall == NEVER)
+    filled = cells.filled(rows)
+    if alone and not filled.all():
+        account.decide(f"Skipped {counted(int((~filled).sum()), 'empty row')}.")
+    rows = rows[filled]
+    texts = as_text(cells.columns[names[0]].take(rows)).to_pylist()
+    headers = np.array([fold(text) == fold(names[0]) for text in texts], dtype=bool)
+    for row in rows[headers][:100]:
+        _check_header(int(row), cells)
+    if headers.any():
+        account.tell(f"Skipped {counted(int(headers.sum()), 'repeat')} of the header.")
+    rows = rows[~headers]
+    below = _below_data(rows, wall, names[0], cells)
+    if below.any():
+        first = int(rows[below][0])
+        account.tell(
+            f"Skipped {counted(int(below.sum()), 'line')} below the data or a repeated header, "
+            f"from {cells.where(first)}, {_show(first, list(cells.columns)[:3], cells)}."
+        )
+    if len(rows := rows[~below]):
+        first = int(rows[0])
+        readable = int((wall != NEVER).sum())
+        what = f"{_show(first, names, cells)} in {names[0]!r} on {cells.where(first)}"
+        if len(rows) > few(len(wall)) or (len(rows) > readable and not account.like):
+            hint = years_hint(cells.text(first, names[0]))
+            raise InputError(
+                f"The time cannot be read in {counted(len(rows), 'row')}, first {what}. Correct "
+                f"them, or set --time-column, --time-format or --date-order.{hint}"
+            )
+        account.set_aside(f"{counted(len(rows), 'row')} with no readable time, first {what}.")
+
+
+def _show(row: int, names: Sequence[str], cells: Cells) -> str:
+    return quote(" ".join(cells.text(row, name) for name in names).strip())
+
+
+def _check_header(row: int, cells: Cells) -> None:
+    known = set(map(fold, cells.columns))
+    for name in cells.columns:
+        if fold(text := cells.text(row, name)) in known - {fold(name), ""}:
+            raise InputError(
+                f"A second header on {cells.where(row)} has {text!r} where the first has "
+                f"{name!r}. Split the file there, and give both parts."
+            )
+
+
+def _below_data(rows: Integers, wall: Integers, name: str, cells: Cells) -> Mask:
+    """Mark totals and sign-offs after a file's last time, and units under a repeated header."""
+    below = np.zeros(len(rows), dtype=bool)
+    timed = np.flatnonzero(wall != NEVER)
+    starts = np.array([start for start, _ in cells.files] + [len(wall)])
+    for number, row in enumerate(rows[: 50 * len(cells.files) + few(len(wall))].tolist()):
+        file = np.searchsorted(starts, row, side="right")
+        following = np.searchsorted(timed, row)
+        last = following == len(timed) or timed[following] >= starts[file]
+        after = following > 0 and timed[following - 1] >= starts[file - 1]
+        kinds = [kind_of(cells.text(row, column)) for column in list(cells.columns)[:8]]
+        if kind_of(cells.text(row, name)) not in ("date", "number"):
+            near = after and row - timed[following - 1] <= 30
+            below[number] = near and (last or not {"number", "date"} & set(kinds))
+    return below
+
+
+def _without_strays(wall: Integers, cells: Cells, account: Account) -> Integers:
+    """Set aside the few rows that a reset or garbled clock put years from the others."""
+    valid = wall[wall != NEVER]
+    if not len(valid):
+        return wall
+    low, high = main_span(valid)
+    if span := account.like.get("span"):
+        now = pd.Timestamp.now().value // 1000
+        low = min(low, span[0])
+        high = min(max(high, span[1]), max(now, span[1]) + 5 * YEAR)
+        low = max(low, min(span[0] - 20 * YEAR, ORIGIN) if span[0] > ORIGIN else low)
+    stray = (wall != NEVER) & ((wall < low) | (wall > high))
+    if not stray.any():
+        return wall
+    first = int(np.argmax(stray))
+    account.set_aside(
+        f"{counted(int(stray.sum()), 'row')} dated years from the rest, first "
+        f"{moment(wall[first])} on {cells.where(first)}. Check the logger's clock."
+    )
+    return np.where(stray, NEVER, wall)
+
+
+def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Integers:
+    """Put rows that have no timestamps one step apart."""
+    step = account.settings.step
+    like = account.like
+    if not isinstance(step, timedelta):
+        if step == "auto" and "step" not in like:
+            raise refuse_missing_times(cells, account)
+        step = timedelta(microseconds=like.get("step", 10**6))
+    micros = step // timedelta(microseconds=1)
+    # A file that begins as the first did is that file, grown. Any other follows it.
+    opening = [cells.text(row, name) for name in cells.columns for row in range(min(len(cells), 3))]
+    mark = hashlib.sha256(repr(opening).encode()).hexdigest()[:16]
+    follows = like.get("span") and like.get("opening") != mark
+    start = like["span"][1] + micros if follows else ORIGIN
+    if follows:
+        start = like.get("openings", {}).get(mark, start)
+        account.dialect["placed"] = {mark: start}
+    if start + micros * len(cells) > LATEST:
+        raise InputError(
+            f"{counted(len(cells), 'row')} at this --step run for centuries. Lower it."
+        )
+    rows = np.arange(len(cells))
+    kept = _holds_readings(cells)
+    if not kept.all():
+        account.tell(f"Skipped {counted(int((~kept).sum()), 'row')} with no readings, at the end.")
+    if series is not None:
+        rows = np.asarray(pd.Series(series).groupby(series).cumcount())
+    account.dialect["step"] = micros
+    account.dialect["opening"] = mark
+    account.guess(
+        f"There are no timestamps, so rows are put {format_duration(step)} apart from "
+        f"{moment(start)} (--step, --time-column)."
+    )
+    stamps = Stamps(np.where(kept, start + rows * micros, NEVER), "s")
+    return place_in_zone(stamps.micros, stamps, None, None, account)
+
+
+def _holds_readings(cells: Cells) -> Mask:
+    """Mark all rows but blank ones and totals at the end. A blank row within is a gap."""
+    kept = np.ones(len(cells), dtype=bool)
+    for row in range(len(cells) - 1, max(len(cells) - 1000, -1), -1):
+        kinds = [kind_of(cells.text(row, name)) for name in list(cells.columns)[:20]]
+        above = kind_of(cells.text(0, next(iter(cells.columns))))
+        if {"number", "state"} & set(kinds) and (kinds[0] != "text" or above == "text"):
+            break
+        kept[row] = False
+    return kept

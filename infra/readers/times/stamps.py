@@ -1,0 +1,262 @@
+"""Reads a column of timestamps, leaving open whether the day or the month comes first."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....errors import InputError
+from ....models.frames import offsets_written
+from ....settings.values import FIRST_YEAR, LAST_YEAR
+from ..cells import Column, Floats, Integers, as_text, distinct, is_text, sample
+from ..spelling import ORDERS, kind_of, read_clock, read_date, read_number, split_stamp
+
+NEVER = np.iinfo(np.int64).min
+"""No time, as numpy writes NaT."""
+SECOND = 10**6
+DAY = 86_400 * 10**6
+EPOCH_UNITS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+
+# Each format counts from its own zero. From 1973 to 2096 their ranges do not overlap,
+# but for .NET ticks, which as nanoseconds would fall around 1990.
+_COUNTS = {
+    "excel": (DAY, -25_569 * DAY),
+    "ticks": (0.1, -62_135_596_800 * SECOND),
+    **{unit: (size, 0) for unit, size in EPOCH_UNITS.items()},
+    "filetime": (0.1, -11_644_473_600 * SECOND),
+}
+_FIRST = 1e14
+_LAST = 4e15
+EARLIEST = int(np.datetime64(f"{FIRST_YEAR}", "us").astype(np.int64))
+LATEST = int(np.datetime64(f"{LAST_YEAR + 1}", "us").astype(np.int64)) - 1
+_ISO = r"\d{4}-\d\d-\d\d"
+
+
+@dataclass
+class Stamps:
+    """A column of times, before the order of day and month and the zone are settled."""
+
+    micros: Integers
+    """Clock time in microseconds since 1970. Where `days` is given, since that day's midnight."""
+
+    storage: str
+    """How the times were held: "timestamp", "iso", "text", or what a number counted."""
+
+    offsets: Integers | None = None
+    """Minutes ahead of UTC, and NEVER where a cell gave none."""
+
+    days: Integers | None = None
+    """For each different date, its day under each of the `ORDERS`."""
+
+    codes: Integers | None = None
+    """For each row, which of the different dates it has."""
+
+    dates: tuple[str, ...] = ()
+
+    def read(self, order: str | None) -> Integers:
+        """Give the clock times under an order of day and month."""
+        if self.days is None or self.codes is None:
+            return self.micros
+        days = self.days[self.codes, ORDERS.index(order or "dmy")]
+        return np.where((days == NEVER) | (self.micros == NEVER), NEVER, days * DAY + self.micros)
+
+    def add(self, micros: Integers) -> None:
+        self.micros = np.where(
+            (self.micros == NEVER) | (micros == NEVER), NEVER, self.micros + micros
+        )
+
+
+def moment(micros: int) -> pd.Timestamp:
+    return pd.Timestamp(np.datetime64(int(micros), "us"))
+
+
+def years_hint(text: str) -> str:
+    """Word a hint for a time that is refused for its year alone."""
+    days = [day for day in read_date(split_stamp(text)[0]) or () if day is not None]
+    outside = days and not any(EARLIEST <= day * DAY <= LATEST for day in days)
+    return f" Times must lie in the years {FIRST_YEAR} to {LAST_YEAR}." if outside else ""
+
+
+def read_stamps(column: Column, pattern: str | None = None) -> Stamps:
+    """Read a column of timestamps, numbers or text as times."""
+    if pa.types.is_timestamp(column.type):
+        return _from_timestamps(column, "timestamp")
+    if pattern and pattern not in _COUNTS:
+        return _from_pattern(column, pattern)
+    if counted := pattern or counted_format(column):
+        return _from_numbers(as_numbers(column), counted)
+    if not is_text(column):
+        column = pc.round(column).cast(pa.int64(), safe=False)
+    texts = as_text(column)
+    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        try:
+            texts[:1].cast(kind)
+            parsed = pc.if_else(pc.equal(texts, ""), None, texts).cast(kind)
+        except pa.ArrowInvalid:
+            continue
+        if kind.tz is None:
+            return _from_timestamps(parsed, "iso")
+        if pc.all(pc.match_substring_regex(texts, r"^$|(Z|\+00:?00)$")).as_py():
+            return _from_timestamps(parsed, "iso")
+    return _from_texts(texts)
+
+
+def counted_format(column: Column) -> str | None:
+    """Find what a column of numbers counts, if they make times of our age."""
+    numbers = [read_number(text) for text in sample(column, 30)]
+    values = sorted(number.with_point for number in numbers if number)
+    if len(values) <= len(numbers) / 2:
+        return None
+    middle = values[len(values) // 2]
+    if re.fullmatch(r"20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\d{9})?", f"{middle:.0f}"):
+        return None
+    for name, (size, zero) in _COUNTS.items():
+        # In nanoseconds, a Windows file time would fall in 1974.
+        if (_FIRST if name != "ns" else 2 * _FIRST) < middle * size + zero < _LAST:
+            return name
+    return None
+
+
+def as_numbers(column: Column) -> Floats:
+    """Read numbers that count time. They have no thousands marks, so any mark is decimal."""
+    if not is_text(column):
+        numbers = np.asarray(column.cast(pa.float64(), safe=False))
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    texts = pc.replace_substring(as_text(column), ",", ".")
+    plain = pc.match_substring_regex(texts, r"^[-+]?\d*\.?\d+([eE][-+]?0*\d\d?)?$")
+    return np.asarray(pc.if_else(plain, texts, None).cast(pa.float64()))
+
+
+def to_micros(numbers: Floats) -> Integers:
+    valid = (numbers > EARLIEST) & (numbers < LATEST)
+    return np.where(valid, np.rint(np.where(valid, numbers, 0)).astype(np.int64), NEVER)
+
+
+def from_days(days: Floats) -> Floats:
+    """Convert days to microseconds, rounded to what their decimals can hold."""
+    known = days[np.isfinite(days)][:1000]
+    places = next((p for p in range(12) if np.abs(known.round(p) - known).sum() < 1e-12), 12)
+    seconds = days * 86_400
+    slack = max(0.51 * 86_400 * 10.0**-places, 0.0005)
+    for size in (60, 1):
+        fits = np.abs((known * 86_400 / size).round() * size - known * 86_400) <= slack
+        if fits.all() and (size == 1 or slack < 5):
+            return np.asarray((seconds / size).round() * size * SECOND)
+    return np.asarray(seconds.round(3) * SECOND)
+
+
+def _from_numbers(numbers: Floats, counted: str) -> Stamps:
+    size, zero = _COUNTS[counted]
+    numbers = np.where(np.abs(numbers) < 1e20, numbers, np.nan)
+    micros = from_days(numbers) if counted == "excel" else numbers * size
+    # A float holds a count of ticks only to some ten microseconds.
+    micros = (micros + zero).round(-3) if counted == "ticks" else micros + zero
+    return Stamps(to_micros(micros), counted)
+
+
+def _from_timestamps(column: Column, storage: str) -> Stamps:
+    zone = column.type.tz
+    column = column.cast(pa.timestamp("us", zone), safe=False)
+    micros = np.asarray(column.cast(pa.int64()).fill_null(NEVER)).copy()
+    micros[(micros < EARLIEST) | (micros > LATEST)] = NEVER
+    if zone is None:
+        return Stamps(micros, storage)
+    if zone == "UTC":
+        return Stamps(micros, storage, np.zeros_like(micros))
+    local = np.asarray(pc.local_timestamp(column).cast(pa.int64()).fill_null(NEVER)).copy()
+    local[micros == NEVER] = NEVER
+    return Stamps(local, storage, (local - micros) // (60 * SECOND))
+
+
+def _from_pattern(column: Column, pattern: str) -> Stamps:
+    try:
+        if "%" not in pattern:
+            raise ValueError("it has no % field")
+        texts = as_text(column).to_pandas()
+        times = pd.to_datetime(texts, format=pattern, errors="coerce", utc="%z" in pattern)
+    except (ValueError, re.error) as error:
+        raise InputError(
+            f"--time-format {pattern!r} cannot be used: {error}. Write a pattern such as "
+            '"%d.%m.%Y %H:%M", or s, ms, us, ns or excel.'
+        ) from None
+    stamps = _from_timestamps(pa.array(times), "text")
+    if stamps.offsets is not None:
+        stamps.offsets = offsets_written(texts).fillna(0).to_numpy(np.int64)
+        stamps.add(stamps.offsets * 60 * SECOND)
+    return stamps
+
+
+def _from_texts(texts: Column) -> Stamps:
+    day_texts, clock_texts = _split(texts)
+    dates, codes = distinct(day_texts)
+    readings = [read_date(date) or (None,) * 3 for date in dates]
+    days = np.array([[NEVER if d is None else d for d in row] for row in readings], dtype=np.int64)
+    days = days.reshape(-1, 3)
+    days[(days < EARLIEST / DAY) | (days > LATEST / DAY)] = NEVER
+    micros, offsets = _clocks(clock_texts, blank=0)
+    iso = all(re.fullmatch(_ISO, date) for date in dates if date)
+    return Stamps(micros, "iso" if iso else "text", offsets, days, codes, tuple(dates))
+
+
+def _split(texts: Column) -> tuple[Column, Column]:
+    """Split timestamps into dates and times of day, which repeat and so are read only once."""
+    usual = r"^(\d[^\s:]{4,11}\d[ T]\d\d?:\d\d[\d:.,]*( ?[AP]M)?( ?(Z|[-+]\d\d:?\d\d))?)?$"
+    plain = np.asarray(pc.match_substring_regex(texts, usual))
+    head = pc.if_else(plain & np.asarray(pc.not_equal(texts, "")), texts, " ")
+    if pc.any(pc.match_substring(head, "T")).as_py():
+        head = pc.replace_substring_regex(head, r"(\d)T(\d\d?:)", r"\1 \2")
+    halves = pc.split_pattern(head, " ", max_splits=1)
+    days, clocks = (pc.list_element(halves, half) for half in (0, 1))
+    if plain.all():
+        return days, clocks
+    others, codes = distinct(texts.filter(~plain))
+    pairs = zip(*map(_split_one, others), strict=True)
+    day, clock = (
+        pc.replace_with_mask(whole, pa.array(~plain), pa.array(part, pa.string()).take(codes))
+        for whole, part in zip((days, clocks), pairs, strict=True)
+    )
+    return day, clock
+
+
+def _split_one(text: str) -> tuple[str, str]:
+    # A spreadsheet shows a date as its serial number in a cell that has lost its format.
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+        serial = np.array([float(text.replace(",", "."))])
+        text = str(moment(_from_numbers(serial, "excel").micros[0]))
+    return split_stamp(text)
+
+
+def read_clocks(column: Column) -> tuple[Integers, Integers | None]:
+    """Read a column of times of day: 18:00, 18.00.00, 1800, hour 18, or 0.75 of a day."""
+    texts = sample(column)
+    if not texts or sum(kind_of(text) == "number" for text in texts) <= len(texts) / 2:
+        words, codes = distinct(column)
+        # Spreadsheets and databases put a day zero before a time of day.
+        clocks = [split_stamp(word)[1] or word for word in words]
+        return _clocks(pa.array(clocks, pa.string()).take(codes), blank=NEVER)
+    numbers = as_numbers(column)
+    whole = np.floor(numbers)
+    top = np.nanmax(numbers, initial=0)
+    if (whole < numbers).any():
+        if top <= 1:
+            return to_micros(from_days(numbers)), None
+        minutes = (numbers - whole) * 100
+        sixties = np.nanmax(minutes) < 59.5 and np.nanmax(np.abs(minutes - minutes.round())) < 1e-6
+        hours = whole + minutes.round() / 60 if sixties else numbers
+        return to_micros((hours * 3600).round() * SECOND), None
+    digits = max(map(len, texts))
+    packed = numbers * (1 if top > 2400 or digits == 6 else 100 if top > 24 or digits == 4 else 1e4)
+    seconds = packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100
+    valid = (packed // 100 % 100 < 60) & (packed % 100 < 60) & (seconds <= 86_400)
+    return to_micros(np.where(valid, seconds * SECOND, np.nan)), None
+
+
+def _clocks(texts: Column, blank: int) -> tuple[Integers, Integers | None]:
+    words, codes = distinct(texts)
+    read = [read_clock(word) or (NEVER if word else blank, None) for word in words]
+    micros = np.array([micro for micro, _ in read], dtype=np.int64)[codes]
+    offsets = np.array([NEVER if offset is None else offset for _, offset in read], dtype=np.int64)
+    return micros, offsets[codes] if (offsets != NEVER).any() else None

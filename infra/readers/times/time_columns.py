@@ -1,0 +1,266 @@
+"""Finds the columns that say when each row was taken."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....errors import InputError
+from ....models.headers import (
+    TIME,
+    find_column,
+    fold,
+    is_named,
+    match_name,
+    names_time,
+    split_unit,
+    vocabulary,
+    words_in,
+)
+from ..account import Account
+from ..cells import Cells, Column, as_text, is_text, is_unnamed, sample
+from ..spelling import kind_of, read_clock, read_date, split_stamp
+from .stamps import (
+    DAY,
+    NEVER,
+    SECOND,
+    Stamps,
+    as_numbers,
+    counted_format,
+    read_clocks,
+    read_stamps,
+    to_micros,
+)
+
+ORIGIN = 946_684_800 * SECOND
+"""Rows that have no date start on 1 January 2000."""
+
+_PARTS = [
+    vocabulary(words)
+    for words in (
+        "year yr yyyy yy jahr année an año ano anno jaar",
+        "month mon mo mm monat mois mes mese maand",
+        "day dy dd tag jour día giorno dag",
+        "hour hr hh stunde heure hora ora uur hourending he",
+        "minute min mi mn mm minuto minuti",
+        "second sec ss sekunde seconde segundo",
+    )
+]
+_MILLIS = vocabulary("ms msec millis millitm millisecond milliseconds")
+_ELAPSED = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
+    **dict.fromkeys(("ms", "millis"), "ms"),
+    **dict.fromkeys(("min", "minutes"), "min"),
+    **dict.fromkeys(("h", "hours"), "h"),
+}
+_SIZES = {"ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9}
+DATE = vocabulary("date datum data fecha")
+_QUALIFIERS = vocabulary("s ms us ns and local start end event created at on off serial excel")
+_SECONDARY = vocabulary("end ende fin export exported created inserted received updated modified")
+
+
+def time_kind(name: str, column: Column, first: bool = False) -> str | None:
+    """Say whether the column holds a whole "stamp", only a "date", or only a "clock" time."""
+    if not is_text(column) and not (first or names_time(name) or pa.types.is_temporal(column.type)):
+        return None
+    texts = sample(column, 40)
+    kinds = Counter(map(kind_of, texts))
+    del kinds["state"]
+    usual = kinds.most_common(1)[0][0] if kinds else None
+    if usual == "number":
+        # A "cycle time" of 45,000 is not a day in 2023.
+        plainly = names_time(name) and set(words_in(split_unit(name)[0])) <= TIME | _QUALIFIERS
+        likely = plainly or ((first or names_time(name)) and _counts_on(column))
+        return _numeric_kind(column, texts) if likely else None
+    dotted = sum(text.count(".") == 2 and bool(read_clock(text)) for text in texts)
+    # 18.10.05 is a date too, but not in a column that also has 18.10.00 or 18.45.05.
+    undated = any(text.endswith(".00") or not any(read_date(text) or ()) for text in texts)
+    if dotted > 0.9 * len(texts) and undated and DATE.isdisjoint(words_in(name)):
+        return "clock"
+    if usual == "date" or (kinds["date"] and names_time(name)):
+        return _dated_kind([split_stamp(text) for text in texts if kind_of(text) == "date"])
+    return "clock" if usual == "clock" else None
+
+
+def _dated_kind(stamps: Sequence[tuple[str, str]]) -> str:
+    if all(day.startswith(("1899", "1900")) or day.endswith("1899") for day, _ in stamps):
+        return "clock"
+    return "stamp" if any((read_clock(clock) or (0,))[0] for _, clock in stamps) else "date"
+
+
+def _counts_on(column: Column) -> bool:
+    """Say whether numbers run one way, as times do and few sensors."""
+    steps = np.diff(as_numbers(column[:1000]))
+    steps = steps[np.isfinite(steps) & (steps != 0)]
+    return len(steps) > 1 and bool(abs(np.sign(steps).mean()) > 0.9)
+
+
+def _numeric_kind(column: Column, texts: Sequence[str]) -> str | None:
+    if counted_format(column) is None and not any(
+        read_date(split_stamp(text.removesuffix(".0"))[0]) for text in _whole(column, texts)
+    ):
+        return None
+    times = read_stamps(column[:1000]).read(None)
+    return "stamp" if (times[times != NEVER] % DAY).any() else "date"
+
+
+def _whole(column: Column, texts: Sequence[str]) -> list[str]:
+    return list(texts) if is_text(column) else [f"{float(text):.0f}" for text in texts]
+
+
+def find_time_columns(cells: Cells, account: Account) -> list[str]:
+    """Find the timestamp column, or a date and a time of day, or year to second."""
+    names = list(cells.columns)
+    asked = account.settings.time_column
+    if [name.lower() for name in asked] == ["none"] or account.like.get("time_columns") == []:
+        return []
+    if asked:
+        whole = match_name(", ".join(asked), names)
+        return [whole] if whole else [find_column(name, names, "--time-column") for name in asked]
+    before = [match_name(name, names) for name in account.like.get("time_columns", ())]
+    if before and all(before):
+        return [name for name in before if name]
+    kinds = time_kinds(cells)
+    if account.settings.time_format:
+        named = [name for name in names if names_time(name)]
+        if "clock" not in kinds.values() or "date" not in kinds.values():
+            return (named or list(kinds) or names)[:1]
+    dated = [name for name, kind in kinds.items() if kind != "clock"]
+    if not dated:
+        return _year_to_second(names) or [n for n in names if _is_elapsed(n, cells)][:1]
+    best = max(dated, key=lambda name: _merit(name, kinds[name], cells))
+    if kinds[best] == "date" and (clock := clock_beside(best, cells, kinds)):
+        found = [best, clock]
+    else:
+        found = [best]
+    after = names[names.index(found[-1]) + 1 :][:1]
+    return found + [name for name in after if fold(name) in _MILLIS]
+
+
+def time_kinds(cells: Cells) -> dict[str, str]:
+    """Give the `time_kind` of each column that has one."""
+    kinds = {
+        name: time_kind(name, column, first=position == 0 and (is_unnamed(name) or name in "tT"))
+        for position, (name, column) in enumerate(cells.columns.items())
+    }
+    return {name: kind for name, kind in kinds.items() if kind}
+
+
+def _merit(name: str, kind: str, cells: Cells) -> tuple[bool, ...]:
+    column = cells.columns[name]
+    texts = [str(text) for text in as_text(column[:: len(column) // 50 + 1]).to_pylist()]
+    return (
+        sum(map(bool, texts)) > len(texts) / 2,
+        _SECONDARY.isdisjoint(words_in(name)),
+        len(set(texts)) > 1 or kind == "date",
+        kind == "stamp",
+        "utc" in words_in(name) or kind_of(texts[0]) == "date",
+        "utc" in words_in(name),
+    )
+
+
+def clock_beside(date: str, cells: Cells, kinds: dict[str, str]) -> str | None:
+    """Find the column with the time of day that goes with a column of dates."""
+    names = list(cells.columns)
+    at = names.index(date)
+    for name in [*names[at + 1 : at + 3], *names[max(at - 1, 0) : at], *names]:
+        if kinds.get(name) == "clock":
+            return name
+        if name not in kinds and (is_named(name, TIME) or is_named(name, _PARTS[3])):
+            return name if sample(cells.columns[name]) else None
+    return None
+
+
+def _year_to_second(names: Sequence[str]) -> list[str]:
+    found: list[str] = []
+    for known in _PARTS:
+        fitting = [name for name in names if fold(name) in known and name not in found]
+        if not fitting:
+            break
+        found.append(fitting[0])
+    return found if len(found) >= 3 else []
+
+
+def _elapsed_unit(name: str, cells: Cells) -> str | None:
+    words = [cells.units.get(name, ""), split_unit(name)[1], *words_in(name)[-1:]]
+    return next((_ELAPSED[word.lower()] for word in words if word.lower() in _ELAPSED), None)
+
+
+def _is_elapsed(name: str, cells: Cells) -> bool:
+    words = set(words_in(name)) - set(_ELAPSED)
+    timely = words <= TIME | {"t", "elapsed", "relative"}
+    return bool(timely and _elapsed_unit(name, cells) and _counts_on(cells.columns[name]))
+
+
+def read_columns(names: Sequence[str], cells: Cells, account: Account) -> Stamps:
+    """Read the times that these columns make together."""
+    columns = [cells.columns[name] for name in names]
+    pattern = account.settings.time_format or account.like.get("time_format")
+    if pattern:
+        account.dialect["time_format"] = pattern
+        if len(columns) > 1:
+            return read_stamps(pc.binary_join_element_wise(*map(as_text, columns), " "), pattern)
+    if len(names) >= 3 and _year_to_second(names) == list(names):
+        return _from_parts(columns)
+    unit = _elapsed_unit(names[0], cells)
+    if unit and not pattern and not time_kind(names[0], columns[0], first=True):
+        account.guess(f"{names[0]!r} is time elapsed, which is counted from 1 January 2000.")
+        return Stamps(to_micros(as_numbers(columns[0]) * _SIZES[unit] + ORIGIN), "elapsed")
+    if len(names) == 1:
+        return read_stamps(columns[0], pattern)
+    clocked = fold(names[1]) not in _MILLIS
+    if clocked and time_kind(names[0], columns[0]) == "clock":
+        columns[:2] = columns[1::-1]
+    stamps = read_stamps(_dates_filled(columns[0], account) if clocked else columns[0])
+    if clocked:
+        micros, stamps.offsets = read_clocks(columns[1])
+        stamps.micros = np.where(stamps.micros == NEVER, NEVER, stamps.micros // DAY * DAY)
+        stamps.add(micros)
+    if fold(names[-1]) in _MILLIS:
+        stamps.add(to_micros(np.nan_to_num(as_numbers(columns[-1])) * 1000))
+    return stamps
+
+
+def _dates_filled(column: Column, account: Account) -> Column:
+    """Fill in the dates of a report that prints one only on the first row of each day."""
+    if account.log or not is_text(column):
+        return column
+    texts = as_text(column)
+    blank = pc.equal(texts, "")
+    if (pc.sum(blank).as_py() or 0) < len(texts) / 2:
+        return column
+    account.guess("A row with a time of day and no date has the date above it.")
+    return pc.fill_null_forward(pc.if_else(blank, None, texts))
+
+
+def _from_parts(columns: Sequence[Column]) -> Stamps:
+    year, month, day = (as_text(column) for column in columns[:3])
+    if all(len(text) == 2 for text in sample(year)):
+        year = pc.binary_join_element_wise("20", year, "")
+    stamps = read_stamps(pc.binary_join_element_wise(year, month, day, "-"))
+    for column, seconds in zip(columns[3:], (3600, 60, 1), strict=False):
+        stamps.add(to_micros(as_numbers(column) * seconds * SECOND))
+    stamps.storage = "text"
+    return stamps
+
+
+def refuse_missing_times(cells: Cells, account: Account) -> InputError:
+    """Word the error for a table in which no times were found."""
+    if account.like.get("time_columns"):
+        return InputError(
+            f"{cells.name} has no column of timestamps, where the first file had "
+            f"{account.like['time_columns'][0]!r}. Export it as before, or set --time-column."
+        )
+    top = [cells.text(0, name) for name in list(cells.columns)[:20]]
+    across = [text for text in (*cells.columns, *top) if kind_of(text) == "date"]
+    if len(across) > 2:
+        return InputError(f"The times in {cells.name} run across. Give each time its own row.")
+    name = next((name for name in cells.columns if names_time(name)), next(iter(cells.columns)))
+    example = "".join(f", which has {text!r}" for text in sample(cells.columns[name])[:1])
+    return InputError(
+        f"Found no dates in {cells.name}, not even in {name!r}{example}. Name their column and "
+        "spelling with --time-column and --time-format, or, if there are none, give the time "
+        "between rows with --step, such as --step 5min."
+    )
