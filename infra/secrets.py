@@ -16,7 +16,7 @@ _PASSWORD = r"(?s)^([^:]*:[/\\]+[^:/]*):(.*)@"
 # A bare "key=" is a secret in a URL's query alone: folders are named so too.
 _KEY = (
     r"(?i)((?:(?:password|passwd|pwd|token|secret)\w{0,40}"
-    r"|[?&;][\w.-]{0,40}(?:key|odbc_connect)\w{0,40})(?:=|%3D))"
+    r"|[?&;][\w.-]{0,40}(?:key|odbc_connect|signature|credential)\w{0,40}|[?&]sig)(?:=|%3D))"
 )
 
 

@@ -1,4 +1,4 @@
-"""Where data lies: a path, a pattern or a database URL, on any system."""
+"""Where data lies: a path, a pattern or a URL, on any system."""
 
 import os
 import re

@@ -38,6 +38,8 @@ class Cells:
     """The first row of each file, and its name."""
 
     units: dict[str, str] = field(default_factory=dict)
+    counted_in: str = "line"
+    """What `lines` count. A JSON document has records, and may be one long line."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,7 +54,7 @@ class Cells:
 
     def where(self, row: int) -> str:
         """Name a row's place for a message."""
-        return f"line {self.lines[row]} of {self.file_of(row)}"
+        return f"{self.counted_in} {self.lines[row]} of {self.file_of(row)}"
 
     def text(self, row: int, name: str) -> str:
         return str(as_text(self.columns[name].slice(row, 1))[0].as_py())
@@ -180,7 +182,9 @@ def join(parts: Sequence[Cells]) -> Cells:
         rows += len(part)
         check_shape(rows, len(pieces), "The set of files")
     columns = {name: _stack(found, parts) for name, found in pieces.items()}
-    return Cells(columns, np.concatenate([part.lines for part in parts]), files, units)
+    lines = np.concatenate([part.lines for part in parts])
+    counted_in = " or ".join(sorted({part.counted_in for part in parts}))
+    return Cells(columns, lines, files, units, counted_in)
 
 
 def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
@@ -192,6 +196,16 @@ def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
         column = spell_out(column) if column.type != kind else column
         chunks += getattr(column, "chunks", [column])
     return pa.chunked_array(chunks, kind)
+
+
+def spell_number(number: float) -> str:
+    """Write a number so that 1.234 cannot be taken for a thousand and more.
+
+    >>> spell_number(1.234), spell_number(2.0)
+    ('1.2340', '2')
+    """
+    text = repr(number).removesuffix(".0")
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text
 
 
 def spell_out(column: Column) -> Column:

@@ -24,6 +24,8 @@ _BATCH = 50_000
 def read_database(url: str, account: Account, since: pd.Timestamp | None) -> Cells:
     """Run the query, and fetch its rows from about `since` on."""
     name = describe_source(url)
+    if re.match(r"(?i)\s*https?:", url):
+        raise InputError(f"{name} is not a database. Download the file, and give its path.")
     statement = _statement(account, since, name)
     engine = _engine(url, name)
     try:
@@ -46,8 +48,6 @@ def read_database(url: str, account: Account, since: pd.Timestamp | None) -> Cel
 
 
 def _engine(url: str, name: str) -> sa.Engine:
-    if re.match(r"(?i)\s*(https?|s?ftp|s3|gs|file):", url):
-        raise InputError(f"{name} is not a database. Download the file, and give its path.")
     try:
         parsed = sa.make_url(re.sub(r"^postgres(?:ql)?:", "postgresql+psycopg:", url.strip()))
         if "@" in (parsed.host or ""):

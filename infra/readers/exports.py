@@ -12,13 +12,12 @@ import pandas as pd
 from ...errors import InputError, counted, listing, suggest
 from ...models.headers import match_name
 from ...settings import ReadSettings
-from ...settings.paths import is_url
 from .account import Account
 from .asset_columns import asset_names, match_asset
 from .cell_values import settle_decimal
 from .cells import Cells, Mask
 from .dialect import Dialect, as_dialect
-from .files.sources import Source, describe_source, parts_of
+from .files.sources import Source, describe_source, is_database
 from .loading import load_cells
 from .sensors.sensor_table import SensorTable
 from .sensors.table_shapes import channels, check_one_asset, find_shape
@@ -122,7 +121,7 @@ def _parse_once(
     source: Source, settings: ReadSettings, like: Dialect, since: pd.Timestamp | None
 ) -> "_ParsedSource":
     """Parse a source, unless this run has just parsed it in the same way."""
-    if _run.get() is None or not settings.asset_column or any(map(is_url, parts_of(source))):
+    if _run.get() is None or not settings.asset_column or is_database(source):
         return _ParsedSource(source, Account(settings, like), since)
     dialect = {name: value for name, value in like.items() if name not in ("sensors", "span")}
     chosen = settings.model_dump(include={*ReadSettings.model_fields, *_NAMING_COLUMNS})
@@ -143,7 +142,7 @@ class _ParsedSource:
         self.account = account
         self.name = describe_source(source)
         self.assets: dict[str, int] | None = None
-        since = since if any(map(is_url, parts_of(source))) else None
+        since = since if is_database(source) else None
         self.cells = cells = load_cells(source, account, since)
         if cells is None or not len(cells):
             self.cells = None

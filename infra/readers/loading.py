@@ -3,24 +3,29 @@
 from itertools import compress
 
 import pandas as pd
-import pyarrow as pa
 
 from ...errors import InputError, counted, listing
-from ...models.headers import match_name, without_axis
+from ...models.headers import match_name, names_time, without_axis
+from ...settings import ReadSettings
 from ...settings.paths import is_url
 from .account import Account
-from .cells import Cells, from_arrow, has_text, is_unnamed, join
+from .cells import Cells, has_text, is_unnamed, join
+from .files.decoding import plain_text
 from .files.delimited import check_commas, read_delimited
-from .files.header_rows import unique_names
-from .files.sources import File, Source, describe_source, open_files, parts_of
+from .files.found_files import File
+from .files.json_files import is_json, read_json
+from .files.parquet import read_parquet
+from .files.sources import Source, describe_source, find_files, is_database, open_files, parts_of
 from .files.workbooks import MAGIC, read_workbook
-from .size_limits import check_bytes, check_shape
+
+_LOCAL_FILES_CHECKED = 100
+_REMOTE_FILES_CHECKED = 3
 
 
 def load_cells(source: Source, account: Account, since: pd.Timestamp | None = None) -> Cells | None:
     """Read all the rows of a source. Return None if it has not even a header."""
     parts = parts_of(source)
-    if any(map(is_url, parts)):
+    if is_database(parts):
         if len(parts) > 1:
             raise InputError(f"Give a database URL alone, not {describe_source(source)}.")
         from .databases import read_database
@@ -28,11 +33,15 @@ def load_cells(source: Source, account: Account, since: pd.Timestamp | None = No
         return read_database(parts[0], account, since)
     found = []
     empty = []
+    incidental = []
     for file in open_files(parts, account):
-        if (cells := _read_file(file, account)) is None:
+        if file.incidental:
+            incidental.append(file)
+        elif (cells := _read_file(file, account)) is None:
             empty.append(file.name)
         else:
             found.append(_without_blank_columns(cells, account))
+    found += _continuing(found, incidental, account)
     if empty:
         account.tell(f"Nothing is in {listing(empty)}.")
     found = _of_this_asset(found, account)
@@ -46,6 +55,47 @@ def require_cells(source: Source, account: Account) -> Cells:
     if (cells := load_cells(source, account)) is None:
         raise InputError(f"{describe_source(source)} is empty. Export it again.")
     return cells
+
+
+def check_reachable(source: str) -> None:
+    """Raise an error unless a database answers, or the last of a source's files can be opened."""
+    if is_database(source):
+        load_cells(source, Account(ReadSettings(query="SELECT 1 AS one")))
+        return
+    most = _REMOTE_FILES_CHECKED if is_url(source) else _LOCAL_FILES_CHECKED
+    for file in find_files([source], Account(ReadSettings()))[-most:]:
+        file.read(1)
+
+
+def _continuing(found: list[Cells], incidental: list[File], account: Account) -> list[Cells]:
+    """Read the JSON files that continue a folder's other exports, and pass over any metadata."""
+    types = {name: column.type for cells in found for name, column in cells.columns.items()}
+    continuing = []
+    others = []
+    for file in incidental:
+        trial = account.fork(account.like)
+        try:
+            cells = _read_file(file, trial)
+        except InputError:
+            cells = None
+        if cells is None or not _continues(cells, types):
+            others.append(file.name)
+            continue
+        continuing.append(cells)
+        account.notices = trial.notices
+    if others:
+        account.tell(
+            f"Passed over {counted(len(others), 'JSON file')} with no rows like those of the other "
+            f"files: {listing(others)}. To read them, name them with a pattern."
+        )
+    return continuing
+
+
+def _continues(cells: Cells, types: dict[str, object]) -> bool:
+    """Say whether a table shares two columns with the others, and holds its times as they do."""
+    shared = {name: column.type for name, column in cells.columns.items() if name in types}
+    alike = all(kind == types[name] for name, kind in shared.items() if names_time(name))
+    return len(shared) >= 2 and alike
 
 
 def _of_this_asset(found: list[Cells], account: Account) -> list[Cells]:
@@ -84,34 +134,18 @@ def _holds_any(cells: Cells, sensors: set[str]) -> bool:
 
 def _read_file(file: File, account: Account) -> Cells | None:
     if file.content.startswith(b"PAR1"):
-        return _read_parquet(file, account)
+        return read_parquet(file, account)
     if file.content.startswith(MAGIC):
         return read_workbook(file, account)
     if file.content.startswith(b"SQLite format 3"):
         raise InputError(f"{file.name} is a database. Give it as sqlite:///PATH, with --query.")
-    cells = read_delimited(file, account)
+    content = plain_text(file, account)
+    if is_json(content):
+        return read_json(content, file, account)
+    cells = read_delimited(content, file, account)
     if cells is not None and not account.log:
         check_commas(cells, account)
     return cells
-
-
-def _read_parquet(file: File, account: Account) -> Cells | None:
-    from pyarrow import parquet
-
-    try:
-        stored = parquet.ParquetFile(pa.BufferReader(file.content))
-        check_shape(stored.metadata.num_rows, stored.metadata.num_columns, file.name)
-        groups = map(stored.metadata.row_group, range(stored.num_row_groups))
-        check_bytes(sum(group.total_byte_size for group in groups), file.name)
-        table = stored.read()
-        table.validate(full=True)
-        titles = table.column_names
-    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-        raise InputError(
-            f"{file.name} is damaged or still being written ({error}). Export it again."
-        ) from None
-    names = unique_names([name.strip() for name in titles], account)
-    return from_arrow(table, names, file.name) if names else None
 
 
 def _without_blank_columns(cells: Cells, account: Account) -> Cells:

@@ -4,6 +4,7 @@ from ...errors import InputError
 
 MOST_BYTES = 4 * 2**30
 MOST_WORKBOOK_BYTES = 2**30
+MOST_JSON_BYTES = 2**30
 MOST_COLUMNS = 10_000
 MOST_CELLS = 500_000_000
 MOST_SHEET_CELLS = 60_000_000
@@ -19,6 +20,12 @@ def check_bytes(size: int, name: str, most: int = MOST_BYTES) -> None:
             f"{name} holds more than {most / 2**30:g} GiB unpacked, which is the limit. "
             "Export a shorter period or fewer sensors."
         )
+
+
+def check_files(files: int) -> None:
+    """Refuse more files than the limit."""
+    if files > MOST_FILES:
+        raise InputError(f"There are more than {MOST_FILES:,} files. Name fewer with a pattern.")
 
 
 def check_shape(rows: int, columns: int, name: str, most: int = MOST_CELLS) -> None:

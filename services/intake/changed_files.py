@@ -3,20 +3,18 @@
 import hashlib
 import json
 import logging
-import time
 from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 
 from ...errors import InputError
 from ...infra.readers import Export, describe_source
 from ...infra.readers.account import Account
-from ...infra.readers.files.sources import QUIET_SECONDS, find_files
+from ...infra.readers.files.found_files import FoundFile
+from ...infra.readers.files.sources import find_files, is_database
 from ...infra.store import assets
 from ...infra.workspace import untimed
 from ...settings import ReadSettings
-from ...settings.paths import is_url
 from ..asset import Asset, Champion
 
 log = logging.getLogger(__name__)
@@ -31,7 +29,7 @@ def read_changed(
     stamps = _stamps(asset.source(), champion)
     with asset.store.reading() as transaction:
         known = set(assets.files_read(transaction, asset.name) or ())
-    changed = [path for path, stamp in stamps.items() if stamp not in known]
+    changed = [file for file, stamp in stamps.items() if stamp not in known]
     if stamps and not changed:
         nothing = pd.DataFrame(index=pd.DatetimeIndex([since])[:0])
         return Export(nothing, {}, [], reading.get("dialect", {})), list(stamps.values())
@@ -43,35 +41,37 @@ def read_changed(
         export = asset.read_data(settings, reading | {"dialect": dialect}, since)
         untimed.remember(export.dialect, folder)
         return export, list(stamps.values()) or None
-    if len(changed) < len(stamps):
+    # Only beside the other files does it show whether an incidental one holds data.
+    if len(changed) < len(stamps) and not any(file.incidental for file in changed):
         # Files may make sense only together, as where each holds one sensor.
         with suppress(InputError):
-            export = asset.read_data(settings, reading, since, changed)
+            export = asset.read_data(settings, reading, since, [file.location for file in changed])
             needed = set(champion.model.sensors) - set(champion.model.preparation.signals)
             if needed <= set(export.frame.columns):
                 return export, list(stamps.values())
     return asset.read_data(settings, reading, since), list(stamps.values()) or None
 
 
-def _stamps(source: str, champion: Champion) -> dict[Path, str]:
+def _stamps(source: str, champion: Champion) -> dict[FoundFile, str]:
     """Give each file a stamp that changes with the file, or with the way that it is read.
 
-    A database has none.
+    A database has none, nor has storage that does not tell when a file changes.
     """
-    if is_url(source):
+    if is_database(source):
         return {}
     settings = champion.settings
     how = settings.model_dump(include={*ReadSettings.model_fields, "aliases", "rules"}, mode="json")
     salt = hashlib.sha256(json.dumps([how, champion.reading], sort_keys=True).encode()).hexdigest()
     try:
-        return {path: _stamp(path, salt) for path in find_files([source], Account(settings))}
+        files = find_files([source], Account(settings))
     except OSError:
         return {}
+    if any(file.revision is None for file in files):
+        return {}
+    return {file: _stamp(file, salt) for file in files}
 
 
-def _stamp(path: Path, salt: str) -> str:
-    found = path.stat()
+def _stamp(file: FoundFile, salt: str) -> str:
     # The reader holds back the unfinished last line of a file until the file has gone quiet.
-    growing = time.time() - found.st_mtime < QUIET_SECONDS
-    facts = salt, str(path), found.st_size, found.st_mtime_ns, found.st_ctime_ns, growing
+    facts = salt, file.name, *(file.revision or ()), file.growing
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]

@@ -5,7 +5,7 @@ import re
 
 from ....errors import InputError
 from ..account import Account
-from .sources import File
+from .found_files import File
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,9 +14,31 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_FENCE = re.compile(rb"\A\s*```\w*[ \t]*(?=\r?\n)|(?<=\n)```\s*\Z")
 
 
-def decode(file: File, account: Account) -> bytes:
+def plain_text(file: File, account: Account) -> bytes:
+    """Convert a text file to UTF-8 in plain lines, and refuse what is no table's text."""
+    return _plain_lines(_decode(file, account), file)
+
+
+def _plain_lines(content: bytes, file: File) -> bytes:
+    """End every line in a line feed, and drop what wraps or pads the lines."""
+    start = content[:4096].lstrip()
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start) + 2:
+        raise InputError(f"{file.name} is not text, a workbook or Parquet. Export it as CSV.")
+    if re.match(rb"(?i)<(\?xml|!doctype|html|table)|%PDF", start):
+        raise InputError(f"{file.name} is HTML, XML or PDF. Export it as CSV or xlsx.")
+    if b"\0" in content:
+        content = content.replace(b"\0", b"")
+    if re.search(rb"\r(?!\n)", content[: 2**16].removesuffix(b"\r")):
+        content = re.sub(rb"\r*\n|\r", b"\n", content)
+    if start.startswith(b"```"):
+        content = _FENCE.sub(b"", content)
+    return content.removesuffix(b"\x1a")
+
+
+def _decode(file: File, account: Account) -> bytes:
     """Convert a file's text to UTF-8."""
     content = file.content.removeprefix(codecs.BOM_UTF8)
     encoding = _wide_encoding(content) or account.settings.encoding

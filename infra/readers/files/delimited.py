@@ -16,19 +16,16 @@ from ..cell_values import looks_grouped
 from ..cells import Cells, Integers, has_text, is_text, is_unnamed
 from ..size_limits import check_shape, few
 from ..spelling import kind_of, read_number
-from .decoding import decode
 from .formula_guard import unguard, unguard_column
+from .found_files import File
 from .header_rows import Layout, Row, find_layout
 from .separators import NAMES, NONE, find_separator, spaces_to_tabs, split_rows
-from .sources import File
 
 _HEAD_ROWS = 1000
-_FENCE = re.compile(rb"\A\s*```\w*[ \t]*(?=\r?\n)|(?<=\n)```\s*\Z")
 
 
-def read_delimited(file: File, account: Account) -> Cells | None:
-    """The file's cells, or None if it holds nothing."""
-    content = _plain_lines(decode(file, account), file)
+def read_delimited(content: bytes, file: File, account: Account) -> Cells | None:
+    """Cut a file's UTF-8 `content` into cells. Return None if it holds nothing."""
     separator = find_separator(_head(content), account)
     if separator == NONE and (unwrapped := _unwrap(content)):
         content = unwrapped
@@ -48,22 +45,6 @@ def read_delimited(file: File, account: Account) -> Cells | None:
     layout = find_layout(rows, lines[:-1], file.name, account)
     body = _Body(content, separator, layout, lines[layout.start], file.name, account)
     return body.read(rows[layout.start :][:200])
-
-
-def _plain_lines(content: bytes, file: File) -> bytes:
-    """End every line in a line feed, and drop what wraps or pads the lines."""
-    start = content[:4096].lstrip()
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start) + 2:
-        raise InputError(f"{file.name} is not text, a workbook or Parquet. Export it as CSV.")
-    if re.match(rb'(?i)<(\?xml|!doctype|html|table)|\[?\s*\{\s*"|%PDF', start):
-        raise InputError(f"{file.name} is HTML, XML, JSON or PDF. Export it as CSV or xlsx.")
-    if b"\0" in content:
-        content = content.replace(b"\0", b"")
-    if re.search(rb"\r(?!\n)", content[: 2**16].removesuffix(b"\r")):
-        content = re.sub(rb"\r*\n|\r", b"\n", content)
-    if start.startswith(b"```"):
-        content = _FENCE.sub(b"", content)
-    return content.removesuffix(b"\x1a")
 
 
 def _head(content: bytes) -> str:

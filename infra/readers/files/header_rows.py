@@ -53,7 +53,7 @@ def find_layout(rows: Sequence[Row], lines: Sequence[int], file: str, account: A
     search = _HeaderSearch(rows, above)
     header, start = search.find(asked, lines, file)
     if header is None:
-        names = _missing_names(search.width, account)
+        names = missing_names(search.width, account)
         _tell_skipped(rows[:start], "above the data", account)
         return Layout(names, {}, start)
     if account.log:
@@ -292,7 +292,8 @@ def _may_be_entry(row: Row) -> bool:
     return _unit_share(row) <= 0.3 and not hints
 
 
-def _missing_names(width: int, account: Account) -> list[str]:
+def missing_names(width: int, account: Account) -> list[str]:
+    """Name the columns of a table without a header: as in the first file, or by position."""
     known = account.like.get("header", [])
     if len(known) == width:
         account.decide("There is no header, so the columns are named as in the first file.")

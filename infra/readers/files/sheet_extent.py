@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 from ....errors import InputError, listing
 from ....models.headers import match_name
 from ..size_limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES, check_bytes, check_shape
-from .sources import File
+from .found_files import File
 
 _SPARSE_CELLS = 1_000_000
 _SPARSEST = 100

@@ -11,11 +11,12 @@ import pyarrow as pa
 from ....errors import InputError, listing, suggest
 from ....models.headers import match_name
 from ..account import Account
-from ..cells import Cells, Column, join
+from ..cells import Cells, Column, join, spell_number
 from ..spelling import kind_of
+from .found_files import File
 from .header_rows import find_layout
 from .sheet_extent import check_extent
-from .sources import DAMAGE, File
+from .unpacking import DAMAGE
 
 MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -100,9 +101,7 @@ def _column(cells: Sequence[Any]) -> Column:
 
 def _spell(cell: Any, exact: bool = False) -> str:
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        # A fourth decimal keeps 1.234 from being taken for a thousand and more.
-        return text + "0" if text[-4:-3] == "." and "e" not in text and not exact else text
+        return repr(cell).removesuffix(".0") if exact else spell_number(cell)
     if isinstance(cell, timedelta) and timedelta(0) <= cell <= timedelta(days=1):
         return "24:00:00" if cell.days else _spell((datetime.min + cell).time())
     return cell.isoformat() if isinstance(cell, time) else str(cell)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError
-from ....settings.paths import at_home
+from ....settings.paths import at_home, is_url
 from .formula_guard import guard
 
 _SHEET_ROWS = 1_048_575
@@ -21,6 +21,8 @@ _SHEET_COLUMNS = 16_384
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table as its suffix says, with the index if that has a name or holds times."""
+    if is_url(os.fspath(path)):
+        raise InputError("A table cannot be written to a URL. Give a path on this machine.")
     target = at_home(path)
     write = _writer(target)
     if frame.index.name is not None or isinstance(frame.index, pd.DatetimeIndex):

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -62,7 +63,7 @@ def _row_times(
         # Beside another sensor's times, a shorter list of them simply ends.
         at = list(cells.columns).index(names[0])
         own = cells.columns if alone else dict(list(cells.columns.items())[at : at + 2])
-        _account_for_timeless(wall, names, Cells(own, cells.lines, cells.files), account, alone)
+        _account_for_timeless(wall, names, replace(cells, columns=own), account, alone)
     wall = _without_strays(wall, cells, account)
     return place_in_zone(wall, stamps, zone_in_name(names), series, account)
 

@@ -1,5 +1,6 @@
 """An asset's later files are read as its first was."""
 
+import copy
 import json
 import os
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 from wheeltap.errors import InputError, NewerFormatError
-from wheeltap.infra.readers import read_assets, read_export
+from wheeltap.infra.readers import LOST_COLUMNS, NEW_COLUMNS, has_kind, read_assets, read_export
 from wheeltap.infra.workspace import untimed
 from wheeltap.settings import ReadSettings
 
@@ -198,3 +199,12 @@ def test_each_asset_has_its_own_first_file(write):
 def test_a_dialect_from_a_later_release_is_refused(read):
     with pytest.raises(NewerFormatError):
         read(FIRST, like={"format": 99})
+
+
+def test_notices_have_a_kind_and_are_stored_as_text(read):
+    like = read("time,a,b\n2024-03-15,1,2\n").dialect
+    new, lost = copy.deepcopy(read("time,a,c\n2024-03-16,1,2\n", like=like).notices)
+    assert has_kind(new, NEW_COLUMNS)
+    assert has_kind(lost, LOST_COLUMNS)
+    assert not has_kind(lost, NEW_COLUMNS)
+    assert json.dumps(lost) == "\"In the first file but not in this one: 'b'.\""

@@ -4,7 +4,7 @@ import pytest
 
 import wheeltap
 from wheeltap.infra.readers import read_export
-from wheeltap.infra.series import Series
+from wheeltap.infra.workspace.series import Series
 from wheeltap.settings import Settings
 
 TIMES = pd.date_range("2025-01-01", periods=600, freq="h", name="time")
