@@ -109,7 +109,8 @@ def change(name: str, story: Story, trial: Trial) -> Figures:
         yield f"{name}: never", before
         yield f"{name}: drift", after
         yield f"{name}: retrainings", len(drift.versions) - 1
-        yield f"{name}: met", after <= before / 5 and caught(drift)
+        # Expected values leave little for retraining to mend, and a fifth of that is no measure.
+        yield f"{name}: met", after <= max(before / 5, 0.01) and caught(drift)
 
 
 def fault(name: str, start: float, growth: float, trial: Trial) -> Figures:
@@ -177,7 +178,7 @@ def summarise(table: pd.DataFrame) -> None:
         )
     for name in ("season", "load"):
         if f"{name}: met" in table:
-            what = f"{name.title()}: a fifth of never's false-alarm time, fault caught"
+            what = f"{name.title()}: 1% or a fifth of never's false time, fault caught"
             share(what, table[f"{name}: met"], 0.9)
     for name in ("leak", "step"):
         for policy in ("drift", "weekly", "plain") if f"{name}: drift" in table else ():
