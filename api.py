@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .errors import InputError
-from .infra.readers import Export, read_export, read_failures
+from .infra.readers import Export, plain_notices, read_export, read_failures
 from .infra.readers.frames import read_frame, unused_settings
 from .models.contract import Contract
 from .models.frames import by_time
@@ -35,7 +35,7 @@ def read(path: Any, *, asset: str | None = None, **options: Any) -> pd.DataFrame
     export = read_export(
         path, Settings.parse(ReadSettings.parse(options).given() | naming), asset=asset
     )
-    export.frame.attrs |= {"notices": list(export.notices), "units": dict(export.units)}
+    export.frame.attrs |= {"notices": plain_notices(export.notices), "units": dict(export.units)}
     return export.frame
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..infra.readers import Export
-    from ..infra.readers.health import Health
+    from ..infra.readers.sensors.health import Health
 
 
 @command(ReadSettings)
@@ -62,7 +62,7 @@ def inspect(
 
 
 def _findings(export: "Export", settings: Settings, label: str | None) -> dict[str, Any]:
-    from ..infra.readers.health import health_of
+    from ..infra.readers.sensors.health import health_of
     from ..models.normal.proposals import propose
 
     frame = export.frame

@@ -13,11 +13,12 @@ from ..settings.base import Strict
 from ..settings.values import Period, format_duration
 from .arrays import AS_ZERO, Flags, Floats, Ints
 from .modes import SWITCH, Modes, encode, text_columns, words_of
+from .sentinels import COMMON
 from .stored import Stored
 
 FORMAT = 1
 
-_LOGGER_CODES = np.array([-999_999, -99_999, -32_768, -9_999, -999, 9_999, 32_767, 65_535, 99_999])
+_LOGGER_CODES = np.array(COMMON)
 _NO_MEASUREMENT = 1e30
 # Faults are often tens of times the usual reading, and must reach the detector.
 _BEYOND_ALL_SEEN = 1_000

@@ -10,7 +10,16 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..infra.model_files import DamagedModelError
-from ..infra.readers import LOST_COLUMNS, Export, read_export, read_failures
+from ..infra.readers import (
+    LOST_COLUMNS,
+    Dialect,
+    Export,
+    SensorDialect,
+    StoredReading,
+    has_kind,
+    read_export,
+    read_failures,
+)
 from ..infra.secrets import from_environment
 from ..infra.store import alarms, assets, versions
 from ..infra.workspace import Workspace
@@ -29,7 +38,7 @@ from . import champions
 _NOT_INHERITED = ("contract", "fit_until", "tune_until")
 # Where there is a config file these are as it says, so that deleting one there ends it.
 _AS_CONFIGURED = ("rules", "maintenance", "severity")
-_UNSEEN: dict[str, Any] = {"sentinels": [], "range": None, "unit": ""}
+_UNSEEN: SensorDialect = {"sentinels": [], "range": None, "unit": ""}
 
 
 @dataclass
@@ -40,7 +49,7 @@ class Champion:
     model: Model
     settings: Settings
     """The job's settings, on top of those that the model was trained with."""
-    reading: dict[str, Any]
+    reading: StoredReading
 
 
 class Asset:
@@ -156,9 +165,9 @@ class Asset:
     def read_data(
         self,
         settings: Settings,
-        reading: dict[str, Any],
+        reading: StoredReading,
         since: pd.Timestamp | None = None,
-        files: Sequence[Path] = (),
+        files: Sequence[str | Path] = (),
     ) -> Export:
         """Read the job's data, or just these `files`, with each sensor under its first name."""
         asset = self.name if settings.asset_column else None
@@ -179,7 +188,7 @@ class Asset:
             units=units,
             dialect=export.dialect | {"sensors": sensors},
             # One of a sensor's names is always absent. If all are, the contract says so.
-            notices=[said for said in export.notices if not said.startswith(LOST_COLUMNS)],
+            notices=[said for said in export.notices if not has_kind(said, LOST_COLUMNS)],
         )
 
     def read_log(self, settings: Settings, export: Export) -> pd.DataFrame | None:
@@ -194,8 +203,8 @@ class Asset:
 
 
 def _with_depot_columns(
-    settings: Settings, like: dict[str, Any] | None
-) -> tuple[Settings, dict[str, Any] | None]:
+    settings: Settings, like: Dialect | None
+) -> tuple[Settings, Dialect | None]:
     """Have the reader keep renamed tags, and ignored columns that a rule needs."""
     formulas = [rule.when for rule in settings.rules.values()]
     needed = [name for name in settings.ignore if any(name in text for text in formulas)]

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..infra.secrets import from_environment
+from ..infra.secrets import from_environment, without_secrets
 from ..settings import ReadSettings
 from ..settings.config import PLACEHOLDER, Config
 from ..settings.job import Job
-from ..settings.paths import locate
+from ..settings.paths import is_url, locate
 from ..settings.values import LONGEST, Rate, parse_rate
 
 
@@ -45,10 +45,16 @@ def _by_path(pattern: str) -> list[str]:
     pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
     case = re.IGNORECASE if os.name == "nt" else 0  # As `glob` has it.
     shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces), case)
-    matches = (shape.fullmatch(Path(path).as_posix()) for path in glob.glob(wild, recursive=True))  # noqa: PTH207
+    if is_url(pattern):
+        from ..infra.readers.files.remote import RemoteFiles
+
+        paths = RemoteFiles().urls_matching(wild)
+    else:
+        paths = glob.glob(wild, recursive=True)  # noqa: PTH207
+    matches = (shape.fullmatch(Path(path).as_posix()) for path in paths)
     # A spreadsheet that is open leaves a ~$ file beside itself.
     if not (names := sorted({m[1] for m in matches if m and not m[1].startswith("~$")})):
-        raise InputError(f"No file or folder matches {pattern}")
+        raise InputError(f"No file or folder matches {without_secrets(pattern)}")
     return names
 
 

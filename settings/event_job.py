@@ -13,7 +13,7 @@ from .events import EventSettings
 from .job import Job
 from .paths import is_url, locate
 
-_SUFFIXES = r"(?i)(\.(csv|tsv|txt|log|xls[xmb]?|ods|parquet|zip|tar|tgz|gz|bz2|xz))+$"
+_SUFFIXES = r"(?i)(\.(csv|tsv|txt|log|xls[xmb]?|ods|parquet|jsonl?|ndjson|zip|tar|tgz|gz|bz2|xz))+$"
 
 
 class EventJob(Strict):

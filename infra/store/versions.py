@@ -2,12 +2,15 @@
 
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
 from .database import Transaction, from_column, to_column
 from .tables import assets, versions
+
+if TYPE_CHECKING:
+    from ..readers import StoredReading
 
 
 @dataclass
@@ -26,7 +29,7 @@ class VersionRecord:
     promoted: bool
     """Whether the gate promoted it."""
     decision: str
-    reading: dict[str, Any]
+    reading: "StoredReading"
     """The `dialect` and `units` of the export, so that later ones are read the same way."""
 
 
@@ -60,6 +63,6 @@ def champions_trained_at(transaction: Transaction) -> dict[str, datetime]:
     return {row.asset: row.trained_at for row in rows}
 
 
-def champions_readings(transaction: Transaction) -> list[dict[str, Any]]:
+def champions_readings(transaction: Transaction) -> list["StoredReading"]:
     """Return the `reading` of every asset's champion."""
     return list(transaction.sql.scalars(_of_champions(versions.c.reading)))

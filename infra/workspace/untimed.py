@@ -2,23 +2,27 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..files import write_json
 
+if TYPE_CHECKING:
+    from ..readers import Dialect
+
 _FILE = "openings.json"
 
 
-def following(dialect: dict[str, Any], folder: Path, end: pd.Timestamp) -> dict[str, Any]:
+def following(dialect: "Dialect", folder: Path, end: pd.Timestamp) -> "Dialect":
     """Return the dialect that puts a file seen before where it was, and any other after `end`."""
     last = max(dialect["span"][1], end.tz_localize(None).value // 1000)
-    rest = {key: value for key, value in dialect.items() if key != "placed"}
+    rest = dialect.copy()
+    rest.pop("placed", None)
     return rest | {"span": [dialect["span"][0], last], "openings": _openings(folder)}
 
 
-def remember(dialect: dict[str, Any], folder: Path) -> None:
+def remember(dialect: "Dialect", folder: Path) -> None:
     """Store where the files were put.
 
     Call it before the rows are stored, so that a repeated run gives them the same times.

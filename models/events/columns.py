@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...errors import InputError, listing, suggest
 from ...settings.events import SurveySettings
+from ..headers import guess_columns
 
 _MACHINES = "unit train trainset vehicle locomotive loco turbine asset machine equipment device car"
 # A header that is one of these words, apart from a word such as "id", names the role.
@@ -81,8 +82,7 @@ class Columns:
             # A column called week or period may just number them.
             numbers = set(self.table.select_dtypes("number")) - {"time"}
             free = {name: words for name, words in free.items() if name not in numbers}
-        for word in _WORDS[role].split():
-            yield from (name for name, words in free.items() if "".join(words) == word)
+        yield from guess_columns(_WORDS[role].split(), free, lambda name: "".join(_words(name)))
         for word in _LOOSE.get(role, "").split():
             yield from (n for n, words in free.items() if word in words and "type" not in words)
         if role == "time":

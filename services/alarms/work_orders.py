@@ -10,7 +10,6 @@ import pandas as pd
 from ...errors import InputError, listing, suggest
 from ...infra.readers import read_table
 from ...infra.readers.account import quote
-from ...infra.readers.words import find_column, fold, vocabulary
 from ...infra.store import alarms
 from ...infra.store.alarms import AlarmRecord
 from ...infra.workspace import Workspace
@@ -26,6 +25,7 @@ from ...models.alarms.meanings import (
 )
 from ...models.alarms.verdicts import VERDICTS, with_verdict
 from ...models.frames import in_zone
+from ...models.headers import find_column, fold, guess_columns, vocabulary
 from ...settings import ReadSettings
 from .verdicts import GivenVerdict, is_to_come
 
@@ -257,8 +257,8 @@ def _find_columns(table: pd.DataFrame, options: ImportOptions) -> dict[str, str]
     times = [name for name, cells in table.items() if cells.dtype.kind == "M" or cells.isna().all()]
     for role, usual in _COLUMNS.items():
         among = times if role in ("opened", "closed") else table.columns
-        spare = {fold(str(name)): str(name) for name in among if name not in names.values()}
-        if found := [spare[fold(word)] for word in usual.split() if fold(word) in spare]:
+        spare = [str(name) for name in among if name not in names.values()]
+        if found := guess_columns(usual.split(), reversed(spare)):
             names.setdefault(role, found[0])
     dated = [names[role] for role in ("opened", "closed") if role in names]
     if wrong := [name for name in dated if name not in times]:

@@ -11,7 +11,6 @@ from ...errors import InputError, WheeltapError, listing
 from ...infra.notifiers import DeliveryError, heartbeats, places_in
 from ...infra.secrets import from_environment
 from ...infra.servers.dask import dask_workers
-from ...settings import ReadSettings
 from ...settings.config import PLACEHOLDER, Config
 from ...settings.notify import Notify
 from ...settings.paths import is_url
@@ -26,19 +25,13 @@ def check_sources(config: Config, trained: Sequence[str]) -> Iterator[Finding]:
     """Check that each file opens and each database answers. No data is read."""
     if not (users := _sources(config, trained)):
         return
-    from ...infra.readers.account import Account
-    from ...infra.readers.databases import read_database
-    from ...infra.readers.sources import find_files
+    from ...infra.readers.loading import check_reachable
 
     found: dict[str, Finding | None] = {}
 
     def reach(source: str) -> None:
         try:
-            if is_url(place := from_environment(source)):
-                read_database(place, Account(ReadSettings(query="SELECT 1 AS one")), None)
-            else:
-                for path in find_files([place], Account(ReadSettings()))[-100:]:
-                    path.open("rb").close()
+            check_reachable(from_environment(source))
             found[source] = None
         except Exception as error:
             found[source] = failed("Data", error, _MEND)
@@ -55,7 +48,7 @@ def check_sources(config: Config, trained: Sequence[str]) -> Iterator[Finding]:
         thread.join(max(deadline - time.monotonic(), 0))
 
     for source, names in users.items():
-        silent = Finding("Data", "problem", "Its database does not answer.", "Check that it is up.")
+        silent = Finding("Data", "problem", "Its server does not answer.", "Check that it is up.")
         if wrong := found.get(source, silent):
             wrong.message = f"For {listing(names, most=3)}: {wrong.message}"
             yield wrong
@@ -74,7 +67,7 @@ def _sources(config: Config, trained: Sequence[str]) -> dict[str, list[str]]:
     ] or [
         ("all assets", source.replace(PLACEHOLDER, "*"))
         for key in ("data", "failures")
-        if (source := config.defaults.get(key)) and not ("://" in source and PLACEHOLDER in source)
+        if (source := config.defaults.get(key)) and not _is_database_of_each(source)
     ]
     for name, table in config.fleets.items():
         named += [(name, table[key]) for key in ("log", "exposure") if key in table]
@@ -82,6 +75,15 @@ def _sources(config: Config, trained: Sequence[str]) -> dict[str, list[str]]:
     for name, source in dict.fromkeys(named):
         users.setdefault(source, []).append(name)
     return users
+
+
+def _is_database_of_each(source: str) -> bool:
+    """Say whether each asset has a database of its own, which no pattern can stand for."""
+    if not ("://" in source and PLACEHOLDER in source):
+        return False
+    from ...infra.readers.files.remote import is_remote
+
+    return not is_remote(source)
 
 
 def check_prefect() -> Iterator[Finding]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...infra.readers import NEW_COLUMNS
+from ...infra.readers import NEW_COLUMNS, Notice, has_kind
 from ...infra.store import assets
 from ..asset import Asset, Champion, log_as_json
 from .arrivals import Arrival, take_in
@@ -55,9 +55,10 @@ def read_batch(asset: Asset) -> Batch:
 
 
 def _with_remedy(notice: str) -> str:
-    if not notice.endswith(NEW_COLUMNS):
+    if not has_kind(notice, NEW_COLUMNS):
         return notice
-    return f"{notice} Name a renamed tag in `aliases`. To watch a new sensor, train again."
+    remedy = "Name a renamed tag in `aliases`. To watch a new sensor, train again."
+    return Notice(f"{notice} {remedy}", NEW_COLUMNS)
 
 
 def _out_of_step(champion: Champion) -> list[str]:
@@ -88,7 +89,7 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     try:
         found = validate(preparation.columns(unseen), preparation.contract, asset.name)
     except InputError as error:
-        hints = [notice for notice in batch.notices if NEW_COLUMNS in notice]
+        hints = [notice for notice in batch.notices if has_kind(notice, NEW_COLUMNS)]
         raise InputError(" ".join([str(error), *hints])) from None
     return [f"{sensor!r} has impossible values, which are masked." for sensor in found.impossible]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...infra.readers import SET_ASIDE
+from ...infra.readers import SET_ASIDE, has_kind
 from ...infra.store import alarms
 from ...infra.store.alarms import AlarmRecord
 from ...models.lifecycle import Drift, Step
@@ -38,7 +38,7 @@ class Monitored:
         """Add what the intake of the batch found."""
         self.late_rows = arrival.late
         # Rows that were set aside may be the very reason why nothing is new.
-        aside = [notice for notice in notices if notice.startswith(SET_ASIDE)]
+        aside = [notice for notice in notices if has_kind(notice, SET_ASIDE)]
         self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
 
     def stepped(self, step: Step) -> None:

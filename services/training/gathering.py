@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError, TooFewRowsError, listing
-from ...infra.readers import describe_source
+from ...infra.readers import StoredReading, describe_source
 from ...models.alarms.episodes import Alarm
 from ...models.alarms.failures import Period, failures_from_log, inside
 from ...models.alarms.kinds import ANOMALY
@@ -36,7 +36,7 @@ class TrainingInput:
     rows: pd.DataFrame
     settings: Settings
     source: str
-    reading: dict[str, Any]
+    reading: StoredReading
     champion: Champion | None
     key: str
     """The same when a killed run is repeated, so that its version is not registered twice."""
