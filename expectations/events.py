@@ -9,7 +9,8 @@ import great_expectations.expectations as expect
 
 from ..errors import InputError, listing
 from ..models.events.log import EventLog
-from .validation import Validation, run_suite
+from .results import Validation
+from .running import run_suite
 
 _MANY_ROWS = 1_000
 

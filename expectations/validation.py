@@ -1,118 +1,133 @@
-"""Checking a batch of rows against a contract."""
+"""Checking rows against a contract, and against the user's own suite."""
 
-import logging
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import great_expectations as gx
-import great_expectations.expectations as expect
-import numpy as np
 import pandas as pd
-from great_expectations.data_context.types.base import ProgressBarsConfig
+from great_expectations.exceptions import SuiteParameterError
 
-from ..errors import InputError, listing
-from ..models.contract import Contract, Terms
-
-_NUMBERS = ["float64", "float32", "int64", "int32", "bool"]
-
-logging.getLogger("great_expectations").setLevel(logging.ERROR)
+from ..errors import InputError
+from ..models.contract import Contract
+from .contract_suite import contract_expectations, contract_table
+from .findings import contract_finding, own_finding
+from .habits import Habits
+from .own_suite import own_table, read_suite
+from .results import Finding, RefusedError
+from .results import Validation as Validation
+from .running import run_suite
+from .sampling import is_sure_to_pass, sample_of
 
 
 @dataclass
-class Validation:
-    """An accepted batch. A value outside the contract is masked later; it refuses nothing."""
+class Outcome:
+    """What came of some expectations on one table."""
 
-    checks: int
-    impossible: list[str]
-    """The sensors that hold impossible values."""
     suite: dict[str, Any]
-    result: dict[str, Any]
-
-
-def run_suite(build: Callable[[], gx.ExpectationSuite], rows: pd.DataFrame) -> tuple[Any, Any]:
-    """The suite, which can be built only once there is a context, and its result on the rows."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        # One context a call: threads that share one get each other's verdicts.
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        suite = build()
-        source = context.data_sources.add_pandas("export").add_dataframe_asset("rows")
-        batch = source.add_batch_definition_whole_dataframe("batch")
-        return suite, batch.get_batch({"dataframe": rows}).validate(suite)
+    results: list[dict[str, Any]]
+    findings: list[Finding]
+    rows: int
+    sampled: bool = False
 
 
 def validate(rows: pd.DataFrame, contract: Contract, asset: str) -> Validation:
-    """Raise `InputError` if the structure is broken: no rows, a missing sensor, or text."""
-    suite, result = run_suite(
-        lambda: _suite(contract, asset, list(rows.columns)), _telling_rows(rows, contract)
-    )
-    failed = [one.expectation_config for one in result.results if not one.success]
-    broken = [config for config in failed if config and config.meta["breaks"]]
-    if broken:
+    """Raise `RefusedError` if the structure is broken: no rows, a missing sensor, or text."""
+    return accepted(combine(check_contract(rows, contract), asset), asset)
+
+
+def accepted(validation: Validation, asset: str) -> Validation:
+    """Return the validation, or raise `RefusedError` if a critical expectation failed."""
+    if validation.refusals:
+        raise RefusedError(validation.cause(asset), validation)
+    return validation
+
+
+def check_contract(
+    rows: pd.DataFrame,
+    contract: Contract,
+    habits: Habits | None = None,
+    out_of_order: pd.Index | None = None,
+) -> list[Outcome]:
+    """Run the contract's expectations. Any that could fail sees every row, however many."""
+    table = contract_table(rows, out_of_order)
+    expectations = list(contract_expectations(contract, table, habits))
+    if (sample := sample_of(table)) is None:
+        return [_run(expectations, table, contract_finding)]
+    sure: list[Any] = []
+    doubtful: list[Any] = []
+    for expectation in expectations:
+        (sure if is_sure_to_pass(expectation, table, contract) else doubtful).append(expectation)
+    # Great Expectations hashes every column that it is given.
+    if all(name in table for name in contract.sensors):
+        table = table[list(dict.fromkeys(one.column for one in doubtful if hasattr(one, "column")))]
+    return [
+        _run(doubtful, table, contract_finding),
+        _run(sure, sample, contract_finding, sampled=True),
+    ]
+
+
+def check_own(rows: pd.DataFrame, path: str) -> list[Outcome]:
+    """Run the suite in a user's file on every row."""
+    own = read_suite(path)
+    try:
+        return [_run(own.expectations, own_table(rows), own_finding, parameters=own.parameters)]
+    except SuiteParameterError as error:
         raise InputError(
-            f"The data for {asset} breaks its contract: {_cause(broken, rows, contract)}"
-        )
-    impossible = sorted({config.kwargs["column"] for config in failed if config})
-    return Validation(len(result.results), impossible, suite.to_json_dict(), result.describe_dict())
+            f"Cannot use the expectations {path}: {error}. Give it under 'suite_parameters'."
+        ) from None
 
 
-def _suite(contract: Contract, asset: str, present: list[str]) -> gx.ExpectationSuite:
-    checks: list[Any] = [
-        expect.ExpectTableRowCountToBeBetween(min_value=1, meta={"breaks": "rows"}),
-        expect.ExpectTableColumnsToMatchSet(
-            column_set=contract.sensors, exact_match=False, meta={"breaks": "sensors"}
-        ),
-    ]
-    for name, terms in contract.terms.items():
-        # A mode may be any word.
-        if name in present and not terms.modes:
-            checks += _sensor_checks(name, terms)
-    return gx.ExpectationSuite(name=asset, expectations=checks)
+def combine(outcomes: Sequence[Outcome], asset: str) -> Validation:
+    """Put outcomes together as one suite and one result, in Great Expectations' own form."""
+    results = [result for outcome in outcomes for result in outcome.results]
+    findings = [finding for outcome in outcomes for finding in outcome.findings]
+    expectations = [one for outcome in outcomes for one in outcome.suite["expectations"]]
+    suite = outcomes[-1].suite | {"name": asset, "expectations": expectations}
+    rows = max(outcome.rows for outcome in outcomes)
+    sampled = next((_sample_note(outcome, rows) for outcome in outcomes if outcome.sampled), None)
+    met = len(results) - len(findings)
+    statistics = {
+        "evaluated_expectations": len(results),
+        "successful_expectations": met,
+        "unsuccessful_expectations": len(findings),
+        "success_percent": 100 * met / len(results) if results else None,
+    }
+    result = {
+        "success": not findings,
+        "statistics": statistics,
+        "expectations": results,
+        "sampled": sampled,
+    }
+    masked = [finding for finding in findings if finding.check in ("range", "code")]
+    impossible = sorted({name for finding in masked for name in finding.columns})
+    return Validation(len(results), impossible, suite, result, findings, rows, sampled)
 
 
-def _sensor_checks(name: str, terms: Terms) -> list[Any]:
-    notice = {"breaks": None}
-    checks: list[Any] = [
-        expect.ExpectColumnValuesToBeInTypeList(
-            column=name, type_list=_NUMBERS, meta={"breaks": "type"}
-        ),
-        expect.ExpectColumnValuesToBeBetween(
-            column=name, min_value=terms.low, max_value=terms.high, meta=notice
-        ),
-    ]
-    if terms.codes:
-        checks.append(
-            expect.ExpectColumnValuesToNotBeInSet(column=name, value_set=terms.codes, meta=notice)
-        )
-    return checks
+def _run(
+    expectations: list[Any],
+    table: pd.DataFrame,
+    describe: Callable[[Any, pd.DataFrame], Finding],
+    *,
+    parameters: dict[str, Any] | None = None,
+    sampled: bool = False,
+) -> Outcome:
+    suite, result = run_suite(
+        lambda: gx.ExpectationSuite("rows", expectations, parameters), table.reset_index(drop=True)
+    )
+    results = [_logged(one, sampled) for one in result.results]
+    findings = [describe(one, table) for one in result.results if not one.success]
+    return Outcome(suite.to_json_dict(), results, findings, len(table), sampled)
 
 
-def _telling_rows(rows: pd.DataFrame, contract: Contract) -> pd.DataFrame:
-    """The few rows that decide every check: each sensor's extremes, and its first logger code.
-
-    The verdicts are those on the whole batch, where a million rows would take a quarter minute.
-    """
-    places = set(range(min(len(rows), 1)))
-    for name, terms in contract.terms.items():
-        if name in rows and rows[name].dtype.kind == "f" and rows[name].count():
-            values = rows[name].to_numpy()
-            coded = np.isin(values, terms.codes).argmax()
-            places |= {int(np.nanargmin(values)), int(np.nanargmax(values)), int(coded)}
-        elif name in rows and rows[name].dtype.kind == "i" and len(rows):
-            return rows.reset_index(drop=True)
-    return rows.iloc[sorted(places)].reset_index(drop=True)
+def _logged(result: Any, sampled: bool) -> dict[str, Any]:
+    config = result.expectation_config
+    about = {"description": config.description, "severity": config.severity.value}
+    return {**result.describe_dict(), **about, "sampled": sampled}
 
 
-def _cause(broken: list[Any], rows: pd.DataFrame, contract: Contract) -> str:
-    kinds = {config.meta["breaks"] for config in broken}
-    if "rows" in kinds:
-        return "it has no rows."
-    if "sensors" in kinds:
-        missing = [name for name in contract.sensors if name not in rows]
-        others = [name for name in rows if name not in contract.terms]
-        beside = f" Its other columns are {listing(others)}." if others else ""
-        return f"it lacks {listing(missing)}.{beside} Export them too, or train without them."
-    return f"text stands where numbers belong, in {listing(c.kwargs['column'] for c in broken)}."
+def _sample_note(outcome: Outcome, rows: int) -> str:
+    return (
+        f"{len(outcome.results):,} expectations were run on a sample of {outcome.rows:,} of the "
+        f"{rows:,} rows, after a scan had shown that no row fails them. The others saw every row."
+    )

@@ -1,6 +1,7 @@
 """The report on one asset: after a training, a replay, or months of monitoring."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,15 @@ _MOST_ROWS = 60
 _KINDS = {"held out": "Training report", "monitored": "Asset report", "replayed": "Replay report"}
 
 
+@dataclass
+class Checks:
+    """What validation found, as it is stored."""
+
+    validations: Mapping[str, Mapping[str, Any]]
+    """By the title under which each is shown."""
+    refused: Sequence[Mapping[str, Any]] = ()
+
+
 def asset_report(
     name: str,
     review: Review,
@@ -33,6 +43,7 @@ def asset_report(
     facts: Sequence[tuple[str, str]] = (),
     policies: Sequence[Policy] = (),
     plots: bool = True,
+    checks: Checks | None = None,
 ) -> str:
     """Render one HTML document.
 
@@ -61,6 +72,7 @@ def asset_report(
         alarms=_chief_alarms(review),
         quality=_quality(review.readings.prepared),
         plots=_plots(review, bills) if plots else None,
+        checks=checks,
         most_rows=_MOST_ROWS,
     )
 

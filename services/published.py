@@ -1,15 +1,19 @@
-"""Alarms and versions as `--json`, the console's API and webhooks give them.
+"""Alarms, versions and scores as `--json`, the console's API and webhooks give them.
 
 These keys are public. A column that is added to the store stays private until it is named here.
 """
 
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..infra.store import audit
 from ..infra.store.alarms import AlarmRecord
 from ..infra.store.versions import VersionRecord
+from ..reports.wording import records
 from .alarm_text import sentence_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Facts = dict[str, Any]
 
@@ -23,6 +27,7 @@ _OF_A_VERSION = (
     *("asset", "version", "reason", "trained_at", "registered_at", "detector", "threshold"),
     *("run_id", "promoted", "decision"),
 )
+_OF_A_SCORE = ("score", "threshold", "alarm", "state", "sensor", "filled", "version")
 _OF_A_CHANGE = ("at", "by", "action", "version", "reason")
 
 
@@ -46,6 +51,11 @@ def version_json(version: VersionRecord) -> Facts:
 def change_json(entry: audit.Entry) -> Facts:
     """Return the public keys of an audit entry about a version."""
     return _picked(entry, _OF_A_CHANGE)
+
+
+def scores_json(scores: "pd.DataFrame") -> list[Facts]:
+    """Return each stored score's time and public keys."""
+    return records(scores.reindex(columns=_OF_A_SCORE).reset_index(names="time"))
 
 
 def with_iso_times(facts: Facts) -> Facts:

@@ -17,6 +17,7 @@ from .console import Console
 from .events import EventSettings
 from .notify import Notify
 from .paths import locate
+from .publish import Publish
 from .reading import parse_zone
 from .servers import Servers
 from .training import cost_parts
@@ -26,7 +27,7 @@ FORMAT = 1
 FILE_NAME = "wheeltap.toml"
 PLACEHOLDER = "{asset}"
 _MERGED_BY_NAME = ("rules", "signals", "aliases")
-_PATH_SETTINGS = ("data", "failures", "contract")
+_PATH_SETTINGS = ("data", "failures", "contract", "expectations")
 _CRON_FIELDS = (
     ("minute", 0, 59),
     ("hour", 0, 23),
@@ -95,6 +96,7 @@ _SECTIONS: dict[str, type[Strict]] = {
     "serve": Serve,
     "servers": Servers,
     "console": Console,
+    "publish": Publish,
 }
 
 
@@ -118,6 +120,7 @@ class Config(Strict):
     serve: Serve = Field(default_factory=Serve)
     servers: Servers = Field(default_factory=Servers)
     console: Console = Field(default_factory=Console)
+    publish: Publish = Field(default_factory=Publish)
 
     @classmethod
     def load(cls, path: Path | None = None) -> "Config":
@@ -143,6 +146,8 @@ class Config(Strict):
             raise NewerFormatError(str(path), version, FORMAT)
         sections = {name: _section(name, document.pop(name, {})) for name in _SECTIONS}
         folder = path.parent
+        if (publish := sections["publish"].given()).get("database"):
+            sections["publish"] = Publish.parse(publish | _located(publish, ["database"], folder))
         tables = {key: _tables(document.pop(key, {}), key) for key in ("types", "assets", "fleets")}
         for name, value in document.items():
             if isinstance(value, dict) and name not in Settings.model_fields:
@@ -214,7 +219,7 @@ def _located(table: dict[str, Any], keys: Sequence[str], folder: Path) -> dict[s
     for key in keys:
         if not isinstance(path := table.get(key, "."), str) or not path.strip():
             raise InputError(f"{key!r} must be a path in quotes.")
-        if key in ("workspace", "contract") and re.search(r"\$\{\w+\}", path):
+        if key in ("workspace", "contract", "expectations") and re.search(r"\$\{\w+\}", path):
             raise InputError(f"{key!r} takes no ${{NAME}}. Write the path out, or give --{key}.")
     return {key: locate(table[key], folder) for key in keys if key in table}
 
@@ -280,7 +285,8 @@ def _table(value: object, name: str) -> dict[str, Any]:
 def _checked(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     table = table | _located_prices(table, folder)
     Settings.parse({key: value for key, value in table.items() if key not in ("data", "failures")})
-    return table | _located(table, _PATH_SETTINGS, folder)
+    paths = [key for key in _PATH_SETTINGS if (key, table.get(key)) != ("expectations", "none")]
+    return table | _located(table, paths, folder)
 
 
 def _located_prices(table: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from .context import address, here, page
 from .forms import forms
 from .guard import HEADERS, Guard
 from .json_api import api
+from .metrics import PATH as METRICS
+from .metrics import metrics
 from .pages import pages
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -35,7 +37,7 @@ def console_app(backend: Backend, token: str | None = None) -> FastAPI:
     )
     app.state.backend = backend
     app.state.guard = Guard(token)
-    for router in (api, pages, forms):
+    for router in (api, metrics, pages, forms):
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)
     app.middleware("http")(_guarded)
@@ -68,7 +70,7 @@ async def _guarded(request: Request, answer: Callable[[Request], Awaitable[Respo
 
 
 def _wants_json(request: Request) -> bool:
-    return bool(request.scope["path"].startswith("/api/"))
+    return bool(request.scope["path"].startswith(("/api/", METRICS)))
 
 
 def _problem(request: Request, status: int, message: str) -> Response:

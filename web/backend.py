@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from functools import lru_cache
 
 from ..errors import InputError, NotFoundError, suggest
@@ -14,12 +15,17 @@ from ..models.events.survey import Survey
 from ..services import champions
 from ..services.alarms import AlarmRecord, Show, handling, lookup
 from ..services.alarms.verdicts import GivenVerdict, give_verdicts
+from ..services.asset import Asset
 from ..services.events.surveys import stored_survey
+from ..services.intake.posted import post_rows
 from ..services.notifications import delivery
 from ..services.published import Facts
 from ..services.status import check_store, statuses
+from ..services.stored_scores import page_of_scores
 from ..services.versions import list_versions, run_id_of
 from ..settings.config import Config
+from ..settings.job import Job
+from ..settings.values import parse_moment
 
 _ASSETS_IN_MEMORY = 8
 
@@ -57,6 +63,21 @@ class Backend:
         if name not in known:
             raise NotFoundError(f"There is no asset {name!r}. {suggest(name, known)}")
         return known[name]
+
+    def scores(self, asset: str, since: str | None, until: str | None, limit: int) -> Facts:
+        """Return the first stored scores of a period, and where the next page begins."""
+        self.asset(asset)
+        period = _moment("since", since), _moment("until", until)
+        return page_of_scores(self.workspace, asset, *period, limit)
+
+    def post_rows(self, name: str, body: bytes, media_type: str) -> Facts:
+        """Read a request's rows, and store them for the asset's next run."""
+        if self.asset(name)["champion"] is None:
+            raise InputError(f"{name} has no model of sensors, so it takes no rows.")
+        with self.with_models(name) as workspace:
+            asset = Asset(Job.of(name, workspace.root, self.config), workspace)
+            champion = asset.champion_now()
+        return post_rows(asset, champion, body, media_type)
 
     def alarms(
         self, show: Show, asset: str | None, offset: int, limit: int
@@ -136,6 +157,13 @@ class Backend:
         if tool == "mlflow":
             return f"{base}/#/experiments/{experiment}/runs/{run_id}"
         return f"{base}/runs/flow-run/{tags.get('prefect.flow_run_id', '')}"
+
+
+def _moment(name: str, text: str | None) -> datetime | None:
+    try:
+        return parse_moment(text) if text else None
+    except ValueError as error:
+        raise InputError(f"{name} cannot be {text!r}: {error}. Write a + as %2B.") from None
 
 
 def _web_address(variable: str, suffix: str = "") -> str | None:

@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import os
+import re
 import time
 from dataclasses import dataclass
 from urllib.parse import quote, unquote, urlsplit
@@ -17,6 +18,8 @@ COOKIE = "wheeltap_session"
 SESSION_SECONDS = 30 * 86_400
 _SHORTEST_TOKEN = 16
 _LARGEST_BODY = 100_000
+_LARGEST_ROWS = 10_000_000
+_ROWS_PATH = re.compile(r"/api/assets/[^/]+/rows")
 _OPEN_PATHS = ("/login", "/api/health", "/static/")
 
 HEADERS = {
@@ -69,8 +72,9 @@ class Guard:
                 return 403, "A page on another site may not change anything here."
             if "transfer-encoding" in request.headers:
                 return 411, "The request must say how long it is."
-            if int(request.headers.get("content-length", 0)) > _LARGEST_BODY:
-                return 413, f"A request may hold up to {_LARGEST_BODY:,} bytes. Shorten the note."
+            largest, remedy = _size_limit(request.scope["path"])
+            if int(request.headers.get("content-length", 0)) > largest:
+                return 413, f"A request may hold up to {largest:,} bytes. {remedy}"
         if not request.scope["path"].startswith(_OPEN_PATHS) and self.user(request) is None:
             return 401, "The token is missing or wrong. Send it as: Authorization: Bearer TOKEN"
         return None
@@ -99,6 +103,13 @@ class Guard:
 
     def _signature(self, said: str) -> str:
         return hmac.new(_bytes(self.token or ""), _bytes(said), "sha256").hexdigest()
+
+
+def _size_limit(path: str) -> tuple[int, str]:
+    """Return how many bytes a request to this path may hold, and what to do about more."""
+    if _ROWS_PATH.fullmatch(path):
+        return _LARGEST_ROWS, "Send the rows in several."
+    return _LARGEST_BODY, "Shorten the note."
 
 
 def _bytes(text: str) -> bytes:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, BackgroundTasks, Query
+from fastapi import APIRouter, BackgroundTasks, Depends, Header, Query, Request
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict
 
@@ -42,8 +42,21 @@ class Rollback(_Body):
     reason: str = ""
 
 
-def _json(result: Any) -> JSONResponse:
-    return JSONResponse(json_value(result))
+_ROWS = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": {"type": "array", "items": {"type": "object"}}},
+        "text/csv": {"schema": {"type": "string"}},
+    },
+}
+
+
+def _json(result: Any, status: int = 200) -> JSONResponse:
+    return JSONResponse(json_value(result), status)
+
+
+async def _raw_body(request: Request) -> bytes:
+    return await request.body()
 
 
 @api.get("/health")
@@ -63,6 +76,29 @@ def list_assets(backend: WithBackend) -> JSONResponse:
 def show_asset(backend: WithBackend, asset: str) -> JSONResponse:
     """One asset's status."""
     return _json(backend.asset(asset))
+
+
+@api.get("/assets/{asset}/scores")
+def list_scores(
+    backend: WithBackend,
+    asset: str,
+    since: str | None = None,
+    until: str | None = None,
+    limit: Annotated[int, Query(ge=1, le=100_000)] = 10_000,
+) -> JSONResponse:
+    """The monitored rows' scores, oldest first. For the rest, ask again with `next` as `since`."""
+    return _json(backend.scores(asset, since, until, limit))
+
+
+@api.post("/assets/{asset}/rows", status_code=202, openapi_extra={"requestBody": _ROWS})
+def post_rows(
+    backend: WithBackend,
+    asset: str,
+    body: Annotated[bytes, Depends(_raw_body)],
+    content_type: Annotated[str, Header(include_in_schema=False)] = "",
+) -> JSONResponse:
+    """Take up to 10 MB of rows, as CSV or JSON, for the next run. A repeat changes nothing."""
+    return _json(backend.post_rows(asset, body, content_type.lower()), 202)
 
 
 @api.get("/assets/{asset}/versions")

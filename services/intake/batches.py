@@ -1,17 +1,22 @@
 """Reading, validating and storing an asset's next batch of rows."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
 from ...errors import InputError, listing
-from ...infra.readers import NEW_COLUMNS
+from ...expectations.results import RefusedError, Validation
+from ...infra.readers import NEW_COLUMNS, Export
 from ...infra.store import assets
+from ...infra.workspace.batch_files import delete
 from ..asset import Asset, Champion, log_as_json
-from .arrivals import Arrival, take_in
+from . import refusals
+from .arrivals import Arrival, delay_of, take_in
 from .changed_files import read_changed
-from .validation import validate
+from .posted import posted_batches, with_posted
+from .validation import validate_new
 
 _FIXED_BY_TRAINING = (
     "detector",
@@ -37,21 +42,40 @@ class Batch:
     notices: list[str]
     stamps: list[str] | None
     """Of the files that need no reading again once the rows are stored."""
+    posted: list[Path] = field(default_factory=list)
+    """The files of the posted rows that are among `rows`."""
+    out_of_order: pd.Index | None = None
+    validation: Validation | None = None
+    """What `validate_batch` found, if there were rows to check."""
 
 
 def read_batch(asset: Asset) -> Batch:
-    """Read the rows that may be new, and the failure log."""
+    """Read the rows that may be new, those that were posted, and the failure log."""
     champion = asset.champion()
-    # A database is asked for a little of what it gave before, as some rows get there late.
-    since = asset.current_watch().cursor - champion.model.context
-    export, stamps = read_changed(asset, champion, since)
+    export, stamps = _read_source(asset, champion)
     notices = [_with_remedy(notice) for notice in export.notices] + _out_of_step(champion)
     try:
         failures = asset.read_log(champion.settings, export)
     except InputError as error:
         failures = None
         log.warning("The failure log of %s stays as it was last read. %s", asset.name, error)
-    return Batch(export.frame, failures, notices, stamps)
+    posted = list(posted_batches(asset.workspace, asset.name).waiting())
+    rows = refusals.without_dropped(asset, with_posted(asset.in_its_zone(export.frame), posted))
+    out_of_order = asset.in_its_zone(pd.DataFrame(index=export.out_of_order)).index
+    return Batch(rows, failures, notices, stamps, posted, out_of_order)
+
+
+def _read_source(asset: Asset, champion: Champion) -> tuple[Export, list[str] | None]:
+    """Read the job's data. An asset needs none if its rows are posted, or were let in by hand."""
+    cursor = asset.current_watch().cursor
+    if asset.job.data is None:
+        span = asset.history.span()
+        unscored = span is not None and span[1] > cursor
+        if unscored or posted_batches(asset.workspace, asset.name).folder.exists():
+            nothing = pd.DataFrame(index=pd.DatetimeIndex([cursor])[:0])
+            return Export(nothing, {}, [], champion.reading.get("dialect", {})), None
+    # A database is asked for a little of what it gave before, as some rows get there late.
+    return read_changed(asset, champion, cursor - champion.model.context)
 
 
 def _with_remedy(notice: str) -> str:
@@ -79,18 +103,51 @@ def _out_of_step(champion: Champion) -> list[str]:
 
 
 def validate_batch(asset: Asset, batch: Batch) -> list[str]:
-    """Refuse a broken batch, and return the notices about an accepted one."""
-    preparation = asset.champion().model.preparation
-    unseen = asset.in_its_zone(batch.rows)
-    unseen = unseen[unseen.index > asset.current_watch().cursor]
-    if not len(unseen):
+    """Keep and refuse a batch that fails a critical expectation, or else return the notices."""
+    rows = asset.in_its_zone(batch.rows)
+    new = _not_stored(asset, _to_check(asset, rows))
+    batch.validation = found = validate_new(asset, new, batch.out_of_order)
+    if found is None:
         return []
-    try:
-        found = validate(preparation.columns(unseen), preparation.contract, asset.name)
-    except InputError as error:
-        hints = [notice for notice in batch.notices if NEW_COLUMNS in notice]
-        raise InputError(" ".join([str(error), *hints])) from None
-    return [f"{sensor!r} has impossible values, which are masked." for sensor in found.impossible]
+    if not found.refusals:
+        return found.notices
+    reasons = [finding.sentence() for finding in found.refusals]
+    kept = refusals.keep(asset, _not_stored(asset, rows), reasons)
+    _release_posted(batch)
+    for finding in found.refusals:
+        if finding.check == "own":
+            log.warning("%s: %s", asset.name, finding.sentence())
+    # Without figures, so that a file that grows does not send a new notification at each run.
+    cause = found.cause(asset.name, figures=False)
+    hints = [notice for notice in batch.notices if NEW_COLUMNS in notice]
+    remedy = (
+        f"The rows are kept as batch {kept.id}. Correct the data, or let them in with: "
+        f'wheeltap batches admit {kept.id} --asset "{asset.name}"'
+    )
+    raise RefusedError(" ".join([cause, *hints, remedy]), found, kept.id)
+
+
+def _to_check(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the blank rows with which a daily export runs on, and what nothing would check."""
+    champion = asset.champion()
+    if len(rows) and delay_of(rows.index[-1]) < 0:
+        last = rows.filter(champion.model.sensors).last_valid_index()
+        rows = rows.iloc[:0] if last is None else rows[rows.index <= last]
+    if champion.settings.own_suite:
+        return rows
+    return rows[rows.index > asset.current_watch().cursor]
+
+
+def _not_stored(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Pick the rows that bring a time or a reading which the history lacks.
+
+    The others were accepted before, or let in by hand.
+    """
+    if not len(rows):
+        return rows
+    stored = asset.history.read(rows.index[0], rows.index[-1])
+    known = stored.notna().reindex(index=rows.index, columns=rows.columns, fill_value=False)
+    return rows[~rows.index.isin(stored.index) | (rows.notna() & ~known).any(axis=1)]
 
 
 def store_batch(asset: Asset, batch: Batch) -> Arrival:
@@ -98,10 +155,19 @@ def store_batch(asset: Asset, batch: Batch) -> Arrival:
     arrival = Arrival()
     if len(batch.rows):
         arrival = take_in(asset, batch.rows, asset.current_watch().cursor)
+        refusals.close_replaced(asset, batch.rows)
     # Rows that were set aside as lying in the future are due one day.
     noted: dict[str, object] = {"files_read": None if arrival.notices else batch.stamps}
     if batch.failures is not None:
         noted["failures"] = log_as_json(batch.failures)
     with asset.store.writing() as transaction:
         assets.update(transaction, asset.name, **noted)
+    _release_posted(batch)
+    arrival.notices += refusals.waiting_notices(asset)
     return arrival
+
+
+def _release_posted(batch: Batch) -> None:
+    """Delete the posted files, once their rows are safe elsewhere."""
+    for path in batch.posted:
+        delete(path)

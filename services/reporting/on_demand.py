@@ -19,6 +19,7 @@ from ..asset import Asset
 from ..events.surveys import stored_survey
 from ..fleet_run import Failed, run_each
 from ..status import statuses
+from .checks import stored_checks
 from .reviews import review_asset
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,9 @@ def stored_report(
 ) -> str:
     """Render the report on an asset or an event log as HTML."""
     if job.asset in workspace.trained_assets():
-        return asset_report(job.asset, review_asset(Asset(job, workspace), since, until))
+        asset = Asset(job, workspace)
+        review = review_asset(asset, since, until)
+        return asset_report(job.asset, review, checks=stored_checks(asset))
     if since or until:
         raise InputError("--since and --until are for sensor assets. An event log is shown whole.")
     fleet = job.asset.removeprefix(asset_of(""))

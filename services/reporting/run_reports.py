@@ -26,6 +26,7 @@ from ...settings.job import Job
 from ..asset import Asset
 from ..training.gathering import TrainingInput
 from ..training.summary import Trained
+from .checks import training_checks
 
 ARTIFACT = "report.html"
 _REPLAYS = "(replays)"
@@ -59,7 +60,8 @@ def report_training(
             ("Version", f"{trained.version}, {'promoted' if trained.promoted else 'held'}"),
             ("Gate", trained.decision),
         ]
-        page = asset_report(asset.name, review, facts=facts, plots=plots)
+        checks = training_checks(asset)
+        page = asset_report(asset.name, review, facts=facts, plots=plots, checks=checks)
         if plots:
             path = write_page(report_path(asset.workspace, asset.name, "training"), page)
         asset.workspace.registry.attach(trained.run_id, ARTIFACT, page)

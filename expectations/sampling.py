@@ -1,0 +1,34 @@
+"""Keeping the validation of a huge batch quick, without changing a verdict."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..models.arrays import evenly
+from ..models.contract import Contract
+
+MOST_CELLS = 2_000_000
+"""Great Expectations would take a quarter minute for a million rows of 50 sensors."""
+_FEWEST_ROWS = 1_000
+
+
+def sample_of(table: pd.DataFrame) -> pd.DataFrame | None:
+    """Return evenly spaced rows of a table that is too large to check whole."""
+    most = max(MOST_CELLS // table.shape[1], _FEWEST_ROWS)
+    return table.iloc[evenly(len(table), most)] if len(table) > most else None
+
+
+def is_sure_to_pass(expectation: Any, table: pd.DataFrame, contract: Contract) -> bool:
+    """Say whether no row can fail this expectation of the contract, so that a sample will do."""
+    check = expectation.meta["check"]
+    if check not in ("type", "range", "code", "missing"):
+        return check == "sensors" and all(name in table for name in contract.sensors)
+    column = table[expectation.column]
+    if check == "missing":
+        return not column.hasnans
+    if column.dtype != "float64":
+        return False
+    return (
+        check == "type"
+        or not contract.terms[expectation.column].impossible(column.to_numpy()).any()
+    )

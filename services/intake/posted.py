@@ -1,0 +1,100 @@
+"""Rows that a program sends: reading them at once, and holding them for the next run."""
+
+import hashlib
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, WheeltapError, listing
+from ...infra.readers import Export
+from ...infra.workspace import Workspace
+from ...infra.workspace.batch_files import PostedBatches, read_rows
+from ...models.frames import zoned_like
+from ...settings import ReadSettings, Settings
+from ..asset import Asset, Champion
+from .arrivals import delay_of
+from .bodies import write_body
+
+MOST_WAITING = 20_000
+MOST_WAITING_BYTES = 10**9
+
+_CLOCK_ERROR = pd.Timedelta(days=2)
+# What says how to understand a reading, rather than how the asset's files are laid out.
+_MEANING = ("timezone", "sentinels", "missing_words", "label", "ignore", "keep", "repeats")
+_MEANING_IN_DIALECT = ("format", "sensors", "aside", "sentinels", "span", "zone", "local_zone")
+
+
+def posted_batches(workspace: Workspace, asset: str) -> PostedBatches:
+    """Open the rows that wait for an asset's next run."""
+    return PostedBatches(workspace.asset_folder(asset))
+
+
+def post_rows(asset: Asset, champion: Champion, body: bytes, media_type: str) -> dict[str, Any]:
+    """Read a request's rows and store them for the next run, or raise `InputError`."""
+    posted = posted_batches(asset.workspace, asset.name)
+    _check_room(posted, asset.name)
+    with tempfile.TemporaryDirectory() as folder:
+        export = _read(asset, champion, write_body(body, media_type, Path(folder)))
+    rows = asset.in_its_zone(export.frame)
+    _check_rows(asset, champion, rows, export.notices)
+    posted.add(hashlib.sha256(body).hexdigest()[:32], rows)
+    span = {"start": rows.index[0], "end": rows.index[-1]}
+    return {"asset": asset.name, "rows": len(rows), **span, "notices": export.notices}
+
+
+def with_posted(rows: pd.DataFrame, files: Sequence[Path]) -> pd.DataFrame:
+    """Merge the posted rows into a source's. Of two readings for one time, the first stays."""
+    if not files:
+        return rows
+    posted = [zoned_like(read_rows(file), rows.index) for file in files]
+    parts = [rows, *posted] if len(rows) else posted
+    return pd.concat(parts).groupby(level=0).first()
+
+
+def _check_room(posted: PostedBatches, asset: str) -> None:
+    waiting = posted.waiting()
+    if len(waiting) >= MOST_WAITING or sum(waiting.values()) >= MOST_WAITING_BYTES:
+        raise WheeltapError(
+            f"{len(waiting):,} requests already wait for a run on {asset}, and no more fit. Run "
+            "`wheeltap monitor` or `wheeltap serve`, and send these rows again."
+        )
+
+
+def _read(asset: Asset, champion: Champion, file: Path) -> Export:
+    """Read the rows as the asset's files are read, or else as a plain table."""
+    dialect = champion.reading.get("dialect", {})
+    if "opening" in dialect:
+        raise InputError(
+            f"The rows of {asset.name} have no times, so a repeated request could not be told "
+            "from a new one. Give them to `wheeltap monitor` as a file."
+        )
+    try:
+        return asset.read_data(champion.settings, champion.reading, files=[file])
+    except InputError as error:
+        layout = ReadSettings.model_fields.keys() - set(_MEANING)
+        given = champion.settings.given()
+        settings = Settings.parse({key: given[key] for key in given if key not in layout})
+        plain = {key: dialect[key] for key in _MEANING_IN_DIALECT if key in dialect}
+        try:
+            return asset.read_data(settings, {"dialect": plain}, files=[file])
+        except InputError:
+            raise error from None
+
+
+def _check_rows(asset: Asset, champion: Champion, rows: pd.DataFrame, notices: list[str]) -> None:
+    """Refuse now, while the sender listens, what the run could not take."""
+    if not len(rows):
+        raise InputError(" ".join([f"The body has no rows for {asset.name}.", *notices]))
+    model = champion.model
+    needed = [name for name in model.sensors if name not in model.preparation.signals]
+    if missing := [name for name in needed if name not in rows]:
+        remedy = "Send a sensor without a reading as null, or as an empty cell."
+        raise InputError(" ".join([f"The rows lack {listing(missing)}. {remedy}", *notices]))
+    span = asset.history.span()
+    last = rows.index[-1]
+    ahead = -delay_of(last) > _CLOCK_ERROR.total_seconds()
+    if ahead and (span is None or last - span[1] > _CLOCK_ERROR):
+        raise InputError(f"A row is stamped in the future, at {last}. Check the sender's clock.")
