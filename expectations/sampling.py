@@ -18,17 +18,16 @@ def sample_of(table: pd.DataFrame) -> pd.DataFrame | None:
     return table.iloc[evenly(len(table), most)] if len(table) > most else None
 
 
-def is_sure_to_pass(expectation: Any, table: pd.DataFrame, contract: Contract) -> bool:
-    """Say whether no row can fail this expectation of the contract, so that a sample will do."""
+def is_sure_to_pass(
+    expectation: Any, table: pd.DataFrame, sample: pd.DataFrame, contract: Contract
+) -> bool:
+    """Say whether an expectation of the contract holds for the table and for its sample alike."""
     check = expectation.meta["check"]
     if check not in ("type", "range", "code", "missing"):
         return check == "sensors" and all(name in table for name in contract.sensors)
-    column = table[expectation.column]
+    name = expectation.column
     if check == "missing":
-        return not column.hasnans
-    if column.dtype != "float64":
+        return all(rows[name].count() > expectation.mostly * len(rows) for rows in (table, sample))
+    if table[name].dtype != "float64":
         return False
-    return (
-        check == "type"
-        or not contract.terms[expectation.column].impossible(column.to_numpy()).any()
-    )
+    return check == "type" or not contract.terms[name].impossible(table[name].to_numpy()).any()

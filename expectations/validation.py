@@ -57,7 +57,8 @@ def check_contract(
     sure: list[Any] = []
     doubtful: list[Any] = []
     for expectation in expectations:
-        (sure if is_sure_to_pass(expectation, table, contract) else doubtful).append(expectation)
+        holds = is_sure_to_pass(expectation, table, sample, contract)
+        (sure if holds else doubtful).append(expectation)
     # Great Expectations hashes every column that it is given.
     if all(name in table for name in contract.sensors):
         table = table[list(dict.fromkeys(one.column for one in doubtful if hasattr(one, "column")))]
@@ -129,5 +130,5 @@ def _logged(result: Any, sampled: bool) -> dict[str, Any]:
 def _sample_note(outcome: Outcome, rows: int) -> str:
     return (
         f"{len(outcome.results):,} expectations were run on a sample of {outcome.rows:,} of the "
-        f"{rows:,} rows, after a scan had shown that no row fails them. The others saw every row."
+        f"{rows:,} rows, after a scan had shown that they hold for all. The others saw every row."
     )

@@ -27,6 +27,14 @@ def write_body(body: bytes, media_type: str, folder: Path) -> Path:
     return path
 
 
+def is_separated_by(file: Path, separator: str | None) -> bool:
+    """Say whether a body that `write_body` wrote is text with this separator in its last row."""
+    content = file.read_bytes()
+    if separator is None or b"\0" in content:
+        return False
+    return separator.encode() in content.rstrip(b"\n").rpartition(b"\n")[2]
+
+
 def _text_of(body: bytes) -> str:
     """Decode the body. A packed one is refused, as it could unpack far past the size limit."""
     try:

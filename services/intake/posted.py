@@ -2,7 +2,7 @@
 
 import hashlib
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +16,17 @@ from ...models.frames import zoned_like
 from ...settings import ReadSettings, Settings
 from ..asset import Asset, Champion
 from .arrivals import delay_of
-from .bodies import write_body
+from .bodies import is_separated_by, write_body
 
 MOST_WAITING = 20_000
 MOST_WAITING_BYTES = 10**9
 
 _CLOCK_ERROR = pd.Timedelta(days=2)
-# What says how to understand a reading, rather than how the asset's files are laid out.
-_MEANING = ("timezone", "sentinels", "missing_words", "label", "ignore", "keep", "repeats")
-_MEANING_IN_DIALECT = ("format", "sensors", "aside", "sentinels", "span", "zone", "local_zone")
+# The settings and parts of a dialect that say what a reading means, and not how a file is laid out.
+_MEANING = {
+    *("timezone", "sentinels", "missing_words", "label", "ignore", "keep", "repeats"),
+    *("format", "sensors", "aside", "span", "zone", "local_zone"),
+}
 
 
 def posted_batches(workspace: Workspace, asset: str) -> PostedBatches:
@@ -65,21 +67,26 @@ def _check_room(posted: PostedBatches, asset: str) -> None:
 
 def _read(asset: Asset, champion: Champion, file: Path) -> Export:
     """Read the rows as the asset's files are read, or else as a plain table."""
+    settings = champion.settings
     dialect = champion.reading.get("dialect", {})
     if "opening" in dialect:
         raise InputError(
             f"The rows of {asset.name} have no times, so a repeated request could not be told "
             "from a new one. Give them to `wheeltap monitor` as a file."
         )
+
+    def read_without(keys: Collection[str]) -> Export:
+        given = {key: value for key, value in settings.given().items() if key not in keys}
+        like: Any = {key: value for key, value in dialect.items() if key not in keys}
+        return asset.read_data(Settings.parse(given), {"dialect": like}, files=[file])
+
+    # Where the files have a decimal comma, a plain 49.264 must not become 49,264.
+    as_files = is_separated_by(file, dialect.get("separator"))
     try:
-        return asset.read_data(champion.settings, champion.reading, files=[file])
+        return read_without(() if as_files else ("separator", "decimal"))
     except InputError as error:
-        layout = ReadSettings.model_fields.keys() - set(_MEANING)
-        given = champion.settings.given()
-        settings = Settings.parse({key: given[key] for key in given if key not in layout})
-        plain = {key: dialect[key] for key in _MEANING_IN_DIALECT if key in dialect}
         try:
-            return asset.read_data(settings, {"dialect": plain}, files=[file])
+            return read_without({*ReadSettings.model_fields, *dialect} - _MEANING)
         except InputError:
             raise error from None
 

@@ -70,6 +70,8 @@ def test_the_logged_counts_are_those_of_pandas_also_where_a_batch_is_sampled(
     sampled = [one for one in found.result["expectations"] if one["sampled"]]
     assert bool(sampled) == (most_cells == 4_000)
     assert ("a sample of 1,000 of the 3,000 rows" in str(found.result["sampled"])) == bool(sampled)
+    gaps = rows.assign(oil=60.0, speed=rows["speed"].where(np.arange(3_000) % 3 == 0))
+    assert failed(against(gaps, rows)) == {"expect_column_values_to_not_be_null": (2_000, 3_000)}
     with pytest.raises(InputError, match="it lacks 'speed'"):
         validate(rows.drop(columns="speed"), CONTRACT, "pump")
 

@@ -10,12 +10,18 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import psycopg
 import pytest
 
 from wheeltap.infra.servers.child import listening
 from wheeltap.infra.workspace import Workspace
+from wheeltap.services.asset import Asset
+from wheeltap.services.stored_scores import publish_scores
+from wheeltap.settings.config import Config
+from wheeltap.settings.job import Job
+from wheeltap.settings.publish import Publish
 from wheeltap.settings.servers import Servers
 from wheeltap.simulators.machines import pump
 from wheeltap.simulators.story import Fault, Story
@@ -82,6 +88,26 @@ def postgres(unavailable):
     yield server
     server.control("stop", "--mode=immediate")
     shutil.rmtree(server.folder)
+
+
+def test_scores_are_published_to_postgresql_once_and_after_an_outage(postgres, tmp_path):
+    postgres.ask('CREATE SCHEMA "Line 1"')
+    publish = Publish(database=postgres.url("postgres"), table='Line 1.Scores "100%"')
+    workspace = Workspace(tmp_path, create=True)
+    asset = Asset(Job.of("pump", tmp_path, Config(publish=publish)), workspace)
+    # Across the night in which the clocks go back.
+    times = pd.date_range("2024-10-26 22:00", periods=8, freq="h", tz="Europe/Berlin")
+    columns = {"threshold": 3.0, "alarm": False, "state": "ok", "filled": False, "version": 1}
+    scores = pd.DataFrame({"score": [None, *range(7)], "sensor": "o'il", **columns}, times)
+    workspace.scores("pump").add(scores[:5])
+    assert publish_scores(asset) == publish_scores(asset) == []
+    workspace.scores("pump").add(scores[5:])
+    postgres.control("stop", "--mode=fast")
+    assert "wait for the next run" in publish_scores(asset)[0]
+    postgres.control("start", "-o", f"-h {HOST} -p {postgres.port} -k {postgres.folder}")
+    assert publish_scores(asset) == []
+    found = postgres.ask('SELECT time, score FROM "Line 1"."Scores ""100%""" ORDER BY time')
+    assert found == list(zip(times.tz_convert(None), [None, *range(7)], strict=True))
 
 
 class Stack:
