@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .errors import InputError
+from .expectations.frames import check_frame
 from .infra.readers import Export, read_export, read_failures
 from .infra.readers.frames import read_frame, unused_settings
 from .models.contract import Contract
@@ -89,7 +90,7 @@ def _read_frame(given: pd.DataFrame, failures: Any, settings: Settings) -> pd.Da
     """The frame as the reading settings have it. What is set aside or unused comes as a warning."""
     frame, notices = read_frame(given, settings)
     used = _FOR_FAILURE_LOGS if isinstance(failures, str | PathLike) else ()
-    for notice in notices + unused_settings(settings, used):
+    for notice in notices + unused_settings(settings, used) + check_frame(frame, settings):
         warnings.warn(notice, stacklevel=3)
     return frame
 
@@ -99,6 +100,7 @@ def read_history(
 ) -> tuple[Export, Any]:
     """An export and its failure log, for the commands that need no workspace."""
     export = read_export(data, settings, asset=asset if settings.asset_column else None)
+    export.notices.extend(check_frame(export.frame, settings))
     return export, _log(failures, export.frame, settings, asset=asset, like=export.dialect)
 
 

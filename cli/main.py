@@ -24,6 +24,7 @@ COMMANDS = {
     "monitor": "Score new rows, raise alarms, and retrain on drift.",
     "status": "A line for each asset, worst first.",
     "alarms": "List alarms, look into one, and give verdicts.",
+    "batches": "List the batches that were refused, and let one in or drop it.",
     "rules": "Show the rules that describe when an asset's score is high.",
     "notify": "Send a test message, or the digest.",
     "models": "List an asset's models, promote one, or roll back.",

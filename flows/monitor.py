@@ -19,6 +19,7 @@ from ..tasks.monitoring import (
     validate_batch,
 )
 from ..tasks.notifying import notify_if_due
+from ..tasks.publishing import publish_if_asked
 from .options import FLOW
 from .train import train_flow
 
@@ -38,6 +39,7 @@ def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
         if retrain:
             ask_for_retraining(asset)
             _catch_up(asset, result)
+        result.notices += publish_if_asked(asset)
         result.close(asset)
     result.undelivered = notify_if_due(asset)
     return result

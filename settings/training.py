@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from .base import Strict
 from .prices import ComponentCost, Prices, is_price_table, parse_component_costs
+from .suites import SuitePath
 from .values import (
     AS_TEXT,
     AutoDuration,
@@ -153,6 +154,10 @@ class TrainSettings(Strict):
     contract: str | None = None
     """The path of an edited data contract (JSON), to use instead of learning one."""
 
+    expectations: SuitePath | None = None
+    """The path of your own Great Expectations suite (JSON), or "none". A critical expectation that
+    fails refuses the rows, and any other gives a notice."""
+
     persistence: int = Field(default=1, ge=1, le=100_000)
     """How many abnormal rows in a row raise an alarm."""
 
@@ -164,3 +169,8 @@ class TrainSettings(Strict):
 
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Seed of every random choice."""
+
+    @property
+    def own_suite(self) -> str | None:
+        """The file of the user's expectations, if there is one."""
+        return None if self.expectations == "none" else self.expectations

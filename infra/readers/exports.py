@@ -41,6 +41,9 @@ class Export:
     decisions: list[str] = field(default_factory=list)
     """The routine decisions, such as the separator, for those who ask how the file was read."""
 
+    out_of_order: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
+    """The times of the rows that stood after a later one in the source."""
+
 
 def read_export(
     source: Source,
@@ -207,7 +210,8 @@ class _Reading:
             frame.attrs["sentinels"] = codes
         if kept := [name for name in frame if name in sensors.kept]:
             frame.attrs["keep"] = kept
-        return Export(frame, _units(dialect), account.notices, dialect, account.decisions)
+        unsorted = as_index(sensors.rows.out_of_order, account.dialect.get("zone"))
+        return Export(frame, _units(dialect), account.notices, dialect, account.decisions, unsorted)
 
     def _check_usable(self, frame: pd.DataFrame, account: Account) -> None:
         label = match_name(account.settings.label or "", frame.columns)

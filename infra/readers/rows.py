@@ -25,6 +25,9 @@ class Rows:
         self._repeats: dict[int, int] = {}
         self._readings = sum(map(len, arrays))
         self._backwards = sum(int((np.diff(times) < 0).sum()) for times in arrays)
+        # An export that runs from the newest row to the oldest is in an order too.
+        mixed = [times for times in arrays if not self._sorted and (np.diff(times) > 0).any()]
+        self.out_of_order = _union([times[1:][np.diff(times) < 0] for times in mixed])
         self._clashes: dict[str, tuple[Integers, Integers]] = {}
         for key, channel in shared.items():
             if not self._sorted:

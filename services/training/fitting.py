@@ -9,7 +9,7 @@ from ...models.lifecycle import inherited_behaviour
 from ...models.normal.behaviour import NormalBehaviour
 from ...models.training import Fitted, Groundwork, History, Training
 from ..asset import Asset
-from ..intake.validation import validate
+from ..intake.validation import validate_training
 from .gathering import TrainingInput
 
 if TYPE_CHECKING:
@@ -33,7 +33,8 @@ def validate_history(asset: Asset, inputs: TrainingInput) -> tuple[History, "Val
         inherited=inputs.plan.normal if inputs.plan else _inherited(asset, inputs),
         keep_detector=inputs.plan is not None and inputs.plan.keep_detector,
     )
-    return history, validate(history.frame, history.contract, asset.name)
+    given = None if inputs.plan else inputs.rows
+    return history, validate_training(asset, history, given, inputs.out_of_order)
 
 
 def _inherited(asset: Asset, inputs: TrainingInput) -> NormalBehaviour | None:

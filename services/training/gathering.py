@@ -49,6 +49,7 @@ class TrainingInput:
     notices: list[str] = field(default_factory=list)
     request: Request | None = None
     plan: Plan | None = None
+    out_of_order: pd.Index | None = None
 
     @property
     def reason(self) -> str:
@@ -93,6 +94,7 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
         key=asset.job.token,
         failures=failures,
         log=given,
+        out_of_order=export.out_of_order,
         excluded=suspect_periods(asset.alarms(), champion.model.lead) if champion else [],
         alarms=[] if champion else asset.alarms() or _alarms_in_scores(asset, rows),
         notices=notices + (_dropped(champion, settings) if champion else []),
