@@ -138,12 +138,12 @@ class Model(Stored):
         return self.assess(rows, explained=False).table()
 
     def explain(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """By time, each sensor's part in the score. A row's parts add up to it."""
+        """Split each row's score into the sensors' parts, by time. A row's parts add up to it."""
         found = self.assess(rows)
         return pd.DataFrame(found.evidence.parts, found.prepared.times, self.sensors, copy=False)
 
     def expected(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """By time, the value that each watched sensor should have read in those conditions.
+        """Work out what each watched sensor should have read in those conditions, by time.
 
         It is NaN in rows without a reading, and while the machine is off.
         """
@@ -156,7 +156,10 @@ class Model(Stored):
         return pd.DataFrame(expected, prepared.times, self.sensors).loc[:, self.normal.watched]
 
     def assess(self, rows: pd.DataFrame, *, explained: bool = True) -> Assessment:
-        """Unless `explained`, only alarm rows are sure to have parts, and none expected values."""
+        """Find all that the model can say of raw rows.
+
+        Unless `explained`, only alarm rows are sure to have parts, and none expected values.
+        """
         return self.assess_prepared(self.preparation(rows), explained=explained)
 
     def assess_prepared(self, prepared: Prepared, *, explained: bool = True) -> Assessment:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import WheeltapError
 from ..settings import Settings
+from ..settings.imports import require_allowed
 from .stored_names import CLASSES
 
 Arrays = dict[str, NDArray[Any]]
@@ -30,6 +31,10 @@ class Stored:
 
     def upgrade(self) -> None:
         """Called after loading, to bring the attributes of an earlier release up to date."""
+
+    def stored_class(self) -> type["Stored"]:
+        """Return the class to store it as. A subclass that adds only methods names its parent."""
+        return type(self)
 
 
 def pack(value: Any) -> tuple[Any, Arrays]:
@@ -64,7 +69,7 @@ def _encode(value: Any, arrays: Arrays) -> Any:
             return {"settings": value.given()}
         case Stored():
             state = {k: _encode(v, arrays) for k, v in vars(value).items() if k[0] != "_"}
-            return {"class": stored_name(type(value)), "state": state}
+            return {"class": stored_name(value.stored_class()), "state": state}
     raise TypeError(f"A {type(value).__name__} cannot be stored.")
 
 
@@ -98,13 +103,22 @@ def unpack(document: Any, arrays: Arrays) -> Any:
         case {"dict": pairs}:
             return {key: unpack(item, arrays) for key, item in pairs}
         case {"settings": given}:
-            return Settings.parse(given)
+            return _stored_settings(given)
         case {"class": name, "state": state}:
             rebuilt = object.__new__(_stored_class(name))
             vars(rebuilt).update({key: unpack(item, arrays) for key, item in state.items()})
             rebuilt.upgrade()
             return rebuilt
     return document
+
+
+def _stored_settings(given: dict[str, Any]) -> Settings:
+    """Parse stored settings. Retraining will import the detector that they name."""
+    settings = Settings.parse(given)
+    module, is_path, _ = settings.detector.partition(":")
+    if is_path:
+        require_allowed(module)
+    return settings
 
 
 def _stored_class(name: str) -> type[Stored]:

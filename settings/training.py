@@ -1,11 +1,19 @@
 """How a model is prepared, trained and tuned."""
 
+import re
 from collections.abc import Iterator
 from datetime import timedelta
 from statistics import fmean
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+)
 
 from .base import Strict
 from .prices import ComponentCost, Prices, is_price_table, parse_component_costs
@@ -20,6 +28,9 @@ from .values import (
     parse_rate,
     parse_short_period,
 )
+
+OBJECT = "stored_object"
+"""The option that holds a detector which was given as an object, where others cannot say it all."""
 
 
 class Cost(Strict):
@@ -81,8 +92,21 @@ def _parse_cost(value: Any) -> Any:
     return Cost.parse(value) if isinstance(value, dict) else value
 
 
-def _check_sizes(options: dict[str, Any]) -> dict[str, Any]:
-    """Detectors square their parameters, and divide by them. Limits are in a sensor's own unit."""
+def _check_detector(name: str) -> str:
+    if ":" in name and not all(part.isidentifier() for part in re.split(r"[.:]", name)):
+        raise ValueError("write an import path as package.module:Class")
+    return name
+
+
+def _without_object(options: dict[str, Any], info: SerializationInfo) -> dict[str, Any]:
+    """Keep an object's archive out of reports and logs. Only `given` asks for a round trip."""
+    return options if info.round_trip or OBJECT not in options else options | {OBJECT: "..."}
+
+
+def _check_sizes(options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    """Our detectors square their parameters, and divide by them. Limits are in a sensor's unit."""
+    if ":" in info.data.get("detector", ""):
+        return options
     for name, value in options.items():
         least, most = ("1e-30", "1e30") if name in ("low", "high") else ("1e-12", "1e12")
         if not all(float(least) <= abs(n) <= float(most) for n in _numbers_in(value) if n):
@@ -99,11 +123,14 @@ def _numbers_in(value: Any) -> Iterator[float]:
 
 
 class TrainSettings(Strict):
-    detector: str = "auto"
+    detector: Annotated[str, AfterValidator(_check_detector)] = "auto"
     """The detector to train: auto, autoencoder, forecast, gmm, graphical, isolation-forest, kde,
-    kde-indexed, kde-time, limits, lstm-autoencoder, rank-sum or zscore."""
+    kde-indexed, kde-time, limits, lstm-autoencoder, rank-sum or zscore. Or your own, as
+    package.module:Class or by the name of its entry point."""
 
-    detector_options: Annotated[Pairs, AfterValidator(_check_sizes)] = Field(default_factory=dict)
+    detector_options: Annotated[
+        Pairs, AfterValidator(_check_sizes), PlainSerializer(_without_object)
+    ] = Field(default_factory=dict)
     """The detector's own parameters, such as window=10,bandwidth=0.5."""
 
     false_alarms: Annotated[Rate | Literal["none"], or_word(parse_rate, "none"), AS_TEXT] = Rate(

@@ -24,6 +24,7 @@ DETECTORS = {
 
 
 def detector_class(name: str) -> type[Detector]:
+    """Import the class of one of our detectors."""
     if name not in DETECTORS:
         raise InputError(f"Unknown detector {name!r}. {suggest(name, DETECTORS)}")
     module, _, title = DETECTORS[name].partition(":")
@@ -32,7 +33,7 @@ def detector_class(name: str) -> type[Detector]:
 
 
 def make_detector(name: str, **parameters: Any) -> Detector:
-    """An unfitted detector. It takes features as given, without scaling them.
+    """Make an unfitted detector. It takes features as given, without scaling them.
 
     >>> detector = make_detector("zscore").fit([[1.0], [2.0], [3.0]])
     >>> detector.anomaly_score([[2.0], [10.0]]).round(1)

@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 
 from .base import Evidence
-from .network import Forward, Network, Shapes
-from .parameters import positive_number
+from .parts.network import Forward, Network, Shapes
+from .parts.parameters import positive_number
 from .rows import Rows
 
 
 class Autoencoder(Network):
-    """The mean squared error with which a small network rebuilds the standardised row.
+    """Scores the mean squared error with which a small network rebuilds the standardised row.
 
     Use it for many sensors with curved relations between them. It sees one row at a time.
 
     `code` is the width of the narrow layer, from the principal components unless given, and
     `hidden` that of the layers around it. `l1` penalises the code's size, to make it sparse.
     Training takes at most `steps` batches, and stops once held-out rows no longer gain.
+
+    >>> rng = np.random.default_rng(0)
+    >>> alike = rng.normal(size=(300, 1)) + rng.normal(0, 0.1, (300, 4))
+    >>> detector = Autoencoder(code=1, steps=100).fit(alike)
+    >>> int(detector.contributions([[1, 1, -1, 1]]).argmax())
+    2
     """
 
     def __init__(

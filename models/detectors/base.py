@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, TooFewRowsError, listing
+from ...errors import InputError, TooFewRowsError, listing, suggest
 from ..arrays import Floats, Ints
 from ..stored import Stored
 from .rows import Rows, blocks, clusters
@@ -59,11 +59,11 @@ class Detector(Stored, ABC):
     def _evaluate(self, rows: Rows) -> Evidence: ...
 
     def _score(self, rows: Rows) -> Floats:
-        """Override where the score alone is much cheaper than its parts."""
+        """Score the rows. Override it where the score alone is much cheaper than its parts."""
         return self._evaluate(rows).score
 
     def _parts_at(self, rows: Rows, places: Ints) -> Floats:
-        """Override where the parts of a few rows can be had for less."""
+        """Find the parts of a few rows. Override it where they can be had for less."""
         parts = np.empty((len(places), len(rows.names)))
         for span in clusters(places, self.memory, len(rows.names)):
             for wide, own in blocks(self.memory, rows, span):
@@ -76,8 +76,11 @@ class Detector(Stored, ABC):
         """How many earlier rows a score can depend on."""
         return 0
 
-    def fit(self, features: Table | Rows) -> Self:
-        """Learn from normal rows, in time order. NaN stands for an unknown value."""
+    def fit(self, features: Table | Rows, y: object = None) -> Self:
+        """Learn from normal rows, in time order. NaN stands for an unknown value.
+
+        `y` is ignored. A scikit-learn pipeline passes it.
+        """
         rows = _as_rows(features)
         if rows.known().sum() < 2:
             raise TooFewRowsError("A detector needs at least two rows to learn from.")
@@ -91,18 +94,26 @@ class Detector(Stored, ABC):
         return self
 
     def anomaly_score(self, features: Table | Rows) -> Floats:
-        """A score for each row. Higher is worse."""
+        """Score each row. Higher is worse."""
         return self._score(_arranged(self._checked(features), self.names_))
 
+    def decision_function(self, features: Table | Rows) -> Floats:
+        """Give `anomaly_score` under PyOD's name, which a pipeline passes on. Higher is worse."""
+        return self.anomaly_score(features)
+
+    def score_samples(self, features: Table | Rows) -> Floats:
+        """Give minus `anomaly_score`, for code that expects scikit-learn's sign under this name."""
+        return -self.anomaly_score(features)
+
     def contributions(self, features: Table | Rows) -> pd.DataFrame | Floats:
-        """Each feature's part in each row's score, as a frame if given one."""
+        """Split each row's score into the features' parts, as a frame if given one."""
         parts = self.evaluate(features).parts
         if isinstance(features, pd.DataFrame):
             return pd.DataFrame(parts, features.index, features.columns)
         return parts
 
     def evaluate(self, features: Table | Rows) -> Evidence:
-        """Scores, parts and expected values at once, in the column order of `features`."""
+        """Find scores, parts and expected values at once, in the column order of `features`."""
         rows = self._checked(features)
         found = self._evaluate(_arranged(rows, self.names_))
         if list(rows.names) == self.names_:
@@ -112,7 +123,7 @@ class Detector(Stored, ABC):
         return Evidence(found.score, found.parts[:, order], expected)
 
     def parts_at(self, rows: Rows, places: Ints) -> Floats:
-        """The parts of only the rows at these ascending places."""
+        """Find the parts of only the rows at these ascending places."""
         return self._by_sensor(rows, lambda arranged: self._parts_at(arranged, places))
 
     @classmethod
@@ -120,27 +131,47 @@ class Detector(Stored, ABC):
         return list(inspect.signature(cls).parameters)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments, as scikit-learn's `clone` expects them."""
+        """Return the constructor's arguments, as scikit-learn's `clone` expects them."""
         return {name: getattr(self, name) for name in self.parameter_names()}
 
+    def set_params(self, **parameters: Any) -> Self:
+        """Change the constructor's arguments, as scikit-learn's searches do. Then fit again."""
+        known = self.parameter_names()
+        for name in parameters.keys() - known:
+            kind = type(self).__name__
+            raise InputError(f"{kind} has no parameter {name!r}. {suggest(name, known)}")
+        vars(self).update(parameters)
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        return self.fresh()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "names_")
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags
+
+        return Tags(None, TargetTags(required=False), input_tags=InputTags(allow_nan=True))
+
     def fresh(self) -> Self:
-        """An unfitted detector with the same parameters."""
+        """Make an unfitted detector with the same parameters."""
         return type(self)(**self.get_params())
 
     def chosen(self) -> dict[str, Any]:
-        """The hyperparameters that fitting settled on, for the record."""
+        """Return the hyperparameters that fitting settled on, for the record."""
         return {name: getattr(self, f"{name}_", given) for name, given in self.get_params().items()}
 
     def notices(self) -> list[str]:
-        """What the user should know about this fit, in whole sentences."""
+        """Say what the user should know about this fit, in whole sentences."""
         return []
 
     def own_threshold(self, held_out_scores: Floats) -> tuple[float, str] | None:
-        """A threshold and its reason, where the method prescribes one instead of tuning."""
+        """Give a threshold and its reason, where the method prescribes one instead of tuning."""
         return None
 
     def warm_start(self, previous: "Detector") -> None:
-        """Offered the detector that this one replaces, before `fit`. Most start afresh."""
+        """Take over from the detector that this one replaces, before `fit`. Most start afresh."""
         return
 
     def __repr__(self) -> str:
@@ -148,7 +179,7 @@ class Detector(Stored, ABC):
         return f"{type(self).__name__}({given})"
 
     def _by_sensor(self, features: Table | Rows, compute: Callable[[Rows], Floats]) -> Floats:
-        """A value for each cell, in the column order of `features`."""
+        """Compute a value for each cell, in the column order of `features`."""
         rows = self._checked(features)
         order = pd.Index(self.names_).get_indexer(pd.Index(rows.names))
         found: Floats = compute(_arranged(rows, self.names_))[:, order]
@@ -173,7 +204,7 @@ class Detector(Stored, ABC):
 
 
 def share(score: Floats, weights: Floats) -> Floats:
-    """Parts that add up to `score` and rank as the non-negative `weights` do.
+    """Make parts that add up to `score` and rank as the non-negative `weights` do.
 
     >>> share(np.array([8.0]), np.array([[3.0, 1.0]]))
     array([[6., 2.]])

@@ -5,10 +5,10 @@ import numpy as np
 from ...errors import TooFewRowsError
 from ..arrays import Floats, centre_and_scale, evenly, trailing_sum
 from .base import Detector, Evidence, share
-from .linear import Autoregression, Whitening
-from .parameters import whole_number
+from .parts.linear import Autoregression, Whitening
+from .parts.parameters import whole_number
+from .parts.standin import StandIn
 from .rows import Rows
-from .standin import StandIn
 
 _RIDGE = 1e-3
 _SHRINKAGE = 0.05
@@ -16,11 +16,18 @@ _MOST_ROWS = 50_000
 
 
 class Forecast(Detector):
-    """Ridge regression of each row on the `lags` before it, judged by its whitened errors.
+    """Forecasts each row from the `lags` before it by ridge regression, and scores the errors.
 
-    The score is the largest of three views: the errors' mean over `window` rows (small lasting
-    shifts), their energy over the same rows (bursts), and the row's own distance from the
+    The score is the largest of three views: the whitened errors' mean over `window` rows (small
+    lasting shifts), their energy over the same rows (bursts), and the row's own distance from the
     relations between sensors, which has no memory and so does not follow a slow ramp.
+
+    >>> normal = np.random.default_rng(0).normal(size=(300, 2))
+    >>> shifted = normal[:100].copy()
+    >>> shifted[60:, 1] += 3
+    >>> score = Forecast().fit(normal).anomaly_score(shifted)
+    >>> bool(score[90] > score[40:60].max())
+    True
     """
 
     standardised = False

@@ -8,11 +8,11 @@ from ...errors import TooFewRowsError
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
 from ..stored import Stored
 from .base import Detector, Evidence, share
-from .folds import folds
-from .gaps import patterns
-from .parameters import positive_number, whole_number
+from .parts.folds import folds
+from .parts.gaps import patterns
+from .parts.parameters import positive_number, whole_number
+from .parts.standin import StandIn
 from .rows import Rows
-from .standin import StandIn
 
 _COMPONENTS = (1, 2, 3, 4, 6, 8, 12, 16)
 _RIDGES = (1e-4, 1e-3, 1e-2, 1e-1)
@@ -21,13 +21,19 @@ _CELLS_AT_ONCE = 2**21
 
 
 class GMM(Detector):
-    """The negative log density of each row under a mixture of Gaussians with full covariances.
+    """Scores a row's negative log density under a mixture of Gaussians with full covariances.
 
     Use it for a machine with a few operating modes, each with its own relations between sensors.
     Unlike `kde`, it scores as fast after a long history as after a short one.
 
     `components`, and the `ridge` that is added to each variance as a share of the feature's own,
     are chosen by held-out likelihood.
+
+    >>> noise = np.random.default_rng(0).normal(size=(300, 1))
+    >>> idle_or_loaded = noise + np.tile([[0], [20]], (150, 1))
+    >>> idle, between, loaded = GMM().fit(idle_or_loaded).anomaly_score([[0], [10], [20]])
+    >>> bool(between > max(idle, loaded))
+    True
     """
 
     standardised = False

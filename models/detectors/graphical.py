@@ -10,11 +10,11 @@ import numpy as np
 from ...errors import InputError, listing, suggest
 from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
 from .base import Detector, Evidence, Table, share
-from .folds import folds
-from .lasso import graphical_lasso
-from .parameters import positive_number, whole_number
+from .parts.folds import folds
+from .parts.lasso import graphical_lasso
+from .parts.parameters import positive_number, whole_number
+from .parts.standin import StandIn
 from .rows import Rows
-from .standin import StandIn
 
 Group = str | Sequence[str]
 
@@ -25,7 +25,7 @@ _MOST_IN_A_GROUP = 500
 
 
 class Graphical(Detector):
-    """The largest of the sensors' negative log densities, each given all the others.
+    """Scores the largest of the sensors' negative log densities, each given all the others.
 
     Use it for many like sensors that weather and load move together, such as a train's axle boxes.
     It has no memory, so rows may come at any times, and a sensor that runs cold counts too.
@@ -34,6 +34,12 @@ class Graphical(Detector):
     rest by the graphical lasso with this `penalty`. Both are chosen to predict each sensor best on
     held-out blocks. Each of the `groups` (lists of sensors, or patterns such as "*_left") gets a
     model of its own, and so do the sensors left over.
+
+    >>> rng = np.random.default_rng(0)
+    >>> alike = rng.normal(size=(300, 1)) + rng.normal(0, 0.1, (300, 4))
+    >>> detector = Graphical().fit(alike)
+    >>> int(detector.contributions([[1, 1, -1, 1]]).argmax())
+    2
     """
 
     standardised = False
@@ -98,7 +104,7 @@ class Graphical(Detector):
         return np.log(2 * np.pi / own) / 2, pull**2 / (2 * own), pull
 
     def sensor_scores(self, features: Table | Rows) -> Floats:
-        """The paper's score of each sensor in each row, in the column order of `features`."""
+        """Give the paper's score of each sensor in each row, in the column order of `features`."""
         return self._by_sensor(features, self._sensor_scores)
 
     def _sensor_scores(self, rows: Rows) -> Floats:
@@ -106,7 +112,7 @@ class Graphical(Detector):
         return np.where(rows.observed, floor + surprise, np.nan)
 
     def dependencies(self) -> list[dict[str, Any]]:
-        """The graph's edges, strongest first: `sensor`, `other` and their partial `correlation`."""
+        """List the graph's edges, strongest first: `sensor`, `other`, partial `correlation`."""
         spread = np.sqrt(self.precision_.diagonal())
         partial = -np.triu(self.precision_, 1) / np.outer(spread, spread)
         edges = sorted(np.argwhere(partial).tolist(), key=lambda edge: -abs(partial[*edge]))

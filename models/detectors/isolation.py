@@ -6,20 +6,24 @@ import numpy as np
 
 from ..arrays import Floats, Ints, centre_and_scale, evenly
 from .base import Detector, Evidence, share
-from .parameters import whole_number
+from .parts.parameters import whole_number
+from .parts.standin import StandIn
 from .rows import Rows
-from .standin import StandIn
 
 _MOST_ROWS = 100_000
 _PATHS_AT_ONCE = 2**15
 
 
 class IsolationForest(Detector):
-    """How few random cuts set a row apart, from 0 to 1, as scikit-learn scores it.
+    """Scores how few random cuts set a row apart, from 0 to 1, as scikit-learn does.
 
     A yardstick that many teams know. The trees' score levels off at the edge of the training data,
     and no tree can cut a sensor that was constant. So there is one addition: a value further
     outside the training range than that range is wide scores above 1.
+
+    >>> normal = np.random.default_rng(0).normal(size=(300, 2))
+    >>> IsolationForest(trees=20).fit(normal).anomaly_score([[0, 0], [3, -3]]) > 0.6
+    array([False,  True])
     """
 
     standardised = False

@@ -7,12 +7,12 @@ import numpy as np
 from ...errors import TooFewRowsError
 from ..arrays import Floats, Ints, centre_and_scale, evenly, runs, windows
 from .base import Detector, Evidence, share
-from .folds import folds
-from .gaps import whole_windows
-from .kernels import Kernels
-from .parameters import positive_number, whole_number
+from .parts.folds import folds
+from .parts.gaps import whole_windows
+from .parts.kernels import Kernels
+from .parts.parameters import positive_number, whole_number
+from .parts.standin import StandIn
 from .rows import Rows
-from .standin import StandIn
 
 BANDWIDTHS = np.geomspace(0.01, 10**0.5, 26)
 """The candidates, in standard deviations of the features."""
@@ -26,13 +26,20 @@ _CELLS_AT_ONCE = 2**20
 
 
 class KDE(Detector):
-    """The negative log density of the last `window` rows, among the training rows.
+    """Scores the negative log density of the last `window` rows, among the training rows.
 
     Use it where normal is any shape at all, such as several operating modes, and sensors are few.
 
     `bandwidth="auto"` is the rule of thumb for one variable, and otherwise the best by held-out
     likelihood. `window="auto"` is the lag at which the autocorrelation has faded. `max_rows` thins
     a long history evenly, because the time to score grows with it.
+
+    >>> noise = np.random.default_rng(0).normal(size=(300, 1))
+    >>> idle_or_loaded = noise + np.tile([[0], [20]], (150, 1))
+    >>> detector = KDE(window=1).fit(idle_or_loaded)
+    >>> idle, between, loaded = detector.anomaly_score([[0], [10], [20]])
+    >>> bool(between > max(idle, loaded))
+    True
     """
 
     model_defaults = {"window": "auto", "max_rows": 10_000}  # noqa: RUF012

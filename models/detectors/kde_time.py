@@ -10,8 +10,8 @@ from ...errors import InputError, TooFewRowsError
 from ...settings.values import format_duration, parse_period, roughly
 from ..arrays import Floats, Ints, evenly
 from .kde import BANDWIDTHS, KDE, held_out_likelihood, spread
-from .kernels import Kernels
-from .parameters import positive_number, whole_number
+from .parts.kernels import Kernels
+from .parts.parameters import positive_number, whole_number
 from .rows import Rows
 
 _DAY, _WEEK = timedelta(days=1), timedelta(weeks=1)
@@ -63,13 +63,21 @@ class _Periodic(KDE):
 
 
 class TimeKDE(_Periodic):
-    """The negative log density of a row given its time: f(x | t) = f(t, x) / f(t).
+    """Scores the negative log density of a row given its time: f(x | t) = f(t, x) / f(t).
 
     Use it where a value that is usual at noon would be alarming at night. Time lies on a circle,
     so that midnight has neighbours on both sides.
 
     `period` ("1d" or "7d" unless set), `time_bandwidth` (such as "30min") and `bandwidth` are
     chosen together, by held-out likelihood.
+
+    >>> times = pd.date_range("2024-01-01", periods=24 * 30, freq="1h")
+    >>> noise = np.random.default_rng(0).normal(size=len(times))
+    >>> rows = pd.DataFrame({"load": noise + 20 * (times.hour >= 12)}, times)
+    >>> detector = TimeKDE(period="1d").fit(rows)
+    >>> busy_all_day = detector.anomaly_score(rows[:24].assign(load=20.0))
+    >>> bool(busy_all_day[6] > busy_all_day[18])
+    True
     """
 
     model_defaults = {"max_rows": 10_000}  # noqa: RUF012
@@ -134,11 +142,19 @@ class TimeKDE(_Periodic):
 
 
 class IndexedKDE(_Periodic):
-    """One windowed `kde` for each of `slots` equal parts of the `period`.
+    """Scores a row by one windowed `kde` for each of `slots` equal parts of the `period`.
 
     Use it where the shape of the last few rows depends on the time of day. A slot is half an hour
     or one step, and longer if the history would leave it too few windows. A slot that training
     never saw borrows the nearest one's estimator.
+
+    >>> times = pd.date_range("2024-01-01", periods=24 * 30, freq="1h")
+    >>> noise = np.random.default_rng(0).normal(size=len(times))
+    >>> rows = pd.DataFrame({"load": noise + 20 * (times.hour >= 12)}, times)
+    >>> detector = IndexedKDE(period="1d", window=1).fit(rows)
+    >>> busy_all_day = detector.anomaly_score(rows[:24].assign(load=20.0))
+    >>> bool(busy_all_day[6] > busy_all_day[18])
+    True
     """
 
     model_defaults = {"window": "auto", "max_rows": 48_000}  # noqa: RUF012

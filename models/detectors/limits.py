@@ -15,11 +15,14 @@ Limit = float | Mapping[str, float] | None
 
 
 class Limits(Detector):
-    """How far the worst sensor has gone towards its limit: 0 at its usual value, 1 at the limit.
+    """Scores how far the worst sensor has gone towards its limit: 0 as usual, 1 at the limit.
 
     `low` and `high` are one number for all sensors, or a number by sensor name. Crossing a given
     limit is what alarms, and nothing else does. With no limit given, they are the range of the
     training rows, and the threshold is tuned as for any other detector.
+
+    >>> Limits(high=80).fit([[59.0], [60.0], [61.0]]).anomaly_score([[70.0], [90.0]])
+    array([0.5, 1.5])
     """
 
     standardised = False
@@ -66,7 +69,7 @@ class Limits(Detector):
         return reached
 
     def sensor_scores(self, features: Table | Rows) -> Floats:
-        """How far each sensor has gone towards its limit, in the column order of `features`."""
+        """Say how far each sensor has gone towards its limit, in the order of `features`."""
         return self._by_sensor(features, self._reached)
 
     def _score(self, rows: Rows) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 from ...errors import TooFewRowsError
 from ..arrays import Floats, Ints, trailing_sum, windows
 from .base import Evidence, share
-from .network import Forward, Network, Shapes, Weights
-from .parameters import whole_number
+from .parts.network import Forward, Network, Shapes, Weights
+from .parts.parameters import whole_number
 from .rows import Rows
 
 _LONGEST_AUTO_WINDOW = 16
@@ -18,13 +18,20 @@ _CELLS_AT_ONCE = 2**17
 
 
 class LSTMAutoencoder(Network):
-    """The root mean squared error with which two LSTMs rebuild the last `window` rows.
+    """Scores the root mean squared error with which two LSTMs rebuild the last `window` rows.
 
     Use it where the order of rows matters, or on the cycles of a compressor. The score is the
     median error of the last `smoothing` windows: a low-pass filter that passes the threshold only
     when most of those windows do. The threshold is the boxplot's far fence, Q3 + 3 IQR.
 
     `window` follows the autocorrelation unless given. See `Autoencoder` for the other parameters.
+
+    >>> normal = np.random.default_rng(0).normal(size=(300, 2))
+    >>> shifted = normal[:100].copy()
+    >>> shifted[60:, 1] += 6
+    >>> score = LSTMAutoencoder(window=4, steps=20).fit(normal).anomaly_score(shifted)
+    >>> bool(score[90] > score[40:60].max())
+    True
     """
 
     def __init__(

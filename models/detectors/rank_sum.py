@@ -7,9 +7,9 @@ import numpy as np
 from ...errors import InputError, TooFewRowsError, listing, suggest
 from ..arrays import Floats, Ints, centre_and_scale, evenly, trailing_sum, windows
 from .base import Detector, Evidence, Table, share
-from .fusion import Fusion
-from .gaps import whole_windows
-from .parameters import whole_number
+from .parts.fusion import Fusion
+from .parts.gaps import whole_windows
+from .parts.parameters import whole_number
 from .rows import Rows
 
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
@@ -22,7 +22,7 @@ _CACHED = 2**14
 
 
 class RankSum(Detector):
-    """The log odds of a fault, from Wilcoxon tests of the last `window` rows against a `base`.
+    """Scores a fault's log odds, from Wilcoxon tests of the last `window` rows against a `base`.
 
     Use it for skewed or spiky sensors whose faults are lasting shifts: a spike is just one more
     high rank. It does not suit sensors that wander by nature, whose windows are all unusual.
@@ -30,6 +30,13 @@ class RankSum(Detector):
     The base is drawn at random from the training rows. `alternative` is "two-sided", "greater" or
     "less", for all sensors or by sensor name. Neighbouring rows are seldom independent, so each
     test's critical value comes from the training windows, and not from a nominal p-value.
+
+    >>> normal = np.random.default_rng(0).normal(size=(300, 2))
+    >>> shifted = normal[:100].copy()
+    >>> shifted[60:, 1] += 2
+    >>> score = RankSum(window=20).fit(normal).anomaly_score(shifted)
+    >>> bool(score[90] > score[40:60].max())
+    True
     """
 
     standardised = False
@@ -105,7 +112,7 @@ class RankSum(Detector):
         return np.where(ready, self._sided(shifts) / self.critical_, np.nan)
 
     def sensor_scores(self, features: Table | Rows) -> Floats:
-        """Each sensor's own test, in the column order of `features`. Above 1, it rejects."""
+        """Test each sensor on its own, in the column order of `features`. Above 1, it rejects."""
         return self._by_sensor(features, self._tests)
 
     def _evaluate(self, rows: Rows) -> Evidence:

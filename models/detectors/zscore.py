@@ -8,9 +8,12 @@ from .rows import Rows
 
 
 class ZScore(Detector):
-    """The largest distance of any feature from its mean, in standard deviations.
+    """Scores the largest distance of any feature from its mean, in standard deviations.
 
     Use it for steady signals, or as a yardstick: it sees neither time nor relations.
+
+    >>> ZScore().fit([[9.0], [11.0]]).anomaly_score([[10.0], [14.0]])
+    array([0., 4.])
     """
 
     standardised = False

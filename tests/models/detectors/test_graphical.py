@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA
 
 import wheeltap
 from wheeltap.models import make_detector
-from wheeltap.models.detectors.lasso import graphical_lasso
+from wheeltap.models.detectors.parts.lasso import graphical_lasso
 from wheeltap.simulators.axle_boxes import simulate_axle_boxes
 
 PASSAGES = simulate_axle_boxes(1500, seed=1)

@@ -14,8 +14,8 @@ from sklearn.neighbors import KernelDensity
 
 from wheeltap import InputError
 from wheeltap.models import make_detector
-from wheeltap.models.detectors.folds import folds
 from wheeltap.models.detectors.kde import BANDWIDTHS, spread
+from wheeltap.models.detectors.parts.folds import folds
 from wheeltap.models.detectors.rows import Rows
 
 

@@ -11,7 +11,7 @@ from sklearn.neighbors import KNeighborsRegressor
 import wheeltap
 from wheeltap.models import make_detector
 from wheeltap.models.alarms.failures import inside
-from wheeltap.models.detectors.fusion import Fusion
+from wheeltap.models.detectors.parts.fusion import Fusion
 from wheeltap.models.detectors.rank_sum import rank_in
 from wheeltap.simulators.engine import simulate_engine
 

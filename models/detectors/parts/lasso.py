@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 _RELAXATION = 1.7
 _CHECK_EVERY = 10

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Ints, evenly
+from ...arrays import Ints, evenly
 
 
 def folds(

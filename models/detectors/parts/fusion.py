@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..stored import Stored
+from ...arrays import Floats, Ints
+from ...stored import Stored
 from .folds import folds
 from .kernels import Kernels
 

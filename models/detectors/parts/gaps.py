@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, trailing_sum
+from ...arrays import Flags, Floats, Ints, trailing_sum
 
 
 def whole_windows(values: Floats, window: int) -> Flags:

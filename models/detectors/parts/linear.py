@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, evenly, trailing_sum
-from ..stored import Stored
+from ...arrays import Flags, Floats, evenly, trailing_sum
+from ...stored import Stored
 from .gaps import partly
 from .standin import StandIn
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ...arrays import Flags, Floats
 
 _POINTS, _CENTRES = 256, 1024
 # A term this far below the largest changes no digit of the sum, and underflow is slow.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, centre_and_scale, evenly
-from ..stored import Stored
+from ...arrays import Flags, Floats, Ints, centre_and_scale, evenly
+from ...stored import Stored
 from .gaps import partly
 
 _MOST_ROWS = 50_000

@@ -3,7 +3,7 @@
 import math
 from numbers import Integral, Real
 
-from ...errors import InputError
+from ....errors import InputError
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int = 100_000) -> int:

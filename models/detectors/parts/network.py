@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, centre_and_scale, evenly
-from .base import Detector
+from ...arrays import Floats, Ints, centre_and_scale, evenly
+from ..base import Detector
+from ..rows import Rows
 from .parameters import whole_number
-from .rows import Rows
 from .standin import StandIn
 
 if TYPE_CHECKING:

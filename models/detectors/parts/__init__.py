@@ -1,0 +1,1 @@
+"""What several detectors are built from. None of it is a detector by itself."""

@@ -1,0 +1,65 @@
+"""One plotly figure of how a model judges some rows: the report's plots, one above the other."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..models.model import Model
+from ..models.readings import Readings, readings_of
+from ..models.review import would_be_alarms
+from .figures import Figure, text
+from .time_plots import periods, score_plot, sensor_plot
+
+_SENSORS = 3
+_PANEL_HEIGHT = 190
+_GAP = 0.12
+"""As a share of a panel."""
+
+
+def model_plot(model: Model, rows: pd.DataFrame, sensors: list[str] | None) -> Any:
+    """Plot the score, and below it the named sensors, or else those most at fault."""
+    found = model.assess(rows, explained=False)
+    scores = found.table()
+    if scores["score"].isna().all():
+        raise InputError("None of these rows has a score. `predict` gives the state of each.")
+    readings = readings_of(found.prepared, scores, {1: model})
+    alarms = would_be_alarms(model, scores, readings)
+    top = score_plot(scores, alarms)
+    assert top is not None
+    panels = [("Score", top)]
+    for name in _most_at_fault(model, readings) if sensors is None else sensors:
+        panels.append((name, sensor_plot(readings, model.sensors.index(name), periods(alarms))))
+    return _stacked(panels)
+
+
+def _most_at_fault(model: Model, readings: Readings) -> list[str]:
+    abnormal = readings.abnormal[readings.assessed]
+    parts = readings.parts[abnormal] if abnormal.any() else readings.parts
+    order = np.argsort(-np.nansum(parts, axis=0), kind="stable")
+    return [model.sensors[place] for place in order if model.blamable[place]][:_SENSORS]
+
+
+def _stacked(panels: list[tuple[str, Figure]]) -> Any:
+    """Give the panels one time axis and one legend. Each has a second y axis, for its shading."""
+    from plotly import graph_objects
+
+    _, first = panels[0]
+    layout: dict[str, Any] = first.layout | {"height": 80 + _PANEL_HEIGHT * len(panels)}
+    layout["xaxis"] = layout["xaxis"] | {"anchor": "free", "position": 0}
+    data = []
+    in_legend = set()
+    for place, (title, panel) in enumerate(panels):
+        front = f"{2 * place + 1}" if place else ""
+        back = f"{2 * place + 2}"
+        domain = [1 - (place + 1) / len(panels), 1 - (place + _GAP) / len(panels)]
+        labelled = {"overlaying": f"y{back}", "title": {"text": text(title, 24)}}
+        layout[f"yaxis{front}"] = panel.layout["yaxis"] | labelled
+        layout[f"yaxis{back}"] = panel.layout["yaxis2"] | {"domain": domain}
+        for trace in panel.data:
+            name = trace["name"]
+            legend = {"legendgroup": name, "showlegend": name not in in_legend}
+            data.append(trace | legend | {"yaxis": f"y{back if 'yaxis' in trace else front}"})
+            in_legend.add(name)
+    return graph_objects.Figure(data, layout)
