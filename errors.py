@@ -24,6 +24,9 @@ class WheeltapError(Exception):
 
     Every error of Wheeltap's derives from it. Code tells errors apart by their class or their
     `kind`, and never by their message.
+
+    >>> isinstance(InputError("The file is empty."), WheeltapError)
+    True
     """
 
     kind: ClassVar[ErrorKind] = "failure"
@@ -45,7 +48,15 @@ class UnexplainedError(UnavailableError):
 
 
 class InputError(WheeltapError, ValueError):
-    """The data, a setting or an argument cannot be used."""
+    """The data, a setting or an argument cannot be used.
+
+    >>> import wheeltap
+    >>> try:
+    ...     wheeltap.read("pump.csv", timezome="UTC")
+    ... except InputError as error:
+    ...     print(error)
+    Unknown setting 'timezome'. Did you mean 'timezone'?
+    """
 
     kind: ClassVar[ErrorKind] = "input"
 

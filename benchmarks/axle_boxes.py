@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wheeltap.models import make_detector
-from wheeltap.models.detectors.lasso import graphical_lasso, violation
+from wheeltap.models.detectors.parts.lasso import graphical_lasso, violation
 from wheeltap.simulators.axle_boxes import simulate_axle_boxes
 
 from .measure import report, seconds

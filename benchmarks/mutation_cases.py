@@ -12,7 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from wheeltap.api import edited_contract, read_history
 from wheeltap.cli.event_views import say_survey, summary
 from wheeltap.cli.main import main
 from wheeltap.infra.readers import read_export, read_table
@@ -25,6 +24,7 @@ from wheeltap.models.events.survey import survey
 from wheeltap.models.events.tables import event_log, with_exposure
 from wheeltap.models.training import train
 from wheeltap.reports.wording import records
+from wheeltap.services.intake.named_files import edited_contract, read_history
 from wheeltap.services.jobs import fleet_jobs
 from wheeltap.settings import ReadSettings, Settings
 from wheeltap.settings.config import Config

@@ -16,6 +16,7 @@ from ..infra import environment
 from ..settings import Settings
 from ..settings.base import Strict
 from ..settings.config import Config
+from ..settings.imports import allow
 from ..settings.job import Job
 from .terminal import json_value, show_progress
 
@@ -116,6 +117,7 @@ def command(
                 settings.parse(chosen)
             loaded = Config.load(config)
             environment.use(loaded.servers)
+            allow(loaded.allow_modules)
             # A cron job that names its config file finds the workspace that lies beside it.
             beside = (loaded.path.parent if loaded.path else Path()) / ".wheeltap"
             function(

@@ -22,6 +22,7 @@ from ..models.lifecycle import Watch
 from ..models.model import Model
 from ..models.training.known_failures import label_lead
 from ..settings import Settings
+from ..settings.imports import allow
 from ..settings.job import Job
 from . import champions
 
@@ -47,6 +48,7 @@ class Asset:
     """A job's asset: its champion, its stored history and alarms, and the source of its data."""
 
     def __init__(self, job: Job, workspace: Workspace | None = None) -> None:
+        allow(job.config.allow_modules)
         self.job = job
         self.name = job.asset
         self.notify = job.config.notify

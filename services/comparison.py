@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Sequence
 
-from ..api import edited_contract
 from ..models.training import learn_preparation, study
 from ..models.training.comparison import Standing, compare
 from ..settings.job import Job
+from .intake.named_files import edited_contract
 from .intake.offline import history_of
 
 log = logging.getLogger(__name__)

@@ -3,11 +3,11 @@
 import logging
 from typing import Any
 
-from ..api import edited_contract
 from ..models.alarms.blame import unmapped_notices
 from ..models.lifecycle.policies import Policy, compare_policies
 from ..reports.wording import json_value, records
 from ..settings.job import Job
+from .intake.named_files import edited_contract
 from .intake.offline import history_of
 from .reporting.run_reports import report_replay
 

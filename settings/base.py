@@ -45,7 +45,7 @@ class Strict(BaseModel):
 
     def given(self) -> dict[str, Any]:
         """The settings that were set, as JSON values that `parse` takes back."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        return self.model_dump(mode="json", exclude_unset=True, round_trip=True)
 
     def replace(self, **changes: Any) -> Self:
         return self.parse(self.given() | changes)

@@ -20,7 +20,17 @@ from .paths import locate
 from .reading import parse_zone
 from .servers import Servers
 from .training import cost_parts
-from .values import AS_TEXT, TOO_DEEP, Rate, or_word, parse_names, parse_period, parse_rate, shallow
+from .values import (
+    AS_TEXT,
+    TOO_DEEP,
+    Names,
+    Rate,
+    or_word,
+    parse_names,
+    parse_period,
+    parse_rate,
+    shallow,
+)
 
 FORMAT = 1
 FILE_NAME = "wheeltap.toml"
@@ -107,6 +117,8 @@ class Config(Strict):
     fleet_false_alarms: Annotated[Rate, PlainValidator(parse_rate), AS_TEXT] | None = None
     """The false call-outs of all assets together, such as 5/30d. Those with no `false_alarms` of
     their own share what the others leave."""
+    allow_modules: Names = ()
+    """The modules that a stored model may import for a detector of your own."""
     defaults: dict[str, Any] = Field(default_factory=dict)
     types: dict[str, dict[str, Any]] = Field(default_factory=dict)
     members: dict[str, tuple[str, ...]] = Field(default_factory=dict)
@@ -203,7 +215,9 @@ def _by_name(key: str, table: dict[str, Any]) -> dict[str, Any]:
 def _whole_fleet(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Take out the top-level keys that are no asset's settings."""
     taken: dict[str, Any] = {
-        key: document.pop(key) for key in ("workspace", "fleet_false_alarms") if key in document
+        key: document.pop(key)
+        for key in ("workspace", "fleet_false_alarms", "allow_modules")
+        if key in document
     }
     if "fleet_false_alarms" in taken and "false_alarms" in document:
         raise InputError("Set false_alarms for each asset or fleet_false_alarms for all, not both.")

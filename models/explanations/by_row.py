@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats, runs, trailing_sum
 from ..derived import inputs_of
 from ..detectors.auto.phases import two_levels
-from ..detectors.standin import StandIn
+from ..detectors.parts.standin import StandIn
 from ..frames import nanoseconds
 from .features import CLEARLY, SLIGHT, Feature, Finding, shares_of, usual_range
 from .sample import WINDOWS, Excerpt

@@ -1,7 +1,7 @@
 """What each sensor should read, given the others, as release 0.1.0 learnt it."""
 
 from ..arrays import Flags, Floats, Ints
-from ..detectors.standin import StandIn
+from ..detectors.parts.standin import StandIn
 
 
 class Relations(StandIn):

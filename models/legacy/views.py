@@ -11,9 +11,9 @@ from ..detectors.auto.lens import MainLens, Sight, fading_sum
 from ..detectors.auto.season import Season
 from ..detectors.auto.stillness import Stillness
 from ..detectors.base import share
-from ..detectors.linear import Autoregression, Whitening, times
+from ..detectors.parts.linear import Autoregression, Whitening, times
+from ..detectors.parts.standin import StandIn
 from ..detectors.rows import Rows
-from ..detectors.standin import StandIn
 
 _LAGS = 3
 _TAME = 4.0

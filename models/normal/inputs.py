@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, centre_and_scale, evenly
 from ..detectors.auto.lens import fading_sum
+from ..detectors.parts.standin import StandIn
 from ..detectors.rows import Rows
-from ..detectors.standin import StandIn
 from ..stored import Stored
 from .mode_inputs import ModeInput
 from .roles import Roles

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...api import read_history
 from ...errors import InputError
 from ...infra.readers import Export
 from ...infra.secrets import from_environment
 from ...settings.job import Job
+from .named_files import read_history
 
 
 def history_of(job: Job) -> tuple[Export, Any]:

@@ -3,12 +3,12 @@
 import logging
 from typing import TYPE_CHECKING
 
-from ...api import edited_contract
 from ...models import training as stages
 from ...models.lifecycle import inherited_behaviour
 from ...models.normal.behaviour import NormalBehaviour
 from ...models.training import Fitted, Groundwork, History, Training
 from ..asset import Asset
+from ..intake.named_files import edited_contract
 from ..intake.validation import validate
 from .gathering import TrainingInput
 

@@ -10,8 +10,8 @@ import wheeltap
 from wheeltap.models import cores, model
 from wheeltap.models.contract import Terms
 from wheeltap.models.detectors.auto import ensemble
+from wheeltap.models.detectors.parts.standin import StandIn
 from wheeltap.models.detectors.rows import Rows
-from wheeltap.models.detectors.standin import StandIn
 from wheeltap.models.grid import Grid
 from wheeltap.models.preparation import _may_be_stuck
 

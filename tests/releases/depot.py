@@ -281,6 +281,7 @@ def save_models(folder):
         | {"filler": filler}
         for name, filler in zip(DETECTORS, fillers, strict=False)
     }
+    plans["hourly own"] = {"detector": "sklearn.mixture:GaussianMixture"}
     plans["cycling auto"] = {"detector_options": {"blend": "all"}}
     plans["cycling cycles"] = {"detector": "zscore", "cycle": "COMP == 0"}
     _save_renewed(folder / "hourly renewed")

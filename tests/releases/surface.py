@@ -32,13 +32,14 @@ from wheeltap.web.guard import TOKEN_VARIABLE
 
 # What these objects have beside these members is not public. docs/compatibility.md lists the same.
 MEMBERS = {
-    "model": "predict explain expected sensors threshold detector",
+    "model": "predict explain expected sensors threshold detector save plot summary",
     "replay": "scores alarms versions drifts trend explain",
     "replay.trend": "at sensors",
     "replay.trend.sensors[]": "sensor level offset earliest latest",
     "survey": "findings table notices history",
 }
-DETECTOR_MEMBERS = "fit anomaly_score contributions get_params"
+DETECTOR_MEMBERS = "fit anomaly_score contributions get_params set_params"
+DETECTOR_MEMBERS += " decision_function score_samples"
 OWN_MEMBERS = {
     "auto": "views",
     "graphical": "dependencies sensor_scores",

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Ints
 from ...stored import Stored
-from ..linear import times
-from ..standin import StandIn
+from ..parts.linear import times
+from ..parts.standin import StandIn
 
 _COUNTS = (1, 3, 6)
 _ROUNDS = 12

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Floats, Ints, evenly
-from ..linear import LEAST_SPREAD
+from ..parts.linear import LEAST_SPREAD
 from ..rows import Rows
 from .lens import Lens, Sample, Sight, fading_sum
 

@@ -8,9 +8,9 @@ import numpy as np
 from ....errors import InputError
 from ...arrays import Flags, Floats, centre_and_scale
 from ...stored import Stored
-from ..linear import Autoregression, Whitening
+from ..parts.linear import Autoregression, Whitening
+from ..parts.standin import StandIn
 from ..rows import Rows
-from ..standin import StandIn
 from .lens import fading_sum
 from .modes import Modes
 from .season import Season

@@ -9,7 +9,7 @@ from ...arrays import Floats, Ints, trailing_sum
 from ...clock import on_clock, zone_name
 from ...frames import nanoseconds
 from ...stored import Stored
-from ..linear import LEAST_SPREAD
+from ..parts.linear import LEAST_SPREAD
 
 _DAY = 86_400 * 10**9
 _WEEK = 7 * _DAY

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Floats, spread_over
 from ..base import share
-from ..linear import LEAST_SPREAD
+from ..parts.linear import LEAST_SPREAD
+from ..parts.standin import StandIn
 from ..rows import Rows
-from ..standin import StandIn
 from .lens import MainLens, Sample, Sight, fading_sum
 from .modes import Modes, find_memberships
 from .predictors import LAGS, Predictors, Residuals, Stream
