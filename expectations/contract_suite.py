@@ -8,7 +8,7 @@ import great_expectations.expectations as expect
 import numpy as np
 import pandas as pd
 
-from ..models.contract import Contract, Terms
+from ..models.preparation.contract import Contract, Terms
 from ..settings.values import roughly
 from .habits import JITTER, Habits, least_share, seconds_between
 from .results import REFUSING, Check

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..models.derived import under_first_names
+from ..models.preparation.derived import under_first_names
 from ..settings import Settings
 from .contract_file import unknown_key_notices
 

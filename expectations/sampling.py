@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..models.arrays import evenly
-from ..models.contract import Contract
+from ..models.preparation.contract import Contract
 
 MOST_CELLS = 2_000_000
 """Great Expectations would take a quarter minute for a million rows of 50 sensors."""

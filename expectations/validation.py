@@ -9,7 +9,7 @@ import pandas as pd
 from great_expectations.exceptions import SuiteParameterError
 
 from ..errors import InputError
-from ..models.contract import Contract
+from ..models.preparation.contract import Contract
 from .contract_suite import contract_expectations, contract_table
 from .findings import contract_finding, own_finding
 from .habits import Habits

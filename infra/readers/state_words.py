@@ -3,7 +3,7 @@
 import re
 
 from ...models.headers import fold, vocabulary
-from ...models.modes import OFF_WORDS, ON_WORDS
+from ...models.preparation.modes import OFF_WORDS, ON_WORDS
 
 # PI digital states, OPC qualities, spreadsheet errors, and what programs print for nothing.
 STATES = vocabulary("""

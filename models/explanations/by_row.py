@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, runs, trailing_sum
 from ..detectors.auto.phases import two_levels
-from ..detectors.standin import StandIn
+from ..detectors.parts.standin import StandIn
 from ..frames import nanoseconds
 from ..preparation.derived import inputs_of
 from .archive import WINDOWS, Excerpt

@@ -12,9 +12,9 @@ from ...errors import InputError, NewerFormatError
 from ...settings.base import Strict
 from ...settings.values import Period, format_duration
 from ..arrays import AS_ZERO, Flags, Floats, Ints
+from ..sentinels import COMMON
 from ..stored import Stored
 from .modes import SWITCH, Modes, encode, text_columns, words_of
-from ..sentinels import COMMON
 
 FORMAT = 1
 

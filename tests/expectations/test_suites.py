@@ -13,7 +13,7 @@ from wheeltap.expectations import sampling
 from wheeltap.expectations.habits import Habits
 from wheeltap.expectations.validation import check_contract, check_own, combine, validate
 from wheeltap.infra.readers import read_export
-from wheeltap.models.contract import Contract
+from wheeltap.models.preparation.contract import Contract
 from wheeltap.settings import ReadSettings
 from wheeltap.settings.config import Config
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....errors import InputError, counted, listing
 from ....models.headers import find_column, fold, match_name, vocabulary
-from ....models.modes import MOST_MODES
+from ....models.preparation.modes import MOST_MODES
 from ..account import Account, quote
 from ..cell_values import Values, is_wordy, read_values
 from ..cells import Cells, Floats, as_text, distinct, is_text, sample

@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import wheeltap
 from wheeltap.models import make_detector
-from wheeltap.models.detectors.fusion import Fusion
+from wheeltap.models.detectors.parts.fusion import Fusion
 from wheeltap.models.detectors.rank_sum import rank_in
 from wheeltap.models.periods import inside
 from wheeltap.simulators.engine import simulate_engine
