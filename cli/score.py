@@ -1,15 +1,20 @@
 """`wheeltap score`."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, counted
+from ..errors import InputError, NoWorkspaceError, counted
 from ..settings import ReadSettings
+from ..settings.config import check_asset_name
 from .arguments import refuse_overwriting
 from .options import Asset, Call, Data, command, the_asset
 from .terminal import cell_text, say, say_facts, say_notices
+
+if TYPE_CHECKING:
+    from ..services.scoring import Scored
 
 
 @command(ReadSettings)
@@ -21,16 +26,15 @@ def score(
         Path | None, typer.Option(metavar="FILE", help="Write the scores as CSV, xlsx or Parquet.")
     ] = None,
 ) -> None:
-    """Score a file with the champion. Nothing is stored, and no alarm is raised."""
+    """Score a file with the champion. Nothing is stored, and no alarm is raised.
+
+    With an MLflow of your own and --asset, it needs no workspace.
+    """
     from ..infra.readers import write_table
-    from ..infra.workspace import Workspace
-    from ..services.asset import Asset as StoredAsset
-    from ..services.scoring import score_file
 
     refuse_overwriting("--out", out, data)
-    workspace = Workspace(call.workspace)
-    stored = StoredAsset(call.job(the_asset(asset, workspace.trained_assets()), data), workspace)
-    if (scored := score_file(stored)) is None:
+    name, scored = _scored(call, data, asset)
+    if scored is None:
         raise InputError(f"{data} has no rows to score.")
     table = scored.table
     if out:
@@ -38,7 +42,7 @@ def score(
     states = table["state"].value_counts().to_dict()
     blamed = table["sensor"].value_counts().to_dict()
     result = {
-        "asset": stored.name,
+        "asset": name,
         "version": scored.version,
         "threshold": scored.threshold,
         "rows": len(table),
@@ -50,7 +54,7 @@ def score(
 
     def as_text() -> None:
         say(
-            f"{counted(len(table), 'row')} scored by version {scored.version} of {stored.name}.",
+            f"{counted(len(table), 'row')} scored by version {scored.version} of {name}.",
             "",
         )
         facts = [("States", ", ".join(f"{count:,} {state}" for state, count in states.items()))]
@@ -62,3 +66,25 @@ def score(
         say_notices(scored.notices)
 
     call.show(result, as_text)
+
+
+def _scored(call: Call, data: str, asset: str | None) -> "tuple[str, Scored | None]":
+    """Score with the workspace's champion or, for an asset that it lacks, with MLflow's."""
+    from ..infra.workspace import Workspace
+    from ..services.asset import Asset as StoredAsset
+    from ..services.scoring import score_file, score_from_registry
+
+    if asset is not None and os.environ.get("MLFLOW_TRACKING_URI") and not _is_here(call, asset):
+        return asset, score_from_registry(call.job(check_asset_name(asset), data))
+    workspace = Workspace(call.workspace)
+    name = the_asset(asset, workspace.trained_assets())
+    return name, score_file(StoredAsset(call.job(name, data), workspace))
+
+
+def _is_here(call: Call, asset: str) -> bool:
+    from ..infra.workspace import Workspace
+
+    try:
+        return asset in Workspace(call.workspace).trained_assets()
+    except NoWorkspaceError:
+        return False

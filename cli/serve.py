@@ -51,12 +51,15 @@ def _serve(call: Call) -> None:
         stack.enter_context(connected(server))
         stack.enter_context(sharing(workspace, server))
         from ..flows.fleet import for_each
+        from ..flows.ownership import require_own
         from ..flows.schedules import deployments, run_deployments
-        from ..flows.train import train_flow
+        from ..flows.train import train_job
 
         planned = deployments(config, workspace.root)
+        if server.child is None:
+            require_own(workspace, planned)
         trained = workspace.trained_assets()
-        for_each([job for job in jobs if job.asset not in trained], train_flow)
+        for_each([job for job in jobs if job.asset not in trained], train_job)
         if mlflow:
             mlflow.wait_until_ready()
         uis = {

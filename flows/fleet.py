@@ -4,28 +4,27 @@ A task is sent a job, and reads and stores the data itself.
 """
 
 import logging
-import time
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any
 
-import httpx
 from prefect import Flow, flow, task
 from prefect.cache_policies import NO_CACHE
 
-from ..errors import UnavailableError
 from ..infra import environment
 from ..infra.readers import reading_once
 from ..services.fleet_run import FleetRun, Result, run_each
 from ..settings.event_job import EventJob
 from ..settings.job import Job
-from ..tasks.prefect_records import expect_run, expect_task_run, wait_for_task_runs
+from ..tasks.prefect_records import expect_task_run, expect_this_task, wait_for_task_runs
+from ..tasks.run_tags import tag_run
+from ..tasks.stage import FLEET_TASK, if_unavailable
 from .cluster import dask_runner
 from .options import FLOW
 
-_PAUSES = (2, 10, 30)
+_PAUSES = [2.0, 10.0, 30.0]
 """Seconds between tries on a cluster: enough for a database to restart."""
 
 log = logging.getLogger(__name__)
@@ -50,12 +49,17 @@ def _run_fleet(
     token = uuid.uuid4().hex
 
     def here() -> None:
+        tag_run(servers.prefix)
         with reading_once(token):
             for job in jobs:
                 fleet.attempt(job.asset, partial(_work, where, job, options, token))
 
     def on_cluster() -> None:
-        futures = [_work.submit(where, job, options, token, _PAUSES) for job in jobs]
+        tag_run(servers.prefix)
+        patient = _work.with_options(
+            retries=len(_PAUSES), retry_delay_seconds=_PAUSES, retry_condition_fn=if_unavailable
+        )
+        futures = [patient.submit(where, job, options, token) for job in jobs]
         for job, future in zip(jobs, futures, strict=True):
             if fleet.attempt(job.asset, future.result):
                 expect_task_run(future.task_run_id)
@@ -69,28 +73,15 @@ def _run_fleet(
     return fleet
 
 
-@task(name="asset", task_run_name="{job.asset}", cache_policy=NO_CACHE, persist_result=False)
-def _work(
-    where: tuple[str, str],
-    job: Job | EventJob,
-    options: dict[str, Any],
-    token: str,
-    pauses: Sequence[float] = (),
-) -> Any:
+@task(name=FLEET_TASK, task_run_name="{job.asset}", cache_policy=NO_CACHE, persist_result=False)
+def _work(where: tuple[str, str], job: Job | EventJob, options: dict[str, Any], token: str) -> Any:
     """Run one asset's flow as a task.
 
     If a worker dies at this, Dask runs it on another, which any flow here can bear.
     """
+    expect_this_task()
     environment.settle()
     environment.use(job.config.servers)
     run = getattr(import_module(where[0]), where[1]).fn
     with reading_once(token, keep=True):
-        for pause in pauses:
-            try:
-                return run(job, **options)
-            except (UnavailableError, httpx.HTTPError):
-                time.sleep(pause)
         return run(job, **options)
-
-
-_work.on_running(expect_run)

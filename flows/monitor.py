@@ -1,33 +1,84 @@
 """The monitoring flow."""
 
 import logging
+from typing import Any
 
 import httpx
 from prefect import flow
 
-from ..errors import InputError, TooFewRowsError, WheeltapError
+from ..errors import InputError, NotFoundError, TooFewRowsError, WheeltapError, suggest
+from ..reports.wording import json_value
 from ..services.asset import Asset
 from ..services.failed_runs import failure_reported, note_failure
+from ..services.monitoring.peers import peer_groups
 from ..services.monitoring.summary import Monitored
+from ..services.notifications.periodic import finish_round
+from ..services.published import alarm_json
 from ..settings.job import Job
+from ..tasks.artifacts import show_monitoring
 from ..tasks.monitoring import (
     ask_for_retraining,
+    consult_peers,
+    explain,
     keep_champion,
     read_batch,
+    record_alarms,
     score,
     store_batch,
     validate_batch,
 )
 from ..tasks.notifying import notify_if_due
+from ..tasks.run_tags import tag_run
 from .options import FLOW
-from .train import train_flow
+from .public import public_flow
+from .results import Result
+from .site import Site
+from .train import train_job
 
 log = logging.getLogger(__name__)
 
 
+@public_flow("monitor", "monitor {asset}")
+def monitor_flow(
+    asset: str,
+    data: str | None = None,
+    failures: str | None = None,
+    settings: dict[str, Any] | None = None,
+    config: str | None = None,
+    workspace: str | None = None,
+    retrain: bool = False,
+) -> Result:
+    """Score the rows not seen yet, raise alarms, and retrain on drift, as `wheeltap monitor` does.
+
+    Args:
+        asset: The machine's name.
+        data: A file, folder, glob or URL, with ${NAME} for a secret. Default: the config's.
+        failures: A failure log. Default: the config's.
+        settings: Any of an asset's settings, by name. They take precedence over the config.
+        config: The config file. Default: wheeltap.toml in the current folder, if there is one.
+        workspace: Where models and alarms are kept. Default: as for the commands.
+        retrain: Train a challenger even without drift.
+    """
+    site = Site.find(config, workspace)
+    job = site.job(asset, data, failures, settings)
+    with site.opened(create=False) as opened:
+        if asset not in (known := opened.trained_assets()):
+            raise NotFoundError(f"Asset {asset!r} has no model. {suggest(asset, known)}")
+        failed = [asset]
+        try:
+            result = monitor_job.fn(job, retrain)
+            failed = []
+            if groups := peer_groups(opened, site.config):
+                consult_peers([(job, result)], groups)
+        finally:
+            finish_round(opened, site.config, watched=[asset], failed=failed)
+    return Result.of(json_value(result) | {"alarms": list(map(alarm_json, result.alarms))})
+
+
 @flow(name="monitor", flow_run_name="monitor {job.asset}", **FLOW)
-def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
+def monitor_job(job: Job, retrain: bool = False) -> Monitored:
     """Score the rows not seen yet. With `retrain`, train a challenger then even without drift."""
+    tag_run(job.config.servers.prefix, job.asset)
     asset = Asset(job)
     result = Monitored(job.asset)
     with failure_reported(asset, "monitoring"), asset.workspace.locked(asset.name):
@@ -40,13 +91,17 @@ def monitor_flow(job: Job, retrain: bool = False) -> Monitored:
             _catch_up(asset, result)
         result.close(asset)
     result.undelivered = notify_if_due(asset)
+    if result.rows_scored or not job.in_fleet:
+        show_monitoring(job, result)
     return result
 
 
 def _catch_up(asset: Asset, result: Monitored) -> None:
     """Score step by step up to the latest row, and retrain wherever a step asks for it."""
     while True:
-        step = score(asset)
+        judged = score(asset)
+        record_alarms(asset, judged, explain(asset, judged))
+        step = judged.step
         result.stepped(step)
         if step.request:
             log.info("Retraining %s (%s)", asset.name, step.request.reason)
@@ -58,7 +113,7 @@ def _catch_up(asset: Asset, result: Monitored) -> None:
 def _retrain(asset: Asset, result: Monitored) -> None:
     trained = None
     try:
-        trained = train_flow(asset.job, on_request=True)
+        trained = train_job(asset.job, on_request=True)
     except TooFewRowsError as error:
         log.info("%s", error)
     except Exception as error:

@@ -1,4 +1,4 @@
-"""What all flows have in common."""
+"""What the flows that take a job have in common."""
 
 from typing import Any
 

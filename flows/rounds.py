@@ -13,7 +13,7 @@ from ..settings.config import Config
 from ..settings.job import Job
 from ..tasks.monitoring import consult_peers
 from .fleet import for_each
-from .monitor import monitor_flow
+from .monitor import monitor_job
 from .options import FLOW
 
 
@@ -24,7 +24,7 @@ def monitor_round(
     names = [job.asset for job in jobs]
     failed = names
     try:
-        fleet = for_each(jobs, monitor_flow, retrain=retrain)
+        fleet = for_each(jobs, monitor_job, retrain=retrain)
         failed = [one.asset for one in fleet.failed]
         # After all the assets, so that the order in which they ran changes nothing.
         if groups := peer_groups(workspace, config):

@@ -17,11 +17,14 @@ from ..errors import InputError, WheeltapError
 from ..infra.workspace import Workspace
 from ..services.fleet_run import FleetRun
 from ..services.jobs import find_assets, fleet_jobs
+from ..services.ownership import prefixed
 from ..settings.config import Config
 from ..settings.event_job import EventJob
-from .events import events_flow
+from ..tasks.run_tags import tags_for
+from .events import events_job
 from .fleet import for_each
 from .options import FLOW
+from .ownership import owner_tag
 from .rounds import monitor_round
 
 
@@ -39,7 +42,7 @@ def scheduled_retraining(config: str, workspace: str) -> None:
 def scheduled_events(config: str, workspace: str) -> None:
     loaded = Config.load(Path(config))
     jobs = [EventJob.of(fleet, Path(workspace), loaded) for fleet in loaded.fleets]
-    _run_due(lambda: for_each(jobs, events_flow))
+    _run_due(lambda: for_each(jobs, events_job))
 
 
 def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
@@ -87,9 +90,13 @@ def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
         plans.append((scheduled_retraining, config.schedule.retrain))
     if config.fleets:
         plans.append((scheduled_events, config.schedule.events))
+    prefix = config.servers.prefix
+    name = f"wheeltap {workspace.parent.name}".replace("%", "").replace("&", "")
+    tags = [*tags_for(prefix), owner_tag(Workspace(workspace))]
     return [
         scheduled.to_deployment(
-            name=f"wheeltap {workspace.parent.name}".replace("%", "").replace("&", ""),
+            name=prefixed(name, prefix),
+            tags=tags,
             schedules=_schedules(when, config.schedule.timezone),
             parameters={"config": str(config.path), "workspace": str(workspace)},
             entrypoint_type=EntrypointType.MODULE_PATH,

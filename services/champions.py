@@ -5,14 +5,19 @@ aliases follow. A run killed in between leaves the old alias on a whole model, a
 moves it. All of this happens under the asset's lock.
 """
 
-from ..errors import InputError
+import logging
+
+from ..errors import InputError, UnavailableError, WheeltapError
 from ..infra.store import Transaction, assets, audit, versions
 from ..infra.store.audit import Action
 from ..infra.workspace import Workspace
 from ..settings.notify import Notify
+from . import ownership
 from .notifications import delivery, messages
 
 GATE = "gate"
+
+log = logging.getLogger(__name__)
 
 
 def record_promotion(
@@ -42,23 +47,55 @@ def record_hold(transaction: Transaction, asset: str, version: int, reason: str)
 def current(workspace: Workspace, asset: str, notify: Notify) -> int | None:
     """Bring our store and MLflow to agree, and return the champion.
 
-    An alias moved there is followed.
+    An alias that was moved there is followed if it may be, and is moved back if not.
     """
     with workspace.store.reading() as transaction:
         record = assets.get(transaction, asset)
     if record is None or record.champion is None:
         return None
+    if not ownership.keeps_aliases(workspace, asset):
+        return record.champion
     aliased = workspace.registry.aliases(asset).get("champion")
-    if record.aliases_behind or aliased is None:
-        wanted = {"champion": record.champion, "challenger": record.challenger}
-        workspace.registry.set_aliases(asset, wanted)
-        with workspace.store.writing() as transaction:
-            assets.update(transaction, asset, aliases_behind=False)
-    elif aliased != record.champion:
-        with workspace.store.writing() as transaction:
-            record_promotion(transaction, asset, aliased, "MLflow", "The alias was moved.", notify)
-        return current(workspace, asset, notify)
+    if not record.aliases_behind and aliased is not None:
+        if aliased == record.champion:
+            return record.champion
+        if (objection := _objection_to(workspace, asset, aliased)) is None:
+            with workspace.store.writing() as transaction:
+                reason = "The alias was moved."
+                record_promotion(transaction, asset, aliased, "MLflow", reason, notify)
+            return current(workspace, asset, notify)
+        log.warning("The champion of %s stays version %s. %s", asset, record.champion, objection)
+    wanted = {"champion": record.champion, "challenger": record.challenger}
+    workspace.registry.set_aliases(asset, wanted)
+    with workspace.store.writing() as transaction:
+        assets.update(transaction, asset, aliases_behind=False)
     return record.champion
+
+
+def in_effect(workspace: Workspace, asset: str) -> int | None:
+    """Return the champion that the next run will use, without changing anything."""
+    with workspace.store.reading() as transaction:
+        record = assets.get(transaction, asset)
+    if record is None or record.champion is None:
+        return None
+    ownership.require_own(workspace, asset)
+    aliased = workspace.registry.aliases(asset).get("champion")
+    if record.aliases_behind or aliased is None or aliased == record.champion:
+        return record.champion
+    return record.champion if _objection_to(workspace, asset, aliased) else aliased
+
+
+def _objection_to(workspace: Workspace, asset: str, version: int) -> str | None:
+    """Say why an alias that was moved to this version is not followed. None if it is."""
+    if not ownership.is_own_version(workspace, asset, version):
+        return f"MLflow's alias was moved to version {version}, which was not trained here."
+    try:
+        workspace.registry.load(asset, version)
+    except UnavailableError:
+        raise
+    except WheeltapError as error:
+        return f"MLflow's alias was moved to version {version}, which does not load: {error}"
+    return None
 
 
 def promote(
@@ -136,8 +173,13 @@ def _change(
     reason: str,
     notify: Notify,
 ) -> None:
-    # A version that cannot be loaded must never become the champion.
+    # A version that cannot be loaded must never become the champion, nor a stranger's.
     workspace.registry.load(asset, version)
+    if not ownership.is_own_version(workspace, asset, version):
+        raise InputError(
+            f"Version {version} of {asset} in MLflow is not the one that was trained here. "
+            "Choose another version, or train again."
+        )
     with workspace.store.writing() as transaction:
         record_promotion(transaction, asset, version, by, reason, notify, action)
     current(workspace, asset, notify)

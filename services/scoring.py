@@ -1,10 +1,18 @@
 """Scoring a user's file with the champion. Nothing is stored, and no alarm is raised."""
 
-from dataclasses import dataclass
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 
-from .asset import Asset
+from ..errors import InputError, NotFoundError
+from ..infra.secrets import without_secrets
+from ..infra.workspace import Workspace
+from ..models.model import Model
+from ..settings.job import Job
+from .asset import Asset, Champion
+from .ownership import prefixed
 
 
 @dataclass
@@ -19,7 +27,31 @@ class Scored:
 
 def score_file(asset: Asset) -> Scored | None:
     """Score the job's data. None if it has no rows."""
-    champion = asset.champion_now()
+    return _score(asset, asset.champion_now())
+
+
+def score_from_registry(job: Job) -> Scored | None:
+    """Score the job's data with the champion in the user's MLflow, where no workspace has it."""
+    from ..infra.registry.client import Registry
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        workspace = Workspace(Path(scratch), create=True)
+        workspace.registry = registry = Registry(workspace, prepare=False)
+        name = prefixed(job.asset, job.config.servers.prefix)
+        registry.ownership.set_name(job.asset, name)
+        if (version := registry.aliases(job.asset).get("champion")) is None:
+            raise NotFoundError(
+                f"MLflow at {without_secrets(registry.uri)} has no champion of {name!r}. Check "
+                "--asset, and `prefix` under [servers]."
+            )
+        if not isinstance(registry.load(job.asset, version), Model):
+            raise InputError(f"{name!r} scores event counts, not readings. See: wheeltap events")
+        asset = Asset(job, workspace)
+        reading = registry.reading(str(registry.run_of(job.asset, version)))
+        return _score(asset, replace(asset.as_champion(version), reading=reading))
+
+
+def _score(asset: Asset, champion: Champion) -> Scored | None:
     export = asset.read_data(champion.settings, champion.reading)
     if not len(export.frame):
         return None

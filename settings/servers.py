@@ -1,5 +1,6 @@
 """The services that replace the embedded ones, and the Dask cluster."""
 
+import re
 from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field
@@ -10,6 +11,12 @@ from .base import Strict
 def _check_dask(text: str) -> str:
     if text != "local" and not text.startswith(("tcp://", "tls://", "${")):
         raise ValueError("write local, or a scheduler's address such as tcp://scheduler:8786")
+    return text
+
+
+def _check_prefix(text: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,39}", text):
+        raise ValueError("use up to 40 letters, digits, dashes and underscores")
     return text
 
 
@@ -30,6 +37,10 @@ class Servers(Strict):
 
     database: str | None = None
     """The PostgreSQL URL of the alarm store. WHEELTAP_DATABASE_URL takes precedence."""
+
+    prefix: Annotated[str, AfterValidator(_check_prefix)] | None = None
+    """Sets this workspace apart on servers that others use too: with "north", a new asset's model
+    is north.ASSET. Deployments and events are named likewise."""
 
     dask: Annotated[str, AfterValidator(_check_dask)] | None = None
     """Where a fleet's assets run: on a "local" cluster, or at a scheduler's address."""

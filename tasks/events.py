@@ -11,13 +11,14 @@ from ..services.asset import Asset
 from ..services.events import alarms, logs, references, surveys
 from ..services.events.logs import LogBatch
 from ..settings.event_job import EventJob
-from .stage import stage
+from . import announcing, artifacts
+from .stage import READING, RETRIED, stage
 
 if TYPE_CHECKING:
     from ..expectations.validation import Validation
 
 
-@stage("read log")
+@stage("read log", **READING)
 def read_log(job: EventJob, history: EventHistory) -> LogBatch:
     """Read the export, and the fleet's log so far."""
     return logs.read_log(job, history)
@@ -26,7 +27,10 @@ def read_log(job: EventJob, history: EventHistory) -> LogBatch:
 @stage("validate log")
 def validate_log(job: EventJob, batch: LogBatch) -> "tuple[Validation, list[str]]":
     """Refuse a broken export, and return the result and notices of an accepted one."""
-    return logs.validate_log(job, batch)
+    with artifacts.refusal_shown(job.as_asset()):
+        validation, notices = logs.validate_log(job, batch)
+    artifacts.show_validation(job.as_asset(), len(batch.export.events), notices, validation)
+    return validation, notices
 
 
 @stage("count events")
@@ -43,7 +47,7 @@ def score_counts(job: EventJob, asset: Asset, counts: Counts) -> Survey:
     return surveys.score_counts(job, asset, counts)
 
 
-@stage("register reference")
+@stage("register reference", **RETRIED)
 def register_reference(
     job: EventJob, asset: Asset, found: Survey, validation: "Validation"
 ) -> tuple[int, str]:
@@ -54,4 +58,6 @@ def register_reference(
 @stage("raise alarms")
 def raise_alarms(asset: Asset, log: EventLog, found: Survey, version: int) -> list[AlarmRecord]:
     """Store the findings as alarms, and return those that are new."""
-    return alarms.raise_alarms(asset, found, version, now=log.events["time"].max())
+    raised = alarms.raise_alarms(asset, found, version, now=log.events["time"].max())
+    announcing.alarms_raised(asset.job, raised)
+    return raised

@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 
-from prefect.events import emit_event
-
-from ..models.lifecycle import Drift, Step
+from ..infra.store.alarms import AlarmRecord
+from ..services.alarms.explanations import Explanations
 from ..services.asset import Asset
 from ..services.intake import batches
 from ..services.intake.arrivals import Arrival
 from ..services.intake.batches import Batch
 from ..services.monitoring import peers, steps
+from ..services.monitoring.steps import Judged
 from ..services.monitoring.summary import Monitored
 from ..settings.job import Job
-from .stage import stage
+from . import announcing, artifacts
+from .stage import READING, RETRIED, stage
 
 
-@stage("read")
+@stage("read", **READING)
 def read_batch(asset: Asset) -> Batch:
     """Read the rows that may be new, and the failure log."""
     return batches.read_batch(asset)
@@ -24,7 +25,10 @@ def read_batch(asset: Asset) -> Batch:
 @stage("validate")
 def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     """Refuse a broken batch, and return the notices about an accepted one."""
-    return batches.validate_batch(asset, batch)
+    with artifacts.refusal_shown(asset.job):
+        notices = batches.validate_batch(asset, batch)
+    artifacts.show_validation(asset.job, len(batch.rows), notices)
+    return notices
 
 
 @stage("store")
@@ -33,21 +37,28 @@ def store_batch(asset: Asset, batch: Batch) -> Arrival:
     return batches.store_batch(asset, batch)
 
 
-@stage("score")
-def score(asset: Asset) -> Step:
-    """Judge the next stretch of stored rows, and emit a Prefect event for each drift."""
-    step = steps.score(asset)
-    for drift in step.drifts:
-        _emit_drift(asset.name, drift)
-    return step
+@stage("score", **RETRIED)
+def score(asset: Asset) -> Judged:
+    """Judge the next stretch of stored rows. Only `record_alarms` moves on to the one after."""
+    return steps.score(asset)
 
 
-def _emit_drift(asset: str, drift: Drift) -> None:
-    emit_event(
-        "wheeltap.drift.detected",
-        resource={"prefect.resource.id": f"wheeltap.asset.{asset}", "prefect.resource.name": asset},
-        payload={"at": str(drift.at), "since": str(drift.since), "sensors": list(drift.sensors)},
-    )
+@stage("explain")
+def explain(asset: Asset, judged: Judged) -> Explanations:
+    """Say why each new alarm was raised."""
+    return steps.explain(asset, judged)
+
+
+@stage("alarms")
+def record_alarms(
+    asset: Asset, judged: Judged, explained: Explanations | None = None
+) -> list[AlarmRecord]:
+    """Store the alarms and the cursor, emit the step's events, and return the new alarms."""
+    raised = steps.record(asset, judged, explained or {})
+    for drift in judged.step.drifts:
+        announcing.drift_detected(asset.job, drift)
+    announcing.alarms_raised(asset.job, raised)
+    return raised
 
 
 @stage("ask for retraining")

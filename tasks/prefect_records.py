@@ -3,12 +3,12 @@
 import time
 from collections import deque
 from contextlib import suppress
-from typing import Any
 from uuid import UUID
 
 import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+from prefect.context import TaskRunContext
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from ..errors import UnavailableError
@@ -22,9 +22,10 @@ _PATIENCE = 30
 _latest: deque[UUID] = deque(maxlen=50)
 
 
-def expect_run(_task: object, run: Any, _state: object) -> None:
-    """Note a task run to wait for. This is the form that Prefect's `on_running` hook calls."""
-    expect_task_run(run.id)
+def expect_this_task() -> None:
+    """Note the task run that is going on, if there is one, for `wait_for_task_runs`."""
+    if running := TaskRunContext.get():
+        expect_task_run(running.task_run.id)
 
 
 def check_server(api_url: str) -> None:
@@ -58,7 +59,8 @@ def wait_until_recorded(*, temporary: bool, patience: float = _PATIENCE) -> None
 
 def expect_task_run(run: UUID) -> None:
     """Note a task run for `wait_for_task_runs`."""
-    _latest.append(run)
+    if run not in _latest:
+        _latest.append(run)
 
 
 def wait_for_task_runs(patience: float = _PATIENCE) -> None:

@@ -10,19 +10,20 @@ from ..services.asset import Asset
 from ..services.training import fitting, gathering, registration
 from ..services.training.gathering import TrainingInput
 from ..services.training.registration import Registered
-from .stage import stage
+from . import announcing, artifacts
+from .stage import READING, RETRIED, stage
 
 if TYPE_CHECKING:
     from ..expectations.validation import Validation
 
 
-@stage("read")
+@stage("read", **READING)
 def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
     """Read the job's rows and failures. With `until`, only what was known before that time."""
     return gathering.read_file(asset, until)
 
 
-@stage("read")
+@stage("read", **READING)
 def read_history(asset: Asset) -> TrainingInput | None:
     """Read the healthy history for a pending retraining. None if there is too little of it."""
     return gathering.read_history(asset)
@@ -31,7 +32,10 @@ def read_history(asset: Asset) -> TrainingInput | None:
 @stage("validate")
 def validate_history(asset: Asset, inputs: TrainingInput) -> tuple[History, "Validation"]:
     """Learn or take over the contract, and check the rows against it."""
-    return fitting.validate_history(asset, inputs)
+    with artifacts.refusal_shown(asset.job):
+        history, validation = fitting.validate_history(asset, inputs)
+    artifacts.show_validation(asset.job, len(inputs.rows), found=validation)
+    return history, validation
 
 
 @stage("fill")
@@ -52,7 +56,7 @@ def tune(groundwork: Groundwork, fitted: Fitted) -> Training:
     return fitting.tune(groundwork, fitted)
 
 
-@stage("register")
+@stage("register", **RETRIED)
 def register(
     asset: Asset, inputs: TrainingInput, training: Training, validation: "Validation"
 ) -> Registered:
@@ -63,4 +67,7 @@ def register(
 @stage("gate")
 def gate(asset: Asset, inputs: TrainingInput, training: Training, new: Registered) -> VersionRecord:
     """Promote the new version, or hold it as the challenger."""
-    return registration.gate(asset, inputs, training, new)
+    version = registration.gate(asset, inputs, training, new)
+    artifacts.show_gate(asset.job, version)
+    announcing.gate_decided(asset.job, version)
+    return version

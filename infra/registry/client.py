@@ -8,7 +8,8 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -22,21 +23,24 @@ from ..files import LockingFolder, sync
 from ..model_files import DamagedModelError
 from ..secrets import without_secrets
 from ..sqlite_files import sqlalchemy_url
-from . import embedded, internals
+from . import embedded, internals, packaging
 from .database import SQL_ERRORS, has_tables
-from .requirement import own_requirement
-from .run_record import RunRecord
+from .ownership import Owner, Ownership
+from .run_record import READING, Dataset, RunRecord
 
 environment.settle()
 
 import mlflow  # noqa: E402
-from mlflow.entities import Metric, Param  # noqa: E402
+from mlflow.entities import LoggedModelOutput, Metric, Param  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
 # In `serve`, the console loads models in a thread of its own.
 _GLOBALS = threading.RLock()
 _KEY_TAG = "wheeltap.key"
 _CHECKSUM_TAG = "wheeltap.sha256"
+_OWNER_TAG = "wheeltap.owner"
+_FOLDER_TAG = "wheeltap.workspace"
+_ASSET_TAG = "wheeltap.asset"
 _LOST = "/lost"
 _PATIENCE = 15
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
@@ -51,6 +55,17 @@ class NoStoreError(WheeltapError):
     """MLflow's database has yet to be made."""
 
 
+@dataclass(frozen=True)
+class Holder:
+    """A registered model, and whose it says it is. One of release 0.1.0 says nothing."""
+
+    name: str
+    owner: Owner | None
+    asset: str | None
+    empty: bool
+    """Whether it has no versions."""
+
+
 class Registry:
     """The models and runs of a workspace, in its own MLflow store or in the user's.
 
@@ -60,7 +75,10 @@ class Registry:
     def __init__(self, workspace: LockingFolder, *, prepare: bool = True) -> None:
         """Open MLflow. Without `prepare` the store must exist, and opening it changes nothing."""
         self._workspace = workspace
-        self._external = os.environ.get("MLFLOW_TRACKING_URI")
+        self.ownership = Ownership(workspace)
+        # Or it could be the address that another thread has set for a moment.
+        with _GLOBALS:
+            self._external = os.environ.get("MLFLOW_TRACKING_URI")
         self.uri = self._external or sqlalchemy_url(embedded.database_of(workspace))
         scheme = urlsplit(self.uri).scheme
         # A server knows where artifacts belong. A bare database would put them in ./mlruns.
@@ -80,41 +98,80 @@ class Registry:
                 raise NoStoreError(without_secrets(f"There is no MLflow store at {self.uri}."))
             self._client = mlflow.MlflowClient(self.uri, self.uri)
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether it is the user's MLflow, which other workspaces may use too."""
+        return bool(self._external)
+
+    def name_of(self, asset: str) -> str:
+        """Return the name of the asset's registered model, which may have a prefix."""
+        return self.ownership.name_of(asset)
+
+    def model_uri(self, asset: str, version: int) -> str:
+        """Return the address by which MLflow loads a version."""
+        return f"models:/{self.name_of(asset)}/{version}"
+
+    def holder(self, name: str) -> Holder | None:
+        """Look up a registered model by its full name. None if there is none."""
+        with self._explained(), _unless_absent():
+            found = self._client.get_registered_model(name)
+            tags = found.tags
+            marked = _OWNER_TAG in tags
+            owner = Owner(tags[_OWNER_TAG], tags.get(_FOLDER_TAG, "")) if marked else None
+            return Holder(name, owner, tags.get(_ASSET_TAG), not found.latest_versions)
+        return None
+
+    def create(self, asset: str) -> None:
+        """Create the asset's registered model with this workspace's mark, unless it exists."""
+        with self._explained(), _unless("RESOURCE_ALREADY_EXISTS"):
+            if self._registered(asset) is None:
+                self._client.create_registered_model(self.name_of(asset), self._mark(asset))
+
+    def mark(self, asset: str) -> None:
+        """Put this workspace's mark on the asset's registered model."""
+        with self._explained():
+            for tag, value in self._mark(asset).items():
+                self._client.set_registered_model_tag(self.name_of(asset), tag, value)
+
     def register(
-        self, asset: str, key: str, model: Stored, record: RunRecord, after: int | None = None
+        self,
+        asset: str,
+        key: str,
+        model: Stored,
+        record: RunRecord,
+        dataset: Dataset,
+        after: int | None = None,
     ) -> tuple[int, str]:
-        """Log the run and register the model. Returns the version and the run's id.
+        """Log the run, and add a version to the model from `create`. Returns it and the run's id.
 
         `after` is the last version that our own store knows of, or 0. The new one is later.
         """
+        name = self.name_of(asset)
         with self._explained(), self._current(), _scratch() as scratch:
-            checksum = model_files.save_model(model, Path(scratch, "model"))
+            files = Path(scratch, "model")
+            checksum = model_files.save_model(model, files)
             if after is not None and (found := self._left_over(asset, key, checksum, after)):
                 return found
-            experiment = self._experiment(asset)
+            signature = packaging.signature_of(files, dataset.example)
+            experiment = self._experiment(name)
             for left in self._client.search_runs([experiment], "attributes.status = 'RUNNING'"):
                 self._client.set_terminated(left.info.run_id, "KILLED")
             run_id = self._log(experiment, record)
-            with mlflow.start_run(run_id):
-                logged = mlflow.pyfunc.log_model(
-                    name="model",
-                    loader_module=model_files.__name__,
-                    data_path=str(Path(scratch, "model")),
-                    pip_requirements=[own_requirement()],
-                )
-            if folder := self._local(logged.artifact_path):
-                for path in folder.glob("data/model/*"):
-                    sync(path)
-            if self._registered(asset) is None:
-                self._client.create_registered_model(asset)
+            self._client.log_inputs(run_id, [packaging.training_input(dataset)])
+            # Not by `log_model`, which would get in the way of a caller's own active run.
+            logged = self._client.create_logged_model(experiment, "model", run_id)
+            packaging.package(files, Path(scratch, "whole"), logged, signature, dataset.example)
+            self._upload(logged, Path(scratch, "whole"))
             self._skip_to(asset, after or 0, run_id)
             tags = {_KEY_TAG: key, _CHECKSUM_TAG: checksum}
-            version = self._client.create_model_version(
-                asset, logged.model_uri, run_id, tags, model_id=logged.model_id
+            created = self._client.create_model_version(
+                name, logged.model_uri, run_id, tags, model_id=logged.model_id
             )
+            version = int(created.version)
+            self._client.update_run(run_id, name=f"{name} v{version}: {record.name}")
         if isinstance(model, Model):
-            self._models[asset, int(version.version)] = model
-        return int(version.version), run_id
+            self._models[name, version] = model
+        return version, run_id
 
     def find(self, asset: str, key: str) -> tuple[int, str] | None:
         """Return the latest version and its run's id, if it was registered under `key`."""
@@ -126,18 +183,22 @@ class Registry:
 
     def load(self, asset: str, version: int, *, keep: bool = True) -> Model:
         """Load a version. With `keep`, it stays in memory for the next call."""
-        if (model := self._models.get((asset, version))) is None:
+        if (model := self._models.get((self.name_of(asset), version))) is None:
             with self._explained(), self._current(), _scratch() as scratch:
                 folder = self._fetch(asset, version, scratch) / "data" / "model"
                 model = model_files.load_model(folder, f"version {version} of {asset}")
         if keep:
-            self._models[asset, version] = model
+            self._models[self.name_of(asset), version] = model
         return model
 
     def run_of(self, asset: str, version: int) -> str | None:
         """Return the id of the run that made a version. None if MLflow has no such version."""
+        return self.run_in(self.name_of(asset), version)
+
+    def run_in(self, name: str, version: int) -> str | None:
+        """Do as `run_of`, for a registered model by its full name."""
         with self._explained(), _unless_absent():
-            return str(self._client.get_model_version(asset, str(version)).run_id)
+            return str(self._client.get_model_version(name, str(version)).run_id)
         return None
 
     def aliases(self, asset: str) -> dict[str, int]:
@@ -148,20 +209,21 @@ class Registry:
 
     def set_aliases(self, asset: str, wanted: Mapping[str, int | None]) -> None:
         """Move or delete aliases. One that would name a version that MLflow has lost is deleted."""
+        name = self.name_of(asset)
         current = self.aliases(asset)
         with self._explained():
             for alias, version in wanted.items():
                 if current.get(alias) == version:
                     continue
                 if version is not None and self.run_of(asset, version):
-                    self._client.set_registered_model_alias(asset, alias, str(version))
+                    self._client.set_registered_model_alias(name, alias, str(version))
                 elif alias in current:
-                    self._client.delete_registered_model_alias(asset, alias)
+                    self._client.delete_registered_model_alias(name, alias)
 
     def describe(self, asset: str, version: int, text: str) -> None:
         """Set the description of a version."""
         with self._explained():
-            self._client.update_model_version(asset, str(version), text)
+            self._client.update_model_version(self.name_of(asset), str(version), text)
 
     def attach(self, run_id: str, name: str, text: str) -> None:
         """Add a text file to a run's artifacts."""
@@ -181,9 +243,42 @@ class Registry:
             found = self._client.get_run(run_id)
         return str(found.info.experiment_id), dict(found.data.tags)
 
+    def metrics(self, run_id: str) -> dict[str, float]:
+        """Return the latest value of each of a run's metrics."""
+        with self._explained():
+            return dict(self._client.get_run(run_id).data.metrics)
+
+    def log_metrics(self, run_id: str, metrics: Mapping[str, float], step: int = 0) -> None:
+        """Add metrics to a run, also one that has ended."""
+        now = int(time.time() * 1000)
+        with self._explained():
+            self._client.log_batch(run_id, [Metric(*one, now, step) for one in metrics.items()])
+
+    def reading(self, run_id: str) -> dict[str, Any]:
+        """Return how the exports of a run's asset are written. Release 0.1.0 did not log that."""
+        with self._explained(), self._current(), _scratch() as scratch:
+            if READING not in [file.path for file in self._client.list_artifacts(run_id)]:
+                return {}
+            file = self._client.download_artifacts(run_id, READING, scratch)
+            return dict(json.loads(Path(file).read_bytes()))
+
+    def _mark(self, asset: str) -> dict[str, str]:
+        owner = self.ownership.owner()
+        return {_ASSET_TAG: asset, _FOLDER_TAG: owner.folder, _OWNER_TAG: owner.id}
+
+    def _upload(self, logged: Any, package: Path) -> None:
+        """Store a logged model's files, and end its run."""
+        self._client.log_model_artifacts(logged.model_id, str(package))
+        if folder := self._local(logged.artifact_location):
+            for path in folder.glob("data/model/*"):
+                sync(path)
+        self._client.finalize_logged_model(logged.model_id, "READY")
+        self._client.log_outputs(logged.source_run_id, [LoggedModelOutput(logged.model_id, 0)])
+        self._client.set_terminated(logged.source_run_id)
+
     def _registered(self, asset: str) -> Any:
         with _unless_absent():
-            return self._client.get_registered_model(asset)
+            return self._client.get_registered_model(self.name_of(asset))
         return None
 
     def _latest(self, asset: str) -> list[Any]:
@@ -197,21 +292,22 @@ class Registry:
             if version > after and latest.tags.get(_CHECKSUM_TAG) == checksum:
                 with suppress(DamagedModelError):
                     self.load(asset, version)
-                    self._client.set_model_version_tag(asset, str(version), _KEY_TAG, key)
+                    self._client.set_model_version_tag(latest.name, str(version), _KEY_TAG, key)
                     return version, latest.run_id
         return None
 
     def _skip_to(self, asset: str, version: int, run_id: str) -> None:
         """Use up the numbers that MLflow has forgotten: our alarms and audit trail name them."""
         last = max((int(latest.version) for latest in self._latest(asset)), default=0)
+        name = self.name_of(asset)
         while last < version:
-            lost = self._client.create_model_version(asset, f"runs:/{run_id}{_LOST}", run_id)
-            self._client.delete_model_version(asset, lost.version)
+            lost = self._client.create_model_version(name, f"runs:/{run_id}{_LOST}", run_id)
+            self._client.delete_model_version(name, lost.version)
             last = int(lost.version)
 
     def _fetch(self, asset: str, version: int, scratch: str) -> Path:
         with _unless_absent():
-            source = self._client.get_model_version_download_uri(asset, str(version))
+            source = self._client.get_model_version_download_uri(self.name_of(asset), str(version))
             if not source.endswith(_LOST):
                 download = mlflow.artifacts.download_artifacts
                 return self._local(source) or Path(download(source, dst_path=scratch))
@@ -230,8 +326,8 @@ class Registry:
             return None
         return Path(url2pathname(f"//{place.netloc}{place.path}" if place.netloc else place.path))
 
-    def _experiment(self, asset: str) -> str:
-        name = f"wheeltap/{asset}"
+    def _experiment(self, subject: str) -> str:
+        name = f"wheeltap/{subject}"
         if (found := self._client.get_experiment_by_name(name)) is None:
             return str(self._client.create_experiment(name, self._artifacts))
         if found.lifecycle_stage != "active":
@@ -292,12 +388,16 @@ class Registry:
         )
 
 
+def _unless_absent() -> AbstractContextManager[None]:
+    return _unless("RESOURCE_DOES_NOT_EXIST")
+
+
 @contextmanager
-def _unless_absent() -> Iterator[None]:
+def _unless(code: str) -> Iterator[None]:
     try:
         yield
     except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+        if error.error_code != code:
             raise
 
 

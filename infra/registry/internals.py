@@ -3,10 +3,12 @@
 MLflow has no public way to do these things. Import them from here and from nowhere else.
 """
 
+import inspect
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import wraps
 from importlib.util import find_spec
 from typing import Any
 
@@ -63,6 +65,31 @@ def reach_server(uri: str, timeout: int) -> None:
         request: Any = rest_utils.http_request
         options = {"max_retries": 0, "timeout": timeout, "raise_on_status": False}
         request(credentials_for(uri), "/health", "GET", **options)
+
+
+def leave_input_alone(loader: str) -> None:
+    """Have MLflow pass the input of one loader's models on as it is, whatever their signature.
+
+    Other models are not affected. Where this fails, the signature is enforced.
+    """
+    with _if_still_there():
+        import mlflow.pyfunc
+
+        private: Any = mlflow.pyfunc
+        enforce = private._validate_prediction_input
+        names = list(inspect.signature(enforce).parameters)
+        if getattr(enforce, "spares", None) == loader or not {"input_schema", "flavor"} <= {*names}:
+            return
+
+        @wraps(enforce)
+        def unless_ours(*args: Any, **kwargs: Any) -> Any:
+            call = inspect.signature(enforce).bind(*args, **kwargs)
+            if call.arguments.get("flavor") == loader:
+                call.arguments["input_schema"] = None
+            return enforce(*call.args, **call.kwargs)
+
+        vars(unless_ours)["spares"] = loader
+        private._validate_prediction_input = unless_ours
 
 
 def ui_environment(uri: str, artifacts: str) -> dict[str, str] | None:

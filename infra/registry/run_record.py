@@ -11,9 +11,27 @@ import pandas as pd
 from ...models.alarms.cost import Outcome
 from ...models.arrays import evenly
 from ...models.frames import nanoseconds, times_of
+from ...models.model import Model
 from ...models.training import Training
 
+TIME_COLUMN = "timestamp"
+READING = "reading.json"
+"""The run's file that says how the asset's exports are written."""
+
 _MOST_CURVE_POINTS = 5_000
+_EXAMPLE_ROWS = 5
+
+
+@dataclass
+class Dataset:
+    """The rows that a model was learnt from."""
+
+    name: str
+    source: str
+    digest: str
+    rows: int
+    example: pd.DataFrame
+    """A few rows, as the model takes them."""
 
 
 @dataclass
@@ -63,6 +81,20 @@ def training_record(
         files=files | {"cost_curve.csv": _cost_curve(training)},
         children=[_candidate(asdict(standing)) for standing in training.comparison],
     )
+
+
+def training_data(name: str, source: str, rows: pd.DataFrame, model: Model) -> Dataset:
+    """Describe a training's rows, with the latest of the fullest as an example."""
+    terms = model.preparation.contract.terms
+    read = rows.reindex(columns=[one for one in terms if one not in model.preparation.signals])
+    fullest = read.notna().sum(axis=1).to_numpy().argsort(kind="stable")[-_EXAMPLE_ROWS:]
+    picked = read.iloc[fullest].sort_index()
+    columns = {TIME_COLUMN: [time.isoformat() for time in picked.index]}
+    for sensor in picked.columns:
+        # MLflow's server converts to the example's types, and a switch may be sent as a word.
+        is_text = terms[sensor].modes or terms[sensor].digital
+        columns[sensor] = picked[sensor].astype("str" if is_text else "float64").tolist()
+    return Dataset(name, source, fingerprint(rows), len(rows), pd.DataFrame(columns))
 
 
 def fingerprint(frame: pd.DataFrame) -> str:

@@ -4,11 +4,14 @@ import hashlib
 import json
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from ...infra.readers import describe_source
-from ...infra.registry.run_record import RunRecord
+from ...infra.registry.run_record import Dataset, RunRecord
 from ...models.events.survey import Survey
 from ...models.stored import pack
 from ...settings.event_job import EventJob
+from .. import ownership
 from ..asset import Asset
 
 if TYPE_CHECKING:
@@ -29,11 +32,19 @@ def register_reference(
     for values in arrays.values():
         digest.update(values.tobytes())
     key = digest.hexdigest()
+    ownership.claim(asset.workspace, asset.name, job.config.servers.prefix)
     version, run_id = registry.find(asset.name, key) or registry.register(
-        asset.name, key, reference, _record(job, found, validation)
+        asset.name, key, reference, _record(job, found, validation), _dataset(job, found, key)
     )
     registry.set_aliases(asset.name, {"champion": version})
     return version, run_id
+
+
+def _dataset(job: EventJob, found: Survey, digest: str) -> Dataset:
+    counts = found.counts
+    row = {"unit": str(counts.units[0]), "code": str(counts.codes[0]), "count": 1.0}
+    example = pd.DataFrame([row | {"exposure": 24.0}])
+    return Dataset(job.fleet, describe_source(job.log), digest, int(counts.events.sum()), example)
 
 
 def _record(job: EventJob, found: Survey, validation: "Validation") -> RunRecord:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...infra.notifiers import destinations
 from ...infra.store import Transaction, alarms, assets, outbox
+from ...infra.store.alarms import AlarmRecord
 from ...infra.store.database import wall_clock
 from ...models.alarms.episodes import Alarm
 from ...models.lifecycle import Step
@@ -26,17 +27,18 @@ _QUIET = pd.Timedelta(weeks=2)
 
 def record_step(
     asset: Asset, champion: Champion, step: Step, explained: Explanations, before: Sequence[Alarm]
-) -> None:
+) -> list[AlarmRecord]:
     """Store a step's state, drifts, alarms and notifications: all of them, or none.
 
-    `before` are the alarms that the step started from.
+    `before` are the alarms that the step started from. Returns those that are new.
     """
     with asset.store.writing() as transaction:
         assets.save_watch(transaction, asset.name, step.watch)
         for drift in step.drifts:
             assets.add_drift(transaction, asset.name, drift)
-        _record_alarms(transaction, asset, champion.settings, step.alarms, explained, before)
+        new = _record_alarms(transaction, asset, champion.settings, step.alarms, explained, before)
         _record_health(transaction, asset, champion.model, step, before)
+    return new
 
 
 def _record_alarms(
@@ -46,9 +48,10 @@ def _record_alarms(
     changed: Sequence[Alarm],
     explained: Explanations,
     before: Sequence[Alarm],
-) -> None:
+) -> list[AlarmRecord]:
     """Store and announce the `changed` alarms. `before` are those that the step got."""
-    for raised in alarms.save(transaction, asset.name, changed):
+    new = alarms.save(transaction, asset.name, changed)
+    for raised in new:
         attach(transaction, raised, explained)
         if raised.rule in settings.rules:
             raised.details = raised.details | {"rule": str(settings.rules[raised.rule])}
@@ -59,6 +62,7 @@ def _record_alarms(
     for alarm in changed:
         if (earlier := severities.get(alarm.key, alarm.severity)) != alarm.severity:
             _escalate(transaction, asset, alarm, earlier)
+    return new
 
 
 def _escalate(transaction: Transaction, asset: Asset, alarm: Alarm, earlier: Severity) -> None:

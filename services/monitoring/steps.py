@@ -1,46 +1,69 @@
 """One step of monitoring: score the next stretch of stored rows, and store what it shows."""
 
 import logging
+from dataclasses import dataclass
 
 import pandas as pd
 
 from ...errors import listing
 from ...infra.store import assets
+from ...infra.store.alarms import AlarmRecord
 from ...models.alarms.episodes import Alarm
 from ...models.lifecycle import Step, Watch, advance, request_retraining, rows_needed
 from ...models.model import Model
-from ..alarms.explanations import explain_new
+from ..alarms.explanations import Explanations, explain_new
 from ..asset import Asset, Champion
 from ..intake.arrivals import overdue_until
 from ..training.registration import answer_request
+from .rates import log_rates
 from .recording import record_step
 
 log = logging.getLogger(__name__)
 
 
-def score(asset: Asset) -> Step:
-    """Judge the next stretch of stored rows. Its alarms and the cursor are committed together."""
+@dataclass
+class Judged:
+    """A step whose rows are scored, and whose alarms and cursor are not stored yet."""
+
+    step: Step
+    champion: Champion
+    before: list[Alarm]
+    """The alarms that the step started from."""
+
+
+def score(asset: Asset) -> Judged:
+    """Judge the next stretch of stored rows. Until `record`, a repeat judges the same rows."""
     champion = asset.champion()
     known = asset.alarms()
     step = _judge(asset, champion, known)
     if len(scores := step.scores.assign(version=champion.version)):
         asset.workspace.scores(asset.name).add(scores, overwrite=True)
-    explained = explain_new(asset, champion, step.alarms)
-    record_step(asset, champion, step, explained, known)
-    if len(scores):
         log.info("Scored %s rows of %s, up to %s", f"{len(scores):,}", asset.name, scores.index[-1])
+    return Judged(step, champion, known)
+
+
+def explain(asset: Asset, judged: Judged) -> Explanations:
+    """Say why each of the step's new alarms was raised."""
+    return explain_new(asset, judged.champion, judged.step.alarms)
+
+
+def record(asset: Asset, judged: Judged, explained: Explanations) -> list[AlarmRecord]:
+    """Commit the step's alarms and its cursor together, and return the alarms that are new."""
+    step = judged.step
+    raised = record_step(asset, judged.champion, step, explained, judged.before)
     for drift in step.drifts:
         moved = listing(drift.sensors, most=6) if drift.sensors else "the score"
         log.info("Drift in %s since %s: %s", asset.name, drift.since, moved)
-    return step
+    log_rates(asset, judged.champion, step, len(raised))
+    return raised
 
 
 def _judge(asset: Asset, champion: Champion, known: list[Alarm]) -> Step:
     """Gather what `advance` needs, and call it. Nothing is stored."""
     watch = asset.current_watch()
-    record = asset.record()
+    stored = asset.record()
     rows = _stretch(asset, watch, champion.model)
-    now = overdue_until(record.delays if record else [], watch.cursor.tz)
+    now = overdue_until(stored.delays if stored else [], watch.cursor.tz)
     failures = asset.logged_failures(champion)
     return advance(
         watch, champion.model, champion.version, rows, known, champion.settings, now, failures

@@ -19,6 +19,7 @@ from ...models.training.known_failures import later_notice
 from ...models.training.until import rows_before, struck_by
 from ...settings import Settings
 from ...settings.config import check_asset_name
+from .. import ownership
 from ..asset import Asset, Champion
 
 FIRST = "first"
@@ -62,6 +63,7 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
     """Read the job's rows and failures. With `until`, only what was known before that time."""
     check_asset_name(asset.name)
     settings = asset.job.settings()
+    ownership.choose_name(asset.workspace, asset.name, asset.job.config.servers.prefix)
     source = describe_source(asset.job.data or "")
     log.info("Reading %s", source)
     champion = asset.readable_champion()

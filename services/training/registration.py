@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ...infra.files import write_json
-from ...infra.registry.run_record import training_record
+from ...infra.registry.run_record import READING, training_data, training_record
 from ...infra.store import Transaction, assets, versions
 from ...infra.store.versions import VersionRecord
 from ...models import lifecycle
 from ...models.lifecycle import Decision
 from ...models.model import Model
 from ...models.training import Training
-from .. import champions
+from .. import champions, ownership
 from ..asset import Asset, log_as_json
 from ..intake.arrivals import delay_of
 from .gathering import TrainingInput
@@ -48,11 +48,15 @@ def register(
     registry = asset.workspace.registry
     tags = {"source": inputs.source, "prefect.flow_run_id": flow_run_id}
     documents = {"expectations.json": validation.suite, "validation.json": validation.result}
-    record = training_record(training, inputs.reason, tags, documents)
+    record = training_record(training, inputs.reason, tags, documents | {READING: inputs.reading})
+    dataset = training_data(asset.name, inputs.source, inputs.rows, model)
+    ownership.claim(asset.workspace, asset.name, asset.job.config.servers.prefix)
     with asset.store.reading() as transaction:
         last = max(versions.of(transaction, asset.name), default=0)
     found = registry.find(asset.name, inputs.key)
-    version, run_id = found or registry.register(asset.name, inputs.key, model, record, last)
+    version, run_id = found or registry.register(
+        asset.name, inputs.key, model, record, dataset, last
+    )
     asset.contract_file(version).parent.mkdir(parents=True, exist_ok=True)
     write_json(asset.contract_file(version), model.preparation.contract.to_json())
     return Registered(model, version, run_id)
@@ -82,6 +86,7 @@ def gate(asset: Asset, inputs: TrainingInput, training: Training, new: Registere
         # a model that was held may be from the wrong file.
         asset.history.add(inputs.rows, overwrite=asset.watch() is None)
     asset.workspace.registry.describe(asset.name, new.version, decision.reason)
+    asset.workspace.registry.log_metrics(new.run_id, _gate_metrics(decision))
     with asset.store.writing() as transaction:
         if inputs.plan:
             answer_request(transaction, asset, inputs.plan.champion, decision, new.version)
@@ -96,6 +101,11 @@ def gate(asset: Asset, inputs: TrainingInput, training: Training, new: Registere
             champions.record_hold(transaction, asset.name, new.version, decision.reason)
     champions.current(asset.workspace, asset.name, asset.notify)
     return record
+
+
+def _gate_metrics(decision: Decision) -> dict[str, float]:
+    figures = {"passed": decision.passed, "promoted": decision.promote, **decision.figures}
+    return {f"gate.{name}": float(value) for name, value in figures.items()}
 
 
 def _decide(asset: Asset, inputs: TrainingInput, training: Training, model: Model) -> Decision:

@@ -90,7 +90,7 @@ def summarise(
         tuning=training.tuning.outcome(model.threshold),
         held_out=training.held_out,
         tracking_uri=without_secrets(asset.workspace.registry.uri),
-        model_uri=f"models:/{asset.name}/{version.version}",
+        model_uri=asset.workspace.registry.model_uri(asset.name, version.version),
         run_id=version.run_id,
         contract=asset.contract_file(version.version),
         notices=inputs.notices + training.notices,

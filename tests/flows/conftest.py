@@ -1,6 +1,8 @@
 import subprocess
 import sys
+import time
 
+import httpx
 import pytest
 
 from wheeltap.simulators.machines import pump
@@ -42,3 +44,50 @@ def start():
     for process in processes:
         process.kill()
         process.communicate()
+
+
+class Records:
+    """What a Prefect server has stored. Logs, task runs and events get there after a moment."""
+
+    def __init__(self, api):
+        self.api = api
+
+    def find(self, what, **filters):
+        answer = httpx.post(f"{self.api}/{what}/filter", json=filters, timeout=60)
+        return answer.raise_for_status().json()
+
+    def until(self, found, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not (result := found()):
+            assert time.monotonic() < deadline
+            time.sleep(0.5)
+        return result
+
+    def events(self, name, resource):
+        wanted = {
+            "event": {"name": [f"wheeltap.{name}"]},
+            "resource": {"id": [f"wheeltap.asset.{resource}"]},
+        }
+        return self.until(lambda: self.find("events", filter=wanted)["events"])
+
+    def artifacts(self, key):
+        found = self.find("artifacts", artifacts={"key": {"any_": [key]}}, sort="CREATED_DESC")
+        return [artifact["data"] for artifact in found]
+
+    def runs(self, tag):
+        return self.find("flow_runs", flow_runs={"tags": {"all_": [tag]}}, sort="START_TIME_ASC")
+
+    def log(self, run):
+        """The run's log, once its last line is there."""
+
+        def whole():
+            lines = self.find("logs", logs={"flow_run_id": {"any_": [run["id"]]}})
+            last = [one for one in lines if not one["task_run_id"] and "Finished" in one["message"]]
+            return last and "\n".join(line["message"] for line in lines)
+
+        return self.until(whole)
+
+
+@pytest.fixture(scope="session")
+def records_of():
+    return Records
