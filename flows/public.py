@@ -25,7 +25,7 @@ _PREFECT_KEYWORDS = ("return_state", "wait_for")
 class PublicFlow(Flow[..., Result]):
     """A flow with plain parameters. A caller may also give it frames, and need run no server."""
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
         options = {name: kwargs.pop(name) for name in _PREFECT_KEYWORDS if name in kwargs}
         given = inspect.signature(self.fn).bind(*args, **kwargs).arguments
         references = [name for name in (*_SOURCES, *_PLACES) if name in given]

@@ -26,6 +26,7 @@ from ..sqlite_files import sqlalchemy_url
 from . import embedded, internals, packaging
 from .database import SQL_ERRORS, has_tables
 from .ownership import Owner, Ownership
+from .requirement import own_requirement
 from .run_record import READING, Dataset, RunRecord
 
 environment.settle()
@@ -160,8 +161,10 @@ class Registry:
             self._client.log_inputs(run_id, [packaging.training_input(dataset)])
             # Not by `log_model`, which would get in the way of a caller's own active run.
             logged = self._client.create_logged_model(experiment, "model", run_id)
-            packaging.package(files, Path(scratch, "whole"), logged, signature, dataset.example)
-            self._upload(logged, Path(scratch, "whole"))
+            requirements = [own_requirement()]
+            whole = Path(scratch, "whole")
+            packaging.package(files, whole, logged, signature, dataset.example, requirements)
+            self._upload(logged, whole)
             self._skip_to(asset, after or 0, run_id)
             tags = {_KEY_TAG: key, _CHECKSUM_TAG: checksum}
             created = self._client.create_model_version(

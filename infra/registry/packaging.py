@@ -7,7 +7,6 @@ import pandas as pd
 
 from .. import environment
 from . import loader
-from .requirement import own_requirement
 from .run_record import TIME_COLUMN, Dataset
 
 environment.settle()
@@ -32,6 +31,7 @@ def package(
     logged: entities.LoggedModel,
     signature: ModelSignature,
     example: pd.DataFrame,
+    requirements: list[str],
 ) -> None:
     """Write a model's files as the folder of a logged model."""
     described = Model(logged.artifact_location, logged.source_run_id, model_id=logged.model_id)
@@ -42,7 +42,7 @@ def package(
         mlflow_model=described,
         signature=signature,
         input_example=example,
-        pip_requirements=[own_requirement()],
+        pip_requirements=requirements,
     )
 
 

@@ -83,18 +83,18 @@ def training_record(
     )
 
 
-def training_data(name: str, source: str, rows: pd.DataFrame, model: Model) -> Dataset:
-    """Describe a training's rows, with the latest of the fullest as an example."""
-    terms = model.preparation.contract.terms
-    read = rows.reindex(columns=[one for one in terms if one not in model.preparation.signals])
-    fullest = read.notna().sum(axis=1).to_numpy().argsort(kind="stable")[-_EXAMPLE_ROWS:]
-    picked = read.iloc[fullest].sort_index()
-    columns = {TIME_COLUMN: [time.isoformat() for time in picked.index]}
-    for sensor in picked.columns:
-        # MLflow's server converts to the example's types, and a switch may be sent as a word.
-        is_text = terms[sensor].modes or terms[sensor].digital
-        columns[sensor] = picked[sensor].astype("str" if is_text else "float64").tolist()
-    return Dataset(name, source, fingerprint(rows), len(rows), pd.DataFrame(columns))
+def training_data(name: str, source: str, digest: str, rows: pd.DataFrame, model: Model) -> Dataset:
+    """Describe a training's rows. The example is the last few, with a reading in each blank."""
+    latest = rows.tail(_EXAMPLE_ROWS)
+    columns: dict[str, Any] = {TIME_COLUMN: [time.isoformat() for time in latest.index]}
+    for sensor, terms in model.preparation.contract.terms.items():
+        if sensor in rows and sensor not in model.preparation.signals:
+            column = latest[sensor]
+            if column.hasnans and len(known := rows[sensor].dropna()):
+                column = column.fillna(known.iloc[-1])
+            # MLflow's server converts to the example's types, and a switch may be sent as a word.
+            columns[sensor] = column.astype(str if terms.modes or terms.digital else float).array
+    return Dataset(name, source, digest, len(rows), pd.DataFrame(columns))
 
 
 def fingerprint(frame: pd.DataFrame) -> str:

@@ -49,7 +49,8 @@ def register(
     tags = {"source": inputs.source, "prefect.flow_run_id": flow_run_id}
     documents = {"expectations.json": validation.suite, "validation.json": validation.result}
     record = training_record(training, inputs.reason, tags, documents | {READING: inputs.reading})
-    dataset = training_data(asset.name, inputs.source, inputs.rows, model)
+    digest = record.parameters["data.fingerprint"]
+    dataset = training_data(asset.name, inputs.source, digest, inputs.rows, model)
     ownership.claim(asset.workspace, asset.name, asset.job.config.servers.prefix)
     with asset.store.reading() as transaction:
         last = max(versions.of(transaction, asset.name), default=0)

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import mlflow
@@ -111,6 +113,26 @@ def test_the_event_flow_gives_what_its_command_prints(cli, workspace, records):
     assert printed["findings"] == found.findings != []
     told = {event["payload"]["id"] for event in records.events("alarm.raised", "events.trams")}
     assert told & {alarm.id for alarm in found.alarms}
+
+
+ALONE = """
+import pandas as pd
+from wheeltap.flows import train_flow
+
+rows = pd.read_parquet("rows.parquet").tz_localize("Europe/Lisbon")
+log = pd.DataFrame({"start": ["2024-01-15"], "end": ["2024-01-16"]})
+trained = train_flow("pump", rows, log, {"detector": "zscore", "signals": {"r": "current / speed"}})
+print(trained.version, trained.failures, trained.end)
+"""
+
+
+@pytest.mark.long
+def test_a_flow_that_is_called_alone_uses_the_workspace_s_own_server(tmp_path, winter):
+    winter.to_parquet(tmp_path / "rows.parquet")
+    command = [sys.executable, "-c", ALONE]
+    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    assert ran.stdout == "1 1 2024-01-28T23:00:00+00:00\n", ran.stderr
+    assert (tmp_path / ".wheeltap" / "prefect" / "prefect.db").exists()
 
 
 def test_bad_parameters_are_refused_and_no_password_is_recorded(records, winter):

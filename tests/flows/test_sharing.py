@@ -10,7 +10,7 @@ import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from wheeltap import InputError
-from wheeltap.flows import train_flow
+from wheeltap.flows import monitor_flow, train_flow
 from wheeltap.flows.ownership import require_own
 from wheeltap.flows.schedules import deployments
 from wheeltap.infra.workspace import Workspace
@@ -74,7 +74,7 @@ def test_a_name_is_its_first_workspace_s(cli, client, winter):
     assert not Path("none").exists()
 
 
-def test_an_alias_is_followed_only_to_an_own_version_that_loads(cli, client):
+def test_an_alias_is_followed_only_to_an_own_version_that_loads(cli, client, winter):
     train("a")
     held = train("a", promotion="manual")
     source = client.get_model_version("pump", "2").source
@@ -88,6 +88,9 @@ def test_an_alias_is_followed_only_to_an_own_version_that_loads(cli, client):
         return scored
 
     assert after_moving_to(stranger) == 1
+    client.set_registered_model_alias("pump", "champion", stranger)
+    watched = monitor_flow("pump", winter[300:340].rename_axis(None), workspace=Path("a"))
+    assert (watched.champion, watched.rows_scored) == (1, 40)
     (file,) = Path("a").rglob(f"{source.removeprefix('models:/')}/**/model.json")
     whole = file.read_bytes()
     file.write_bytes(whole[:99])
@@ -96,6 +99,7 @@ def test_an_alias_is_followed_only_to_an_own_version_that_loads(cli, client):
     assert after_moving_to(held.version) == 2
 
 
+@pytest.mark.long
 def test_a_workspace_that_joins_a_server_does_not_use_a_stranger_s_model(client, empty_workspace):
     train("a")
     shutil.copytree(empty_workspace, "b")
@@ -110,6 +114,20 @@ def test_a_workspace_that_joins_a_server_does_not_use_a_stranger_s_model(client,
         champion_of("b")
     assert train("b", "north.toml").model_uri == "models:/north.pump/2"
     assert (champion_of("a"), champion_of("b")) == (1, 2)
+
+
+@pytest.mark.long
+def test_of_two_workspaces_in_one_model_of_release_0_1_0_the_first_keeps_the_aliases(client):
+    train("a")
+    shutil.copytree("a", "b", ignore=shutil.ignore_patterns("wheeltap.db"))
+    with pytest.raises(InputError, match="prefix"):
+        train("b", seed=7)
+    client.set_registered_model_tag("pump", "wheeltap.workspace", str(Path("b").resolve()))
+    assert train("b", seed=7).version == 2
+    as_release_0_1_0_left_it(client, "a")
+    Path("b/ownership.json").unlink()
+    assert [champion_of(folder) for folder in "bab"] == [2, 1, 2]
+    assert int(client.get_model_version_by_alias("pump", "champion").version) == 1
 
 
 def test_a_deployment_is_its_first_workspace_s(client):

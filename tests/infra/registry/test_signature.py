@@ -37,7 +37,9 @@ def loaded(tmp_path_factory, empty_workspace, rows, model):
     root = shutil.copytree(empty_workspace, tmp_path_factory.mktemp("signed") / "workspace")
     registry = Workspace(root).registry
     registry.create("m")
-    registry.register("m", "key", model, RunRecord("first"), training_data("m", "a", rows, model))
+    sparse = rows.assign(state=rows["state"][:-9])
+    dataset = training_data("m", "rows.csv", "0" * 64, sparse, model)
+    registry.register("m", "key", model, RunRecord("first"), dataset)
     with registry._current():
         return mlflow.pyfunc.load_model("models:/m/1")
 
