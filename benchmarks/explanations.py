@@ -173,8 +173,8 @@ def cost() -> None:
 
 
 def _cost(folder: Path, sensors: int) -> None:
-    from wheeltap.flows.monitor import monitor_flow
-    from wheeltap.flows.train import train_flow
+    from wheeltap.flows.monitor import monitor_job
+    from wheeltap.flows.train import train_job
 
     def job(name: str, part: pd.DataFrame) -> Job:
         part.to_parquet(path := folder / f"{name}.parquet")
@@ -184,13 +184,13 @@ def _cost(folder: Path, sensors: int) -> None:
     faults = tuple(Fault("leak", day + 0.5, until=day + 0.6) for day in (30, 32, 34))
     rows = plant(Story(days=35, faults=faults), "5min", sensors=sensors).rows
     days = [part for _, part in rows.groupby(rows.index.date)]
-    train_flow(job("past", pd.concat(days[:28])))
-    monitor_flow(job("warm", days[28]))
+    train_job(job("past", pd.concat(days[:28])))
+    monitor_job(job("warm", days[28]))
     quiet, loud = [], []
     for day in days[29:]:
         profile, today = Spent(), job("today", day)
         with profile:
-            whole = seconds(partial(monitor_flow, today), 1)
+            whole = seconds(partial(monitor_job, today), 1)
         (loud if profile.calls else quiet).append((whole, profile.seconds))
     whole, explaining = np.median(loud, axis=0)
     ratio = whole / (whole - explaining)

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from wheeltap.api import edited_contract, read_history
-from wheeltap.cli.event_views import say_survey, summary
+from wheeltap.cli.event_views import say_survey
 from wheeltap.cli.main import main
 from wheeltap.infra.readers import read_export, read_table
 from wheeltap.infra.store import alarms
@@ -25,6 +25,7 @@ from wheeltap.models.events.survey import survey
 from wheeltap.models.events.tables import event_log, with_exposure
 from wheeltap.models.training import train
 from wheeltap.reports.wording import records
+from wheeltap.services.events.summary import survey_sizes
 from wheeltap.services.jobs import fleet_jobs
 from wheeltap.settings import ReadSettings, Settings
 from wheeltap.settings.config import Config
@@ -93,7 +94,7 @@ def count_and_survey(**flags: Any) -> None:
         log = with_exposure(log, table, settings)
     found = survey(count_events(log, settings), settings)
     facts = {"fleet": job.fleet, "notices": found.notices, "findings": records(found.findings)}
-    say_survey(summary(found) | facts, found.table, 10)
+    say_survey(survey_sizes(found) | facts, found.table, 10)
 
 
 class Cases:

@@ -56,21 +56,21 @@ def demo(call: Call) -> None:
         return Job.of(asset, workspace.root, Config(), **given)
 
     with flow_session(workspace):
-        from ..flows.monitor import monitor_flow
-        from ..flows.train import train_flow
+        from ..flows.monitor import monitor_job
+        from ..flows.train import train_job
 
         tell("Training on four weeks of winter (all data is simulated)")
-        trained = train_flow(job("winter", rows.index[0], spring), plots=True)
+        trained = train_job(job("winter", rows.index[0], spring), plots=True)
         if not call.as_json:
             say_trainings([trained])
         tell("Summer comes: the readings drift, but the machine is healthy")
-        summer = monitor_flow(job("summer", spring, leak))
+        summer = monitor_job(job("summer", spring, leak))
         if not call.as_json:
             say_monitored([summer])
             if summer.alarms:
                 say("", _BLIPS)
         tell(f"An air leak starts on {leak:%Y-%m-%d}, and grows")
-        leaking = monitor_flow(job("leak", leak, rows.index[-1] + _TRAINING))
+        leaking = monitor_job(job("leak", leak, rows.index[-1] + _TRAINING))
         if not call.as_json:
             say_monitored([leaking])
 

@@ -9,27 +9,9 @@ from .terminal import say, say_notices, say_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..models.events.survey import Survey
-
 Record = dict[Any, Any]
 
 _GRID_CODES = 6
-
-
-def summary(found: "Survey") -> Record:
-    """Return the sizes and the method of a survey, as keys of `--json`."""
-    counts = found.counts
-    return {
-        "start": counts.starts[0],
-        "end": counts.ends[-1],
-        "periods": len(counts.starts),
-        "units": len(counts.units),
-        "codes": len(counts.codes),
-        "events": int(counts.events.sum()),
-        "cells": found.cells,
-        "method": found.settings.method,
-        "threshold": found.threshold,
-    }
 
 
 def say_survey(result: Record, table: "pd.DataFrame", top: int) -> None:

@@ -10,7 +10,7 @@ from ..reports.wording import records
 from ..settings.event_job import EventJob
 from ..settings.events import EventSettings
 from .arguments import refuse_overwriting
-from .event_views import say_survey, summary
+from .event_views import say_survey
 from .options import Call, command
 from .terminal import json_value, say
 
@@ -57,6 +57,8 @@ def events(
     alarms. Without LOG, the fleet's log in wheeltap.toml is read; if it has none, or with --unit
     or --code, what was read before is shown again. Files may be .csv, .json, .xlsx or .parquet.
     """
+    from ..services.events.summary import survey_sizes
+
     if log is None:
         fleet = _the_fleet(call, fleet)
     if log or (fleet in call.config.fleets and unit is None and code is None):
@@ -73,7 +75,8 @@ def events(
     history = found.history(unit, code) if unit is not None and code is not None else None
     _write(findings if history is None else history, out)
     _write(rows, table)
-    result = {"fleet": facts["fleet"]} | summary(found) | facts | {"findings": records(findings)}
+    result = {"fleet": facts["fleet"]} | survey_sizes(found) | facts
+    result["findings"] = records(findings)
     if unit is not None or code is not None:
         result["table"] = records(rows)
     if history is not None:
@@ -111,29 +114,16 @@ def _the_fleet(call: Call, given: str | None) -> str:
 
 def _run(job: EventJob) -> "tuple[Survey, dict[str, Any]]":
     from ..flows.session import flow_session
-    from ..infra.secrets import without_secrets
     from ..infra.workspace import Workspace
-    from ..services.published import alarm_json
     from .jobs import check_sources
 
     check_sources(job.log, job.exposure)
     workspace = Workspace(job.workspace, create=True)
     with flow_session(workspace, [job.as_asset()], "log-reading"):
-        from ..flows.events import events_flow
+        from ..flows.events import events_job
 
-        run = events_flow(job, plots=True)
-    return run.survey, {
-        "fleet": job.fleet,
-        "asset": job.asset,
-        "new_events": run.new_events,
-        "version": run.version,
-        "tracking_uri": without_secrets(workspace.registry.uri),
-        "model_uri": f"models:/{job.asset}/{run.version}",
-        "alarms": [alarm_json(alarm) for alarm in run.alarms],
-        "undelivered": run.undelivered,
-        "report": run.report,
-        "notices": run.survey.notices + run.notices,
-    }
+        run = events_job(job, plots=True)
+    return run.survey, run.facts()
 
 
 def _recall(call: Call, fleet: str) -> "tuple[Survey, dict[str, Any]]":

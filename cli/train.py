@@ -43,9 +43,9 @@ def train(
     jobs = jobs_for(call, data, asset, failures, known=[])
     with flow_session(Workspace(call.workspace, create=True), jobs, "training"):
         from ..flows.fleet import for_each
-        from ..flows.train import train_flow
+        from ..flows.train import train_job
 
-        fleet = for_each(jobs, train_flow, plots=len(jobs) == 1, until=until)
+        fleet = for_each(jobs, train_job, plots=len(jobs) == 1, until=until)
     single = len(jobs) == 1
     call.show(fleet.assets[0] if single else fleet, lambda: say_trainings(fleet.assets))
     if fleet.failed:

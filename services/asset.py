@@ -60,7 +60,7 @@ class Asset:
         known = self._champion
         record = self._champion and self.record()
         if not (known and record and record.champion == known.version) or record.aliases_behind:
-            known = self._as_champion(champions.current(self.workspace, self.name, self.notify))
+            known = self.as_champion(champions.current(self.workspace, self.name, self.notify))
         self._champion = known
         return known
 
@@ -72,19 +72,16 @@ class Asset:
         if (version := champions.current(self.workspace, self.name, self.notify)) is None:
             return None
         try:
-            return self._as_champion(version)
+            return self.as_champion(version)
         except DamagedModelError:
             return None
 
     def champion_now(self) -> Champion:
         """Return the champion by MLflow's alias, without waiting for a run or changing anything."""
-        aliased = self.workspace.registry.aliases(self.name).get("champion")
-        record = self.record()
-        if record and (record.aliases_behind or aliased is None):
-            return self._as_champion(record.champion)
-        return self._as_champion(aliased)
+        return self.as_champion(champions.in_effect(self.workspace, self.name))
 
-    def _as_champion(self, version: int | None) -> Champion:
+    def as_champion(self, version: int | None) -> Champion:
+        """Load a version, with the job's settings on top of its own."""
         if version is None:
             raise InputError(
                 f"{self.name} has no model yet. "

@@ -1,7 +1,7 @@
 """The gate: whether a challenger may replace the champion, and why."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,8 @@ class Decision:
     promote: bool
     """False although it passed, where promotion is manual or the champion was rolled back to."""
     reason: str
+    figures: dict[str, float] = field(default_factory=dict, compare=False)
+    """What the trial measured, as far as it went."""
 
 
 def gate(
@@ -52,6 +54,7 @@ def gate(
     Without a `request`, the challenger was trained by hand, on any file.
     """
     alarms = not_superseded(alarms, usual_of(champion).pace.relearn)
+    figures: dict[str, float] = {}
     try:
         trial = _Trial(champion, challenger, training, alarms, settings, request)
     except InputError:
@@ -61,14 +64,18 @@ def gate(
         )
     else:
         passed, reason = trial.run(read, failures)
+        figures = trial.figures
     wanted = passed or settings.promotion == "always"
     if wanted and request and request.pinned:
-        return Decision(passed, False, f"{reason} It is held, as the champion was rolled back to.")
+        reason += " It is held, as the champion was rolled back to."
+        return Decision(passed, False, reason, figures)
     if wanted and not passed:
-        return Decision(False, True, f"{reason} It is promoted, as promotion is set to always.")
+        return Decision(
+            False, True, f"{reason} It is promoted, as promotion is set to always.", figures
+        )
     if passed and settings.promotion == "manual":
-        return Decision(True, False, f"{reason} It is held, as promotion is manual.")
-    return Decision(passed, passed, reason)
+        return Decision(True, False, f"{reason} It is held, as promotion is manual.", figures)
+    return Decision(passed, passed, reason, figures)
 
 
 class _Trial:
@@ -83,6 +90,7 @@ class _Trial:
     ) -> None:
         self.champion, self.challenger, self.alarms = champion, challenger, alarms
         self.settings, self.request = settings, request
+        self.figures: dict[str, float] = {}
         self.history = training.groundwork.history
         prepared = training.groundwork.prepared
         self.block = prepared.times[judged_rows(training)][0], prepared.times[-1]
@@ -100,6 +108,7 @@ class _Trial:
             if not self.settings.learn_alarms and (waiting := self._waiting()):
                 return False, waiting
             cost, before = self._cost(self.new), self._cost(self.old)
+            self.figures |= {"cost": cost, "champion_cost": before}
             if cost > before:
                 return False, f"It costs {cost:g} on the latest rows, and the champion {before:g}."
             said.append(f"costs {cost:g} on the latest rows (champion: {before:g})")
@@ -111,6 +120,7 @@ class _Trial:
             last = "keeps the champion's detector"
             return True, f"It {', '.join(said)}{' and ' * bool(said)}{last}."
         caught, before, swamped = self._sensitivities()
+        self.figures |= {"sensitivity": caught, "champion_sensitivity": before}
         when = " when it was new" if swamped else ""
         last = f"catches {caught:.0%} of injected faults (champion: {before:.0%}{when})"
         # A champion that alarms throughout catches nothing now, but a blind challenger is no help.

@@ -197,7 +197,7 @@ class WorkspaceChecks:
         if aliased not in (None, version) and not record.aliases_behind:
             message = f"MLflow has version {aliased} as the champion of {name}, not {version}."
             undo = f'wheeltap models promote {version} --asset "{name}"'
-            remedy = f"The next run follows MLflow. To undo that: {undo}"
+            remedy = f"The next run follows MLflow, if that version is ours and loads. Undo: {undo}"
             yield Finding("MLflow", "warning", message, remedy)
 
     def _conditions(self, name: str, model: "Model") -> Iterator[Finding]:
