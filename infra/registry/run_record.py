@@ -11,9 +11,27 @@ import pandas as pd
 from ...models.alarms.cost import Outcome
 from ...models.arrays import evenly
 from ...models.frames import nanoseconds, times_of
+from ...models.model import Model
 from ...models.training import Training
 
+TIME_COLUMN = "timestamp"
+READING = "reading.json"
+"""The run's file that says how the asset's exports are written."""
+
 _MOST_CURVE_POINTS = 5_000
+_EXAMPLE_ROWS = 5
+
+
+@dataclass
+class Dataset:
+    """The rows that a model was learnt from."""
+
+    name: str
+    source: str
+    digest: str
+    rows: int
+    example: pd.DataFrame
+    """A few rows, as the model takes them."""
 
 
 @dataclass
@@ -63,6 +81,20 @@ def training_record(
         files=files | {"cost_curve.csv": _cost_curve(training)},
         children=[_candidate(asdict(standing)) for standing in training.comparison],
     )
+
+
+def training_data(name: str, source: str, digest: str, rows: pd.DataFrame, model: Model) -> Dataset:
+    """Describe a training's rows. The example is the last few, with a reading in each blank."""
+    latest = rows.tail(_EXAMPLE_ROWS)
+    columns: dict[str, Any] = {TIME_COLUMN: [time.isoformat() for time in latest.index]}
+    for sensor, terms in model.preparation.contract.terms.items():
+        if sensor in rows and sensor not in model.preparation.signals:
+            column = latest[sensor]
+            if column.hasnans and len(known := rows[sensor].dropna()):
+                column = column.fillna(known.iloc[-1])
+            # MLflow's server converts to the example's types, and a switch may be sent as a word.
+            columns[sensor] = column.astype(str if terms.modes or terms.digital else float).array
+    return Dataset(name, source, digest, len(rows), pd.DataFrame(columns))
 
 
 def fingerprint(frame: pd.DataFrame) -> str:

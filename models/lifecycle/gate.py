@@ -1,7 +1,7 @@
 """The gate: whether a challenger may replace the champion, and why."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,8 @@ class Decision:
     promote: bool
     """False although it passed, where promotion is manual or the champion was rolled back to."""
     reason: str
+    figures: dict[str, float] = field(default_factory=dict, compare=False)
+    """What the trial measured, as far as it went."""
 
 
 def gate(
@@ -60,6 +62,7 @@ def gate(
     that cannot be run is no pass.
     """
     alarms = not_superseded(alarms, profile_of(champion).pace.relearn)
+    figures: dict[str, float] = {}
     try:
         rows = _latest_rows(champion, challenger, training)
         if difference := _why_incomparable(champion, challenger, rows):
@@ -68,17 +71,21 @@ def gate(
         else:
             trial = _Trial(champion, challenger, training, alarms, settings, request)
             passed, reason = trial.run(read, failures)
+            figures = trial.figures
     except InputError as error:
         passed = False
         reason = f"It could not be tried against the champion. {error}"
     wanted = passed or settings.promotion == "always"
     if wanted and request and request.pinned:
-        return Decision(passed, False, f"{reason} It is held, as the champion was rolled back to.")
+        reason += " It is held, as the champion was rolled back to."
+        return Decision(passed, False, reason, figures)
     if wanted and not passed:
-        return Decision(False, True, f"{reason} It is promoted, as promotion is set to always.")
+        return Decision(
+            False, True, f"{reason} It is promoted, as promotion is set to always.", figures
+        )
     if passed and settings.promotion == "manual":
-        return Decision(True, False, f"{reason} It is held, as promotion is manual.")
-    return Decision(passed, passed, reason)
+        return Decision(True, False, f"{reason} It is held, as promotion is manual.", figures)
+    return Decision(passed, passed, reason, figures)
 
 
 def _block(training: Training) -> Period:
@@ -129,6 +136,7 @@ class _Trial:
         self.alarms = alarms
         self.settings = settings
         self.request = request
+        self.figures: dict[str, float] = {}
         self.history = training.training_set.history
         self.first, self.last = _block(training)
         self.old = champion.assess(_latest_rows(champion, challenger, training), explained=False)
@@ -147,6 +155,7 @@ class _Trial:
                 return False, waiting
             cost = self._cost(self.new)
             before = self._cost(self.old)
+            self.figures |= {"cost": cost, "champion_cost": before}
             if cost > before:
                 return False, f"It costs {cost:g} on the latest rows, and the champion {before:g}."
             merits.append(f"costs {cost:g} on the latest rows (champion: {before:g})")
@@ -158,6 +167,7 @@ class _Trial:
         if self.history.keep_detector:
             return True, _sentence([*merits, "keeps the champion's detector"])
         caught, before, swamped = self._sensitivities()
+        self.figures |= {"sensitivity": caught, "champion_sensitivity": before}
         when = " when it was new" if swamped else ""
         catches = f"catches {caught:.0%} of injected faults (champion: {before:.0%}{when})"
         # A champion that alarms throughout catches nothing now, but a blind challenger is no help.

@@ -67,6 +67,9 @@ def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
 
     def ledger(where: Flags) -> Ledger:
         kept = scores(where & judged)
+        if kept.empty:
+            # Between frequent alarms, every row can be within the model's memory of one.
+            kept = scores(where & settled(history, times, memory))
         return Ledger(kept, history.failures, settings.cost, history.regroup, blame)
 
     healthy = scores(~held_out & settled(history, times, memory))

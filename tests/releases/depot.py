@@ -285,6 +285,7 @@ def save_models(folder):
     plans["cycling auto"] = {"detector_options": {"blend": "all"}}
     plans["cycling cycles"] = {"detector": "zscore", "cycle": "COMP == 0"}
     _save_renewed(folder / "hourly renewed")
+    _save_with_modes(folder / "shifts modes")
     for name, settings in plans.items():
         history = rows[-300:-48] if name.startswith("hourly") else cycling[-600:-120]
         with warnings.catch_warnings(action="ignore"):
@@ -304,6 +305,18 @@ def _save_renewed(folder):
     assert life.champion.normal.renewals
     save_model(life.champion, folder)
     scores = scores_of(life.champion, folder.with_name("hourly.csv"))
+    scores.to_csv(folder / "scores.csv", float_format="%.7g")
+
+
+def _save_with_modes(folder):
+    """A model with a text column among its conditions."""
+    rows = gearbox(Story(days=13)).rows.round(1).drop(columns="bearing_out")
+    rows["shift"] = np.where(rows.index.hour < 12, "early", "late")
+    rows[-48:].to_csv(folder.with_name("shifts.csv"))
+    with warnings.catch_warnings(action="ignore"):
+        model = wheeltap.fit(rows[:-48], conditions=["shift"], detector="zscore")
+    save_model(model, folder)
+    scores = scores_of(model, folder.with_name("shifts.csv"))
     scores.to_csv(folder / "scores.csv", float_format="%.7g")
 
 
