@@ -24,8 +24,8 @@ from wheeltap.models.events.exports import event_log, with_exposure
 from wheeltap.models.events.survey import survey
 from wheeltap.models.training import train
 from wheeltap.reports.wording import records
-from wheeltap.services.intake.named_files import edited_contract, read_history
 from wheeltap.services.events.summary import survey_sizes
+from wheeltap.services.intake.named_files import edited_contract, read_history
 from wheeltap.services.jobs import fleet_jobs
 from wheeltap.settings import ReadSettings, Settings
 from wheeltap.settings.config import Config

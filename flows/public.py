@@ -42,6 +42,12 @@ class PublicFlow(Flow[..., Result]):
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """Return the parameters for Prefect's records, without a password that was written out."""
+        settings = parameters.get("settings")
+        if isinstance(settings, dict) and not isinstance(own := settings.get("detector", ""), str):
+            # Prefect would record all that the object holds.
+            parameters = parameters | {
+                "settings": settings | {"detector": f"<{type(own).__name__}>"}
+            }
         recorded = super().serialize_parameters(parameters)
         sources = [name for name in _SOURCES if isinstance(recorded.get(name), str)]
         return recorded | {name: _for_the_record(recorded[name]) for name in sources}

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..infra.secrets import from_environment
 from ..infra.workspace import Workspace
 from ..infra.workspace.staging import as_source
+from ..models.detectors.own.recipes import with_plain_detector
 from ..services.asset import Asset
 from ..services.jobs import fleet_jobs
 from ..settings import Settings
@@ -53,7 +54,7 @@ class Site:
     ) -> Job:
         """Check the parameters, and make a job of them. They take precedence over the config."""
         check_asset_name(asset)
-        chosen = dict(settings or {})
+        chosen = with_plain_detector(settings or {})
         Settings.parse(chosen)
         (job,) = fleet_jobs([asset], self.root, self.config, chosen, data or None, failures or None)
         return job

@@ -161,7 +161,7 @@ class Registry:
             self._client.log_inputs(run_id, [packaging.training_input(dataset)])
             # Not by `log_model`, which would get in the way of a caller's own active run.
             logged = self._client.create_logged_model(experiment, "model", run_id)
-            requirements = [own_requirement()]
+            requirements = [own_requirement(), *model_files.detector_requirements(model)]
             whole = Path(scratch, "whole")
             packaging.package(files, whole, logged, signature, dataset.example, requirements)
             self._upload(logged, whole)

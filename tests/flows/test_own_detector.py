@@ -12,6 +12,7 @@ from river.anomaly import HalfSpaceTrees
 from sklearn.mixture import GaussianMixture
 from torch import nn
 
+from wheeltap.flows import train_flow
 from wheeltap.models.detectors.own.recipes import with_plain_detector
 
 SCORE = """
@@ -20,6 +21,14 @@ rows = pd.read_csv("last.csv", index_col=0, parse_dates=True)
 models = {uri: mlflow.pyfunc.load_model(uri) for uri in sys.argv[1:]}
 print(json.dumps({uri: model.predict(rows)["score"].tolist() for uri, model in models.items()}))
 """
+
+
+def test_a_flow_takes_an_object_and_pins_its_library(workspace, winter):
+    settings = {"detector": HalfSpaceTrees(n_trees=3, height=4, window_size=50)}
+    assert train_flow(asset="pump", data=winter[:300], settings=settings).promoted
+    assert workspace.registry.load("pump", 1).settings.detector == "river.anomaly:HalfSpaceTrees"
+    (requirements,) = Path(".wheeltap").rglob("requirements.txt")
+    assert "river==" in requirements.read_text("utf-8")
 
 
 @pytest.mark.long

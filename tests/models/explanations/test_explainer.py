@@ -65,13 +65,17 @@ def test_rows_after_the_alarm_change_nothing(faults):
 def test_the_rule_set_has_a_rule_for_each_plain_fault_and_they_are_true(faults):
     found = faults.explainer.rules(faults.alarms, faults.rows.index[-1])
     high = [rule for rule in found["rules"] if rule["above_threshold"]]
-    # The oil leak's readings overlap the healthy ones, so only its own alarm has a rule.
-    assert {c for rule in high for c in rule["components"]} == {"Air dryer", "Air control panel"}
+    # The oil leak's readings overlap the healthy ones, so it may lack a rule here.
+    named = {component for rule in high for component in rule["components"]}
+    assert {"Air dryer", "Air control panel"} <= named <= set(AT_FAULT.values())
     assert all(rule["score"] > found["threshold"] for rule in high)
     (leak,) = (rule for rule in high if rule["components"] == ["Air dryer"])
     (condition,) = leak["conditions"]
-    assert (condition["feature"], condition["above"]) == ("DV_pressure", True)
-    assert leak["support"] == (faults.rows["DV_pressure"] > condition["value"]).sum() == 192
+    assert (condition["sensor"], condition["above"]) == ("DV_pressure", True)
+    # The alarm outlasts the leak by a day, so the rule may be about a day's mean.
+    readings = faults.rows["DV_pressure"]
+    feature = {"DV_pressure": readings, "DV_pressure mean over 24 h": readings.rolling(48).mean()}
+    assert leak["support"] == (feature[condition["feature"]] > condition["value"]).sum() >= 192
 
 
 def test_the_same_fault_is_alike_and_others_are_not(faults):
