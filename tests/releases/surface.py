@@ -13,6 +13,7 @@ import typer
 from pydantic import BaseModel
 
 import wheeltap
+import wheeltap.flows
 import wheeltap.models
 from wheeltap.cli.main import COMMANDS, build
 from wheeltap.infra.workspace import Workspace
@@ -78,7 +79,7 @@ def signature(subject, function):
 
 
 def exports():
-    for module in (wheeltap, wheeltap.models):
+    for module in (wheeltap, wheeltap.flows, wheeltap.models):
         for name in module.__all__:
             subject, found = f"python {module.__name__}.{name}", getattr(module, name)
             if isinstance(found, type) and issubclass(found, Exception):

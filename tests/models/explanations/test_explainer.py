@@ -237,7 +237,15 @@ def test_each_sampler_finds_a_plain_fault_and_none_is_invented(watch, healthy, s
     assert not any(rule["above_threshold"] for rule in before["rules"])
 
 
-@pytest.mark.parametrize("options", [{}, {"cycle": "Motor_current > 1"}])
+def test_the_real_air_leak_is_first_seen_in_the_motor(watch, data):
+    frame = wheeltap.read(data / "metropt" / "air_leak.csv")[:"2020-06-05 12:00"]
+    top = watch(frame, "2020-06-05 07:00").explained()["sensors"][0]
+    assert (top["sensor"], top["direction"]) == ("Motor_current", "high")
+
+
+@pytest.mark.parametrize(
+    "options", [{"detector_options": {"blend": "general"}}, {"cycle": "Motor_current > 1"}]
+)
 def test_in_the_real_air_leak_the_motor_runs_too_long(watch, data, options):
     frame = wheeltap.read(data / "metropt" / "air_leak.csv")[:"2020-06-05 12:00"]
     found = watch(frame, "2020-06-05 07:00", **options).explained()
