@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wheeltap.models.detectors.auto import BLENDS
 from wheeltap.models.training import train
 from wheeltap.settings import Settings
-from wheeltap.simulators.machines import plant
-from wheeltap.simulators.story import Story
 
 
 def machine(rows=2000, seed=0, noise=0.15):
@@ -39,10 +38,11 @@ def test_the_choice_repeats_whatever_the_column_order(first):
     assert trained(machine().iloc[:, ::-1]).comparison == first.comparison
 
 
-def test_a_blend_that_catches_clearly_more_replaces_the_default():
-    rows = plant(Story(days=42)).rows
-    assert trained(rows, learn_alarms=True).model.detector.blend_ in ("relations", "all")
+def test_a_blend_that_catches_clearly_more_replaces_the_default(monkeypatch):
     assert trained(machine(noise=5)).model.detector.blend_ == "general"
+    # Levels alone cannot see a fault within the range of the load.
+    monkeypatch.setitem(BLENDS, "general", {"level": 1.0})
+    assert trained(machine(), learn_alarms=True).model.detector.blend_ != "general"
 
 
 def test_a_retraining_keeps_the_blend_and_compares_nothing():
