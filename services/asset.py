@@ -23,6 +23,7 @@ from ..infra.readers import (
 from ..infra.secrets import from_environment
 from ..infra.store import alarms, assets, versions
 from ..infra.workspace import Workspace
+from ..infra.workspace.staging import is_staged
 from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
 from ..models.frames import zoned_like
@@ -30,10 +31,16 @@ from ..models.lifecycle import Watch
 from ..models.model import Model
 from ..models.preparation.derived import under_first_names
 from ..models.training.known_failures import label_lead
-from ..settings import Settings
+from ..settings import ReadSettings, Settings
 from ..settings.imports import allow
 from ..settings.job import Job
 from . import champions
+
+# The settings and parts of a dialect that say what a reading means, and not how a file is laid out.
+MEANING = {
+    *("timezone", "sentinels", "missing_words", "label", "ignore", "keep", "repeats"),
+    *("format", "sensors", "aside", "span", "zone", "local_zone"),
+}
 
 # These say how one training went about its file, and no later run should take them over.
 _NOT_INHERITED = ("contract", "fit_until", "tune_until")
@@ -171,7 +178,17 @@ class Asset:
         """Read the job's data, or just these `files`, with each sensor under its first name."""
         asset = self.name if settings.asset_column else None
         settings, like = _with_depot_columns(settings, reading.get("dialect"))
-        export = read_export(files or self.source(), settings, like=like, since=since, asset=asset)
+        source = files or self.source()
+        try:
+            export = read_export(source, settings, like=like, since=since, asset=asset)
+        except InputError:
+            if not is_staged(self.workspace.root, self.job.data):
+                raise
+            # A frame that `wheeltap.read` gave is no longer laid out as the asset's files are.
+            layout = {*ReadSettings.model_fields, *(like or {})} - MEANING
+            plain = {key: value for key, value in settings.given().items() if key not in layout}
+            kept: Any = like and {key: value for key, value in like.items() if key not in layout}
+            export = read_export(source, Settings.parse(plain), like=kept, since=since)
         # Or Arrow holds on to the file's cells, as large as the table, while we train on that.
         pa.default_memory_pool().release_unused()
         if not settings.aliases:

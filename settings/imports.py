@@ -14,6 +14,8 @@ VARIABLE = "WHEELTAP_ALLOW_MODULES"
 ENTRY_POINTS = "wheeltap.detectors"
 LIBRARIES = ("sklearn", "pyod", "river", "torch.nn", "torch.optim", "torch._C")
 """Of torch, only what a network is made of: other parts download code, or read pickles."""
+_TOOLS = re.compile(r"\.(_?testing|tests|conftest|estimator_checks|datasets|externals|base_dl)\b")
+"""The parts of those libraries that start programs, download files or read pickles."""
 
 _configured: set[str] = set()
 _handed_over: set[str] = set()
@@ -41,10 +43,16 @@ def installed_detectors() -> dict[str, "EntryPoint"]:
 
 
 def is_allowed(module: str) -> bool:
-    """Say whether any process with this config and environment may import the module."""
+    """Say whether any process with this config and environment may import the module.
+
+    >>> is_allowed("sklearn.mixture"), is_allowed("sklearn.utils._testing")
+    (True, False)
+    """
     listed = re.findall(r"[^\s,]+", os.environ.get(VARIABLE, ""))
-    if module == "torch" or is_inside(module, [*LIBRARIES, *_configured, *listed]):
+    if module == "torch" or is_inside(module, [*_configured, *listed]):
         return True
+    if is_inside(module, LIBRARIES):
+        return not _TOOLS.search(module)
     offering = [entry.module.partition(".")[0] for entry in installed_detectors().values()]
     return is_inside(module, offering)
 

@@ -45,4 +45,8 @@ class Job(Strict):
 
     def settings(self, inherited: Mapping[str, Any] | None = None) -> Settings:
         """The job's settings, on top of those that a model was trained with."""
-        return Settings.parse({**(inherited or {}), **self.chosen})
+        kept = dict(inherited or {})
+        before = kept.get("detector", Settings.model_fields["detector"].default)
+        if self.chosen.get("detector", before) != before:
+            kept.pop("detector_options", None)
+        return Settings.parse(kept | self.chosen)

@@ -11,7 +11,7 @@ import httpx
 from prefect.artifacts import create_markdown_artifact
 from prefect.context import FlowRunContext, TaskRunContext
 
-from ..errors import InputError
+from ..expectations.results import RefusedError
 from ..infra.diagnosis import describe
 from ..infra.store.alarms import AlarmRecord
 from ..infra.store.versions import VersionRecord
@@ -40,7 +40,7 @@ def refusal_shown(job: Job) -> Iterator[None]:
     """Show and announce the refusal with which a validation in the block ends."""
     try:
         yield
-    except InputError as error:
+    except RefusedError as error:
         reason = describe(error)
         _show(job, "validation", [("Result", "refused"), ("Reason", reason)])
         announcing.batch_refused(job, reason)

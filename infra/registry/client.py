@@ -363,7 +363,10 @@ class Registry:
             try:
                 yield
             finally:
-                mlflow.set_tracking_uri(before)  # type: ignore[arg-type]
+                # Set by the function, it would outlast a variable that a flow only lent.
+                mlflow.set_tracking_uri(None)  # type: ignore[arg-type]
+                if before is not None:
+                    os.environ["MLFLOW_TRACKING_URI"] = before
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

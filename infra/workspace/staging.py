@@ -34,6 +34,11 @@ def as_source(root: Path, given: Any) -> Iterator[Any]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def is_staged(root: Path, source: str | None) -> bool:
+    """Say whether the source is a frame that `as_source` has put in this workspace."""
+    return source is not None and Path(source).resolve().is_relative_to(root.resolve() / "staged")
+
+
 def _storable(given: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """Make a table that Parquet can hold. What is in its cells is for the reader to judge."""
     table = given.to_frame(given.name or "value") if isinstance(given, pd.Series) else given

@@ -45,6 +45,8 @@ class Batch:
     posted: list[Path] = field(default_factory=list)
     """The files of the posted rows that are among `rows`."""
     out_of_order: pd.Index | None = None
+    from_source: pd.Index = field(default_factory=lambda: pd.Index([]))
+    """The times of the rows that the job's data gave."""
     validation: Validation | None = None
     """What `validate_batch` found, if there were rows to check."""
 
@@ -60,9 +62,10 @@ def read_batch(asset: Asset) -> Batch:
         failures = None
         log.warning("The failure log of %s stays as it was last read. %s", asset.name, error)
     posted = list(posted_batches(asset.workspace, asset.name).waiting())
-    rows = refusals.without_dropped(asset, with_posted(asset.in_its_zone(export.frame), posted))
+    given = asset.in_its_zone(export.frame)
+    rows = refusals.without_dropped(asset, with_posted(given, posted))
     out_of_order = asset.in_its_zone(pd.DataFrame(index=export.out_of_order)).index
-    return Batch(rows, failures, notices, stamps, posted, out_of_order)
+    return Batch(rows, failures, notices, stamps, posted, out_of_order, given.index)
 
 
 def _read_source(asset: Asset, champion: Champion) -> tuple[Export, list[str] | None]:
@@ -114,7 +117,9 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
         return found.notices
     reasons = [finding.sentence() for finding in found.refusals]
     kept = refusals.keep(asset, _not_stored(asset, rows), reasons)
-    _release_posted(batch)
+    # While the source holds refused rows, the next run must find the same batch again.
+    if not new.index.isin(batch.from_source).any():
+        _release_posted(batch)
     for finding in found.refusals:
         if finding.check == "own":
             log.warning("%s: %s", asset.name, finding.sentence())

@@ -14,7 +14,7 @@ from ...infra.workspace import Workspace
 from ...infra.workspace.batch_files import PostedBatches, read_rows
 from ...models.frames import zoned_like
 from ...settings import ReadSettings, Settings
-from ..asset import Asset, Champion
+from ..asset import MEANING, Asset, Champion
 from .arrivals import delay_of
 from .bodies import is_separated_by, write_body
 
@@ -22,11 +22,6 @@ MOST_WAITING = 20_000
 MOST_WAITING_BYTES = 10**9
 
 _CLOCK_ERROR = pd.Timedelta(days=2)
-# The settings and parts of a dialect that say what a reading means, and not how a file is laid out.
-_MEANING = {
-    *("timezone", "sentinels", "missing_words", "label", "ignore", "keep", "repeats"),
-    *("format", "sensors", "aside", "span", "zone", "local_zone"),
-}
 
 
 def posted_batches(workspace: Workspace, asset: str) -> PostedBatches:
@@ -86,7 +81,7 @@ def _read(asset: Asset, champion: Champion, file: Path) -> Export:
         return read_without(() if as_files else ("separator", "decimal"))
     except InputError as error:
         try:
-            return read_without({*ReadSettings.model_fields, *dialect} - _MEANING)
+            return read_without({*ReadSettings.model_fields, *dialect} - MEANING)
         except InputError:
             raise error from None
 

@@ -18,7 +18,7 @@ from ...models.training import History
 from ...reports.wording import json_value
 from ..asset import Asset
 
-RenewalCause = Literal["training", "batch"]
+Occasion = Literal["training", "batch"]
 
 _ROWS_FOR_HABITS = 5_000
 
@@ -94,17 +94,17 @@ def validate_new(
     return found
 
 
-def latest_validation(asset: Asset, occasion: RenewalCause) -> dict[str, Any] | None:
+def latest_validation(asset: Asset, occasion: Occasion) -> dict[str, Any] | None:
     """Read the result of the latest training's or batch's validation, if there was one."""
     path = _result_file(asset, occasion)
     return read_document(path) if path.exists() else None
 
 
-def _result_file(asset: Asset, occasion: RenewalCause) -> Path:
+def _result_file(asset: Asset, occasion: Occasion) -> Path:
     return asset.workspace.asset_folder(asset.name) / f"validation-{occasion}.json"
 
 
-def _record(asset: Asset, occasion: RenewalCause, found: Validation, rows: pd.DataFrame) -> None:
+def _record(asset: Asset, occasion: Occasion, found: Validation, rows: pd.DataFrame) -> None:
     if found.sampled:
         log.info("%s", found.sampled)
     document = {

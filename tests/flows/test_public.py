@@ -169,3 +169,10 @@ def test_prefect_retries_a_stage_for_an_outage_but_not_for_bad_input(records):
 
     users(return_state=True)
     assert calls == [InputError, UnavailableError, UnavailableError, UnavailableError]
+
+
+def test_a_frame_is_read_whatever_the_layout_of_the_assets_files(workspace, life, winter):
+    winter.rename_axis("Zeit").assign(unit="laid").to_csv("rows.csv")
+    layout = {"time_column": "Zeit", "asset_column": "unit"}
+    train_flow(asset="laid", data="rows.csv", settings=QUICK | layout)
+    assert monitor_flow(asset="laid", data=life[: len(winter) + 20]).rows_scored == 20

@@ -2,7 +2,7 @@
 
 skops stores the objects of scikit-learn. Any other object is stored as its class's name and its
 own state, for skops knows no tensor, empties a deque, and takes a minute over river's trees.
-Reading imports only what `code.py` allows. It makes objects, and runs no stored program.
+Reading imports only what `code.py` allows. That code is then run on the stored state.
 """
 
 import copyreg
@@ -193,7 +193,8 @@ class _Reader:
         if (state := self.decode(node["state"])) is not None:
             _set_state(made, state)
         for item in self._each(node["items"]):
-            made.append(item)
+            # By its class, or the stored state could put any function in the method's place.
+            kind.append(made, item)
         for key, value in map(self._each, node["pairs"]):
             made[key] = value
         return made
@@ -208,8 +209,8 @@ class _Reader:
 
 
 def _set_state(made: Any, state: Any) -> None:
-    if hasattr(made, "__setstate__"):
-        made.__setstate__(state)
+    if hasattr(type(made), "__setstate__"):
+        type(made).__setstate__(made, state)
         return
     attributes, slots = state if isinstance(state, tuple) else (state, {})
     if attributes:

@@ -317,7 +317,22 @@ def test_a_module_inside_an_allowed_estimator_needs_allowing_too(plant):
     assert "plant" not in sys.modules
 
 
-@pytest.mark.parametrize("path", ["torch:load", "torch.nn.init:warnings.warn", "builtins:open"])
+def test_stored_state_cannot_stand_in_for_a_method():
+    state = {"id": 1, "dict": [["append", {"code": "sklearn.base:clone"}]]}
+    node = {"id": 0, "class": "collections:OrderedDict", "blank": False, "arguments": []}
+    node |= {"state": state, "items": [1], "pairs": []}
+    document = np.frombuffer(json.dumps(node).encode(), np.uint8)
+    with pytest.raises(AttributeError, match="append"):
+        archive.read(zlib.compress(safetensors.numpy.save({"document": document})))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *("torch:load", "torch.nn.init:warnings.warn", "builtins:open"),
+        *("sklearn.datasets:get_data_home", "pyod.models.base_dl:BaseDeepLearningDetector"),
+    ],
+)
 def test_an_allowed_library_does_not_pass_on_other_code(plant, path):
     document = np.frombuffer(json.dumps({"code": path}).encode(), np.uint8)
     with pytest.raises(InputError, match="not allowed"):
