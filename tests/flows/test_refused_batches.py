@@ -5,6 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from wheeltap.services.asset import Asset
+from wheeltap.services.intake.posted import post_rows
+from wheeltap.settings.config import Config
+from wheeltap.settings.job import Job
+
 
 def test_a_batch_is_refused_kept_reported_and_let_in_dropped_or_replaced(
     cli, workspace, life, winter, webhook, monkeypatch
@@ -70,3 +75,20 @@ def test_a_batch_is_refused_kept_reported_and_let_in_dropped_or_replaced(
     # A retraining learns from the rows that were let in, and is not refused for them.
     again = cli("monitor", "rows.csv", "--asset", "pump", "--retrain-now", "--json").json
     assert again["assets"][0]["retrained"]
+
+
+def test_a_refused_source_keeps_one_batch_and_loses_no_posted_rows(cli, workspace, life, winter):
+    not_null = {"type": "expect_column_values_to_not_be_null", "kwargs": {"column": "bearing"}}
+    Path("suite.json").write_text(json.dumps({"expectations": [not_null]}), "utf-8")
+    winter.to_csv("rows.csv")
+    flags = "--asset", "pump", "--detector", "zscore", "--expectations", "suite.json"
+    assert cli("train", "rows.csv", *flags).code == 0
+    source, later = life[len(winter) :][:10], life[len(winter) :][10:15]
+    asset = Asset(Job.of("pump", workspace.root, Config()), workspace)
+    post_rows(asset, asset.champion(), later.to_csv().encode(), "text/csv")
+    source.assign(bearing=source["bearing"].shift()).to_csv("rows.csv")
+    assert [cli("monitor", "rows.csv", "--asset", "pump").code for _ in range(2)] == [2, 2]
+    source.to_csv("rows.csv")
+    watched = cli("monitor", "rows.csv", "--asset", "pump", "--json").json
+    assert watched["assets"][0]["rows_scored"] == 15
+    assert [one["state"] for one in cli("batches", "list", "--json").json] == ["replaced"]
