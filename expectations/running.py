@@ -9,7 +9,9 @@ import great_expectations as gx
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 
-logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
+# The second sets a level of its own, and would announce a temporary folder at each validation.
+for name in ("great_expectations", "great_expectations.data_context.types.base"):
+    logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 def run_suite(build: Callable[[], gx.ExpectationSuite], rows: pd.DataFrame) -> tuple[Any, Any]:

@@ -55,7 +55,8 @@ def _stacked(panels: list[tuple[str, Figure]]) -> Any:
         back = f"{2 * place + 2}"
         domain = [1 - (place + 1) / len(panels), 1 - (place + _GAP) / len(panels)]
         labelled = {"overlaying": f"y{back}", "title": {"text": text(title, 24)}}
-        layout[f"yaxis{front}"] = panel.layout["yaxis"] | labelled
+        # Plotly drops an axis without a trace, so the one in front needs the domain too.
+        layout[f"yaxis{front}"] = panel.layout["yaxis"] | labelled | {"domain": domain}
         layout[f"yaxis{back}"] = panel.layout["yaxis2"] | {"domain": domain}
         for trace in panel.data:
             name = trace["name"]

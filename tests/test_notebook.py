@@ -75,6 +75,11 @@ def test_the_plot_shows_the_score_the_alarm_and_the_faulty_sensor_first(model):
     assert list(reading.y) == pytest.approx(LATER[MARKUP].tolist(), rel=1e-5)
 
 
+def test_each_panel_keeps_its_place_without_an_alarm_to_shade(model):
+    layout = model.plot(LATER[:20], sensors="flow").layout
+    assert layout.yaxis3.domain[1] < layout.yaxis.domain[0]
+
+
 def test_the_plot_takes_sensors_and_refuses_what_it_cannot_draw(model):
     assert titles(model.plot(LATER[:1], sensors="flow")) == ["Score", "flow"]
     with pytest.raises(InputError, match="Did you mean 'flow'"):

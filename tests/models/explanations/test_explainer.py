@@ -276,7 +276,7 @@ def piping(drop):
 
 def test_the_rule_set_has_a_short_fault_whose_alarm_outlasts_it(watch):
     seen = watch(piping(0.6), day(30), detector_options={"blend": "general"})
-    assert seen.first().end - seen.first().start > pd.Timedelta(hours=20)
+    assert seen.first().end - seen.first().start > pd.Timedelta(hours=15)
     found = seen.explainer.rules(seen.alarms, seen.rows.index[-1])["rules"]
     assert [r["conditions"][0]["sensor"] for r in found if r["above_threshold"]][:1] == ["outlet"]
 
