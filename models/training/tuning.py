@@ -68,7 +68,7 @@ def tune(training_set: TrainingSet, fitted: Fitted) -> Training:
     def ledger(where: Flags) -> Ledger:
         kept = scores(where & judged)
         if kept.empty:
-            # Between frequent alarms, every row can be within the model's memory of one.
+            # After a long alarm, the few rows left can all lie within the model's memory of it.
             kept = scores(where & settled(history, times, memory))
         return Ledger(kept, history.failures, settings.cost, history.regroup, blame)
 

@@ -84,3 +84,11 @@ def test_says_when_no_fault_could_reach_the_threshold(first):
     assert not any("simulated faults" in notice for notice in first.notices)
     deaf = trained(machine(300), detector="zscore", threshold=1000)
     assert any("simulated faults" in notice for notice in deaf.notices)
+
+
+def test_tunes_although_every_row_comes_soon_after_an_excluded_period():
+    rows, settings = machine(), Settings.parse({"detector": "zscore", "holdout": 0.2})
+    old = train(rows, None, settings).model
+    excluded = [(rows.index[0], rows.index[1539])]
+    training = train(rows, None, settings, excluded=excluded, previous=old, inherited=old.normal)
+    assert len(training.tuning.scores) == 60
