@@ -153,6 +153,11 @@ class _Trial:
         if not (renewed or corrected):
             if not self.settings.learn_alarms and (waiting := self._waiting()):
                 return False, waiting
+            if self.request is None and (share := self._share_in_alarm()) >= 0.5:
+                return False, (
+                    f"It alarms on {share:.0%} of its own latest rows, which are unlike this "
+                    "asset's normal. If the machine was overhauled, record that first."
+                )
             cost = self._cost(self.new)
             before = self._cost(self.old)
             self.figures |= {"cost": cost, "champion_cost": before}
@@ -183,6 +188,11 @@ class _Trial:
         times = found.prepared.times
         gone = self.suspect + [failure.window for failure in self.history.failures]
         return in_service(found.prepared) & (times >= self.first) & ~inside(times, gone)
+
+    def _share_in_alarm(self) -> float:
+        """The share of the latest rows, of those taken for healthy, that the challenger flags."""
+        healthy = self._healthy(self.new)
+        return float(self.new.alarm[healthy].mean()) if healthy.any() else 0.0
 
     def _waiting(self) -> str | None:
         """Why an alarm that fills the latest rows holds the challenger, if one does.

@@ -125,7 +125,8 @@ def test_training_again_by_hand_learns_no_fault_and_stores_no_wrong_file(cli, tr
     later[:48].to_csv("right.csv")
     assert cli("monitor", "right.csv", "--asset", "pump").code == 0
     later.eval("pressure = pressure - 2").to_csv("leaking.csv")
-    assert not cli("train", "leaking.csv", "--asset", "pump", "--json").json["promoted"]
+    leaking = cli("train", "leaking.csv", "--asset", "pump", "--json").json
+    assert not leaking["promoted"], leaking["decision"]
     assert trained.history("pump").span()[1] == later.index[47]
     cli("models", "promote")
     assert cli("score", "leaking.csv", "--json").json["states"]["alarm"] > 0.95 * len(later)
