@@ -20,8 +20,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/wheeltap demo
 
+# In the files' own order, or the slow ones with few tests would all come last.
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # mypy wants a folder named after the package, and the repository root may have any name.
 build/typing/wheeltap: Makefile
