@@ -63,7 +63,8 @@ def test_held_out_rows_reach_neither_choice_nor_threshold():
 def test_tuning_scores_come_from_fits_that_have_not_seen_their_rows(detector):
     rows = machine(1000)
     rows.iloc[420:580, 0] += 2
-    training = trained(rows, detector=detector)
+    # With a budget, the stretch would be taken for an incident, and no fit would see it.
+    training = trained(rows, detector=detector, threshold=5)
     seen = training.model.predict(rows)["score"]
     assert training.unseen.iloc[450:550].median() > 1.3 * seen.iloc[450:550].median()
 
