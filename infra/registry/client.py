@@ -358,15 +358,17 @@ class Registry:
     def _current(self) -> Iterator[None]:
         """Point MLflow's module-level functions at this store, and put back what was there."""
         with _GLOBALS:
-            before = os.environ.get("MLFLOW_TRACKING_URI")
+            # MLflow has a variable and a setting, and changing the setting changes both.
+            variable = os.environ.pop("MLFLOW_TRACKING_URI", None)
+            setting: Any = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
             mlflow.set_tracking_uri(self.uri)
             try:
                 yield
             finally:
-                # Set by the function, it would outlast a variable that a flow only lent.
-                mlflow.set_tracking_uri(None)  # type: ignore[arg-type]
-                if before is not None:
-                    os.environ["MLFLOW_TRACKING_URI"] = before
+                mlflow.set_tracking_uri(setting)
+                os.environ.pop("MLFLOW_TRACKING_URI", None)
+                if variable is not None:
+                    os.environ["MLFLOW_TRACKING_URI"] = variable
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

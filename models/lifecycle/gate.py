@@ -153,16 +153,16 @@ class _Trial:
         if not (renewed or corrected):
             if not self.settings.learn_alarms and (waiting := self._waiting()):
                 return False, waiting
-            if self.request is None and (share := self._share_in_alarm()) >= 0.5:
-                return False, (
-                    f"It alarms on {share:.0%} of its own latest rows, which are unlike this "
-                    "asset's normal. If the machine was overhauled, record that first."
-                )
             cost = self._cost(self.new)
             before = self._cost(self.old)
             self.figures |= {"cost": cost, "champion_cost": before}
             if cost > before:
                 return False, f"It costs {cost:g} on the latest rows, and the champion {before:g}."
+            if self.request is None and (share := self._share_in_alarm()) >= 0.5:
+                return False, (
+                    f"It alarms on {share:.0%} of its own latest rows, which are unlike this "
+                    "asset's normal. If the machine was overhauled, record that first."
+                )
             merits.append(f"costs {cost:g} on the latest rows (champion: {before:g})")
             lost, kept = self._failures(read, failures)
             if lost:
