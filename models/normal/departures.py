@@ -38,7 +38,7 @@ class Comparison:
         self.numbers, self.firsts, self.at = normal.window.group(rows.times)
         self.means = np.empty((len(self.numbers), len(rows.names)))
         self.levels, self._thin_levels = np.empty((2, *self.means.shape))
-        doubts = np.zeros_like(self.means)
+        self._level_doubts = doubts = np.zeros_like(self.means)
         width = max(_STRIP_CELLS // max(len(rows), 1), 1)
         for strip in [slice(at, at + width) for at in range(0, len(rows.names), width)]:
             read = rows.observed[:, strip]
@@ -125,6 +125,7 @@ class Comparison:
             news = errors - self._recent_level(place, errors) if normal.seasoned else errors
             if for_scoring:
                 observed[:, column] &= self._matters(place, errors, news)
+                news = self._without_return(place, errors, news)
                 # In new conditions only what leaves the wider band is news.
                 doubt = self.doubt[:, place]
                 spread = normal.spread[place]
@@ -180,6 +181,15 @@ class Comparison:
         guess = np.where(np.isnan(level), errors, level)[thin]
         level[thin] = (guess - guess.clip(-reach, reach)).clip(-limit, limit)
         return np.asarray(level)
+
+    def _without_return(self, place: int, errors: Floats, news: Floats) -> Floats:
+        """The news, less a return from a level that new conditions may have caused."""
+        doubt = np.nan_to_num(self._level_doubts[:, place])
+        if not (unsure := doubt > _UNSURE * self.normal.spread[place]).any():
+            return news
+        doubt = (doubt * unsure)[self.at]
+        caused = (errors - news).clip(-doubt, doubt)
+        return np.asarray(news - news.clip(np.minimum(-caused, 0), np.maximum(-caused, 0)))
 
     def _matters(self, place: int, errors: Floats, news: Floats) -> Flags:
         """The rows whose error counts: not within a margin, nor a return from beyond the limit."""

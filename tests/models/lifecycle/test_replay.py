@@ -8,7 +8,7 @@ from wheeltap.models.lifecycle.policies import compare_policies
 from wheeltap.settings import Settings
 from wheeltap.simulators.axle_boxes import simulate_axle_boxes
 from wheeltap.simulators.compressor import CONDITIONS, compressor
-from wheeltap.simulators.machines import gearbox, plant
+from wheeltap.simulators.machines import gearbox, plant, pump
 from wheeltap.simulators.story import Fault, Story
 
 
@@ -34,6 +34,12 @@ def test_weather_and_load_are_learnt_and_a_later_fault_is_caught(new_life, day, 
     last = drift.alarms.iloc[-1]
     assert (last["sensor"], last["open"], pd.isna(last["verdict"])) == ("bearing_in", True, True)
     assert "oil" in drift.drifts["sensors"][0]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_return_from_new_conditions_to_known_ones_is_no_news(day, seed):
+    rows = pump(Story(40, load=1.4, load_day=33), "1h", seed=seed).rows
+    assert wheeltap.replay(rows, day(28)).alarms.empty
 
 
 def test_a_slow_leak_is_learnt_by_plain_retraining_and_not_by_ours(new_life, day):
