@@ -56,7 +56,12 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
                 hint = suggest(asked, book.sheet_names)
                 raise InputError(f"{file.name} has no sheet {asked!r}. {hint}")
             names = [found]
-        sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        sheets = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).to_python(
+                skip_empty_area=False
+            )
+            for name in names
+        }
     except InputError:
         raise
     except BaseException as error:
