@@ -56,7 +56,8 @@ TAG = vocabulary("""
     tag tagname tagid tagindex tagpath sensor sensorname sensorid signal signalname signalid
     variable variablename varname point pointname pointid pipoint datapoint parameter param metric
     metricname channel channelname name item itemid itemname key field attribute measurement
-    measure entityid nodeid path messstelle messpunkt kanal capteur etiqueta señal
+    measure series seriesname entityid nodeid path messstelle messpunkt kanal capteur etiqueta
+    señal
 """)
 VALUE = vocabulary("""
     value val values state varvalue reading measurement result pv numericvalue floatvalue

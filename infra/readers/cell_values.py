@@ -13,10 +13,13 @@ from ...errors import InputError
 from ...models.headers import fold
 from .account import Account, quote
 from .cells import Column, Floats, Integers, as_mask, as_text, distinct, is_text, sample
+from .size_limits import few
 from .spelling import Number, kind_of, read_number, tidy
 from .state_words import OFF, ON, is_state
+from .units import conversion
 
 _DOUBTFUL = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_LIST = re.compile(r"\d+([., ])(?:(?:0|[1-9]\d*)\1)+(?:0|[1-9]\d*)")
 
 
 @dataclass
@@ -31,7 +34,8 @@ class Values:
     """The rows whose text means nothing to us."""
 
     digital: int = 0
-    unit: str = ""
+    units: tuple[list[str], Integers] | None = None
+    """The units that are written in the cells, and each row's place among them."""
 
 
 def settle_decimal(columns: Iterable[Column], account: Account) -> None:
@@ -55,12 +59,23 @@ def _proven_mark(texts: list[str]) -> str | None:
     return marks.most_common(1)[0][0] if marks and len(numbers) > len(texts) / 2 else None
 
 
-def is_wordy(column: Column) -> bool:
+def is_wordy(column: Column, missing_words: Sequence[str] = ()) -> bool:
     """Say whether a column is plainly text, without reading all of it."""
     if not is_text(column):
         return bool(pa.types.is_timestamp(column.type))
-    kinds = Counter(map(kind_of, sample(column, 100)))
-    return kinds["number"] + kinds["state"] < 0.05 * kinds.total()
+    missing = set(map(fold, missing_words))
+    texts = ["-" if fold(text) in missing else text for text in sample(column, 100)]
+    kinds = Counter(map(kind_of, texts))
+    return kinds["number"] + kinds["state"] < 0.05 * kinds.total() or _are_lists(texts)
+
+
+def _are_lists(texts: list[str]) -> bool:
+    """Tell lists such as 115,119,121 from millions, of which some have a group such as 042."""
+    texts = [text for text in texts if kind_of(text) != "state"]
+    if not texts or not all(map(_LIST.fullmatch, texts)):
+        return False
+    long_start = sum(text[:3].isdigit() for text in texts) > len(texts) / 2
+    return long_start or not all(map(read_number, texts))
 
 
 def read_values(column: Column, name: str, account: Account) -> Values:
@@ -93,12 +108,16 @@ def _read_rest(texts: Column, rows: Integers, mark: str, values: Values, account
     unknown = np.zeros(len(words), dtype=bool)
     missing = {fold(word) for word in account.settings.missing_words}
     parsed = [read_number(word) for word in words]
-    values.unit = _usual_unit(parsed, counts, len(values.numbers))
-    if values.unit in ("k", "K", "M") and np.nan_to_num(values.numbers).any():
-        values.unit = ""  # Beside 950, "1.2 K" is a dashboard's 1,200 and not 1.2 kelvin.
+    units = _usual_units(parsed, counts, len(values.numbers))
+    if np.nan_to_num(values.numbers).any():
+        # Beside 950, "1.2 K" is a dashboard's 1,200 and not 1.2 kelvin.
+        units = [unit for unit in units if unit not in ("k", "K", "M")]
+    units = ["", *units]
+    unit_codes = np.zeros(len(words), dtype=np.int64)
     for code, (word, number) in enumerate(zip(words, parsed, strict=True)):
         folded = fold(word)
-        if number and number.unit in ("", values.unit):
+        if number and number.unit in units:
+            unit_codes[code] = units.index(number.unit)
             meanings[code] = number.with_point if mark == "." else number.with_comma
         elif kind_of(word) == "empty":
             continue
@@ -118,15 +137,21 @@ def _read_rest(texts: Column, rows: Integers, mark: str, values: Values, account
         values.digital = 0
     values.numbers[rows] = meanings[codes]
     values.unknown = rows[unknown[codes]].tolist()
+    if len(units) > 1:
+        values.units = units, np.zeros(len(values.numbers), dtype=np.int64)
+        values.units[1][rows] = unit_codes[codes]
 
 
-def _usual_unit(parsed: list[Number | None], counts: list[int], rows: int) -> str:
-    """Find a unit that is written in many of the cells. One "12 kg" among numbers is stray."""
+def _usual_units(parsed: list[Number | None], counts: list[int], rows: int) -> list[str]:
+    """List the units in the cells. One "12 kg" among numbers is stray."""
     units: Counter[str] = Counter()
     for number, times in zip(parsed, counts, strict=True):
         if number and number.unit:
             units[number.unit] += times
-    return next((unit for unit, times in units.most_common(1) if times > rows / 3), "")
+    common = [unit for unit, times in units.most_common(3) if times > min(few(rows), rows / 3)]
+    if sum(units[unit] for unit in common) <= rows / 3:
+        return []
+    return [unit for unit in units if unit in common or conversion(unit, common[0])]
 
 
 def _decimal_mark(texts: Column, name: str, account: Account) -> str:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...models.headers import match_name
+from ...models.headers import match_name, split_unit
 from .size_limits import check_shape
 
 Column: TypeAlias = Any
@@ -37,7 +37,9 @@ class Cells:
     files: list[tuple[int, str]]
     """The first row of each file, and its name."""
 
-    units: dict[str, str] = field(default_factory=dict)
+    units: list[dict[str, str]] = field(default_factory=lambda: [{}])
+    """For each file, the units that its header gives."""
+
     counted_in: str = "line"
     """What `lines` count. A JSON document has records, and may be one long line."""
 
@@ -49,15 +51,19 @@ class Cells:
         others = len(self.files) - 1
         return self.files[0][1] + (f" (with {others} more)" if others else "")
 
-    def file_of(self, row: int) -> str:
-        return self.files[bisect_right(self.files, row, key=lambda file: file[0]) - 1][1]
+    def file_of(self, row: int) -> int:
+        return bisect_right(self.files, row, key=lambda file: file[0]) - 1
 
     def where(self, row: int) -> str:
         """Name a row's place for a message."""
-        return f"{self.counted_in} {self.lines[row]} of {self.file_of(row)}"
+        return f"{self.counted_in} {self.lines[row]} of {self.files[self.file_of(row)][1]}"
 
     def text(self, row: int, name: str) -> str:
         return str(as_text(self.columns[name].slice(row, 1))[0].as_py())
+
+    def unit(self, name: str, file: int = 0) -> str:
+        """Give a column's unit in one of the files, from the row of units or from its name."""
+        return self.units[file].get(name) or split_unit(name)[1]
 
     def filled(self, rows: Integers) -> Mask:
         """Mark which of these rows hold anything at all."""
@@ -168,17 +174,19 @@ def join(parts: Sequence[Cells]) -> Cells:
         return parts[0]
     pieces: dict[str, dict[int, Column]] = {}
     files: list[tuple[int, str]] = []
-    units: dict[str, str] = {}
+    units: list[dict[str, str]] = []
     rows = 0
     for number, part in enumerate(parts):
         free = [name for name in pieces if name not in part.columns]
+        joined = {}
         for name, column in part.columns.items():
             known = name if name in pieces else match_name(name, free) or name
             free = [other for other in free if other != known]
             pieces.setdefault(known, {})[number] = column
-            if name in part.units:
-                units.setdefault(known, part.units[name])
-        files.append((rows, part.name))
+            joined[known] = name
+        for file, (start, file_name) in enumerate(part.files):
+            files.append((rows + start, file_name))
+            units.append({known: part.unit(name, file) for known, name in joined.items()})
         rows += len(part)
         check_shape(rows, len(pieces), "The set of files")
     columns = {name: _stack(found, parts) for name, found in pieces.items()}

@@ -34,10 +34,11 @@ class Dialect(TypedDict, total=False):
     header: list[str]
     longest_last_cell: str
     """The number with the most digits in the last column, by which a cut line is told."""
-    ends_without_line_feed: bool
 
     asset_column: str | None
     tag_column: str | None
+    series_columns: list[str]
+    """The columns whose words go before the tag in a sensor's name."""
     value_column: str | None
     good: dict[str, str]
     """For each column of quality marks, the code that means good."""
@@ -51,6 +52,8 @@ class Dialect(TypedDict, total=False):
     time_storage: str
     """How the times are held: "timestamp", "iso", "text", or what a number counts."""
     time_format: str
+    clock_form: str
+    """How a number gives the time of day: "hours", "days", "hh.mm", "hhmm" or "hhmmss"."""
     date_order: str | None
     zone: str | None
     """The zone in which times are shown."""

@@ -15,12 +15,13 @@ from ...settings import ReadSettings
 from .account import Account
 from .asset_columns import asset_names, match_asset
 from .cell_values import settle_decimal
-from .cells import Cells, Mask
+from .cells import Cells, Integers, Mask
 from .dialect import Dialect, as_dialect
 from .files.sources import Source, describe_source, is_database
 from .loading import load_cells
 from .sensors.sensor_table import SensorTable
-from .sensors.table_shapes import channels, check_one_asset, find_shape
+from .sensors.series_columns import separate_series
+from .sensors.table_shapes import channels, find_shape
 from .times.row_times import read_times
 from .times.stamps import NEVER
 from .times.zones import as_index
@@ -157,12 +158,18 @@ class _ParsedSource:
         self.shape = find_shape(cells, account)
         numeric = [self.shape.value] if self.shape.value else self.shape.sensors
         settle_decimal((cells.columns[name] for name in numeric), account)
-        self.times = read_times(self.shape.time_groups, cells, self.shape.series(cells), account)
+        self.times = self._read_times(cells)
+        while separate_series(self.shape, cells, self.times[0], account):
+            # Which pass of a repeated hour a row lies in depends on its series.
+            self.times = self._read_times(cells)
+        self.shape.note(account)
         if since is not None:
             self._drop_before(since)
-        check_one_asset(self.shape, cells, self.times[0], account)
         if self.shape.asset:
             self._find_assets(cells, self.shape.asset)
+
+    def _read_times(self, cells: Cells) -> list[Integers]:
+        return read_times(self.shape.time_groups, cells, self.shape.series(cells), self.account)
 
     def _drop_before(self, since: pd.Timestamp) -> None:
         for times in self.times:

@@ -71,7 +71,8 @@ _ZONE = (
 )
 _HALF = r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
 _CLOCK = re.compile(
-    r"(?P<h>\d\d?)(?:[:.h-](?P<m>\d\d?)(?:[:.-](?P<s>\d\d?)(?:[.,:](?P<part>\d+))?)?)?"
+    # In 10:00-05:00, the 05 is no seconds.
+    r"(?P<h>\d\d?)(?:[:.h-](?P<m>\d\d?)(?:(?:[:.]|(?<=-\d\d)-)(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?)?)?"
     + _HALF
     + _ZONE,
     re.IGNORECASE,
@@ -86,16 +87,22 @@ _STAMPS = [
         r"(\d+[-/.]\d+[-/.]\d+)[ T](\d\d?)()",
     )
 ]
-_COMPACT = re.compile(r"((?:19|20)\d{6}|\d{4}-\d\d-\d\d)[ T_-]?(\d\d)(\d\d)(\d\d)?[.,]?(\d*)(.*)")
+_COMPACT = re.compile(r"((?:19|20)\d{6}|\d{4}-\d\d-\d\d)[ T_:-]?(\d\d)(\d\d)(\d\d)?[.,]?(\d*)(.*)")
 PERIOD = re.compile(r"(.{6,}?\d:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?) (?:[-–]|to|bis) (.*\d:\d\d.*)")
 """A start and an end in one cell. A reading over that period is dated by its start."""
+_HALVES_OF_DAY = {
+    "AM": r"上午|午前|오전|vorm\.?|vormittags|fm|dop\.?|π\.?μ\.?|ÖÖ|ص",
+    "PM": r"下午|午後|오후|nachm\.?|nachmittags|em|odp\.?|μ\.?μ\.?|ÖS|م",
+}
 _RESPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in (
         (r"^(?:L?DT|DTL|DATE_AND_TIME)#", ""),  # As PLCs write it.
         (r"(?<=[+-]\d{4}) \(\D+\)$", ""),  # JavaScript names the zone after its offset.
-        (r"(?:上午|午前|오전) ?([\d:.]+)$", r"\1 AM"),
-        (r"(?:下午|午後|오후) ?([\d:.]+)$", r"\1 PM"),
+        *(
+            (rf"(?i)(?:{words}) ?([\d:.]+)$|(?<=\d) ?(?:{words})\.?$", rf"\1 {half}")
+            for half, words in _HALVES_OF_DAY.items()
+        ),
     )
 ]
 _NUMBER = re.compile(
@@ -238,6 +245,16 @@ def read_clock(text: str) -> tuple[int, int | None] | None:
         return micros, int(sign + "1") * (int(hours) * 60 + int(minutes or 0))
     named = _ZONE_HOURS[zone.lower()]
     return micros, None if named is None else named * 60
+
+
+def clock_in(text: str) -> str:
+    """Take off a date before a time of day, such as a spreadsheet's day zero, but no other word.
+
+    >>> clock_in("1899-12-30 14:30"), clock_in("2:30 nachm."), clock_in("2:30 later")
+    ('14:30', '2:30 PM', '2:30 later')
+    """
+    day, clock = split_stamp(text)
+    return clock if clock and (not day or fold(day) in _FILLERS or read_date(day)) else text
 
 
 @lru_cache(maxsize=16_384)

@@ -3,17 +3,15 @@
 import codecs
 import re
 
+from charset_normalizer import from_bytes
+
 from ....errors import InputError
 from ..account import Account
 from .found_files import File
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+# With Cyrillic, Central European or East Asian pages too, many files in cp1252 are misread.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "cp1253", "cp1255"]
+_NOT_ASCII = bytes(range(128, 256))
 _FENCE = re.compile(rb"\A\s*```\w*[ \t]*(?=\r?\n)|(?<=\n)```\s*\Z")
 
 
@@ -40,58 +38,46 @@ def _plain_lines(content: bytes, file: File) -> bytes:
 
 def _decode(file: File, account: Account) -> bytes:
     """Convert a file's text to UTF-8."""
-    content = file.content.removeprefix(codecs.BOM_UTF8)
-    encoding = _wide_encoding(content) or account.settings.encoding
-    if encoding is None and content.isascii():
-        return content
-    encoding = encoding or _guess(content, account.like.get("encoding"))
+    if asked := account.settings.encoding:
+        return _decode_as(asked, file, account)
+    stored = account.like.get("encoding", "cp1252")
+    later = bool(account.like)
+    # A logger may have written half of the last letter, on a line that waits for its end anyway.
+    content = file.content.rstrip(_NOT_ASCII) if later and file.growing else file.content
+    found = from_bytes(
+        content,
+        cp_isolation=["utf_8", "utf_16", "utf_32", stored] if later else _ENCODINGS,
+        # The names are at the start. A later file gets the first encoding that fits all its bytes.
+        steps=1,
+        chunk_size=2 if later else 512,
+        threshold=100,  # Rank the candidates, and reject none for its odd characters.
+        preemptive_behaviour=False,
+    ).best()
+    if found is None:
+        raise InputError(
+            f"{file.name} is not text in Unicode or {stored}. If it is text, name its code page "
+            "with --encoding, such as cp1250 or cp932. Otherwise export it as CSV."
+        )
+    encoding = codecs.lookup(found.encoding).name
+    if not str(found).isascii():
+        account.dialect.setdefault("encoding", encoding)
+    if encoding == "utf-8":
+        return content.removeprefix(codecs.BOM_UTF8)
+    account.guess(f"The text is read as {encoding}. If names look wrong, set --encoding.")
+    return found.output()
+
+
+def _decode_as(encoding: str, file: File, account: Account) -> bytes:
     try:
         # The incremental decoder holds back a letter that a logger has only half written.
-        errors = "strict" if account.settings.encoding else "replace"
-        text = codecs.getincrementaldecoder(encoding)(errors).decode(content)
+        text = codecs.getincrementaldecoder(encoding)().decode(
+            file.content.removeprefix(codecs.BOM_UTF8)
+        )
     except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        line = file.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"Line {line} of {file.name} is not {encoding}. Correct --encoding, or leave it out."
         ) from None
     account.dialect.setdefault("encoding", encoding)
-    if encoding != "utf-8":
-        account.decide(f"The text is read as {encoding} (--encoding).")
+    account.decide(f"The text is read as {encoding} (--encoding).")
     return text.removeprefix("\ufeff").encode(errors="replace")
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    """Recognise UTF-16 and UTF-32, with or without a byte order mark."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    even = content[0:2000:2]
-    odd = content[1:2000:2]
-    if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.1 * len(even):
-        return "utf-16-le"
-    if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.1 * len(odd):
-        return "utf-16-be"
-    return None
-
-
-def _guess(content: bytes, before: str | None) -> str:
-    """Guess the encoding of text that is not ASCII. `before` is that of the first file."""
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(content)
-    broken = text.count("\ufffd") - content.count("\ufffd".encode())
-    # A few damaged bytes among many good letters do not make another encoding.
-    if not broken or len(content) - len(text) > 4 * broken:
-        return "utf-8"
-    if before and not before.startswith("utf"):
-        return before
-    lines = b"\n".join(line for line in content[: 2**20].splitlines() if not line.isascii())
-    # Western text has its accents one at a time, and statistics on so few of them mislead.
-    if re.search(rb"[\x80-\xff]{4}", lines):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(lines[:20_000], cp_isolation=_OTHER_SCRIPTS).best():
-            return best.encoding
-    if re.search(rb"\xf8[CF]\b", lines):
-        return "cp850"
-    if re.search(rb"\xa1[CF]\b", lines):
-        return "mac-roman"
-    return "cp1250" if re.search(rb"[a-z][\xb3\xb9\x9c\x9f\xbf][a-z]", lines) else "cp1252"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ....errors import InputError, counted
 from ....models.headers import TAG, is_named, match_name, names_time
 from ..account import Account, quote
 from ..cell_values import looks_grouped
-from ..cells import Cells, Integers, has_text, is_text, is_unnamed
+from ..cells import Cells, Integers, has_text, is_text, is_unnamed, join
 from ..size_limits import check_shape, few
 from ..spelling import kind_of, read_number
 from .formula_guard import unguard, unguard_column
@@ -22,10 +23,25 @@ from .header_rows import Layout, Row, find_layout
 from .separators import NAMES, NONE, find_separator, spaces_to_tabs, split_rows
 
 _HEAD_ROWS = 1000
+# InfluxDB starts a new table after an empty line wherever the columns change.
+_FLUX_TABLE = re.compile(rb"#(?:group|datatype|default),|,result,table,")
+_NEXT_TABLE = re.compile(rb"(?:(?<=\n\n)|(?<=\n\r\n))(?=%b)" % _FLUX_TABLE.pattern)
 
 
 def read_delimited(content: bytes, file: File, account: Account) -> Cells | None:
     """Cut a file's UTF-8 `content` into cells. Return None if it holds nothing."""
+    tables = _NEXT_TABLE.split(content) if _FLUX_TABLE.match(content) else [content]
+    parts = []
+    lines_above = 0
+    for number, table in enumerate(tables, 1):
+        if (cells := _read_table(table, file, account)) is not None:
+            parts.append(replace(cells, lines=cells.lines + lines_above))
+        if number < len(tables):
+            lines_above += table.count(b"\n")
+    return join(parts) if parts else None
+
+
+def _read_table(content: bytes, file: File, account: Account) -> Cells | None:
     separator = find_separator(_head(content), account)
     if separator == NONE and (unwrapped := _unwrap(content)):
         content = unwrapped
@@ -83,12 +99,9 @@ def _without_unfinished_line(content: bytes, separator: str, file: File, account
         return content
     cells = (split_rows(last, separator, 1)[0] or [[""]])[0]
     width = min(map(len, rows[-3:]), default=len(account.like.get("header", ())))
-    if len(cells) >= width and last.count('"') % 2 == 0:
-        if not account.like:
-            account.dialect["ends_without_line_feed"] = True
-        settled = not account.like or not file.growing or account.like.get("ends_without_line_feed")
-        if settled or last.endswith('"') or _is_whole(cells[-1], longest, above):
-            return content
+    settled = not account.like or not file.growing or _is_whole(last, cells[-1], longest, above)
+    if settled and len(cells) >= width and last.count('"') % 2 == 0:
+        return content
     account.set_aside(
         f"the last line of {file.name}, {quote(last)}: it has no line end, so it may "
         "be cut off or still being written. It is read once it is ended, or a day old."
@@ -104,8 +117,10 @@ def _digits(cell: str) -> tuple[int, int]:
     return (min(len(found[2]), 13), 0) if found[2] else (0, len(found[1]))
 
 
-def _is_whole(cell: str, longest: str, above: Sequence[str]) -> bool:
+def _is_whole(line: str, cell: str, longest: str, above: Sequence[str]) -> bool:
     """Say whether a line's last cell shows, beside those above it, that nothing is cut off."""
+    if line.endswith('"'):
+        return True
     if re.fullmatch(r"[^\W\d_]+", cell):
         return {word for word in above if word.startswith(cell)} == {cell}
     exponents = any(re.search(r"\d[eE][-+]?\d", text) for text in above)
@@ -145,7 +160,7 @@ class _Body:
             name: unguard_column(column) if self.guarded and is_text(column) else column
             for name, column in zip(names, table.columns, strict=True)
         }
-        return Cells(columns, lines, [(0, self.file)], self.layout.units)
+        return Cells(columns, lines, [(0, self.file)], [self.layout.units])
 
     def _rows_expected(self, first_rows: Sequence[Row]) -> int:
         sizes = [sum(map(len, row)) + len(row) + 1 for row in first_rows]

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from ....errors import InputError, listing
+from ....errors import InputError, counted, listing
 from ....models.headers import match_name
+from ..account import Account
 from ..size_limits import MOST_SHEET_CELLS, MOST_WORKBOOK_BYTES, check_bytes, check_shape
 from .found_files import File
 
@@ -23,12 +24,16 @@ _XLSX_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)??r=["']([A-Za-z]*)(\d*)[
 _XLSX_ROW = re.compile(
     rb"""<(?:\w+:)?row\s(?:[^<>]*?\s)??r=["'](\d+)[^<>]*>\s*<(?:\w+:)?c(?![^<>]*\sr=)"""
 )
+_XLSX_BARE_FORMULA = re.compile(
+    rb'<c r="([A-Z]+\d+)"(?![^<>]* t="str")[^<>]*+><f[^<>]*+>(?:[^<>]*+</f>)?+(?!<v>[^<])'
+)
 _ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(\s[^<>]*)?>")
 _ODS_REPEATS = re.compile(rb"""-repeated=["']\+?(\d+)""")
 
 
-def check_extent(file: File, sheet: str | None) -> None:
-    """Refuse a workbook that is too large to load. `sheet` is the one that the user named."""
+def check_extent(file: File, account: Account) -> None:
+    """Refuse a workbook that is too large to load, and tell of formulas that would load empty."""
+    sheet = account.settings.sheet
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         check_bytes(size, file.name, MOST_WORKBOOK_BYTES)
@@ -42,7 +47,7 @@ def check_extent(file: File, sheet: str | None) -> None:
                 which = f"The sheet {listing([loaded[0].name])}" if loaded else "A sheet"
                 may_choose = len(sheets) > 1 and not asked
                 choice = ", or name another sheet with --sheet" if may_choose else ""
-                for rows, columns, cells in measure(archive.read(member)):
+                for rows, columns, cells in measure(xml := archive.read(member)):
                     if rows * columns > max(_SPARSE_CELLS, _SPARSEST * cells):
                         raise InputError(
                             f"{which} of {file.name} reaches to row {rows:,} and column "
@@ -50,6 +55,12 @@ def check_extent(file: File, sheet: str | None) -> None:
                             f"ones for each. Delete what lies far outside the table{choice}."
                         )
                     check_shape(rows, columns, file.name, MOST_SHEET_CELLS)
+                if b"<f" in xml and (bare := _XLSX_BARE_FORMULA.findall(xml)):
+                    account.tell(
+                        f"{which} of {file.name} has {counted(len(bare), 'formula')} with no "
+                        f"stored value, taken as missing, first in {bare[0].decode()}. Open it in "
+                        "a spreadsheet and save it, which stores the values."
+                    )
 
 
 class _Sheet(NamedTuple):

@@ -48,7 +48,7 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
 
     try:
         if file.content.startswith(MAGIC[0]):
-            check_extent(file, account.settings.sheet)
+            check_extent(file, account)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         if asked := account.settings.sheet:
@@ -56,7 +56,12 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
                 hint = suggest(asked, book.sheet_names)
                 raise InputError(f"{file.name} has no sheet {asked!r}. {hint}")
             names = [found]
-        sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        sheets = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).to_python(
+                skip_empty_area=False
+            )
+            for name in names
+        }
     except InputError:
         raise
     except BaseException as error:
@@ -88,7 +93,7 @@ def _read_sheet(rows: Sequence[Sequence[Any]], name: str, account: Account) -> C
         title: _column([row[position] for row in body])
         for position, title in enumerate(layout.names[: len(rows[0])])
     }
-    return Cells(columns, np.arange(layout.start, len(rows)) + 1, [(0, name)], layout.units)
+    return Cells(columns, np.arange(layout.start, len(rows)) + 1, [(0, name)], [layout.units])
 
 
 def _column(cells: Sequence[Any]) -> Column:

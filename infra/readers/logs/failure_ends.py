@@ -62,7 +62,7 @@ def durations(cells: Cells, account: Account) -> pd.TimedeltaIndex | None:
     """Read how long each failure lasted, if a column says so and in what unit."""
     if (name := next((name for name in cells.columns if _is_duration(name, cells)), None)) is None:
         return None
-    words = words_in(f"{name} {cells.units.get(name, '')}")
+    words = words_in(f"{name} {cells.unit(name)}")
     unit = next((_SECONDS[word] for word in words if word in _SECONDS), np.nan)
     texts = _texts(cells, name)
     seconds = np.array([_seconds(text, unit) for text in texts], dtype=float)

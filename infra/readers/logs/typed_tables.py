@@ -19,7 +19,7 @@ from ..loading import require_cells
 from ..notices import plain_notices
 from ..size_limits import few
 from ..state_words import is_state
-from ..times.time_columns import clock_beside, time_kinds
+from ..times.time_columns import clock_beside, time_kinds, with_rest_of_time
 from .log_times import read_log_times, refuse_time
 
 
@@ -75,7 +75,7 @@ def _time_groups(cells: Cells, naming: set[str], account: Account) -> dict[str, 
             beside = names[names.index(name) : names.index(name) + 2]
             pair = Cells({n: cells.columns[n] for n in beside}, cells.lines, cells.files)
             clock = clock_beside(name, pair, kinds) if kind == "date" else None
-            groups[name] = [name, clock] if clock else [name]
+            groups[name] = with_rest_of_time([name, clock] if clock else [name], cells)
     return groups
 
 
@@ -103,7 +103,8 @@ def _typed(
     if name not in naming and not padded and not is_wordy(column):
         values = read_values(column, name, account)
         read = not np.isnan(values.numbers).all() or not values.states
-        if read and not values.unknown and not values.digital:
+        one_unit = values.units is None or len(values.units[0]) <= 2
+        if read and one_unit and not values.unknown and not values.digital:
             if values.states:
                 how_many = counted(values.states.total(), "cell")
                 account.tell(f"{name!r} has words for no reading in {how_many}.")

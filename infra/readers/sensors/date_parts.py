@@ -11,7 +11,7 @@ from ..cells import Floats
 
 _PLAIN_NAMES = vocabulary("""
     year month day hour minute week weekday weekend quarter dayofweek dayofmonth dayofyear dow doy
-    hourofday minuteofday weekofyear weeknumber isoweek isweekend julianday yyyy hhmm
+    hourofday minuteofday weekofyear weeknumber isoweek isweekend julianday jday yyyy hhmm
     jahr monat tag stunde woche wochentag année mois jour heure semaine año mes día hora semana
     ano anno mese giorno jaar maand dag uur
 """)

@@ -11,12 +11,13 @@ from ....models.headers import find_column, fold, match_name, vocabulary
 from ....models.preparation.modes import MOST_MODES
 from ..account import Account, quote
 from ..cell_values import Values, is_wordy, read_values
-from ..cells import Cells, Floats, as_text, distinct, is_text, sample
+from ..cells import Cells, Floats, Integers, as_text, distinct, is_text, sample
 from ..dialect import SensorDialect
 from ..notices import LOST_COLUMNS, NEW_COLUMNS
 from ..size_limits import few
 from ..times.time_columns import time_kind
 from ..times.zones import as_index
+from ..units import conversion
 from .counters import find_non_sensors
 from .mode_columns import as_words, asked_modes, has_words, possible_mode, read_modes
 from .sentinel_search import find_sentinels, later_sentinels
@@ -122,7 +123,7 @@ class SensorTable:
             return self._read_modes(channel, out)
         if optional and time_kind(name, column):
             return self._set_aside(name, "a time")
-        if optional and is_wordy(column) and not self.settings.missing_words:
+        if optional and is_wordy(column, self.settings.missing_words):
             return self._set_aside_text(channel)
         values = read_values(column, name, self.account) if is_text(column) else None
         if values and name == self.label and values.unknown:
@@ -135,13 +136,39 @@ class SensorTable:
         if channel.bad is not None and (marked := channel.bad & ~np.isnan(numbers)).any():
             self.missing["Readings of bad quality (--quality-column)"][name] = int(marked.sum())
             numbers[marked] = np.nan
-        self._mask_sentinels(name, numbers)
-        self.learnt[name]["unit"] = unit = channel.unit or (values.unit if values else "")
-        before = self.known[name]["unit"] if self.known and name in self.known else ""
-        if before and unit and fold(unit) != fold(before):
-            self.account.tell(f"{name!r} is now in {unit}, but was in {before} in the first file.")
+        codes = self._mask_sentinels(name, numbers)
+        unit = self._to_one_unit(channel, numbers, values.units if values else None)
+        low, high = _extremes(numbers) if self.known is None else (np.nan, np.nan)
+        extremes = None if np.isnan(low) else [low, high]
+        self.learnt[name] = {"sentinels": codes, "range": extremes, "unit": unit}
         self.rows.place(channel, numbers, out)
         return True
+
+    def _to_one_unit(
+        self, channel: Channel, numbers: Floats, in_cells: tuple[list[str], Integers] | None
+    ) -> str:
+        """Convert the numbers to the sensor's first unit and return it, or refuse the change."""
+        name = channel.name
+        units, codes = channel.units, channel.unit_codes
+        if in_cells:
+            codes = np.where(in_cells[1] > 0, len(units) + in_cells[1], codes)
+            units = [*units, *in_cells[0]]
+        before = self.known[name]["unit"] if self.known and name in self.known else ""
+        first = before or _first_unit(units, codes, channel.times, shortest=bool(in_cells))
+        for code, unit in enumerate(units):
+            change = conversion(unit, first)
+            if change == (1, 0) or not (found := (codes == code) & ~np.isnan(numbers)).any():
+                continue
+            where = self.cells.where(channel.rows[found.argmax()])
+            changed = f"{name!r} was in {first}, but is in {unit} on {where}"
+            if change is None:
+                raise InputError(
+                    f"{changed}, and one cannot be converted to the other. Export it in {first}, "
+                    "or --ignore it. If the new unit is to stay, train on the new rows alone."
+                )
+            self.account.tell(f"{changed}. Such readings are converted to {first}.")
+            numbers[found] = numbers[found] * change[0] + change[1]
+        return first
 
     def _holds_modes(self, channel: Channel) -> bool:
         name = channel.name
@@ -222,7 +249,7 @@ class SensorTable:
             self.digital.append(name)
         return True
 
-    def _mask_sentinels(self, name: str, numbers: Floats) -> None:
+    def _mask_sentinels(self, name: str, numbers: Floats) -> list[float]:
         low, high = _extremes(numbers)
         if np.isinf(low) or np.isinf(high):
             self.missing["Infinite values"][name] = int(np.isinf(numbers).sum())
@@ -234,9 +261,7 @@ class SensorTable:
             if (found := (numbers == code) | (numbers == float(_single(code)))).any():
                 self.missing[f"Values of {code:.10g} (--sentinels)"][name] += int(found.sum())
                 numbers[found] = np.nan
-        low, high = _extremes(numbers) if codes else (low, high)
-        extremes = None if np.isnan(low) else [low, high]
-        self.learnt[name] = {"sentinels": codes, "range": extremes, "unit": ""}
+        return codes
 
     def _sentinels(self, name: str, numbers: Floats, low: float, high: float) -> list[float]:
         asked: str | Sequence[float] = self.settings.sentinels
@@ -296,6 +321,13 @@ class SensorTable:
                 f"Read as a sensor: {listing(labels)}. A column that marks failures belongs in "
                 "--label or --ignore."
             )
+
+
+def _first_unit(units: list[str], codes: Integers | int, times: Integers, shortest: bool) -> str:
+    """Find the earliest unit. A dashboard scales each cell, so there the `shortest` wins: W."""
+    in_time = np.ravel(codes) if np.ndim(codes) == 0 else np.asarray(codes)[np.argsort(times)]
+    used = [units[code] for code in pd.unique(in_time) if units[code]]
+    return min(used, key=lambda unit: len(unit) if shortest else 0, default="")
 
 
 def _extremes(numbers: Floats) -> tuple[float, float]:

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ....errors import InputError, counted, listing
 from ....models.headers import (
@@ -17,11 +19,12 @@ from ....models.headers import (
     find_column,
     fold,
     is_named,
+    is_unit,
     match_name,
-    names_asset,
     names_time,
     split_unit,
     without_axis,
+    words_in,
 )
 from ..account import Account
 from ..cell_values import is_wordy
@@ -32,6 +35,10 @@ from .mode_columns import asked_modes
 from .quality import bad_rows, is_quality
 
 _ColumnKey = Literal["asset_column", "tag_column", "value_column"]
+_TIME_OF_DAY = re.compile(r"(?i)(?<![\w:.])[012]?\d(?:[:h][0-5]\d|\.[03]0$| ?[ap]m\b)(?![\d.])")
+_NUMBERED_PERIOD = re.compile(
+    r"(?i)(?:h[ehr]?|hour|hora|heure|stunde|period|interval)?[\W_]*\d{1,4}(?:\W+\d\d?)? ?h?"
+)
 
 
 @dataclass
@@ -42,7 +49,10 @@ class Channel:
     column: Column
     rows: Integers
     times: Integers
-    unit: str = ""
+    units: list[str]
+    unit_codes: Integers | int = 0
+    """Each row's place among the `units`, or the place of them all."""
+
     bad: Mask | None = None
 
 
@@ -54,13 +64,34 @@ class Shape:
     asset: str | None = None
     tag: str | None = None
     value: str | None = None
+    qualifiers: list[str] = field(default_factory=list)
+    """The columns that tell apart several series with one tag."""
+
     sensors: dict[str, int] = field(default_factory=dict)
     """The remaining columns, and the group of time columns that each goes by."""
 
     def series(self, cells: Cells) -> Integers | None:
-        """Give each row a number that it shares with the rows of its asset and tag."""
-        keys = [distinct(cells.columns[name])[1] for name in (self.asset, self.tag) if name]
-        return keys[0] * len(cells) + keys[-1] if keys else None
+        """Give each row a number that it shares with the rows of its asset and sensor."""
+        names = [name for name in (self.asset, *self.qualifiers, self.tag) if name]
+        return combined([distinct(cells.columns[name])[1] for name in names]) if names else None
+
+    def note(self, account: Account) -> None:
+        """Write the roles into the account."""
+        account.dialect["asset_column"] = self.asset
+        account.dialect["tag_column"] = self.tag
+        account.dialect["series_columns"] = self.qualifiers
+        account.dialect["value_column"] = self.value
+        if self.tag:
+            account.decide(
+                f"Each row is one reading: the sensor is named by "
+                f"{listing([*self.qualifiers, self.tag])}, and {self.value!r} holds the value "
+                "(--tag-column, --value-column)."
+            )
+
+
+def combined(codes: Sequence[Integers]) -> Integers:
+    """Number the different combinations of some columns' codes, in order of appearance."""
+    return reduce(lambda one, other: pd.factorize(one * len(other) + other)[0], codes)
 
 
 def find_shape(cells: Cells, account: Account) -> Shape:
@@ -73,18 +104,31 @@ def find_shape(cells: Cells, account: Account) -> Shape:
     ignored = {match_name(name, names) for name in settings.ignore}
     rest = [name for name in names if name not in (*times, shape.asset)]
     shape.tag, shape.value = _tag_and_value([n for n in rest if n not in ignored], cells, account)
-    shape.sensors = dict.fromkeys((n for n in rest if n not in (shape.tag, shape.value)), 0)
     if shape.tag:
-        account.decide(
-            f"Each row is one reading: {shape.tag!r} names the sensor and {shape.value!r} holds "
-            "the value (--tag-column, --value-column)."
-        )
-    elif len(times) == 1 and not settings.time_column:
+        shape.qualifiers = [n for n in account.like.get("series_columns", ()) if n in rest]
+    elif len(times) == 1:
+        _refuse_times_across(rest, times[0], cells, account)
+    taken = (shape.tag, shape.value, *shape.qualifiers)
+    shape.sensors = {name: 0 for name in rest if name not in taken}
+    if not shape.tag and len(times) == 1 and not settings.time_column:
         _pair_with_times(shape, cells, account)
-    account.dialect["asset_column"] = shape.asset
-    account.dialect["tag_column"] = shape.tag
-    account.dialect["value_column"] = shape.value
     return shape
+
+
+def _refuse_times_across(names: Sequence[str], date: str, cells: Cells, account: Account) -> None:
+    """Refuse a row for each day with a column for each time of day, which are no sensors."""
+    spared = [*account.settings.keep, *account.like.get("sensors", ())]
+    numbered = [name for name in names if _NUMBERED_PERIOD.fullmatch(split_unit(name)[0])]
+    across = [name for name in names if _TIME_OF_DAY.search(name)]
+    if len(numbered) in (24, 25, 48, 50, 96, 100):
+        across += numbered
+    if len(across) < 3 or any(match_name(name, across) for name in spared):
+        return
+    if time_kind(date, cells.columns[date], first=True) == "date":
+        raise InputError(
+            f"The times of day in {cells.name} run across, in {listing(across, most=3)}. Give each "
+            f'time its own row. If these columns are sensors, set --keep "{across[0]}".'
+        )
 
 
 def _given(
@@ -120,15 +164,15 @@ def _tag_and_value(
     named = [n for n in named if fold(n) not in ("state", "result") or set(numeric) <= {n}]
     named.sort(key=lambda n: (n in wordy or not sample(cells.columns[n]), fold(n) != "value"))
     value = value or next(iter(named or (numeric if len(numeric) == 1 else ())), None)
-    if not tag and not tags and len(numeric) == 1 and not any(map(names_asset, names)):
-        tags = [n for n in wordy if n in others and _lists_sensors(n, cells, account)]
     tag = tag or next(iter(tags), None)
     if (settings.tag_column or settings.value_column) and not (tag and value):
         raise InputError(f"Set both --tag-column and --value-column. Columns: {listing(names)}.")
     # A column "name" beside one called "temperature" names the asset or the place.
     generic = value and (value in named or is_unnamed(value) or settings.tag_column)
     varied = tag and len(set(sample(cells.columns[tag]))) > 1
-    return (tag, value) if tag and value and (generic or varied) else (None, None)
+    # An asset that was trained with this column as a sensor keeps it.
+    wide = value in account.like.get("sensors", ()) and not account.like.get("tag_column")
+    return (tag, value) if tag and value and (generic or varied) and not wide else (None, None)
 
 
 def _names_tags(name: str) -> bool:
@@ -138,15 +182,6 @@ def _names_tags(name: str) -> bool:
 
 def _is_number_of_tag(name: str) -> bool:
     return is_named(name, TAG) and bool(re.search(r"tag|id$|^sensor$|^channel$", fold(name)))
-
-
-def _lists_sensors(name: str, cells: Cells, account: Account) -> bool:
-    """Say whether a column's texts take turns over the same times, as tags do."""
-    times = find_time_columns(cells, account)
-    if not times:
-        return False
-    keys = pd.DataFrame({n: distinct(cells.columns[n])[1] for n in (*times, name)})
-    return bool(keys.duplicated(times).mean() > 0.2 and keys.duplicated().mean() < 0.05)
 
 
 def _pair_with_times(shape: Shape, cells: Cells, account: Account) -> None:
@@ -165,39 +200,6 @@ def _pair_with_times(shape: Shape, cells: Cells, account: Account) -> None:
         account.guess("Each sensor has its own times, in the column to its left (--time-column).")
 
 
-def check_one_asset(shape: Shape, cells: Cells, times: Integers, account: Account) -> None:
-    """Refuse a file whose rows plainly belong to several machines."""
-    if shape.asset or len(shape.time_groups) > 1:
-        return
-    ignored = {match_name(name, cells.columns) for name in account.settings.ignore}
-    kept = {match_name(name, cells.columns) for name in account.settings.keep}
-    timed = np.flatnonzero(times != NEVER)
-    tags = shape.series(cells)
-    keys = pd.DataFrame({"time": times[timed], "tag": 0 if tags is None else tags[timed]})
-    ordered = bool((np.diff(times[timed]) > 0).all())
-    repeats = 0 if ordered else int(keys.duplicated().sum())
-    names = sorted(set(shape.sensors) - ignored - kept, key=list(cells.columns).index)
-    for name in sorted(names, key=lambda name: not names_asset(name)):
-        column = cells.columns[name]
-        named = names_asset(name) and name not in account.like.get("sensors", ())
-        if not named and repeats <= 0.2 * len(timed):
-            continue
-        if not is_wordy(column) and not all(text.isdigit() for text in sample(column)):
-            continue
-        assets, codes = distinct(column.take(timed))
-        assets = [asset for asset in assets if asset]
-        left = int(keys.assign(asset=codes).duplicated().sum())
-        explains = repeats > max(1, 0.2 * len(timed)) and left <= 0.05 * repeats
-        # An unnamed column explains repeats only if it has about one value for each of them.
-        sized = len(assets) <= 2 * keys.value_counts().max() if explains else False
-        plain = named and (is_wordy(column) or fold(name) == "asset" or repeats > left)
-        if 1 < len(assets) <= len(timed) / (1 if named else 2) and (plain or sized):
-            raise InputError(
-                f"{cells.name} holds several assets: {name!r} has {listing(assets, most=5)}. "
-                f'Set --asset-column "{name}", or --ignore it if they are all one machine.'
-            )
-
-
 def channels(
     shape: Shape, cells: Cells, times: Sequence[Integers], rows: Mask | None, account: Account
 ) -> list[Channel]:
@@ -208,19 +210,47 @@ def channels(
     taken = [t[chosen] for t, chosen in zip(times, picked, strict=True)]
     found: list[Channel] = []
     marks = _quality_columns(shape, cells, account)
+    unit_columns = _unit_columns(list(shape.sensors), cells)
     for name, group in shape.sensors.items():
         column = _take(cells.columns[name], picked[group])
         if name not in marks:
-            unit = cells.units.get(name) or split_unit(name)[1]
+            units = _units(name, unit_columns.get(name), cells, picked[group])
             title = _paired_name(name, shape.time_groups[group]) if len(times) > 1 else name
             title = name if any(title == other.name for other in found[:500]) else title
-            found.append(Channel(title, column, picked[group], taken[group], unit))
+            found.append(Channel(title, column, picked[group], taken[group], *units))
         elif found:
             bad = bad_rows(name, column, account)
             whole_row = len(marks) == 1 and (is_named(name, QUALITY) or marks[name])
             for channel in found if whole_row else found[-1:]:
                 channel.bad = bad
     return found
+
+
+def _unit_columns(names: list[str], cells: Cells) -> dict[str, str]:
+    """Find, by sensor, the columns of units: each goes with its namesake or its neighbour."""
+    found = {}
+    for at, name in enumerate(names):
+        words = words_in(name)
+        texts = sample(cells.columns[name], 20) if not UNIT.isdisjoint(words) else []
+        if texts and all(map(is_unit, texts)):
+            namesake = match_name(" ".join(word for word in words if word not in UNIT), names)
+            beside = (n for n in [*names[:at][::-1], *names[at:]] if not is_wordy(cells.columns[n]))
+            found[namesake or next(beside, name)] = name
+    return found
+
+
+def _units(
+    name: str, unit_column: str | None, cells: Cells, rows: Integers
+) -> tuple[list[str], Integers | int]:
+    """List a column's units, from a column of them or from each file, with each row's place."""
+    if unit_column:
+        return distinct(cells.columns[unit_column].take(rows))
+    by_file = [cells.unit(name, file) for file in range(len(cells.files))]
+    if len(set(by_file)) == 1:
+        return by_file[:1], 0
+    codes, units = pd.factorize(pd.Series(by_file))
+    files = np.searchsorted([start for start, _ in cells.files], rows, side="right") - 1
+    return list(units), codes[files]
 
 
 def _take(column: Column, rows: Integers) -> Column:
@@ -267,7 +297,8 @@ def _by_tag(
     rows: Integers,
     account: Account,
 ) -> Iterator[Channel]:
-    tags, codes = distinct(cells.columns[tag].take(rows))
+    naming = [distinct(cells.columns[name].take(rows)) for name in (*shape.qualifiers, tag)]
+    codes = combined([codes for _, codes in naming])
     marks = _quality_columns(shape, cells, account)
     bad = np.zeros(len(rows), dtype=bool)
     for name in marks:
@@ -275,13 +306,16 @@ def _by_tag(
     unit = next((name for name in shape.sensors if is_named(name, UNIT)), None)
     if unused := [name for name in shape.sensors if name != unit and name not in marks]:
         account.decide(f"Not used beside the tag and the value: {listing(unused)}.")
-    values = cells.columns[value].take(rows)
-    values = values.combine_chunks() if hasattr(values, "chunks") else values
+    # Each `take` would otherwise join all the chunks again.
+    whole = pa.table({name: cells.columns[name] for name in (value, unit) if name}).take(rows)
+    whole = whole.combine_chunks()
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(rows) else []
-    for name, members in zip(tags, groups, strict=True):
+    for members in groups:
         own = rows[members]
-        if not name:
+        words = [texts[places[members[0]]] for texts, places in naming]
+        name = " ".join(filter(None, words))
+        if not words[-1]:
             account.set_aside(
                 f"{counted(len(own), 'row')} with no tag, from {cells.where(own[0])}."
             )
@@ -289,5 +323,7 @@ def _by_tag(
         if re.fullmatch(r"\$RT_[A-Z]+\$", name):
             account.decide(f"Skipped {name!r}, which is WinCC's mark and no tag.")
             continue
-        shown = cells.text(own[0], unit) if unit else split_unit(name)[1]
-        yield Channel(name, values.take(members), own, times[own], shown, bad[members])
+        units = distinct(whole[unit].take(members)) if unit else _units(value, None, cells, own)
+        if not unit and (in_tag := split_unit(name)[1]):
+            units = [in_tag], 0
+        yield Channel(name, whole[value].take(members), own, times[own], *units, bad[members])

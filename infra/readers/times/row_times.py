@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError, counted, listing
-from ....models.headers import fold
+from ....models.headers import fold, is_unit
 from ....models.preparation.strays import YEAR, main_span
 from ....settings.values import format_duration
 from ..account import Account, quote
-from ..cells import Cells, Integers, Mask, as_text
+from ..cells import Cells, Integers, Mask, as_text, is_unnamed
 from ..size_limits import few
 from ..spelling import kind_of
+from ..units import conversion
 from .date_order import settle_order, undo_swap
-from .stamps import LATEST, NEVER, Stamps, moment, years_hint
+from .stamps import DAY, LATEST, NEVER, Stamps, moment, years_hint
 from .time_columns import ORIGIN, read_columns, refuse_missing_times
 from .zones import place_in_zone, zone_in_name
 
+_HOUR = DAY // 24
 _COUNTED = {
     "excel": "spreadsheet day numbers",
     "filetime": "Windows file times",
@@ -64,8 +66,30 @@ def _row_times(
         at = list(cells.columns).index(names[0])
         own = cells.columns if alone else dict(list(cells.columns.items())[at : at + 2])
         _account_for_timeless(wall, names, replace(cells, columns=own), account, alone)
+    if "time_format" not in account.dialect:
+        _check_half_days(wall, series, cells)
     wall = _without_strays(wall, cells, account)
     return place_in_zone(wall, stamps, zone_in_name(names), series, account)
+
+
+def _check_half_days(wall: Integers, series: Integers | None, cells: Cells) -> None:
+    """Refuse a 12-hour clock with no AM or PM, on which 1 o'clock follows 12 within a day."""
+    if not np.isin(wall[:1000][wall[:1000] != NEVER] % DAY // _HOUR, range(1, 13)).all():
+        return
+    rows = np.flatnonzero(wall != NEVER)
+    rows = rows if series is None else rows[np.argsort(series[rows], kind="stable")]
+    steps = np.diff(wall[rows])
+    rows = rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
+    days, hours = np.divmod(wall[rows] // _HOUR, 24)
+    turns = (np.diff(days) == 0) & (np.diff(hours) <= -6)
+    if series is not None:
+        turns &= np.diff(series[rows]) == 0
+    if turns.any() and np.isin(hours, range(1, 13)).all():
+        raise InputError(
+            f"The clock starts again within a day on {cells.where(rows[turns.argmax() + 1])}, and "
+            "never passes 12, so AM and PM seem to be missing. Export with a 24-hour clock, or "
+            "name their column too in --time-column. If the hours are right, set --time-format."
+        )
 
 
 def _account_for_timeless(
@@ -78,8 +102,10 @@ def _account_for_timeless(
     rows = rows[filled]
     texts = as_text(cells.columns[names[0]].take(rows)).to_pylist()
     headers = np.array([fold(text) == fold(names[0]) for text in texts], dtype=bool)
-    for row in rows[headers][:100]:
-        _check_header(int(row), cells)
+    for row in rows[:1000].tolist():
+        _check_units(row, cells)
+    for row in rows[headers][:100].tolist():
+        _check_header(row, cells)
     if headers.any():
         account.tell(f"Skipped {counted(int(headers.sum()), 'repeat')} of the header.")
     rows = rows[~headers]
@@ -110,11 +136,26 @@ def _show(row: int, names: Sequence[str], cells: Cells) -> str:
 def _check_header(row: int, cells: Cells) -> None:
     known = set(map(fold, cells.columns))
     for name in cells.columns:
-        if fold(text := cells.text(row, name)) in known - {fold(name), ""}:
-            raise InputError(
-                f"A second header on {cells.where(row)} has {text!r} where the first has "
-                f"{name!r}. Split the file there, and give both parts."
-            )
+        text = cells.text(row, name)
+        # A name may have been joined with a group or numbered.
+        other = fold(text) not in fold(name) and not is_unnamed(name)
+        if other or fold(text) in known - {fold(name), ""}:
+            raise _second_header(row, text, name, cells)
+
+
+def _check_units(row: int, cells: Cells) -> None:
+    for name in cells.columns:
+        unit = cells.unit(name, cells.file_of(row))
+        text = cells.text(row, name).strip("[]() ") if unit else ""
+        if is_unit(text) and conversion(text, unit) != (1, 0):
+            raise _second_header(row, text, unit, cells)
+
+
+def _second_header(row: int, text: str, first: str, cells: Cells) -> InputError:
+    return InputError(
+        f"A second header on {cells.where(row)} has {quote(text)} where the first has "
+        f"{first!r}. Split the file there, and give both parts."
+    )
 
 
 def _below_data(rows: Integers, wall: Integers, name: str, cells: Cells) -> Mask:

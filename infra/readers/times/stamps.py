@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from ....errors import InputError
 from ....models.frames import offsets_written
 from ....settings.values import FIRST_YEAR, LAST_YEAR
-from ..cells import Column, Floats, Integers, as_text, distinct, is_text, sample
-from ..spelling import ORDERS, kind_of, read_clock, read_date, read_number, split_stamp
+from ..cells import Column, Floats, Integers, Mask, as_mask, as_text, distinct, is_text, sample
+from ..spelling import ORDERS, clock_in, kind_of, read_clock, read_date, read_number, split_stamp
 
 NEVER = np.iinfo(np.int64).min
 """No time, as numpy writes NaT."""
@@ -32,6 +32,7 @@ _FIRST = 1e14
 _LAST = 4e15
 EARLIEST = int(np.datetime64(f"{FIRST_YEAR}", "us").astype(np.int64))
 LATEST = int(np.datetime64(f"{LAST_YEAR + 1}", "us").astype(np.int64)) - 1
+_END_OF_PERIOD = re.compile(r"(?<=\d:\d\d) ?[-–] ?\d\d?:\d\d$")
 _ISO = r"\d{4}-\d\d-\d\d"
 
 
@@ -175,7 +176,7 @@ def _from_pattern(column: Column, pattern: str) -> Stamps:
     try:
         if "%" not in pattern:
             raise ValueError("it has no % field")
-        texts = as_text(column).to_pandas()
+        texts, next_day = _in_full(as_text(column), pattern)
         times = pd.to_datetime(texts, format=pattern, errors="coerce", utc="%z" in pattern)
     except (ValueError, re.error) as error:
         raise InputError(
@@ -183,10 +184,27 @@ def _from_pattern(column: Column, pattern: str) -> Stamps:
             '"%d.%m.%Y %H:%M", or s, ms, us, ns or excel.'
         ) from None
     stamps = _from_timestamps(pa.array(times), "text")
+    stamps.add(next_day * DAY)
     if stamps.offsets is not None:
         stamps.offsets = offsets_written(texts).fillna(0).to_numpy(np.int64)
         stamps.add(stamps.offsets * 60 * SECOND)
     return stamps
+
+
+def _in_full(texts: Column, pattern: str) -> tuple["pd.Series[str]", Mask]:
+    """Pad packed digits, as "%H%M" would take 100 for 10:00. Make hour 24 into 0, and mark it."""
+    next_day = np.zeros(len(texts), dtype=bool)
+    for before, fields in enumerate(re.findall(r"(?:%[YymdjHIMSf]|\d)+", pattern)):
+        if "%f" in fields or (len(fields) <= 2 and fields != "%H"):
+            continue
+        parts = pc.extract_regex(texts, rf"^(?P<a>\D*(?:\d+\D+){{{before}}})(?P<b>\d+)(?P<c>.*)")
+        head, digits, tail = parts.flatten()
+        digits = pc.utf8_lpad(digits, len(moment(0).strftime(fields)), "0")
+        if fields.startswith("%H"):
+            next_day = as_mask(pc.match_substring_regex(digits, "^240*$"))
+            digits = pc.replace_substring_regex(digits, "^24(0*)$", r"00\1")
+        texts = pc.coalesce(pc.binary_join_element_wise(head, digits, tail, ""), texts)
+    return texts.to_pandas(), next_day
 
 
 def _from_texts(texts: Column) -> Stamps:
@@ -229,33 +247,51 @@ def _split_one(text: str) -> tuple[str, str]:
     return split_stamp(text)
 
 
-def read_clocks(column: Column) -> tuple[Integers, Integers | None]:
-    """Read a column of times of day: 18:00, 18.00.00, 1800, hour 18, or 0.75 of a day."""
-    texts = sample(column)
-    if not texts or sum(kind_of(text) == "number" for text in texts) <= len(texts) / 2:
+def read_clocks(column: Column, form: str | None) -> tuple[Integers, Integers | None]:
+    """Read a column of times of day, with any offsets. Numbers have a `clock_form`."""
+    if form is None:
         words, codes = distinct(column)
-        # Spreadsheets and databases put a day zero before a time of day.
-        clocks = [split_stamp(word)[1] or word for word in words]
-        return _clocks(pa.array(clocks, pa.string()).take(codes), blank=NEVER)
+        return _clocks(pa.array(map(clock_in, words), pa.string()).take(codes), blank=NEVER)
     numbers = as_numbers(column)
-    whole = np.floor(numbers)
+    if form == "days":
+        return to_micros(from_days(numbers)), None
+    seconds = (numbers * 3600).round()
+    if form != "hours":
+        packed = (numbers * {"hh.mm": 10_000, "hhmm": 100, "hhmmss": 1}[form]).round(6)
+        minutes, rest = np.divmod(packed % 10_000, 100)
+        seconds = packed // 10_000 * 3600 + minutes * 60 + rest
+        seconds[(minutes >= 60) | (rest >= 60)] = np.nan
+    return to_micros(np.where((seconds >= 0) & (seconds <= 86_400), seconds * SECOND, np.nan)), None
+
+
+def clock_form(column: Column) -> str | None:
+    """Say how numbers give the time of day: as 18.5, 0.77, 18.30, 1830 or 183000. None for text."""
+    texts = sample(column)
+    if sum(kind_of(text) == "number" for text in texts) <= len(texts) / 2:
+        return None
+    numbers = as_numbers(column)
     top = np.nanmax(numbers, initial=0)
-    if (whole < numbers).any():
-        if top <= 1:
-            return to_micros(from_days(numbers)), None
-        minutes = (numbers - whole) * 100
-        sixties = np.nanmax(minutes) < 59.5 and np.nanmax(np.abs(minutes - minutes.round())) < 1e-6
-        hours = whole + minutes.round() / 60 if sixties else numbers
-        return to_micros((hours * 3600).round() * SECOND), None
-    digits = max(map(len, texts))
-    packed = numbers * (1 if top > 2400 or digits == 6 else 100 if top > 24 or digits == 4 else 1e4)
-    seconds = packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100
-    valid = (packed // 100 % 100 < 60) & (packed % 100 < 60) & (seconds <= 86_400)
-    return to_micros(np.where(valid, seconds * SECOND, np.nan)), None
+    digits = max(len(re.split("[.,]", text)[0]) for text in texts)
+    if top > 2400 or digits == 6:
+        return "hhmmss"
+    if top > 24 or digits == 4:
+        return "hhmm"
+    hundredths = (np.nan_to_num(numbers) % 1 * 100).round(6)
+    if top <= 1 and hundredths.any():
+        return "days"
+    # Beside whole hours, 18.5 is half past, unless there is also an 18.1 or an 18.3.
+    in_minutes = (hundredths < 60).all() and not (hundredths % 1).any() and (hundredths % 25).any()
+    return "hh.mm" if in_minutes else "hours"
 
 
 def _clocks(texts: Column, blank: int) -> tuple[Integers, Integers | None]:
     words, codes = distinct(texts)
+    ends = [found[0] for word in words if (found := _END_OF_PERIOD.search(word))]
+    # Offsets are few and at most 12 hours, but each period, as in 08:00-09:00, has its own end.
+    if len(set(ends)) > max(2, len(words) / 2) or any(
+        re.search(r" \d|-(1[3-9]|2)", e) for e in ends
+    ):
+        words = [_END_OF_PERIOD.sub("", word) for word in words]
     read = [read_clock(word) or (NEVER if word else blank, None) for word in words]
     micros = np.array([micro for micro, _ in read], dtype=np.int64)[codes]
     offsets = np.array([NEVER if offset is None else offset for _, offset in read], dtype=np.int64)

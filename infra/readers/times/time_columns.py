@@ -1,5 +1,6 @@
 """Finds the columns that say when each row was taken."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -21,14 +22,16 @@ from ....models.headers import (
 )
 from ..account import Account
 from ..cells import Cells, Column, as_text, is_text, is_unnamed, sample
-from ..spelling import kind_of, read_clock, read_date, split_stamp
+from ..spelling import clock_in, kind_of, read_clock, read_date, split_stamp
 from .stamps import (
     DAY,
     NEVER,
     SECOND,
     Stamps,
     as_numbers,
+    clock_form,
     counted_format,
+    from_days,
     read_clocks,
     read_stamps,
     to_micros,
@@ -37,18 +40,18 @@ from .stamps import (
 ORIGIN = 946_684_800 * SECOND
 """Rows that have no date start on 1 January 2000."""
 
-_PARTS = [
-    vocabulary(words)
-    for words in (
-        "year yr yyyy yy jahr année an año ano anno jaar",
-        "month mon mo mm monat mois mes mese maand",
-        "day dy dd tag jour día giorno dag",
-        "hour hr hh stunde heure hora ora uur hourending he",
-        "minute min mi mn mm minuto minuti",
-        "second sec ss sekunde seconde segundo",
-    )
-]
+_YEAR = vocabulary("year yr yyyy yy jahr année an año ano anno jaar")
+_MONTH = vocabulary("month mon mo mm monat mois mes mese maand")
+_DAY = vocabulary("day dy dd tag jour día giorno dag")
+_DAY_OF_YEAR = vocabulary("doy dayofyear yday yearday jday julian julianday jd")
+_HOUR = vocabulary("hour hr hh stunde heure hora ora uur hourending he")
+_HHMM = vocabulary("hhmm hrmn hrmin hourmin hourminute pst mst cst est")
+_MINUTE = vocabulary("minute min mi mn mm minuto minuti")
+_SECOND = vocabulary("second sec ss sekunde seconde segundo")
 _MILLIS = vocabulary("ms msec millis millitm millisecond milliseconds")
+_FINER_PARTS = [(_MINUTE, 60 * SECOND, 60), (_SECOND, SECOND, 60), (_MILLIS, 1000, 1000)]
+"""The names of each part below the hour, its size, and how many of it make the part above."""
+_ZONE_NAME = re.compile("tz|timezone|zeitzone|utcoffset")
 _ELAPSED = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
     **dict.fromkeys(("ms", "millis"), "ms"),
@@ -123,20 +126,54 @@ def find_time_columns(cells: Cells, account: Account) -> list[str]:
     if before and all(before):
         return [name for name in before if name]
     kinds = time_kinds(cells)
-    if account.settings.time_format:
-        named = [name for name in names if names_time(name)]
-        if "clock" not in kinds.values() or "date" not in kinds.values():
-            return (named or list(kinds) or names)[:1]
     dated = [name for name, kind in kinds.items() if kind != "clock"]
-    if not dated:
-        return _year_to_second(names) or [n for n in names if _is_elapsed(n, cells)][:1]
-    best = max(dated, key=lambda name: _merit(name, kinds[name], cells))
-    if kinds[best] == "date" and (clock := clock_beside(best, cells, kinds)):
-        found = [best, clock]
-    else:
-        found = [best]
-    after = names[names.index(found[-1]) + 1 :][:1]
-    return found + [name for name in after if fold(name) in _MILLIS]
+    if account.settings.time_format and not {"clock", "date"} <= set(kinds.values()):
+        return ([name for name in names if names_time(name)] or list(kinds) or names)[:1]
+    if dated:
+        found = [max(dated, key=lambda name: _merit(name, kinds[name], cells))]
+    elif not (found := _date_parts(names)):
+        return [name for name in names if _is_elapsed(name, cells)][:1]
+    if kinds.get(found[0]) != "stamp" and (clock := clock_beside(found[-1], cells, kinds)):
+        found.append(clock)
+    return with_rest_of_time(found, cells)
+
+
+def with_rest_of_time(found: list[str], cells: Cells) -> list[str]:
+    """Add the columns that go on from a time: its minute and so on, AM or PM, and its zone."""
+    names = list(cells.columns)
+    hours = found[-1]
+    for above, part in ((_HOUR, _MINUTE), (_MINUTE, _SECOND)):
+        rest = [name for name in names if is_named(name, part) and name not in found]
+        if rest and is_named(found[-1], above) and _is_part(cells.columns[rest[0]]):
+            found = [*found, rest[0]]
+    for name in names[names.index(found[-1]) + 1 :]:
+        ending = _ending(cells.columns[name])
+        # "West" may be a part of the plant, and "PM" planned maintenance.
+        zoned = ending == "zone" and (is_unnamed(name) or _ZONE_NAME.match(fold(name)))
+        halved = ending == "half" and _has_twelve_hours(cells.columns[hours])
+        if name in found or not (zoned or halved or fold(name) in _MILLIS):
+            break
+        found = [*found, name]
+    return found
+
+
+def _is_part(column: Column) -> bool:
+    """Say whether a column can hold minutes or seconds. A "min" may be a sensor's minimum."""
+    numbers = np.nan_to_num(as_numbers(column[:1000]))
+    return bool(((numbers >= 0) & (numbers <= 60)).all() and len(np.unique(numbers % 1)) <= 10)
+
+
+def _ending(column: Column) -> str | None:
+    """Say whether a column holds what ends a time: the "half" of the day, or its "zone"."""
+    texts = sample(column, 20) if is_text(column) else []
+    clocks = [split_stamp(f"12:00 {text}") for text in texts]
+    if not clocks or any(day or not read_clock(clock) for day, clock in clocks):
+        return None
+    return "half" if re.search(r"(?i)[ap]\W*m\.?$", clocks[0][1]) else "zone"
+
+
+def _has_twelve_hours(column: Column) -> bool:
+    return all(re.match(r"(0?[1-9]|1[0-2])(:|$|\.\d\d\b)", clock_in(t)) for t in sample(column))
 
 
 def time_kinds(cells: Cells) -> dict[str, str]:
@@ -168,23 +205,27 @@ def clock_beside(date: str, cells: Cells, kinds: dict[str, str]) -> str | None:
     for name in [*names[at + 1 : at + 3], *names[max(at - 1, 0) : at], *names]:
         if kinds.get(name) == "clock":
             return name
-        if name not in kinds and (is_named(name, TIME) or is_named(name, _PARTS[3])):
+        if name not in kinds and is_named(name, TIME | _HOUR | _HHMM):
             return name if sample(cells.columns[name]) else None
     return None
 
 
-def _year_to_second(names: Sequence[str]) -> list[str]:
-    found: list[str] = []
-    for known in _PARTS:
-        fitting = [name for name in names if fold(name) in known and name not in found]
-        if not fitting:
-            break
-        found.append(fitting[0])
-    return found if len(found) >= 3 else []
+def _date_parts(names: Sequence[str]) -> list[str]:
+    """Find the columns of year, month and day, or of the year and its day."""
+    year, month, day, of_year = (
+        next((name for name in names if is_named(name, part)), None)
+        for part in (_YEAR, _MONTH, _DAY, _DAY_OF_YEAR)
+    )
+    # With a month under some other name between them, a "day" would be the month's.
+    follows = year and day and names.index(day) == names.index(year) + 1
+    if year and month and day and not (follows and fold(month) == "mm"):
+        return [year, month, day]
+    day = of_year or (day if follows else None)
+    return [year, day] if year and day else []
 
 
 def _elapsed_unit(name: str, cells: Cells) -> str | None:
-    words = [cells.units.get(name, ""), split_unit(name)[1], *words_in(name)[-1:]]
+    words = [cells.unit(name), *words_in(name)[-1:]]
     return next((_ELAPSED[word.lower()] for word in words if word.lower() in _ELAPSED), None)
 
 
@@ -196,31 +237,61 @@ def _is_elapsed(name: str, cells: Cells) -> bool:
 
 def read_columns(names: Sequence[str], cells: Cells, account: Account) -> Stamps:
     """Read the times that these columns make together."""
-    columns = [cells.columns[name] for name in names]
-    pattern = account.settings.time_format or account.like.get("time_format")
-    if pattern:
+    columns = {name: cells.columns[name] for name in names}
+    first = cells.columns[names[0]]
+    if pattern := account.settings.time_format or account.like.get("time_format"):
         account.dialect["time_format"] = pattern
-        if len(columns) > 1:
-            return read_stamps(pc.binary_join_element_wise(*map(as_text, columns), " "), pattern)
-    if len(names) >= 3 and _year_to_second(names) == list(names):
-        return _from_parts(columns)
+        return read_stamps(_joined(list(columns.values())), pattern)
     unit = _elapsed_unit(names[0], cells)
-    if unit and not pattern and not time_kind(names[0], columns[0], first=True):
+    if unit and not time_kind(names[0], first, first=True):
         account.guess(f"{names[0]!r} is time elapsed, which is counted from 1 January 2000.")
-        return Stamps(to_micros(as_numbers(columns[0]) * _SIZES[unit] + ORIGIN), "elapsed")
-    if len(names) == 1:
-        return read_stamps(columns[0], pattern)
-    clocked = fold(names[1]) not in _MILLIS
-    if clocked and time_kind(names[0], columns[0]) == "clock":
-        columns[:2] = columns[1::-1]
-    stamps = read_stamps(_dates_filled(columns[0], account) if clocked else columns[0])
-    if clocked:
-        micros, stamps.offsets = read_clocks(columns[1])
-        stamps.micros = np.where(stamps.micros == NEVER, NEVER, stamps.micros // DAY * DAY)
-        stamps.add(micros)
-    if fold(names[-1]) in _MILLIS:
-        stamps.add(to_micros(np.nan_to_num(as_numbers(columns[-1])) * 1000))
+        return Stamps(to_micros(as_numbers(first) * _SIZES[unit] + ORIGIN), "elapsed")
+    if vague := re.search(r"\b(CST|CDT|IST)$", cells.text(0, names[-1]) if len(cells) else ""):
+        account.guess(f"{vague[0]} names several zones. Set --timezone to say which.")
+    parts = [columns.pop(name) for name in _date_parts(names)]
+    finer = [
+        (columns.pop(name), size, many)
+        for known, size, many in _FINER_PARTS
+        for name in list(columns)[1:]
+        if is_named(name, known)
+    ]
+    stamps = _date_and_clock(parts, columns, account)
+    for column, size, many in finer:
+        # A time that has this part already does not get it twice.
+        part = to_micros(np.nan_to_num(as_numbers(column)) * size)
+        stamps.add(np.where(stamps.micros % (size * many) == 0, part, 0))
     return stamps
+
+
+def _date_and_clock(
+    parts: Sequence[Column], columns: dict[str, Column], account: Account
+) -> Stamps:
+    """Read a date from its `parts` or one of the `columns`, and the time of day from the rest."""
+    names = list(columns)
+    if not parts and all(_ending(columns[name]) for name in names[1:]):
+        return read_stamps(_joined(list(columns.values())))
+    if parts:
+        stamps = _from_parts(parts)
+    else:
+        date = names.pop(1 if time_kind(names[0], columns[names[0]]) == "clock" else 0)
+        stamps = read_stamps(_dates_filled(columns[date], account))
+    if not names:
+        return stamps
+    clocks = _joined([columns[name] for name in names])
+    if form := clock_form(clocks):
+        # A later file that has only 10 and 20 would not show that they are minutes past midnight.
+        form = account.like.get("clock_form", "hhmm" if is_named(names[0], _HHMM) else form)
+        account.dialect["clock_form"] = form
+    micros, stamps.offsets = read_clocks(clocks, form)
+    stamps.micros = np.where(stamps.micros == NEVER, NEVER, stamps.micros // DAY * DAY)
+    stamps.add(micros)
+    return stamps
+
+
+def _joined(columns: Sequence[Column]) -> Column:
+    if len(columns) == 1:
+        return columns[0]
+    return pc.binary_join_element_wise(*map(as_text, columns), " ")
 
 
 def _dates_filled(column: Column, account: Account) -> Column:
@@ -236,12 +307,13 @@ def _dates_filled(column: Column, account: Account) -> Column:
 
 
 def _from_parts(columns: Sequence[Column]) -> Stamps:
-    year, month, day = (as_text(column) for column in columns[:3])
+    year, *rest = map(as_text, columns)
     if all(len(text) == 2 for text in sample(year)):
         year = pc.binary_join_element_wise("20", year, "")
-    stamps = read_stamps(pc.binary_join_element_wise(year, month, day, "-"))
-    for column, seconds in zip(columns[3:], (3600, 60, 1), strict=False):
-        stamps.add(to_micros(as_numbers(column) * seconds * SECOND))
+    stamps = read_stamps(pc.binary_join_element_wise(year, *(rest if rest[1:] else "11"), "-"))
+    if len(rest) == 1:
+        days = as_numbers(rest[0]) - 1
+        stamps.add(to_micros(from_days(np.where((days >= 0) & (days < 366), days, np.nan))))
     stamps.storage = "text"
     return stamps
 

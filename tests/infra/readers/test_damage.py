@@ -1,6 +1,7 @@
 """Files that are damaged, or that hold what no export should."""
 
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -91,6 +92,24 @@ def test_a_quality_that_only_looks_like_a_number(read, mark):
     rows = [f"{time},oil,{oil},192\n" for time, oil in TABLE[1:]]
     text = "time,tag,value,quality\n" + "".join(rows) + f"2024-03-15 11:00,oil,1.5,{mark}\n"
     assert read(text).frame["oil"].iloc[:20].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("cell", "told"),
+    [
+        (b'<c r="B21"><f>B20+1</f><v></v></c>', True),
+        (b'<c r="B21"><f t="shared" si="0"/></c>', True),
+        (b'<c r="B21"><f>B20+1</f><v>61.5</v></c>', False),
+        (b'<c r="B21"><f t="shared" si="0"/><v>61.5</v></c>', False),
+        (b'<c r="B21" t="str"><f>""</f><v></v></c>', False),
+    ],
+)
+def test_a_formula_with_no_stored_value_gets_a_notice(read, cell, told):
+    book = as_xlsx(TABLE)
+    with zipfile.ZipFile(io.BytesIO(book)) as archive:
+        last = re.search(rb'<c r="B21".*?</c>', archive.read("xl/worksheets/sheet2.xml"))[0]
+    notices = " ".join(read(edited(book, last, cell)).notices)
+    assert ("1 formula with no stored value, taken as missing, first in B21" in notices) == told
 
 
 def test_brackets_in_a_folder_are_no_pattern(read, write):

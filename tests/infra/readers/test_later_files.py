@@ -142,9 +142,18 @@ def test_a_line_cut_anywhere_is_never_misread(read):
 def test_a_finished_file_needs_no_last_line_end(read, write, later):
     path = write(HEADER + "01/04/2024 10:00;21,5;6;9")
     assert "still being written" in said(later(path))
-    assert len(read(path, like=read(FIRST.rstrip()).dialect).frame) == 1
     os.utime(path, (0, 0))
     assert len(later(path).frame) == 1
+
+
+@pytest.mark.parametrize("stored", [{}, {"ends_without_line_feed": True}], ids=["now", "0.1.0"])
+def test_a_half_written_value_waits_though_the_first_file_had_no_last_line_end(read, stored):
+    text = "time,a\n2024-03-15 10:00,17.25\n2024-03-15 11:00,18.75"
+    like = read(text).dialect | stored
+    line = "\n2024-03-15 12:00,17.51"
+    for cut in range(len(line)):
+        assert list(read(text + line[:cut], like=like).frame.a) == [17.25, 18.75]
+    assert list(read(text + line, like=like).frame.a) == [17.25, 18.75, 17.51]
 
 
 @pytest.mark.parametrize(

@@ -100,6 +100,60 @@ def test_any_table_in_any_dialect_reads_back(path, export, packed):
     assert read_export(path, ReadSettings(), like=like).frame.equals(first.frame)
 
 
+@st.composite
+def treacherous_exports(draw):
+    """Write interleaved series, on a 12-hour clock or not, whose unit may change on the way."""
+
+    def pick(*options):
+        return draw(st.sampled_from(options))
+
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    labels = ["north", "south", "east"][: pick(1, 2, 3)]
+    seconds = pick(0, 7, 3600 // len(labels))
+    jitter = pick(0, 2, 900)
+    clock, halves = pick(
+        ("%H:%M:%S", None),
+        *(("%I:%M:%S" + between, ("AM", "PM")) for between in (" ", "", ",")),
+        *(("%I:%M:%S ", words) for words in (("vorm.", "nachm."), ("früh", "spät"), ("", ""))),
+    )
+    unit, factor, offset = pick(("°C", 1, 0), ("°F", 1.8, 32), ("K", 1, 273.15))
+    with_unit = pick("{} {}", "{},{}")
+    tagged = pick(False, True)
+    right, rows = {}, []
+    for number, label in enumerate(labels):
+        late = number * seconds + rng.integers(0, jitter + 1, 40)
+        times = pd.date_range("2025-03-14", periods=40, freq="h") + pd.to_timedelta(late, "s")
+        right[label] = pd.Series((30 * number + rng.normal(40, 1, 40)).round(2), times)
+        for row, (time, value) in enumerate(right[label].items()):
+            reading = (value, "°C") if row < 25 else (round(value * factor + offset, 4), unit)
+            when = time.strftime(f"%Y-%m-%d,{clock}") + (halves[time.hour > 11] if halves else "")
+            cells = [when, label, *["temp"] * tagged, with_unit.format(*reading)]
+            rows.append((time, ",".join(cells)))
+    header = ["Date", "Time", *["Half"] * ("," in clock), pick("sensor_id", "Series", "Ort", "k")]
+    header += ["tag", "value"] if tagged else ["temp"]
+    header += ["unit"] * ("," in with_unit)
+    rows = pick(list, sorted, lambda rows: sorted(rows)[::-1])(rows)
+    plain = unit != "K" and halves not in (("früh", "spät"), ("", ""))
+    return right, "\n".join([",".join(header), *(line for _, line in rows), ""]), plain
+
+
+@settings(max_examples=100)
+@given(treacherous_exports())
+def test_series_clocks_and_units_are_read_right_or_refused(path, export):
+    right, text, plain = export
+    path.write_text(text, encoding="utf-8")
+    if not plain:
+        with pytest.raises(InputError, match="--"):
+            read_export(path, ReadSettings())
+        return
+    frame = read_export(path, ReadSettings()).frame
+    assert frame.shape[1] == len(right)
+    for label, readings in right.items():
+        read = (frame.filter(like=label) if len(right) > 1 else frame).squeeze().dropna()
+        assert list(read.index) == list(readings.index)
+        np.testing.assert_allclose(read, readings, atol=1e-3)
+
+
 @settings(max_examples=100)
 @given(exports(), st.randoms(use_true_random=True))
 def test_damage_gives_a_result_or_a_message(path, export, random):

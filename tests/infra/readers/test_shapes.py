@@ -66,6 +66,7 @@ SAME = {
     "long, no header": long("", "{tag},{t},{v}"),
     "long, more": long("TagName,DateTime,Value,Quality,Unit,Note", "{tag},{t},{v},192,bar,x"),
     "long, InfluxDB": long(",result,table,_time,_value,_field", ",,0,{t},{v},{tag}"),
+    "long, Grafana": "sep=;\n" + long("Series;Time;Value", "{tag};{t};{v}"),
     "own times": "oil Time,oil ValueY,air Time,air ValueY\n"
     f"{A},1.5,{C},30\n{B},2.5,{A},20\n{C},0.5,{B},10\n",
 }
@@ -210,7 +211,8 @@ def test_damaged_rows_are_accounted_for(read):
         (PLAIN + "time,air,oil\n" + ROWS, "second header on line 5"),
         ("<html><table>", "HTML"),
         (RIGHT.T.to_csv(), "run across"),
-        ("\x01\x02\x03\x04\x05\x06" * 9, "not text"),
+        (bytes(range(255)), "not text"),
+        ("\x01\x02\x03" * 9, "not text"),
     ],
 )
 def test_what_cannot_be_read_says_why(read, text, message):

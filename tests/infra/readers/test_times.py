@@ -47,6 +47,9 @@ def said(export):
         "202403151430",
         "20240315T143000",
         "20240315 1430",
+        "20240315:1430",
+        "15.03.2024 02:30 nachm.",
+        "15/3/2024 2:30:00 μμ",
         "20240315 14:30",
         "1710513000",
         "1710513000000",
@@ -68,6 +71,7 @@ def test_spellings_of_one_time(read, text):
         "2024-03-15T13:30:00Z",
         "2024-03-15 14:30:00+01",
         "2024-03-15T08:30:00.000-0500",
+        "2024-03-15T08:30-05:00",
         "15.03.2024 14:30 CET",
         "2024-03-15 14:30:00 +0100 CET",
         "2024-03-15T14:30+01:00[Europe/Paris]",
@@ -91,6 +95,19 @@ def test_spellings_of_a_zone(read, text):
         ("Datum;Uhrzeit", "20240315;1430"),
         ("Date;Time;Millitm", "03/15/2024;14:30:00;0"),
         ("Year;Month;Day;Hour;Minute", "2024;3;15;14;30"),
+        ("Year;Month;Day;Time", "2024;Mar;15;14:30"),
+        ("Year;Day;Time", "2024;75;14:30"),
+        ("Year;DOY;HHMM", "2024;75;1430"),
+        ("Year;DoY;Hour", "2024;75;14.5"),
+        ("Year;DOY", "2024;75.60417"),
+        ("Date;Hour;Minute", "2024-03-15;14;30"),
+        ("Date;Hour;Minute", "2024-03-15;14:30;30"),
+        ("Date;Hour;Min;Half", "2024-03-15;2;30;PM"),
+        ("Date;Time", "2024-03-15;02:30:00 nachm."),
+        ("Date;Time", "2024-03-15;오후 2:30"),
+        ("Date;Time", "2024-03-15;14:30 - 14:45"),
+        ("Date;Time;AM/PM", "2024-03-15;2:30;p.m."),
+        ("time;half", "3/15/2024 2:30;PM"),
     ],
 )
 def test_time_in_several_columns(read, header, cells):
@@ -101,6 +118,78 @@ def test_time_in_several_columns(read, header, cells):
 def test_hour_24_is_the_next_midnight(read):
     frame = read(table(["2024-03-15;23", "2024-03-15;24"], "date;hour")).frame
     assert list(frame.index) == [T("2024-03-15 23:00"), T("2024-03-16")]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "pattern"),
+    [
+        ("time", "2024-03-15 24:00:00", None),
+        ("time", "2024-03-15 24:00:00", "%Y-%m-%d %H:%M:%S"),
+        ("Year;Day;HHMM", "2024;75;2400", None),
+        ("time", "2024 75 2400", "%Y %j %H%M"),
+    ],
+)
+def test_24_00_is_the_next_midnight(read, header, cells, pattern):
+    assert read(table([cells], header), time_format=pattern).frame.index[0] == T("2024-03-16")
+
+
+@pytest.mark.parametrize(
+    "flags", [{}, {"time_column": "Year,Day,HHMM", "time_format": "%Y %j %H%M"}]
+)
+def test_packed_times_need_no_leading_zeros(read, flags):
+    times = pd.date_range("2025-03-14", periods=300, freq="5min")
+    cells = [f"{t.year};{t.day_of_year};{t.hour * 100 + t.minute}" for t in times]
+    assert list(read(table(cells, "Year;Day;HHMM"), **flags).frame.index) == list(times)
+
+
+def test_a_later_file_just_after_midnight_keeps_the_form_of_the_clock(read):
+    like = read(table(["2024-03-15;2340", "2024-03-15;2350"], "date;time")).dialect
+    later = read(table(["2024-03-16;10", "2024-03-16;20"], "date;time"), like=like)
+    assert list(later.frame.index) == [T("2024-03-16 00:10"), T("2024-03-16 00:20")]
+
+
+@pytest.mark.parametrize("between", [";", " "])
+def test_the_end_of_a_period_is_no_offset(read, between):
+    times = pd.date_range("2024-03-15", periods=30, freq="h")
+    cells = [f"{t:%d.%m.%Y}{between}{t:%H:%M}-{t.hour + 1:02}:00" for t in times]
+    assert list(read(table(cells, f"Date{between}Time")).frame.index) == list(times)
+
+
+@pytest.mark.parametrize("clock", ["{} later", "later {}", "{} XYZT"])
+@pytest.mark.parametrize("between", [";", " "])
+def test_an_unknown_word_in_a_time_is_never_dropped(read, clock, between):
+    cells = [f"2024-03-15{between}{clock.format(f'0{hour}:00')}" for hour in range(1, 9)]
+    with pytest.raises(InputError, match="--time-format"):
+        read(table(cells, f"Date{between}Time"))
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_12_hour_clock_without_am_and_pm_is_refused(read, direction):
+    times = pd.date_range("2024-03-15", periods=60, freq="47min")[::direction]
+    with pytest.raises(InputError, match="AM and PM seem to be missing"):
+        read(table(times.strftime("%Y-%m-%d %I:%M")))
+    mornings = times[(times.hour >= 1) & (times.hour <= 12)]
+    assert len(read(table(mornings)).frame) == len(mornings)
+
+
+def test_a_zone_or_a_half_of_the_day_in_its_own_column(read):
+    assert read(table(["2024-03-15 08:30;EST"], "time;tz")).frame.index[0] == T("2024-03-15 13:30Z")
+    for header, word in (("time;zone", "West"), ("time;shift", "AM")):
+        frame = read(table([f"2024-03-15 12:30;{word}", f"2024-03-15 13:30;{word}"], header)).frame
+        assert frame.index[0] == T("2024-03-15 12:30")
+    assert "CST names several zones" in said(read(table(["2024-03-15 08:30 CST"])))
+
+
+@pytest.mark.parametrize(
+    "name", ["{0:02}:00-{1:02}:00", "{0}:30", "kWh {1:02}:00", "{1}", "H{1}", "Hour {0}"]
+)
+def test_times_of_day_across_the_columns_are_no_sensors(read, name):
+    names = [name.format(hour, hour + 1) for hour in range(24)]
+    values = ";".join(f"{hour % 5}.5" for hour in range(24))
+    text = f"Day;{';'.join(names)}\n" + "".join(f"2025-03-1{day};{values}\n" for day in range(9))
+    with pytest.raises(InputError, match=r"times of day .* run across.*--keep"):
+        read(text)
+    assert list(read(text, keep=names[0]).frame) == names
 
 
 def test_a_date_printed_once_a_day(read):

@@ -66,6 +66,25 @@ def test_states_are_missing_however_many(read, state):
     assert f"{state!r} are taken as missing: 50 in 'a', 298 in 'b'" in said(export)
 
 
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["115,119,119,119,121", "119,116,118,123,121"],
+        ["115 119 121", "119 116 118"],
+        ["98,101,103", "99,102,100", "97,100,101", "98,100,99"],
+        ["192.168.100.101", "192.168.100.102"],
+    ],
+)
+def test_a_list_is_no_number(read, cells):
+    export = read(table(a=NOISE[: len(cells)], samples=cells))
+    assert (list(export.frame), export.notices) == (["a"], ["Not a sensor but text: 'samples'."])
+
+
+@pytest.mark.parametrize("cells", [["1,234,567", "2,345,678"], ["115,119,121", "115,042,310"]])
+def test_millions_are_no_list(read, cells):
+    assert list(read(table(a=cells)).frame.a) == [int(cell.replace(",", "")) for cell in cells]
+
+
 def test_unknown_words_never_vanish(read):
     export = read(table(a=[*NOISE[:299], "about 20"]))
     assert "'a' has text, taken as missing, in 1 cell, first 'about 20' on line 301" in said(export)

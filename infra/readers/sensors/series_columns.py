@@ -1,0 +1,233 @@
+"""Finds the columns that tell several series apart, so that these never become one sensor."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ....errors import InputError, listing
+from ....models.headers import QUALITY, UNIT, fold, is_named, match_name, names_asset, words_in
+from ..account import Account
+from ..cell_values import is_wordy, read_values
+from ..cells import Cells, Floats, Integers, distinct, is_text, sample
+from ..times.stamps import DAY, NEVER
+from ..times.time_columns import time_kind
+from .mode_columns import asked_modes
+from .table_shapes import Shape, combined
+
+_SOURCE = re.compile(
+    r"(?:sensor|node|mote|host|logger|probe|meter|serial|mac|channel|series|tag|instance)"
+    r"(?:name|address|(id|no|nr|number))?"
+)
+_OF_STATE = {"state", "status", "mode", "alarm", "event", "label", "phase", "step", "quality"}
+_JITTER = 0.1
+"""The share by which a step may differ from the usual one and still be even."""
+
+
+def separate_series(shape: Shape, cells: Cells, times: Integers, account: Account) -> bool:
+    """Make such columns part of the sensors' names and return True, or else refuse the file."""
+    if len(shape.time_groups) > 1 or not (times != NEVER).any():
+        return False
+    rows = _Rows(shape, cells, times, account)
+    if not (found := rows.telling_columns()):
+        return False
+    name = found[0]
+    numeric = [n for n in rows.free if n not in found and rows.holds_readings(n)]
+    machines = not shape.asset and names_asset(name)
+    if not (account.like or machines or (account.settings.tag_column or "").lower() == "none"):
+        if not shape.tag and len(numeric) == 1 and is_wordy(cells.columns[name]):
+            shape.tag = found.pop()
+            shape.value = numeric[0]
+        if shape.tag:
+            shape.qualifiers += found
+            for taken in (*found, shape.tag, shape.value):
+                shape.sensors.pop(str(taken), None)
+            account.guess(
+                f"{name!r} tells series apart, so each of its words has sensors of its own. If "
+                "they are machines, set --asset-column; if they are one series, --ignore it."
+            )
+            return True
+    labels = listing(filter(None, distinct(cells.columns[name])[0]), most=5)
+    remedy = "Give each its own file" if shape.asset else f'Set --asset-column "{name}"'
+    told = (
+        f"{cells.name} holds several assets or series: {name!r} has {labels}. {remedy}, or "
+        "--ignore the column if they are all one."
+    )
+    # A few later rows are weak evidence, and release 0.1.0 has trained on series that it merged.
+    named = "series_columns" in account.like and rows.names_source(name)
+    if not account.like or machines or named or rows.explains_repeats(found):
+        raise InputError(told)
+    account.tell(told)
+    return False
+
+
+@dataclass(frozen=True)
+class _Disorder:
+    """How far some series are from each having one reading at a time, in order, at an even step."""
+
+    repeats: int
+    rewinds: float
+    """The time by which the rows run against their usual direction."""
+    uneven: int
+    step: float
+    jumps: Floats
+    """For each column of readings, the mean change from one time to the next."""
+
+
+class _Rows:
+    """The rows that have a time, in the series that are known so far."""
+
+    def __init__(self, shape: Shape, cells: Cells, times: Integers, account: Account) -> None:
+        self.shape = shape
+        self.cells = cells
+        self.account = account
+        self.timed = np.flatnonzero(times != NEVER)
+        self.times = times[self.timed]
+        known = shape.series(cells)
+        self.known = np.zeros_like(self.times) if known is None else known[self.timed]
+        settings = account.settings
+        self.sensors = account.like.get("sensors", ())
+        spared = {match_name(name, cells.columns) for name in settings.ignore}
+        self.free = [name for name in shape.sensors if name not in spared]
+        spared = {match_name(name, self.free) for name in (*settings.keep, settings.label or "")}
+        self.spared = {*spared, *asked_modes(settings, self.free)}
+
+    def telling_columns(self) -> list[str]:
+        """Find one column that tells series apart, or several that do so only together."""
+        steps = np.diff(self.times)
+        # Whole numbers are looked at only where something is amiss, as most are readings.
+        orderly = (steps > 0).all() and _uneven(pd.Series(steps[:1000]), 0) < 0.2 * len(
+            steps[:1000]
+        )
+        names = sorted(self.free, key=lambda name: not names_asset(name))
+        names = [name for name in names if self._may_label(name, orderly)]
+        plain = [name for name in names if names_asset(name) and self._names_assets(name)]
+        names = [name for name in names if self._groups([name]) > self._groups([])]
+        wordy = [name for name in names if is_wordy(self.cells.columns[name])]
+        trials = [[name] for name in wordy] + [wordy[:most] for most in range(2, len(wordy) + 1)]
+        trials += [[name] for name in names if name not in wordy]
+        found = plain[:1] or next(filter(self._tell_apart, trials), [])
+        for name in found[::-1]:
+            rest = [other for other in found if other != name]
+            found = rest if rest and self._groups(rest) == self._groups(found) else found
+        return found
+
+    def holds_readings(self, name: str) -> bool:
+        column = self.cells.columns[name]
+        return not (is_wordy(column) or is_named(name, QUALITY | UNIT) or time_kind(name, column))
+
+    def names_source(self, name: str) -> bool:
+        """Say whether a header is one like "node". Over numbers, "sensor" may be a reading."""
+        found = _SOURCE.fullmatch(fold(name))
+        return bool(found and (found[1] or is_wordy(self.cells.columns[name])))
+
+    def explains_repeats(self, names: list[str]) -> bool:
+        repeats = self._merged.repeats
+        if repeats <= max(1, 0.2 * len(self.times)):
+            return False
+        # Any column of many values does that by chance, so it must have about one for each repeat.
+        most = pd.Series(combined([self.known, pd.factorize(self.times)[0]])).value_counts().max()
+        sized = self._groups(names) <= min(2 * most * self._groups([]), len(self.times) / 2)
+        return bool(sized and self._disorder(names).repeats <= 0.05 * repeats)
+
+    def _may_label(self, name: str, orderly: bool) -> bool:
+        column = self.cells.columns[name]
+        named = names_asset(name) or self.names_source(name)
+        if (
+            name in self.spared
+            or name in self.sensors
+            or (orderly and not named and not is_text(column))
+        ):
+            return False
+        if is_named(name, QUALITY | UNIT) and not named or time_kind(name, column):
+            return False
+        texts = sample(column)
+        whole = (named or not orderly) and all(map(str.isdigit, texts))
+        return bool(texts) and (whole or is_wordy(column))
+
+    def _names_assets(self, name: str) -> bool:
+        column = self.cells.columns[name]
+        several = len(set(distinct(column.take(self.timed))[0]) - {""}) > 1
+        return several and not self.shape.asset and (is_wordy(column) or fold(name) == "asset")
+
+    def _tell_apart(self, names: list[str]) -> bool:
+        """Say whether the rows of these columns' labels share a period, each with its own course."""
+        series = self._series(names)
+        extra = self._groups(names) - self._groups([])
+        switches = int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1
+        if switches > extra and (names_asset(names[0]) or self.names_source(names[0])):
+            return self._groups(names) <= len(series) / 2 or self._merged.repeats > 0
+        sizes = pd.Series(series).groupby([self.known, series]).size()
+        minority = len(series) - int(sizes.groupby(level=0).max().sum())
+        if self.explains_repeats(names):
+            return True
+        # A mode of operation lasts for a while, and series take turns.
+        if switches < max(minority / 2, 3 * extra) or len(series) < 4 * self._groups(names):
+            return False
+        merged = self._merged
+        apart = self._disorder(names)
+        if merged.rewinds > np.ptp(self.times) / 4 and apart.rewinds < merged.rewinds / 10:
+            return True
+        wordy = is_wordy(self.cells.columns[names[0]])
+        if not _OF_STATE.isdisjoint(words_in(names[0])) or not (wordy or self._is_number(names[0])):
+            return False
+        if 3 * (apart.uneven + extra) < merged.uneven:
+            return True
+        # The weekday or the shift comes round evenly too, with readings of its own.
+        as_even = apart.uneven <= 1.5 * merged.uneven + 2 and apart.step < DAY
+        smoother = (apart.jumps < merged.jumps / 3).any()
+        return bool(wordy and as_even and smoother and minority > len(series) / 10)
+
+    def _is_number(self, name: str) -> bool:
+        """Tell a device's number from a switch, which may be logged at each of its edges."""
+        return not set(sample(self.cells.columns[name])) <= {"0", "1"}
+
+    def _series(self, names: list[str]) -> Integers:
+        codes = [distinct(self.cells.columns[name])[1][self.timed] for name in names]
+        return combined([self.known, *codes])
+
+    def _groups(self, names: list[str]) -> int:
+        return len(pd.unique(self._series(names)))
+
+    @cached_property
+    def _order(self) -> Integers:
+        return np.lexsort((self.times, self.known))
+
+    @cached_property
+    def _values(self) -> Floats:
+        names = (
+            [self.shape.value] if self.shape.value else filter(self.holds_readings, self.free[:10])
+        )
+        quiet = self.account.fork(self.account.like)
+        values = [read_values(self.cells.columns[name], name, quiet).numbers for name in names]
+        return np.nan_to_num(values, nan=np.nan, posinf=np.nan, neginf=np.nan).reshape(
+            -1, len(self.cells)
+        )[:, self.timed]
+
+    @cached_property
+    def _merged(self) -> _Disorder:
+        return self._disorder([])
+
+    def _disorder(self, names: list[str]) -> _Disorder:
+        series = self._series(names)
+        written = pd.Series(self.times).groupby(series).diff()
+        order = np.lexsort((self.times, series))
+        within = np.diff(series[order]) == 0
+        steps = pd.Series(np.diff(self.times[order])[within])
+        return _Disorder(
+            repeats=int((steps == 0).sum()),
+            rewinds=min(-written.clip(upper=0).sum(), written.clip(lower=0).sum()),
+            uneven=_uneven(steps, series[order][1:][within]),
+            step=steps.median(),
+            jumps=np.array(
+                [pd.Series(np.diff(one)[within]).abs().mean() for one in self._values[:, order]]
+            ),
+        )
+
+
+def _uneven(steps: "pd.Series[int]", series: Integers | int) -> int:
+    """Count the steps that are unlike the usual one of their series."""
+    usual = steps.groupby(np.broadcast_to(series, len(steps))).transform("median")
+    return int(((steps - usual).abs() >= _JITTER * usual).sum())
