@@ -190,7 +190,7 @@ def main() -> None:
     numbers = map(int, asked.only.split(",")) if asked.only else range(asked.count)
     folder = Path(tempfile.mkdtemp(prefix="mutations-"))
     outcomes = []
-    for module in ("sklearn.ensemble", "sklearn.mixture", "python_calamine", "charset_normalizer"):
+    for module in ("sklearn.ensemble", "sklearn.mixture", "python_calamine"):
         import_module(module)
     # OpenMP's threads do not survive a fork. The limit holds only for libraries that are loaded.
     with threadpool_limits(1):

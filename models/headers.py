@@ -78,7 +78,7 @@ _UNIT_PATTERN = re.compile(
     r"""[%‰°º].{0,6}|deg(?:rees?)?\ ?[cfk]?|celsius|fahrenheit|kelvin|percent|[cfk]|
     [mkµμ]?(?:v|a|w|wh|va|var|varh|hz|j|n|nm|g|m|l|s|ohms?|Ω)(?:ac|dc|rms)?|[mkh]?pa|m?bar[ag]?|
     psi[ag]?|rpm|pp[mb]|db[am]?|cm|ft|t|h|hrs?|min|sec|kph|mph|gpm|lpm|s?cfm|mmhg|inhg|ntu|lux|
-    m[23²³]|volts?|amps?|millibars?|seconds?|met(?:er|re)s?|rh|
+    m[23²³]|g(?:wh?|hz)|volts?|amps?|millibars?|seconds?|met(?:er|re)s?|rh|
     [a-zµμ1]{1,6}\^?[23²³]?/[a-z]{1,6}\^?[23²³]?""",
     re.IGNORECASE | re.VERBOSE,
 )

@@ -129,7 +129,7 @@ class ReadSettings(Strict):
     """The decimal mark: a point or a comma. "auto" goes by the numbers in the file."""
 
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
-    """The text encoding, such as cp1250. Detected unless set."""
+    """The text encoding, such as cp1250. Unicode, cp1252 and cp1253 are detected unless set."""
 
     header_line: Annotated[int, Field(ge=0)] | None = None
     """The line that names the columns, counted from 1, or 0 if none does. Detected unless set."""

@@ -19,7 +19,7 @@ from .state_words import OFF, ON, is_state
 from .units import conversion
 
 _DOUBTFUL = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
-_LIST = re.compile(r"\d+([., ])(?:(?:0|[1-9]\d*)\1)+(?:0|[1-9]\d*)")
+_LIST = re.compile(r"\d+(?:([., ])(?:0|[1-9]\d*)(\1(?:0|[1-9]\d*))*)?")
 
 
 @dataclass
@@ -72,7 +72,8 @@ def is_wordy(column: Column, missing_words: Sequence[str] = ()) -> bool:
 def _are_lists(texts: list[str]) -> bool:
     """Tell lists such as 115,119,121 from millions, of which some have a group such as 042."""
     texts = [text for text in texts if kind_of(text) != "state"]
-    if not texts or not all(map(_LIST.fullmatch, texts)):
+    lists = [found for text in texts if (found := _LIST.fullmatch(text))]
+    if len(lists) < len(texts) or sum(bool(found[2]) for found in lists) <= len(texts) / 4:
         return False
     long_start = sum(text[:3].isdigit() for text in texts) > len(texts) / 2
     return long_start or not all(map(read_number, texts))

@@ -10,7 +10,7 @@ from ..account import Account
 from .found_files import File
 
 # With Cyrillic, Central European or East Asian pages too, many files in cp1252 are misread.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "cp1253", "cp1255"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "cp1253"]
 _NOT_ASCII = bytes(range(128, 256))
 _FENCE = re.compile(rb"\A\s*```\w*[ \t]*(?=\r?\n)|(?<=\n)```\s*\Z")
 

@@ -76,15 +76,16 @@ def _is_in_use(name: str, settings: ReadSettings) -> bool:
 
 def _rolls_over(numbers: Floats) -> bool:
     """Say whether the values only rise, once each fall is taken as a register's overflow."""
+    span = np.fmax.reduce(numbers, initial=-np.inf) - np.fmin.reduce(numbers, initial=np.inf)
+    register = next((size for size in _REGISTERS if size >= span), None)
+    # The first rows are enough to tell most sensors.
+    if register is None or (np.diff(numbers[:2_000]) % register > register / 2).sum() > 500:
+        return False
     values = numbers[~np.isnan(numbers)]
     steps = np.diff(values)
     rises = steps[steps > 0]
     falls = steps[steps < 0]
     if len(rises) < max(_FEWEST_RISES, len(falls)) or not len(falls):
-        return False
-    span = values.max() - values.min()
-    register = next((size for size in _REGISTERS if size >= span), None)
-    if register is None:
         return False
     if np.mean(steps % register > register / 2) > _BACKWARDS:
         return False

@@ -155,6 +155,8 @@ class SensorTable:
             units = [*units, *in_cells[0]]
         before = self.known[name]["unit"] if self.known and name in self.known else ""
         first = before or _first_unit(units, codes, channel.times, shortest=bool(in_cells))
+        if in_cells and not any(channel.units) and np.nan_to_num(numbers[in_cells[1] == 0]).any():
+            self.account.tell(f"The numbers with no unit in {name!r} are taken to be in {first}.")
         for code, unit in enumerate(units):
             change = conversion(unit, first)
             if change == (1, 0) or not (found := (codes == code) & ~np.isnan(numbers)).any():

@@ -2,13 +2,22 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
 from ....errors import InputError, listing
-from ....models.headers import QUALITY, UNIT, fold, is_named, match_name, names_asset, words_in
+from ....models.headers import (
+    QUALITY,
+    UNIT,
+    fold,
+    is_named,
+    is_unit,
+    match_name,
+    names_asset,
+    words_in,
+)
 from ..account import Account
 from ..cell_values import is_wordy, read_values
 from ..cells import Cells, Floats, Integers, distinct, is_text, sample
@@ -21,7 +30,7 @@ _SOURCE = re.compile(
     r"(?:sensor|node|mote|host|logger|probe|meter|serial|mac|channel|series|tag|instance)"
     r"(?:name|address|(id|no|nr|number))?"
 )
-_OF_STATE = {"state", "status", "mode", "alarm", "event", "label", "phase", "step", "quality"}
+_OF_STATE = {"state", "status", "mode", "alarm", "event", "step", "quality"}
 _JITTER = 0.1
 """The share by which a step may differ from the usual one and still be even."""
 
@@ -34,21 +43,14 @@ def separate_series(shape: Shape, cells: Cells, times: Integers, account: Accoun
     if not (found := rows.telling_columns()):
         return False
     name = found[0]
-    numeric = [n for n in rows.free if n not in found and rows.holds_readings(n)]
     machines = not shape.asset and names_asset(name)
-    if not (account.like or machines or (account.settings.tag_column or "").lower() == "none"):
-        if not shape.tag and len(numeric) == 1 and is_wordy(cells.columns[name]):
-            shape.tag = found.pop()
-            shape.value = numeric[0]
-        if shape.tag:
-            shape.qualifiers += found
-            for taken in (*found, shape.tag, shape.value):
-                shape.sensors.pop(str(taken), None)
-            account.guess(
-                f"{name!r} tells series apart, so each of its words has sensors of its own. If "
-                "they are machines, set --asset-column; if they are one series, --ignore it."
-            )
-            return True
+    stays_wide = (account.settings.tag_column or "").lower() == "none"
+    if not (machines or account.like or stays_wide) and _name_sensors_by(found, shape, rows):
+        account.guess(
+            f"{name!r} tells series apart, so each of its words has sensors of its own. If they "
+            "are machines, set --asset-column; if they are one series, --ignore it."
+        )
+        return True
     labels = listing(filter(None, distinct(cells.columns[name])[0]), most=5)
     remedy = "Give each its own file" if shape.asset else f'Set --asset-column "{name}"'
     told = (
@@ -61,6 +63,20 @@ def separate_series(shape: Shape, cells: Cells, times: Integers, account: Accoun
         raise InputError(told)
     account.tell(told)
     return False
+
+
+def _name_sensors_by(names: list[str], shape: Shape, rows: "_Rows") -> bool:
+    """Give these columns their roles, if the table has one reading in a row."""
+    if not shape.tag:
+        values = [name for name in rows.free if name not in names and rows.holds_readings(name)]
+        if len(values) != 1 or not is_wordy(rows.cells.columns[names[0]]):
+            return False
+        *names, shape.tag = names
+        shape.value = values[0]
+    shape.qualifiers += names
+    taken = (*names, shape.tag, shape.value)
+    shape.sensors = {name: 0 for name in shape.sensors if name not in taken}
+    return True
 
 
 @dataclass(frozen=True)
@@ -88,28 +104,29 @@ class _Rows:
         known = shape.series(cells)
         self.known = np.zeros_like(self.times) if known is None else known[self.timed]
         settings = account.settings
-        self.sensors = account.like.get("sensors", ())
         spared = {match_name(name, cells.columns) for name in settings.ignore}
         self.free = [name for name in shape.sensors if name not in spared]
         spared = {match_name(name, self.free) for name in (*settings.keep, settings.label or "")}
-        self.spared = {*spared, *asked_modes(settings, self.free)}
+        self.spared = {*spared, *asked_modes(settings, self.free), *account.like.get("sensors", ())}
+        self._codes = cache(lambda name: distinct(cells.columns[name])[1][self.timed])
 
     def telling_columns(self) -> list[str]:
         """Find one column that tells series apart, or several that do so only together."""
         steps = np.diff(self.times)
         # Whole numbers are looked at only where something is amiss, as most are readings.
-        orderly = (steps > 0).all() and _uneven(pd.Series(steps[:1000]), 0) < 0.2 * len(
-            steps[:1000]
-        )
+        first = pd.Series(steps[:1000])
+        orderly = bool((steps > 0).all()) and _uneven(first, 0) <= 0.2 * len(first)
         names = sorted(self.free, key=lambda name: not names_asset(name))
         names = [name for name in names if self._may_label(name, orderly)]
         plain = [name for name in names if names_asset(name) and self._names_assets(name)]
         names = [name for name in names if self._groups([name]) > self._groups([])]
         wordy = [name for name in names if is_wordy(self.cells.columns[name])]
         trials = [[name] for name in wordy] + [wordy[:most] for most in range(2, len(wordy) + 1)]
-        trials += [[name] for name in names if name not in wordy]
+        # From the right, as InfluxDB's `table` precedes the tags and is numbered anew each time.
+        numbers = [[name] for name in names[::-1] if name not in wordy]
+        trials += sorted(numbers, key=self._groups)
         found = plain[:1] or next(filter(self._tell_apart, trials), [])
-        for name in found[::-1]:
+        for name in found[::-1]:  # Drop any that the others make needless.
             rest = [other for other in found if other != name]
             found = rest if rest and self._groups(rest) == self._groups(found) else found
         return found
@@ -135,17 +152,18 @@ class _Rows:
     def _may_label(self, name: str, orderly: bool) -> bool:
         column = self.cells.columns[name]
         named = names_asset(name) or self.names_source(name)
-        if (
-            name in self.spared
-            or name in self.sensors
-            or (orderly and not named and not is_text(column))
-        ):
+        numbers_count = named or not orderly or "id" in words_in(name)
+        if name in self.spared or not (numbers_count or is_text(column)):
             return False
-        if is_named(name, QUALITY | UNIT) and not named or time_kind(name, column):
+        if is_named(name, QUALITY) or time_kind(name, column):
             return False
         texts = sample(column)
-        whole = (named or not orderly) and all(map(str.isdigit, texts))
-        return bool(texts) and (whole or is_wordy(column))
+        if is_named(name, UNIT) and (self.shape.tag or all(map(is_unit, texts))):
+            return False
+        if not texts or is_wordy(column) or not numbers_count:
+            return is_wordy(column)
+        recurring = len(set(texts)) <= len(texts) / 4
+        return recurring or (all(map(str.isdigit, texts)) and (named or self._merged.repeats > 0))
 
     def _names_assets(self, name: str) -> bool:
         column = self.cells.columns[name]
@@ -153,7 +171,7 @@ class _Rows:
         return several and not self.shape.asset and (is_wordy(column) or fold(name) == "asset")
 
     def _tell_apart(self, names: list[str]) -> bool:
-        """Say whether the rows of these columns' labels share a period, each with its own course."""
+        """Say whether these columns' labels share a period, each with a course of its own."""
         series = self._series(names)
         extra = self._groups(names) - self._groups([])
         switches = int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1
@@ -177,16 +195,16 @@ class _Rows:
             return True
         # The weekday or the shift comes round evenly too, with readings of its own.
         as_even = apart.uneven <= 1.5 * merged.uneven + 2 and apart.step < DAY
-        smoother = (apart.jumps < merged.jumps / 3).any()
-        return bool(wordy and as_even and smoother and minority > len(series) / 10)
+        smoother = ((apart.jumps > 0) & (apart.jumps < merged.jumps / 3)).any()
+        labels = wordy or "id" in words_in(names[0])
+        return bool(labels and as_even and smoother and minority > len(series) / 10)
 
     def _is_number(self, name: str) -> bool:
         """Tell a device's number from a switch, which may be logged at each of its edges."""
         return not set(sample(self.cells.columns[name])) <= {"0", "1"}
 
     def _series(self, names: list[str]) -> Integers:
-        codes = [distinct(self.cells.columns[name])[1][self.timed] for name in names]
-        return combined([self.known, *codes])
+        return combined([self.known, *map(self._codes, names)])
 
     def _groups(self, names: list[str]) -> int:
         return len(pd.unique(self._series(names)))
@@ -197,14 +215,15 @@ class _Rows:
 
     @cached_property
     def _values(self) -> Floats:
-        names = (
-            [self.shape.value] if self.shape.value else filter(self.holds_readings, self.free[:10])
-        )
+        """Read the first few columns of readings."""
+        first = filter(self.holds_readings, self.free[:10])
         quiet = self.account.fork(self.account.like)
-        values = [read_values(self.cells.columns[name], name, quiet).numbers for name in names]
-        return np.nan_to_num(values, nan=np.nan, posinf=np.nan, neginf=np.nan).reshape(
-            -1, len(self.cells)
-        )[:, self.timed]
+        values = [
+            read_values(self.cells.columns[name], name, quiet).numbers[self.timed]
+            for name in ([self.shape.value] if self.shape.value else first)
+        ]
+        block = np.reshape(values, (-1, len(self.timed)))
+        return np.where(np.abs(block) < 1e29, block, np.nan)
 
     @cached_property
     def _merged(self) -> _Disorder:
@@ -216,14 +235,13 @@ class _Rows:
         order = np.lexsort((self.times, series))
         within = np.diff(series[order]) == 0
         steps = pd.Series(np.diff(self.times[order])[within])
+        changes = np.diff(self._values[:, order])[:, within]
         return _Disorder(
             repeats=int((steps == 0).sum()),
             rewinds=min(-written.clip(upper=0).sum(), written.clip(lower=0).sum()),
             uneven=_uneven(steps, series[order][1:][within]),
             step=steps.median(),
-            jumps=np.array(
-                [pd.Series(np.diff(one)[within]).abs().mean() for one in self._values[:, order]]
-            ),
+            jumps=pd.DataFrame(changes.T).abs().mean().to_numpy(),
         )
 
 

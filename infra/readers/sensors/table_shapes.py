@@ -1,6 +1,7 @@
 """Finds the sensors in a table: a column each, a column and its own times, or a tag each."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -91,7 +92,7 @@ class Shape:
 
 def combined(codes: Sequence[Integers]) -> Integers:
     """Number the different combinations of some columns' codes, in order of appearance."""
-    return reduce(lambda one, other: pd.factorize(one * len(other) + other)[0], codes)
+    return reduce(lambda a, b: pd.factorize(a * (b.max(initial=0) + 1) + b)[0], codes)
 
 
 def find_shape(cells: Cells, account: Account) -> Shape:
@@ -288,6 +289,19 @@ def _quality_columns(shape: Shape, cells: Cells, account: Account) -> dict[str, 
     }
 
 
+def _labels(column: Column, account: Account) -> tuple[list[str], Integers]:
+    """List a column's labels with each row's place. Those that look the same are one."""
+    texts, codes = distinct(column)
+    looks = pd.Series([" ".join(unicodedata.normalize("NFKC", text).split()) for text in texts])
+    same = pd.factorize(looks)[0]
+    spellings = pd.Series(np.bincount(codes)).groupby(same).idxmax()
+    labels = pd.Series([texts[code] for code in spellings], dtype=str)
+    alike = labels[labels.str.casefold().str.rstrip(".").duplicated(keep=False)]
+    if len(alike):
+        account.guess(f"Read as different sensors, though spelt much alike: {listing(alike)}.")
+    return list(labels), same[codes]
+
+
 def _by_tag(
     shape: Shape,
     tag: str,
@@ -297,7 +311,7 @@ def _by_tag(
     rows: Integers,
     account: Account,
 ) -> Iterator[Channel]:
-    naming = [distinct(cells.columns[name].take(rows)) for name in (*shape.qualifiers, tag)]
+    naming = [_labels(cells.columns[name].take(rows), account) for name in (*shape.qualifiers, tag)]
     codes = combined([codes for _, codes in naming])
     marks = _quality_columns(shape, cells, account)
     bad = np.zeros(len(rows), dtype=bool)

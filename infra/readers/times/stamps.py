@@ -252,6 +252,9 @@ def read_clocks(column: Column, form: str | None) -> tuple[Integers, Integers | 
     if form is None:
         words, codes = distinct(column)
         return _clocks(pa.array(map(clock_in, words), pa.string()).take(codes), blank=NEVER)
+    if form == "hhmm":
+        # A spreadsheet may have shown 1430 as 1,430.
+        column = pc.replace_substring_regex(as_text(column), r"^(\d)\D(\d{3})$", r"\1\2")
     numbers = as_numbers(column)
     if form == "days":
         return to_micros(from_days(numbers)), None

@@ -278,14 +278,23 @@ def _date_and_clock(
     if not names:
         return stamps
     clocks = _joined([columns[name] for name in names])
-    if form := clock_form(clocks):
-        # A later file that has only 10 and 20 would not show that they are minutes past midnight.
-        form = account.like.get("clock_form", "hhmm" if is_named(names[0], _HHMM) else form)
-        account.dialect["clock_form"] = form
+    form = _form_of_clock(names[0], clocks, account)
     micros, stamps.offsets = read_clocks(clocks, form)
     stamps.micros = np.where(stamps.micros == NEVER, NEVER, stamps.micros // DAY * DAY)
     stamps.add(micros)
     return stamps
+
+
+def _form_of_clock(name: str, clocks: Column, account: Account) -> str | None:
+    form = clock_form(clocks)
+    if form and is_named(name, _HHMM):
+        form = "hhmm"
+    elif form == "days" and is_named(name, _HOUR - TIME):
+        form = "hours"
+    if form and not account.like:
+        account.dialect["clock_form"] = form
+    # A later file that has only 10 and 20 would not show that they are minutes past midnight.
+    return form and account.like.get("clock_form", form)
 
 
 def _joined(columns: Sequence[Column]) -> Column:

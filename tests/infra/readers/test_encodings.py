@@ -24,7 +24,6 @@ def table(name, encoding, rows=20):
         *((form, name) for form in UNICODE for name in ("oil", "Öl °C", "Давление", "轴承温度")),
         ("cp1252", "Température d'huile (°C)"),
         ("cp1253", "Θερμοκρασία"),
-        ("cp1255", "טמפרטורה"),
     ],
 )
 def test_names_are_read_with_no_flag(read, encoding, name):

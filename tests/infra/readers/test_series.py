@@ -45,7 +45,8 @@ def levels(export):
 
 @pytest.mark.parametrize("seconds", [0, 7, 1800])
 @pytest.mark.parametrize(
-    ("column", "labels"), [("sensor_id", ["a1", "b1"]), ("NodeID", [1, 2]), ("Ort", ["Ost", "Süd"])]
+    ("column", "labels"),
+    [("sensor_id", ["a1", "b1"]), ("NodeID", [1.0, 2.0]), ("id", [7, 9]), ("Ort", ["Ost", "Süd"])],
 )
 def test_interleaved_nodes_are_refused_by_their_column(read, write, column, labels, seconds):
     path = write(nodes(column, labels, seconds).to_csv(index=False))
@@ -88,6 +89,14 @@ def test_tags_that_tell_series_apart_only_together(read):
     series = [(0, "temp", part, side) for part in ("motor", "gear") for side in ("de", "nde")]
     names = {f"{part} {side} temp" for _, _, part, side in series}
     assert set(read(flux_table(["part", "side"], series)).frame) == names
+
+
+def test_a_tag_that_looks_the_same_is_one_sensor_and_a_similar_one_is_named(read):
+    tags = ["Öl\xa0temp", "Öl temp", "O\u0308l temp", "Öl temp", "air", "AIR"]
+    lines = [f"{time},{tag},1.5\n" for time, tag in zip(HOURS, tags, strict=False)]
+    export = read("time,tag,value\n" + "".join(lines))
+    assert export.frame.count().to_dict() == {"Öl temp": 4, "air": 1, "AIR": 1}
+    assert export.notices == ["Read as different sensors, though spelt much alike: 'air', 'AIR'."]
 
 
 def test_a_series_that_joins_later_is_refused(read):

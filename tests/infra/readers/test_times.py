@@ -98,6 +98,7 @@ def test_spellings_of_a_zone(read, text):
         ("Year;Month;Day;Time", "2024;Mar;15;14:30"),
         ("Year;Day;Time", "2024;75;14:30"),
         ("Year;DOY;HHMM", "2024;75;1430"),
+        ("Year;DOY;HHMM", "2024;75;1,430"),
         ("Year;DoY;Hour", "2024;75;14.5"),
         ("Year;DOY", "2024;75.60417"),
         ("Date;Hour;Minute", "2024-03-15;14;30"),

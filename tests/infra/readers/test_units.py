@@ -80,6 +80,11 @@ def test_a_later_file_is_converted_to_the_first_files_unit(read):
         read(with_units_row([(12, "mA")], start=2), like=like)
 
 
+def test_numbers_with_no_unit_among_those_with_one_get_a_notice(read):
+    export = read("time,p\n" + lines("{t},{v} {u}", [(950, ""), (1.2, "kW")] * 8))
+    assert export.notices == ["The numbers with no unit in 'p' are taken to be in kW."]
+
+
 def test_the_stored_range_is_in_the_first_unit(changing):
     assert changing("long", (950, "W"), (2, "kW")).dialect["sensors"]["p"]["range"] == [950, 2000]
 
