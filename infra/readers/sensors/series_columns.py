@@ -114,7 +114,7 @@ class _Rows:
         """Find one column that tells series apart, or several that do so only together."""
         steps = np.diff(self.times)
         # Whole numbers are looked at only where something is amiss, as most are readings.
-        first = pd.Series(steps[:1000])
+        first = pd.Series(steps[:1000], dtype=int)
         orderly = bool((steps > 0).all()) and _uneven(first, 0) <= 0.2 * len(first)
         names = sorted(self.free, key=lambda name: not names_asset(name))
         names = [name for name in names if self._may_label(name, orderly)]
