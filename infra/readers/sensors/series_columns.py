@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -114,7 +115,7 @@ class _Rows:
         """Find one column that tells series apart, or several that do so only together."""
         steps = np.diff(self.times)
         # Whole numbers are looked at only where something is amiss, as most are readings.
-        first = pd.Series(steps[:1000], dtype=int)
+        first = pd.Series(steps[:1000])
         orderly = bool((steps > 0).all()) and _uneven(first, 0) <= 0.2 * len(first)
         names = sorted(self.free, key=lambda name: not names_asset(name))
         names = [name for name in names if self._may_label(name, orderly)]
@@ -245,7 +246,7 @@ class _Rows:
         )
 
 
-def _uneven(steps: "pd.Series[int]", series: Integers | int) -> int:
+def _uneven(steps: "pd.Series[Any]", series: Integers | int) -> int:
     """Count the steps that are unlike the usual one of their series."""
     usual = steps.groupby(np.broadcast_to(series, len(steps))).transform("median")
     return int(((steps - usual).abs() >= _JITTER * usual).sum())
