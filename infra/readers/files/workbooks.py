@@ -48,7 +48,7 @@ def _load(file: File, account: Account) -> dict[str, list[list[Any]]]:
 
     try:
         if file.content.startswith(MAGIC[0]):
-            check_extent(file, account.settings.sheet)
+            check_extent(file, account)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         if asked := account.settings.sheet:
@@ -93,7 +93,7 @@ def _read_sheet(rows: Sequence[Sequence[Any]], name: str, account: Account) -> C
         title: _column([row[position] for row in body])
         for position, title in enumerate(layout.names[: len(rows[0])])
     }
-    return Cells(columns, np.arange(layout.start, len(rows)) + 1, [(0, name)], layout.units)
+    return Cells(columns, np.arange(layout.start, len(rows)) + 1, [(0, name)], [layout.units])
 
 
 def _column(cells: Sequence[Any]) -> Column:
