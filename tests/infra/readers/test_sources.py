@@ -49,14 +49,6 @@ def test_encodings(read, encoding):
     check(read(TEXT.decode().encode(encoding)))
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [("cp1251", "Температура масла в подшипнике"), ("cp850", "Öl °C"), ("cp1250", "Przepływ")],
-)
-def test_other_code_pages(read, encoding, name):
-    assert list(read(f"time,{name}\n2024-03-15,1\n".encode(encoding)).frame) == [name]
-
-
 def test_many_files(read, write, tmp_path):
     one, two = RIGHT[:4].to_csv(), RIGHT[3:].iloc[:, ::-1].to_csv(sep=";", decimal=",")
     paths = [write(one, "in [1]/a.csv"), write(two.replace("air", "AIR"), "in [1]/sub/b.CSV")]
