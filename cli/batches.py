@@ -56,7 +56,7 @@ def admit(call: Call, batch: Number = None, asset: Asset = None, by: By = None) 
         new = counted(arrival.new, "row")
         say(f"Batch {admitted.id} of {name} is let in. The next `wheeltap monitor` scores {new}.")
         if arrival.late:
-            say(f"Late: {counted(arrival.late, 'row')}, kept for training and not scored.")
+            say(f"Late: {counted(arrival.late, 'row')}, which that run judges as well.")
         say_notices(arrival.notices)
 
     facts = {"new_rows": arrival.new, "late_rows": arrival.late, "notices": arrival.notices}

@@ -63,7 +63,7 @@ def monitored_json(results: Sequence["Monitored"]) -> list[dict[str, Any]]:
 def say_monitored(results: Sequence["Monitored"]) -> None:
     """Print the results of monitoring."""
     for result in results:
-        scored = counted(result.rows_scored, "new row")
+        scored = counted(result.rows_judged, "new row")
         alarms = counted(len(result.alarms), "alarm") if result.alarms else "no alarm"
         if result.alarms and not result.rows_scored and all(one.open for one in result.alarms):
             alarms += " open"
@@ -97,6 +97,7 @@ def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
 
 def _facts(result: "Monitored") -> list[tuple[str, str]]:
     from ..models.wear.trend import is_steady
+    from ..services.coverage import coverage_text, is_remarkable
 
     events: list[tuple[datetime, str, str]] = [
         (drift.at, "Drift", f"{_moved(drift.sensors)} moved, from {cell_text(drift.since)}")
@@ -108,7 +109,10 @@ def _facts(result: "Monitored") -> list[tuple[str, str]]:
     if result.trend and not is_steady(result.trend):
         facts.append(("Trend", result.trend["summary"]))
     if result.late_rows:
-        facts.append(("Late", f"{counted(result.late_rows, 'row')}: kept for training, not scored"))
+        facts.append(("Late", f"{counted(result.late_rows, 'row')} with readings for past times"))
+    if (coverage := result.coverage) and (result.late_rows or is_remarkable(coverage)):
+        facts.append(("Readings", coverage_text(coverage)))
+        facts += [("Blind", reason["text"]) for reason in coverage["blind"]]
     if result.undelivered:
         facts.append(("Outbox", f"{counted(result.undelivered, 'notification')} not delivered yet"))
     return facts

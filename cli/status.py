@@ -11,14 +11,18 @@ from .terminal import cell_text, say, say_facts, say_table
 if TYPE_CHECKING:
     from ..services.status import AssetStatus
 
-_HEADERS = ["Asset", "State", "Last data", "Open", "Waiting", "Champion", "Drift", "Trend"]
+_HEADERS = [
+    *("Asset", "State", "Last data", "Open", "Waiting"),
+    *("Champion", "Drift", "Watched", "Trend"),
+]
 
 
 @command(None)
 def status(call: Call, asset: Asset = None) -> None:
-    """Show a line for each asset, worst first. With --asset, each sensor's trend too.
+    """Show a line for each asset, worst first. With --asset, its readings and trends too.
 
     Open alarms are still going on. Waiting ones have not been acknowledged, judged or shelved.
+    Watched is the share of the last day in which rows came and were judged.
     """
     from ..infra.workspace import Workspace
     from ..services.status import statuses
@@ -33,11 +37,9 @@ def status(call: Call, asset: Asset = None) -> None:
         if not found:
             return say("No assets yet. Start with: wheeltap train DATA --asset NAME")
         say_table(_HEADERS, map(_row, found))
-        if errors := [
-            (one.asset, f"The last run failed: {one.error}") for one in found if one.error
-        ]:
+        if facts := [(one.asset, said) for one in found for said in _notes(one, asset is not None)]:
             say("")
-            say_facts(errors)
+            say_facts(facts)
         if asset is not None and found[0].trend:
             _say_trend(found[0].trend)
         return None
@@ -45,7 +47,23 @@ def status(call: Call, asset: Asset = None) -> None:
     call.show(found, as_text)
 
 
+def _notes(one: "AssetStatus", in_full: bool) -> list[str]:
+    """Say why an asset fails or is blind, and where its readings went if any went unscored."""
+    from ..services.coverage import is_remarkable, readings_text
+
+    notes = [f"The last run failed: {one.error}"] if one.error else []
+    if coverage := one.coverage:
+        notes += [reason["text"] for reason in coverage["blind"]]
+        if in_full or is_remarkable(coverage):
+            notes.append(readings_text(coverage))
+        if in_full:
+            notes += [said for said in coverage["unread"] if not any(said in n for n in notes)]
+    return notes
+
+
 def _row(one: "AssetStatus") -> list[object]:
+    from ..services.coverage import watched_text
+
     champion = one.champion and f"v{one.champion}"
     if one.champion_age_days:
         champion = f"{champion}, {roughly(timedelta(days=one.champion_age_days))} old"
@@ -57,6 +75,7 @@ def _row(one: "AssetStatus") -> list[object]:
         *(one.asset, state, one.last_data, one.open_alarms, f"{one.waiting_alarms}{shelved}"),
         champion,
         one.drifting_since and f"since {cell_text(one.drifting_since)}",
+        watched_text(one.coverage),
         one.trend and one.trend["summary"],
     ]
 

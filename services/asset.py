@@ -154,6 +154,14 @@ class Asset:
             known += failures_from_label(rows[label], label_lead(model.lead, model.settings))
         return sorted(failure for failure in known if until is None or failure.time <= until)
 
+    def stretch(
+        self, since: pd.Timestamp, until: pd.Timestamp, before: int, model: Model
+    ) -> pd.DataFrame:
+        """Read stored rows as `Series.read` does, with a column for each of a model's sensors."""
+        rows = self.history.read(since, until, before)
+        # Files from before a sensor was added lack its column.
+        return rows.reindex(columns=list(dict.fromkeys([*model.sensors, *rows.columns])))
+
     def in_its_zone(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Convert the rows to the time zone of the asset's history."""
         span = self.history.span()

@@ -27,6 +27,8 @@ GAUGES = {
     "last_run_timestamp_seconds": "When the asset was last monitored.",
     "refused_batches": "Refused batches that wait for a decision.",
     "posted_batches": "Requests with rows that wait for the next run.",
+    "blind": "1 if the latest run found that the asset is not fully watched.",
+    "watched_share": "The share of the last day that was watched, from 0 to 1.",
 }
 """Each gauge's name and meaning. The names are public."""
 
@@ -60,6 +62,7 @@ def fleet_gauges(workspace: Workspace) -> list[AssetGauges]:
 
 def _of_status(status: AssetStatus) -> dict[str, float | None]:
     last_data = status.last_data
+    coverage = status.coverage
     last_run = status.monitored_at
     return {
         "open_alarms": status.open_alarms,
@@ -71,6 +74,8 @@ def _of_status(status: AssetStatus) -> dict[str, float | None]:
         "champion_version": status.champion,
         "last_data_timestamp_seconds": last_data.timestamp() if last_data else None,
         "last_run_timestamp_seconds": last_run.timestamp() if last_run else None,
+        "blind": bool(coverage["blind"]) if coverage else None,
+        "watched_share": coverage["watched_share"] if coverage else None,
     }
 
 

@@ -8,8 +8,9 @@ from ..infra.store import Transaction, assets, inbox, versions
 from ..infra.store.assets import AssetRecord
 from ..infra.store.database import from_column
 from ..infra.workspace import Workspace
+from .coverage import Coverage, coverage_of
 
-STATES = ("critical", "failing", "warning", "wearing", "info", "drifting", "ok")
+STATES = ("critical", "failing", "warning", "blind", "wearing", "info", "drifting", "ok")
 """From the worst to the best. Three are the severities of alarms."""
 
 
@@ -38,6 +39,8 @@ class AssetStatus:
     drifting_since: datetime | None
     trend: dict[str, Any] | None
     error: str | None
+    coverage: Coverage | None = None
+    """What became of its readings, and why it is not fully watched."""
 
 
 def statuses(workspace: Workspace) -> list[AssetStatus]:
@@ -68,9 +71,11 @@ def _status(
 ) -> AssetStatus:
     trained = from_column(trained, record.zone)
     age = record.last_data - trained if record.last_data and trained else None
+    coverage = coverage_of(record)
     holds = {
         counts.severity or "ok": True,
         "failing": record.error is not None,
+        "blind": bool(coverage and coverage["blind"]),
         "wearing": bool(record.trend and record.trend["wearing"]),
         "drifting": record.drifting_since is not None,
     }
@@ -91,6 +96,7 @@ def _status(
         drifting_since=record.drifting_since,
         trend=record.trend,
         error=record.error,
+        coverage=coverage,
     )
 
 

@@ -25,10 +25,31 @@ log = logging.getLogger(__name__)
 def page_of_scores(
     workspace: Workspace, asset: str, since: datetime | None, until: datetime | None, limit: int
 ) -> Facts:
-    """Return the first scores of a period, and as `next` the time at which the rest begin."""
+    """Return the first scores of a period, and as `next` the time at which the rest begin.
+
+    `late_scores` are the second judgements of rows in the same stretch.
+    """
     rows = _first_rows(workspace.scores(asset), since, until, limit + 1)
     following = rows.index[limit] if len(rows) > limit else None
-    return {"asset": asset, "scores": scores_json(rows.iloc[:limit]), "next": following}
+    late = _first_rows(workspace.table(asset, "late-scores"), since, until, limit + 1)
+    if len(late) > limit and (following is None or late.index[limit] < following):
+        following = late.index[limit]
+    first, second = (
+        scores_json(one[one.index < following] if following and len(one) else one)
+        for one in (rows, late)
+    )
+    return {"asset": asset, "scores": first, "late_scores": second, "next": following}
+
+
+def latest_scores(
+    workspace: Workspace, asset: str, since: pd.Timestamp | None, until: pd.Timestamp | None = None
+) -> pd.DataFrame:
+    """Read the scores of a period, with the late judgement of a row in place of its first."""
+    first = workspace.scores(asset).read(since, until)
+    late = workspace.table(asset, "late-scores").read(since, until)
+    if not len(late):
+        return first
+    return pd.concat([first[~first.index.isin(late.index)], late]).sort_index()
 
 
 def _first_rows(

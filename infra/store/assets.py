@@ -38,6 +38,8 @@ class AssetRecord:
     """The `Trend` that the latest monitoring run found, as JSON."""
     error: str | None
     """Why the latest run failed, if it did."""
+    feed: dict[str, Any] | None = None
+    """A `FeedRecord`, as JSON."""
 
 
 def _records(transaction: Transaction, *where: Any) -> list[AssetRecord]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from filelock import FileLock, Timeout
 
@@ -26,6 +26,10 @@ FORMAT = 1
 MARKER = "workspace.json"
 ROOM_FOR_A_RUN = 20_000_000
 """Bytes. A first training on a small file writes about 15 MB."""
+
+Table = Literal["history", "scores", "late-scores", "superseded", "future", "tally"]
+"""Beside history and scores: the latest judgement of late rows, the first values of corrected
+readings, rows that were dated in the future, and what became of each hour's readings."""
 
 _IF_DAMAGED = (
     f'Restore it from a backup or, if no later release has used the workspace, write {{"format": '
@@ -107,15 +111,17 @@ class Workspace:
 
     def history(self, asset: str) -> "Series":
         """Open the table of every raw row that the asset has been given."""
-        from .series import Series
-
-        return Series(self.asset_folder(asset) / "history")
+        return self.table(asset, "history")
 
     def scores(self, asset: str) -> "Series":
         """Open the table of the scores of monitored rows, as they were first given."""
+        return self.table(asset, "scores")
+
+    def table(self, asset: str, name: Table) -> "Series":
+        """Open one of an asset's tables by time."""
         from .series import Series
 
-        return Series(self.asset_folder(asset) / "scores")
+        return Series(self.asset_folder(asset) / name)
 
     def file_lock(self, name: str) -> FileLock:
         """Return a lock that the system frees when its holder dies."""

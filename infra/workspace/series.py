@@ -69,6 +69,24 @@ class Series:
             return pd.DataFrame(index=pd.DatetimeIndex([], name="time"))
         return pd.concat(parts[::-1]).iloc[max(ahead - before, 0) :]
 
+    def at(self, times: pd.DatetimeIndex) -> pd.DataFrame:
+        """The stored rows at these sorted times. Files that lie between them are not read."""
+        starts = self._starts()
+        places = np.unique(np.searchsorted(starts, nanoseconds(times), "right") - 1)
+        parts = (self._part(starts, place) for place in places[places >= 0])
+        found = [part[part.index.isin(times)] for part in parts if part is not None]
+        return pd.concat(found) if found else pd.DataFrame(index=times[:0])
+
+    def pieces(self, first: int = _EARLIEST, last: int = _LATEST) -> Iterator[pd.DataFrame]:
+        """The rows between two times in nanoseconds, both included, a file at a time."""
+        starts = self._starts()
+        for place in range(max(bisect_right(starts, first) - 1, 0), bisect_right(starts, last)):
+            part = self._part(starts, place)
+            assert part is not None
+            counts = nanoseconds(times_of(part))
+            if len(part := part[(counts >= first) & (counts <= last)]):
+                yield part
+
     def first_after(self, time: pd.Timestamp) -> pd.Timestamp | None:
         starts = self._starts()
         for start in starts[max(bisect_right(starts, time.value) - 1, 0) :]:

@@ -55,6 +55,21 @@ DECLARED = tuple(kind for kind, traits in TRAITS.items() if traits.declared)
 OUTAGES = tuple(kind for kind, traits in TRAITS.items() if traits.outage)
 FEED_STOPPED = tuple(kind for kind, traits in TRAITS.items() if traits.feed_stopped)
 _OF_A_LATER_RELEASE = Traits("{sensor}")
+_LATE = "late/"
+
+
+def late_key(key: str) -> str:
+    """The key of an alarm that was found in late readings. It is stored, and marks it for good."""
+    return _LATE + key
+
+
+def is_late(key: str) -> bool:
+    """Say whether the alarm with this key was found in late readings.
+
+    >>> is_late(late_key("anomaly/2024-01-01")), is_late("anomaly/2024-01-01")
+    (True, False)
+    """
+    return key.startswith(_LATE)
 
 
 def traits_of(kind: Kind) -> Traits:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...settings import Settings
 from ..arrays import Flags, Ints, runs
 from ..frames import nanoseconds
+from ..periods import Period
 from ..preparation.contract import Contract
 from ..preparation.prepare import Prepared
 from ..preparation.windows import due_outside
@@ -64,6 +65,8 @@ class OutageLimits:
     maintenance: tuple[str, ...] = ()
     masks: Sequence[Mask] = ()
     """Where a sensor's values are missing on purpose."""
+    withheld: Sequence[Period] = ()
+    """Where rows came and were refused, in order."""
 
 
 @dataclass
@@ -74,6 +77,12 @@ class Outages(Stored):
     """The latest row that held a reading."""
     dead: dict[str, Episodes] = field(default_factory=dict)
     frozen: dict[str, Episodes] = field(default_factory=dict)
+    lags: dict[str, int] = field(default_factory=dict)
+    """For a sensor whose readings come after the others', by how many rows."""
+
+    def upgrade(self) -> None:
+        """Read the state of a release that knew no `lags`."""
+        vars(self).setdefault("lags", {})
 
     def feed(self, book: Book, limits: OutageLimits, prepared: Prepared, part: slice) -> None:
         """Write what the rows in `part` change into `book`."""
@@ -86,11 +95,38 @@ class Outages(Stored):
         self, book: Book, limits: OutageLimits, last: pd.Timestamp, now: pd.Timestamp
     ) -> None:
         """Raise the alarm that the gap after the `last` reading will show once it has ended."""
-        if limits.patience and now - last > limits.patience.feed:
-            due = due_outside(limits.maintenance, last, limits.patience.feed, now)
-            if now > due:
-                alarm = _silence(last, due, limits.version)
-                book.setdefault(alarm.key, alarm)
+        if limits.patience is None:
+            return
+        patience = limits.patience.feed
+        for first, end in limits.withheld:
+            if first - last <= patience:
+                last = max(last, end)
+        if now - last > patience and now > (
+            due := due_outside(limits.maintenance, last, patience, now)
+        ):
+            alarm = _silence(last, due, limits.version)
+            book.setdefault(alarm.key, alarm)
+
+    def last_read(self, sensor: str | None) -> pd.Timestamp:
+        """When a sensor's readings stopped or, if they have not, the latest row."""
+        episodes = self.dead.get(sensor or "")
+        return episodes.streak_start if episodes and episodes.streak_start else self.heard
+
+    def heard_late(
+        self, book: Book, prepared: Prepared, late: Flags, cursor: pd.Timestamp, step: pd.Timedelta
+    ) -> None:
+        """Take a missing sensor for slow, and not for dead, once its readings come `late`."""
+        for name in self.dead.keys() & set(prepared.sensors):
+            episodes = self.dead[name]
+            if (missed_from := episodes.streak_start) is None:
+                continue
+            read = prepared.times[late & prepared.observed[:, prepared.sensors.index(name)]]
+            if not len(read := read[read >= missed_from]):
+                continue
+            episodes.close(book)
+            self.lags[name] = (cursor - read[0]) // step + 1
+            still_missing = max((cursor - read[-1]) // step, 1)
+            self.dead[name] = Episodes(streak=still_missing, streak_start=read[-1] + step)
 
     def forget(self, book: Book, sensors: list[str]) -> None:
         """Close the alarms of sensors other than these."""
@@ -136,8 +172,10 @@ class Outages(Stored):
         for place, (name, terms) in enumerate(limits.contract.terms.items()):
             follow(self.frozen, grouping(FROZEN, name, 1, terms.stuck_after), stuck[:, place])
             if limits.patience:
-                rule = grouping(DEAD, name, limits.patience.sensors[place], None)
-                follow(self.dead, rule, missing[:, place])
+                rows = limits.patience.sensors[place] + self.lags.get(name, 0)
+                follow(self.dead, grouping(DEAD, name, rows, None), missing[:, place])
+                if name not in self.dead:
+                    self.lags.pop(name, None)
             elif name in self.dead:
                 self.dead.pop(name).close(book)
 

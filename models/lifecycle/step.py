@@ -18,11 +18,13 @@ from ..arrays import Floats, Ints
 from ..frames import in_zone, nanoseconds
 from ..model import Assessment, Model
 from ..normal.duty import duty_table
+from ..periods import Period
 from ..wear.repairs import check_repairs
 from . import depot, transitions
 from .automatic_verdicts import stayed_level
 from .casework import Casework, components_of
 from .drift import Drift
+from .late import settle_late_alarms
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
 from .watch import Request, Watch, profile_of, reference_of
 
@@ -39,6 +41,8 @@ class Step:
     drifts: list[Drift]
     more: bool
     """Whether to step again, once any request is answered."""
+    rows_judged: int = 0
+    """How many rows of `scores` have both a reading and a score."""
 
     @property
     def request(self) -> Request | None:
@@ -54,21 +58,24 @@ def advance(
     settings: Settings,
     now: datetime | None = None,
     failures: Sequence[Failure] = (),
+    withheld: Sequence[Period] = (),
 ) -> Step:
     """Judge the settled rows after the cursor, up to the first retraining that they call for.
 
     `rows` holds at least those of `rows_needed`, and `alarms` are all of the asset's. With `now`,
     the time by the data's own clock, a feed that has stopped raises its alarm before it resumes.
-    Each of the logged `failures` counts from its own time on.
+    Each of the logged `failures` counts from its own time on. In the `withheld` periods rows
+    came and were refused, so those are no silence.
     """
     stored = {alarm.key: alarm for alarm in alarms}
     run = _Run(watch.copy(), champion, version, dict(stored), settings, failures)
+    run.limits = replace(run.limits, withheld=sorted(withheld))
     scores, more = (None, True) if run.watch.state == "requested" else run.judge(rows, now)
     if scores is None:
         scores = _no_scores(champion)
     depot.rate_new(run.book, stored, settings, version)
     changed = in_order(alarm for key, alarm in run.book.items() if alarm != stored.get(key))
-    return Step(run.watch, scores, changed, run.drifts, more)
+    return Step(run.watch, scores, changed, run.drifts, more, run.rows_judged)
 
 
 def _no_scores(champion: Model) -> pd.DataFrame:
@@ -97,6 +104,7 @@ class _Run:
         self.failures = failures
         self.profile = profile_of(champion)
         self.drifts: list[Drift] = []
+        self.rows_judged = 0
         self.components = components_of(champion, settings)
         regroup = max(champion.regroup // champion.step, 1)
         patience = self.profile.patience.chosen(settings, champion.step)
@@ -148,6 +156,7 @@ class _Run:
             done = slice(stretch.new.start, self._walk(stretch.found, stretch.new))
             scores = self._listed(stretch.found, done)
             watch.outages.feed(self.book, self.limits, stretch.found.prepared, done)
+            settle_late_alarms(self.book, watch, self.champion)
         if watch.state == "requested":
             return scores, True
         if stretch.reached is not None:
@@ -191,6 +200,7 @@ class _Run:
             watch.blocks.add(int(numbers[start]), table[start:stop])
             watch.wear.note(errors[start:stop], duty[start:stop])
             work.feed(start + np.flatnonzero(judged[start:stop]))
+            self.rows_judged += int(judged[start:stop].sum())
             watch.cursor = found.prepared.times[stop - 1]
         return int(new.stop)
 

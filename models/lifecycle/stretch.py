@@ -31,16 +31,22 @@ class RowsNeeded:
     before: int
 
 
-def _look_ahead(champion: Model) -> pd.Timedelta:
+def look_ahead(champion: Model) -> pd.Timedelta:
+    """How much later a reading can come and still change a row."""
     return (champion.preparation.filling.reach + 2) * champion.step
+
+
+def stretch_length(champion: Model) -> pd.Timedelta:
+    """The longest time that is judged at once."""
+    rows = max(_BLOCKS * profile_of(champion).pace.block // champion.step, _FEWEST_ROWS)
+    rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors), _LONGEST // champion.step)
+    return rows * champion.step
 
 
 def rows_needed(watch: Watch, champion: Model) -> RowsNeeded:
     """The raw rows that the next step needs. More do no harm."""
-    rows = max(_BLOCKS * profile_of(champion).pace.block // champion.step, _FEWEST_ROWS)
-    rows = min(rows, _MOST_ROWS, _MOST_CELLS // len(champion.sensors), _LONGEST // champion.step)
     cursor = in_zone(watch.cursor, champion.trained_until.tz)
-    until = cursor + rows * champion.step + _look_ahead(champion)
+    until = cursor + stretch_length(champion) + look_ahead(champion)
     before = 0 if champion.preparation.grid.regular else champion.memory + 1
     return RowsNeeded(cursor - champion.context - champion.step, until, before)
 
@@ -82,13 +88,13 @@ def assess_stretch(
         reached = next_row[0] - pd.Timedelta(1, "us") if waiting else None
         return Stretch(None, slice(0, 0), reached, last)
     if grid.regular:
-        table = _padded(table, watch.cursor, need.until if waiting else None, champion.step)
+        table = padded(table, watch.cursor, need.until if waiting else None, champion.step)
     found = champion.assess(masked(table, list(masks)), explained=False)
     labels = nanoseconds(found.prepared.times)
     start = int(labels.searchsorted(watch.cursor.value, "right"))
     settled = found.prepared.settled
     if waiting:
-        horizon = need.until - _look_ahead(champion) if grid.regular else need.until
+        horizon = need.until - look_ahead(champion) if grid.regular else need.until
         settled = int(labels.searchsorted(horizon.value, "right"))
     reached = found.prepared.times[settled - 1] if waiting else None
     return Stretch(found, slice(start, max(start, settled)), reached, last)
@@ -101,7 +107,7 @@ def _relabelled(times: pd.DatetimeIndex, like: pd.Timestamp) -> pd.DatetimeIndex
     )
 
 
-def _padded(
+def padded(
     table: pd.DataFrame, cursor: pd.Timestamp, until: pd.Timestamp | None, step: pd.Timedelta
 ) -> pd.DataFrame:
     """Add blank rows that make the grid span the stretch, and keep a gap from being refused."""

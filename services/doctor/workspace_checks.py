@@ -4,9 +4,10 @@ import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import psutil
 
@@ -19,9 +20,11 @@ from ...infra.registry.database import has_installed_schema
 from ...infra.sqlite_files import damage
 from ...infra.store import Store, Transaction, assets, database, outbox, versions
 from ...infra.workspace import ROOM_FOR_A_RUN, Workspace
+from ...infra.workspace.folder import Table
 from ...settings.config import Config
 from ...settings.job import Job
 from ...settings.servers import Servers
+from ..coverage import Coverage, coverage_of, coverage_text
 from .checks import Finding, failed, guarded
 
 if TYPE_CHECKING:
@@ -75,6 +78,23 @@ def is_shared(folder: PurePath, partitions: Collection[Any]) -> bool:
     holder = max(reversed(holders), key=lambda one: len(one.mountpoint), default=None)
     remote = holder and (holder.fstype.startswith(_SHARES) or "remote" in holder.opts.split(","))
     return bool(remote) or folder.drive.startswith("\\\\")
+
+
+@dataclass
+class FeedFinding(Finding):
+    """How well one asset is watched, with the figures as `status` gives them."""
+
+    asset: str | None = None
+    coverage: Coverage | None = None
+
+
+def _feed_finding(asset: str, coverage: Coverage) -> FeedFinding:
+    found = FeedFinding("Feeds", "ok", f"{asset}: {coverage_text(coverage)}", None, asset, coverage)
+    if reasons := [one["text"] for one in coverage["blind"]]:
+        found.level = "warning"
+        found.message = " ".join([found.message, "It is not fully watched.", *reasons])
+        found.remedy = "Once that is mended, run `wheeltap monitor`."
+    return found
 
 
 class WorkspaceChecks:
@@ -139,6 +159,8 @@ class WorkspaceChecks:
             if record.error:
                 message = f"The last run of {record.name} failed: {record.error}"
                 yield Finding("Assets", "warning", message, "Once that is mended, run it again.")
+            if coverage := coverage_of(record):
+                yield _feed_finding(record.name, coverage)
         trained = {record.name for record in self.records if record.champion}
         if untrained := [name for name in self.config.assets if name not in trained]:
             message = f"In the config, but with no model yet: {listing(untrained)}."
@@ -228,7 +250,7 @@ class WorkspaceChecks:
         from ...infra.workspace.event_history import stored_fleets
         from ...infra.workspace.series import Series
 
-        stored = (Series(folder / name) for folder in folders for name in ("history", "scores"))
+        stored = (Series(folder / name) for folder in folders for name in get_args(Table))
         wrong = [failed("History", error, _RESTORE) for table in stored for error in table.damage()]
         for record in self.records or ():
             files = self.workspace.history(record.name).folder.glob("*.parquet")

@@ -8,13 +8,17 @@ import pandas as pd
 
 from ...errors import InputError, listing
 from ...expectations.results import RefusedError, Validation
-from ...infra.readers import NEW_COLUMNS, Export, Notice, has_kind
-from ...infra.store import assets
+from ...infra.readers import NEW_COLUMNS, Notice, has_kind
+from ...infra.readers.files.sources import is_database
+from ...infra.store import assets, feeds
 from ...infra.workspace.batch_files import delete
+from ...models.alarms.kinds import OUTAGES
 from ..asset import Asset, Champion, log_as_json
 from . import refusals
 from .arrivals import Arrival, delay_of, take_in
-from .changed_files import read_changed
+from .changed_files import Delivery, nothing_new, read_changed
+from .clock_faults import in_their_pass, without_known_future
+from .comparing import changes_by
 from .posted import posted_batches, with_posted
 from .validation import validate_new
 
@@ -29,6 +33,7 @@ _FIXED_BY_TRAINING = (
     "conditions",
     "margins",
 )
+_BACKFILL_WAIT = pd.Timedelta(weeks=1)
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +45,7 @@ class Batch:
     rows: pd.DataFrame
     failures: pd.DataFrame | None
     notices: list[str]
-    stamps: list[str] | None
-    """Of the files that need no reading again once the rows are stored."""
+    delivery: Delivery
     posted: list[Path] = field(default_factory=list)
     """The files of the posted rows that are among `rows`."""
     out_of_order: pd.Index | None = None
@@ -54,7 +58,8 @@ class Batch:
 def read_batch(asset: Asset) -> Batch:
     """Read the rows that may be new, those that were posted, and the failure log."""
     champion = asset.champion()
-    export, stamps = _read_source(asset, champion)
+    delivery = _read_source(asset, champion)
+    export = delivery.export
     notices = [_with_remedy(notice) for notice in export.notices] + _out_of_step(champion)
     try:
         failures = asset.read_log(champion.settings, export)
@@ -62,23 +67,44 @@ def read_batch(asset: Asset) -> Batch:
         failures = None
         log.warning("The failure log of %s stays as it was last read. %s", asset.name, error)
     posted = list(posted_batches(asset.workspace, asset.name).waiting())
-    given = asset.in_its_zone(export.frame)
-    rows = refusals.without_dropped(asset, with_posted(given, posted))
+    zone = champion.reading.get("dialect", {}).get("local_zone")
+    given = in_their_pass(asset, _as_revised(asset, delivery), zone)
+    rows = in_their_pass(asset, with_posted(given, posted), zone) if posted else given
+    rows = refusals.without_dropped(asset, without_known_future(asset, rows))
     out_of_order = asset.in_its_zone(pd.DataFrame(index=export.out_of_order)).index
-    return Batch(rows, failures, notices, stamps, posted, out_of_order, given.index)
+    return Batch(rows, failures, notices, delivery, posted, out_of_order, given.index)
 
 
-def _read_source(asset: Asset, champion: Champion) -> tuple[Export, list[str] | None]:
+def _read_source(asset: Asset, champion: Champion) -> Delivery:
     """Read the job's data. An asset needs none if its rows are posted, or were let in by hand."""
     cursor = asset.current_watch().cursor
     if asset.job.data is None:
         span = asset.history.span()
         unscored = span is not None and span[1] > cursor
         if unscored or posted_batches(asset.workspace, asset.name).folder.exists():
-            nothing = pd.DataFrame(index=pd.DatetimeIndex([cursor])[:0])
-            return Export(nothing, {}, [], champion.reading.get("dialect", {})), None
-    # A database is asked for a little of what it gave before, as some rows get there late.
-    return read_changed(asset, champion, cursor - champion.model.context)
+            return Delivery(nothing_new(champion, cursor))
+    return read_changed(asset, champion, _asked_from(asset, champion, cursor))
+
+
+def _asked_from(asset: Asset, champion: Champion, cursor: pd.Timestamp) -> pd.Timestamp:
+    """Ask a database again for its latest rows, and for recent outages, which may be backfilled."""
+    since = cursor - champion.model.context
+    if not is_database(asset.source()):
+        return since
+    furthest = cursor - _BACKFILL_WAIT
+    outages = [one for one in asset.alarms() if one.kind in OUTAGES and one.end >= furthest]
+    return min([since, *(max(outage.start, furthest) for outage in outages)])
+
+
+def _as_revised(asset: Asset, delivery: Delivery) -> pd.DataFrame:
+    """Of two values for one time take the first, and the last once that time has been judged."""
+    rows = asset.in_its_zone(delivery.export.frame)
+    if delivery.revised is None:
+        return rows
+    revised = without_known_future(asset, asset.in_its_zone(delivery.revised))
+    rows = without_known_future(asset, rows)
+    due = (revised.index <= asset.current_watch().cursor) | ~revised.index.isin(rows.index)
+    return revised[due].combine_first(rows)[rows.columns]
 
 
 def _with_remedy(notice: str) -> str:
@@ -149,11 +175,7 @@ def _not_stored(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
 
     The others were accepted before, or let in by hand.
     """
-    if not len(rows):
-        return rows
-    stored = asset.history.read(rows.index[0], rows.index[-1])
-    known = stored.notna().reindex(index=rows.index, columns=rows.columns, fill_value=False)
-    return rows[~rows.index.isin(stored.index) | (rows.notna() & ~known).any(axis=1)]
+    return rows.loc[changes_by(asset, rows).rows.index]
 
 
 def store_batch(asset: Asset, batch: Batch) -> Arrival:
@@ -162,14 +184,16 @@ def store_batch(asset: Asset, batch: Batch) -> Arrival:
     if len(batch.rows):
         arrival = take_in(asset, batch.rows, asset.current_watch().cursor)
         refusals.close_replaced(asset, batch.rows)
-    # Rows that were set aside as lying in the future are due one day.
-    noted: dict[str, object] = {"files_read": None if arrival.notices else batch.stamps}
+    noted: dict[str, object] = {"files_read": batch.delivery.stamps}
     if batch.failures is not None:
         noted["failures"] = log_as_json(batch.failures)
     with asset.store.writing() as transaction:
         assets.update(transaction, asset.name, **noted)
+        with feeds.changing(transaction, asset.name) as feed:
+            feed.unreadable = batch.delivery.unreadable
+            feed.skipped = batch.delivery.skipped
     _release_posted(batch)
-    arrival.notices += refusals.waiting_notices(asset)
+    arrival.notices += [*batch.delivery.unreadable.values(), *refusals.waiting_notices(asset)]
     return arrival
 
 

@@ -12,16 +12,14 @@ from ...errors import InputError, WheeltapError, listing
 from ...infra.readers import Export
 from ...infra.workspace import Workspace
 from ...infra.workspace.batch_files import PostedBatches, read_rows
-from ...models.frames import zoned_like
+from ...models.frames import times_of, zoned_like
 from ...settings import ReadSettings, Settings
 from ..asset import MEANING, Asset, Champion
-from .arrivals import delay_of
 from .bodies import is_separated_by, write_body
+from .clock_faults import first_in_future
 
 MOST_WAITING = 20_000
 MOST_WAITING_BYTES = 10**9
-
-_CLOCK_ERROR = pd.Timedelta(days=2)
 
 
 def posted_batches(workspace: Workspace, asset: str) -> PostedBatches:
@@ -96,7 +94,10 @@ def _check_rows(asset: Asset, champion: Champion, rows: pd.DataFrame, notices: l
         remedy = "Send a sensor without a reading as null, or as an empty cell."
         raise InputError(" ".join([f"The rows lack {listing(missing)}. {remedy}", *notices]))
     span = asset.history.span()
-    last = rows.index[-1]
-    ahead = -delay_of(last) > _CLOCK_ERROR.total_seconds()
-    if ahead and (span is None or last - span[1] > _CLOCK_ERROR):
-        raise InputError(f"A row is stamped in the future, at {last}. Check the sender's clock.")
+    record = asset.record()
+    last = span[1] if span else model.trained_until
+    cut = first_in_future(times_of(rows), last, record.delays if record else [], model.step)
+    if cut < len(rows):
+        raise InputError(
+            f"A row is stamped in the future, at {rows.index[cut]}. Check the sender's clock."
+        )

@@ -1,16 +1,23 @@
 """Refused batches: keeping them, and letting them in or dropping them later."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 import pandas as pd
 
 from ...errors import InputError, NotFoundError, counted
+from ...infra.store import feeds
+from ...infra.store.feeds import FeedRecord
 from ...infra.workspace import Workspace
 from ...infra.workspace.batch_files import RefusedBatch, RefusedBatches, State
-from ...models.frames import sensor_table
+from ...models.frames import in_zone, sensor_table
+from ...models.periods import Period
 from ..asset import Asset
 from .arrivals import Arrival, take_in
+from .comparing import repeats
+
+REFUSED = "refused"
+"""The reason why an asset is blind while a refused batch waits."""
 
 
 def refused_batches(workspace: Workspace, asset: str) -> RefusedBatches:
@@ -36,6 +43,7 @@ def keep(asset: Asset, rows: pd.DataFrame, reasons: list[str]) -> RefusedBatch:
     kept.save(batch, rows)
     for earlier in covered[1:]:
         kept.save(_decided(earlier, "replaced", None))
+    _publish(asset.workspace, asset.name)
     return batch
 
 
@@ -49,10 +57,39 @@ def close_replaced(asset: Asset, stored: pd.DataFrame) -> None:
 def waiting_notices(asset: Asset) -> list[str]:
     """Remind of refused batches that monitoring has gone on without."""
     waiting = refused_batches(asset.workspace, asset.name).every("waiting")
-    if not waiting:
-        return []
+    return [_waiting_text(waiting)] if waiting else []
+
+
+def _waiting_text(waiting: list[RefusedBatch]) -> str:
     rows = counted(sum(batch.rows for batch in waiting), "row")
-    return [f"Refused, and neither let in nor dropped: {rows}. See `wheeltap batches list`."]
+    return f"Refused, and neither let in nor dropped: {rows}. See `wheeltap batches list`."
+
+
+def note_refused(feed: FeedRecord, workspace: Workspace, asset: str) -> None:
+    """Bring the part of the account that is about refused batches up to date."""
+    kept = refused_batches(workspace, asset)
+    waiting = kept.every("waiting")
+    for fate, batches in ((REFUSED, waiting), ("dropped", kept.every("dropped"))):
+        feed.counts[fate] = sum(int(kept.rows(batch).count().sum()) for batch in batches)
+    feed.refused_batches = len(waiting)
+    feed.blind.pop(REFUSED, None)
+    if waiting:
+        feed.blind[REFUSED] = _waiting_text(waiting)
+
+
+def _publish(workspace: Workspace, asset: str) -> None:
+    with workspace.store.writing() as transaction, feeds.changing(transaction, asset) as feed:
+        note_refused(feed, workspace, asset)
+
+
+def withheld_periods(asset: Asset, zone: tzinfo | None) -> list[Period]:
+    """List the periods whose rows came, but were refused and are not in the history."""
+    batches = refused_batches(asset.workspace, asset.name).every()
+    return [
+        (in_zone(pd.Timestamp(batch.start), zone), in_zone(pd.Timestamp(batch.end), zone))
+        for batch in batches
+        if batch.state in ("waiting", "dropped")
+    ]
 
 
 def without_dropped(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
@@ -63,8 +100,7 @@ def without_dropped(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
             continue
         dropped = kept.rows(batch)
         again = rows[rows.index.isin(dropped.index)]
-        before = dropped.reindex(index=again.index, columns=again.columns)
-        same = again.isna() | (again.astype(object) == before.astype(object))
+        same = again.isna() | repeats(again, dropped)
         rows = rows.drop(again.index[same.all(axis=1)])
     return rows
 
@@ -83,6 +119,7 @@ def admit(asset: Asset, number: int | None, by: str) -> tuple[RefusedBatch, Arri
         arrival = take_in(asset, rows, asset.current_watch().cursor)
         batch = _decided(batch, "admitted", by)
         kept.save(batch)
+        _publish(asset.workspace, asset.name)
     return batch, arrival
 
 
@@ -92,6 +129,7 @@ def drop(workspace: Workspace, asset: str, number: int | None, by: str) -> Refus
     with workspace.locked(asset):
         batch = _decided(_chosen(kept, asset, number, ("waiting",)), "dropped", by)
         kept.save(batch)
+        _publish(workspace, asset)
     return batch
 
 

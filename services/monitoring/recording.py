@@ -36,12 +36,12 @@ def record_step(
         assets.save_watch(transaction, asset.name, step.watch)
         for drift in step.drifts:
             assets.add_drift(transaction, asset.name, drift)
-        new = _record_alarms(transaction, asset, champion.settings, step.alarms, explained, before)
+        new = record_alarms(transaction, asset, champion.settings, step.alarms, explained, before)
         _record_health(transaction, asset, champion.model, step, before)
     return new
 
 
-def _record_alarms(
+def record_alarms(
     transaction: Transaction,
     asset: Asset,
     settings: Settings,

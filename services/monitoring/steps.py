@@ -14,6 +14,7 @@ from ...models.model import Model
 from ..alarms.explanations import Explanations, explain_new
 from ..asset import Asset, Champion
 from ..intake.arrivals import overdue_until
+from ..intake.refusals import withheld_periods
 from ..training.registration import answer_request
 from .rates import log_rates
 from .recording import record_step
@@ -65,8 +66,10 @@ def _judge(asset: Asset, champion: Champion, known: list[Alarm]) -> Step:
     rows = _stretch(asset, watch, champion.model)
     now = overdue_until(stored.delays if stored else [], watch.cursor.tz)
     failures = asset.logged_failures(champion)
+    withheld = withheld_periods(asset, watch.cursor.tz)
+    model = champion.model
     return advance(
-        watch, champion.model, champion.version, rows, known, champion.settings, now, failures
+        watch, model, champion.version, rows, known, champion.settings, now, failures, withheld
     )
 
 
@@ -74,9 +77,7 @@ def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
     """Read the stored rows that the next step needs."""
     need = rows_needed(watch, champion)
     until = asset.history.first_after(need.until) or need.until
-    rows = asset.history.read(need.since, until, need.before)
-    # Files from before a sensor was added lack its column.
-    return rows.reindex(columns=list(dict.fromkeys([*champion.sensors, *rows.columns])))
+    return asset.stretch(need.since, until, need.before, champion)
 
 
 def ask_for_retraining(asset: Asset) -> None:

@@ -8,8 +8,10 @@ from ...infra.store import alarms
 from ...infra.store.alarms import AlarmRecord
 from ...models.lifecycle import Drift, Step
 from ..asset import Asset
+from ..coverage import Coverage, coverage_of
 from ..intake.arrivals import Arrival
 from ..training.summary import Trained
+from .late import LateFindings
 
 
 @dataclass
@@ -18,6 +20,7 @@ class Monitored:
 
     asset: str
     rows_scored: int = 0
+    """The steps of the grid that the cursor passed, the empty ones too."""
     late_rows: int = 0
     drift: bool = False
     retrained: bool = False
@@ -30,6 +33,9 @@ class Monitored:
     notices: list[str] = field(default_factory=list)
     undelivered: int = 0
     trend: dict[str, Any] | None = None
+    rows_judged: int = 0
+    """Those of `rows_scored` that had a reading, and got a score."""
+    coverage: Coverage | None = None
 
     def __post_init__(self) -> None:
         self._touched: set[str] = set()
@@ -41,9 +47,14 @@ class Monitored:
         aside = [notice for notice in notices if has_kind(notice, SET_ASIDE)]
         self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
 
+    def judged_late(self, findings: LateFindings) -> None:
+        """Add what was found in late readings."""
+        self._touched |= findings.touched
+
     def stepped(self, step: Step) -> None:
         """Add what one step found."""
         self.rows_scored += len(step.scores)
+        self.rows_judged += step.rows_judged
         self.drifts += step.drifts
         self._touched |= {alarm.key for alarm in step.alarms}
 
@@ -55,6 +66,7 @@ class Monitored:
             self.champion = record.champion
             self.challenger = record.challenger
             self.trend = record.trend
+            self.coverage = coverage_of(record)
         with asset.store.reading() as transaction:
             stored = alarms.find(transaction, asset=self.asset, open=True)
             for key in self._touched - {alarm.key for alarm in stored}:

@@ -112,12 +112,13 @@ def test_an_overhaul_can_be_declared_without_an_alarm(cli, trained, life, winter
     assert reasons[0] == "overhaul"
 
 
-def test_late_rows_are_kept_and_a_stray_future_row_is_set_aside(cli, trained, life):
+def test_late_rows_are_judged_and_a_stray_future_row_is_set_aside(cli, trained, life):
     stray = life[:1].set_axis(pd.DatetimeIndex(["2204-01-01"], name="timestamp"))
     monitor(cli, life[:720].drop(life.index[700:703]))
     assert "2204-01-01" in " ".join(monitor(cli, stray)["notices"])
     second = monitor(cli, life[:730])
     assert (second["late_rows"], second["rows_scored"]) == (3, 10)
+    assert second["coverage"]["scored_late"] == 3 * 6
     assert trained.history("pump").read().index.equals(life.index[:730])
 
 

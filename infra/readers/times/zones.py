@@ -11,7 +11,7 @@ from ....errors import InputError, counted
 from ....models.clock import zone_with_offsets
 from ....settings.reading import parse_zone
 from ..account import Account
-from ..cells import Integers, Mask
+from ..cells import Cells, Integers, Mask, as_text
 from .stamps import DAY, EPOCH_UNITS, NEVER, SECOND, Stamps, moment
 
 
@@ -27,11 +27,17 @@ def zone_in_name(names: Iterable[str]) -> str | None:
 
 
 def place_in_zone(
-    wall: Integers, stamps: Stamps, named: str | None, series: Integers | None, account: Account
+    wall: Integers,
+    stamps: Stamps,
+    named: str | None,
+    series: Integers | None,
+    account: Account,
+    cells: Cells | None = None,
 ) -> Integers:
     """Convert times to UTC if there is a zone, and leave them as the clock showed them if not.
 
-    The dialect gains `zone`, in which they are shown, and `local_zone`, the clock's own.
+    The dialect gains `zone`, in which they are shown, and `local_zone`, the clock's own. The
+    `cells` of several files show which of their rows continue each other.
     """
     asked = account.settings.timezone
     like = account.like
@@ -49,7 +55,7 @@ def place_in_zone(
     followed = None
     if (bare := given & ~stated).any():
         if local:
-            times = _localize(np.where(bare, wall, NEVER), local, series, account)
+            times = _localize(np.where(bare, wall, NEVER), local, series, account, cells)
         elif stated.any():
             raise InputError(
                 f"Some times have an offset from UTC, but {counted(int(bare.sum()), 'time')} with "
@@ -97,7 +103,9 @@ def _usual_zone(offsets: Integers) -> str:
     return str(timezone(timedelta(minutes=int(np.clip(values[counts.argmax()], -840, 840)))))
 
 
-def _localize(wall: Integers, zone: str, series: Integers | None, account: Account) -> Integers:
+def _localize(
+    wall: Integers, zone: str, series: Integers | None, account: Account, cells: Cells | None
+) -> Integers:
     index = pd.DatetimeIndex(wall.view("M8[us]"))
 
     def under(summer: bool) -> Integers:
@@ -115,7 +123,7 @@ def _localize(wall: Integers, zone: str, series: Integers | None, account: Accou
         account.decide(f"Times without an offset are taken to be in {zone} (--timezone).")
     if (twice := times != later).any():
         if not account.log:
-            times = np.where(_second_pass(wall, twice, series), later, times)
+            times = np.where(_second_pass(wall, twice, series, cells), later, times)
         account.tell(
             f"A clock change repeats the hour of {counted(int(twice.sum()), 'row')}. Each is put "
             "in the first pass, unless the order of the rows shows the second."
@@ -129,17 +137,37 @@ def _localize(wall: Integers, zone: str, series: Integers | None, account: Accou
     return times
 
 
-def _second_pass(wall: Integers, twice: Mask, series: Integers | None) -> Mask:
+def _second_pass(wall: Integers, twice: Mask, series: Integers | None, cells: Cells | None) -> Mask:
     """Mark the rows that lie in the second pass of an hour that a clock change repeats."""
     second = np.zeros_like(twice)
     rows = pd.DataFrame({"day": wall // DAY, "series": 0 if series is None else series})[twice]
+    rows["layout"], originals = _across_files(np.flatnonzero(twice), cells)
+    rows = rows[originals == rows.index]
     steps = np.sign(np.diff(wall[wall != NEVER]))
     direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
-    for group in rows.groupby(["day", "series"]).groups.values():
+    for group in rows.groupby(["day", "series", "layout"]).groups.values():
         members = np.asarray(group)[::direction]
         turns = np.flatnonzero(np.diff(wall[members]) <= 0)
         if len(turns) == 1:
             second[members[turns[0] + 1 :]] = True
         else:
             second[members] = pd.Index(wall[members]).duplicated()
+    second[twice] = second[originals]
     return second
+
+
+def _across_files(rows: Integers, cells: Cells | None) -> tuple[Integers, Integers]:
+    """Number the rows' files by the columns that they fill, and find each row's original.
+
+    Neither a file of other sensors nor a copy of a row in another file is a second pass.
+    """
+    if cells is None or len(cells.files) < 2:
+        return np.zeros_like(rows), rows
+    files = np.searchsorted([start for start, _ in cells.files], rows, "right")
+    texts = pd.DataFrame([as_text(one.take(rows)).to_pylist() for one in cells.columns.values()]).T
+    filled = texts.ne("").groupby(files).transform("any")
+    layouts = pd.util.hash_pandas_object(filled, index=False).to_numpy().view(np.int64)
+    content = pd.util.hash_pandas_object(texts, index=False)
+    # A machine at rest may log the same row in both passes of one file.
+    nth = content.groupby([content, files]).cumcount()
+    return layouts, pd.Series(rows).groupby([content, nth]).transform("first").to_numpy()

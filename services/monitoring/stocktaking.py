@@ -1,0 +1,152 @@
+"""Taking stock at the end of a run: where every reading went, and whether the asset is watched.
+
+The counts are worked out from what is stored, and never added up along the way, so a run that is
+repeated or killed cannot change them.
+"""
+
+import pandas as pd
+
+from ...errors import counted
+from ...infra.store import alarms, feeds
+from ...infra.store.feeds import FeedRecord
+from ...infra.workspace.folder import Table
+from ...models.explanations.wording import moment_text
+from ...models.lifecycle import accounting
+from ...models.lifecycle.accounting import HOUR, RecentRows
+from ...settings.values import roughly
+from ..asset import Asset
+from ..intake.arrivals import overdue_until
+from ..intake.refusals import REFUSED, note_refused
+from ..notifications import delivery, messages
+
+_DAY = pd.Timedelta(days=1)
+_FEWEST_ROWS = 12
+_ROWS_FOR_HABITS = 5_000
+_SILENT = "silent"
+_TOLD_OTHERWISE = (_SILENT, REFUSED)
+"""An alarm tells of the one, and the failed run of the other."""
+_EVER = -(2**63)
+
+
+def began(asset: Asset) -> int:
+    """Return the time after which rows are monitored. Earlier ones are history to train on."""
+    if (span := asset.workspace.scores(asset.name).span()) is None:
+        return asset.current_watch().cursor.value
+    model = asset.champion().model
+    return span[0].value - (model.step.value if model.preparation.grid.regular else 1)
+
+
+def recount(asset: Asset, first: int, last: int) -> None:
+    """Tally the judged readings again, in every hour from one time to another."""
+    model = asset.champion().model
+    known = asset.alarms()
+    start = began(asset)
+    last = min(last - last % HOUR + HOUR - 1, asset.current_watch().cursor.value)
+    parts = [
+        accounting.tally(rows, _states(asset, rows.index[0], rows.index[-1]), start, model, known)
+        for rows in asset.history.pieces(max(first - first % HOUR, _EVER), last)
+    ]
+    if parts:
+        hours = pd.concat(parts).groupby(level=0).sum()
+        asset.workspace.table(asset.name, "tally").add(hours, overwrite=True)
+
+
+def _states(asset: Asset, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+    until += asset.champion().model.step
+    tables: tuple[Table, ...] = "scores", "late-scores"
+    first, late = (asset.workspace.table(asset.name, name).read(since, until) for name in tables)
+    return accounting.latest_states(first, late)
+
+
+def take_stock(asset: Asset) -> None:
+    """Store the account of the readings, and tell of each new reason why the asset is blind."""
+    with asset.store.reading() as transaction:
+        before = feeds.get(transaction, asset.name)
+    cursor = asset.current_watch().cursor
+    if before.counted_until != cursor.value:
+        recount(asset, before.counted_until or _EVER, cursor.value)
+    counts = _counts(asset, cursor)
+    recent = _recent_rows(asset, cursor)
+    share = _watched_share(asset, recent, cursor)
+    blind = _of_intake(asset, before) | _of_rows(asset, recent, cursor)
+    with asset.store.writing() as transaction, feeds.changing(transaction, asset.name) as feed:
+        feed.counted_until = cursor.value
+        feed.counts = counts
+        feed.watched_share = share
+        feed.blind = blind
+        note_refused(feed, asset.workspace, asset.name)
+        if blind.keys() - before.blind.keys() - set(_TOLD_OTHERWISE):
+            delivery.queue(transaction, asset.notify, messages.blind(asset.name, feed.blind))
+
+
+def _counts(asset: Asset, cursor: pd.Timestamp) -> dict[str, int]:
+    model = asset.champion().model
+    hours = asset.workspace.table(asset.name, "tally").read()
+    counts = {str(fate): int(count) for fate, count in hours.sum().items()}
+    apart = {
+        "waiting": asset.history.pieces(cursor.value + 1),
+        "future": asset.workspace.table(asset.name, "future").pieces(),
+        "superseded": asset.workspace.table(asset.name, "superseded").pieces(),
+    }
+    for fate, pieces in apart.items():
+        counts[fate] = sum(int(accounting.readings_in(p, model).count().sum()) for p in pieces)
+    return counts
+
+
+def _recent_rows(asset: Asset, cursor: pd.Timestamp) -> RecentRows:
+    model = asset.champion().model
+    since = cursor - max(_DAY, 2 * accounting.longest_start(model)) - model.step
+    rows = asset.history.read(since, cursor, _FEWEST_ROWS)
+    rows = rows[rows.index > _moment(began(asset), cursor)] if len(rows) else rows
+    return RecentRows(rows, _states(asset, min([since, *rows.index[:1]]), cursor), model)
+
+
+def _watched_share(asset: Asset, recent: RecentRows, cursor: pd.Timestamp) -> float | None:
+    """Measure the day up to the cursor or, while rows are overdue, up to when they were due."""
+    record = asset.record()
+    due = overdue_until(record.delays if record else [], cursor.tz)
+    span = asset.history.span()
+    until = cursor.value
+    if due and span and pd.Timestamp(due) > span[1] + 2 * asset.champion().model.step:
+        until = pd.Timestamp(due).value
+    return recent.watched_share(max(until - _DAY.value, began(asset)), until)
+
+
+def _of_intake(asset: Asset, feed: FeedRecord) -> dict[str, str]:
+    """Give the reasons why rows do not get as far as the model."""
+    reasons = {}
+    with asset.store.reading() as transaction:
+        going_on = alarms.find(transaction, asset=asset.name, open=True)
+    if silences := [alarm for alarm in going_on if alarm.traits.feed_stopped]:
+        since = moment_text(pd.Timestamp(silences[0].start))
+        reasons[_SILENT] = f"No readings have come in since {since}."
+    if feed.unreadable:
+        first = next(iter(feed.unreadable.values()))
+        files = counted(len(feed.unreadable), "file")
+        reasons["unreadable"] = f"{files} cannot be read, and each run tries again. {first}"
+    if feed.running_ahead:
+        reasons["future"] = "The latest rows were dated in the future. Check the logger's clock."
+    return reasons
+
+
+def _of_rows(asset: Asset, recent: RecentRows, cursor: pd.Timestamp) -> dict[str, str]:
+    """Give the reasons why the model does not see enough in the rows that it gets."""
+    model = asset.champion().model
+    reasons = {}
+    if (since := recent.unjudged_since()) is not None:
+        reasons["unjudged"] = (
+            f"Rows come in, but none has been judged since {moment_text(_moment(since, cursor))}. "
+            "Look for a mode that was not learnt, impossible values, or gaps between the rows."
+        )
+    if recent.slower_step(model.step):
+        trained_on = asset.history.read(model.trained_until, model.trained_until, _ROWS_FOR_HABITS)
+        if step := recent.slower_step(accounting.usual_gap(trained_on, model)):
+            reasons["slower"] = (
+                f"Rows now come every {roughly(step)}, and the model expects one every "
+                f"{roughly(model.step)}. Restore the logger's pace, or train with a longer `step`."
+            )
+    return reasons
+
+
+def _moment(count: int, like: pd.Timestamp) -> pd.Timestamp:
+    return like + pd.Timedelta(count - like.value)
