@@ -10,7 +10,6 @@ from ..errors import InputError, NotFoundError, TooFewRowsError, WheeltapError, 
 from ..reports.wording import json_value
 from ..services.asset import Asset
 from ..services.failed_runs import failure_reported, note_failure
-from ..services.monitoring.late import any_late
 from ..services.monitoring.peers import peer_groups
 from ..services.monitoring.summary import Monitored
 from ..services.notifications.periodic import finish_round
@@ -21,13 +20,11 @@ from ..tasks.monitoring import (
     ask_for_retraining,
     consult_peers,
     explain,
-    judge_late,
     keep_champion,
     read_batch,
     record_alarms,
     score,
     store_batch,
-    take_stock,
     validate_batch,
 )
 from ..tasks.notifying import notify_if_due
@@ -89,13 +86,10 @@ def monitor_job(job: Job, retrain: bool = False) -> Monitored:
         batch = read_batch(asset)
         notices = validate_batch(asset, batch) if len(batch.rows) else []
         result.arrived(store_batch(asset, batch), batch.notices + notices)
-        if any_late(asset):
-            result.judged_late(judge_late(asset))
         _catch_up(asset, result)
         if retrain:
             ask_for_retraining(asset)
             _catch_up(asset, result)
-        take_stock(asset)
         result.notices += publish_if_asked(asset)
         result.close(asset)
     result.undelivered = notify_if_due(asset)

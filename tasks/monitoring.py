@@ -8,8 +8,7 @@ from ..services.asset import Asset
 from ..services.intake import batches
 from ..services.intake.arrivals import Arrival
 from ..services.intake.batches import Batch
-from ..services.monitoring import late, peers, steps, stocktaking
-from ..services.monitoring.late import LateFindings
+from ..services.monitoring import peers, steps
 from ..services.monitoring.steps import Judged
 from ..services.monitoring.summary import Monitored
 from ..settings.job import Job
@@ -38,14 +37,6 @@ def store_batch(asset: Asset, batch: Batch) -> Arrival:
     return batches.store_batch(asset, batch)
 
 
-@stage("late readings", **RETRIED)
-def judge_late(asset: Asset) -> LateFindings:
-    """Judge the readings that came after the cursor had passed them, and store their alarms."""
-    findings = late.judge_all_late(asset)
-    announcing.alarms_raised(asset.job, findings.raised)
-    return findings
-
-
 @stage("score", **RETRIED)
 def score(asset: Asset) -> Judged:
     """Judge the next stretch of stored rows. Only `record_alarms` moves on to the one after."""
@@ -68,12 +59,6 @@ def record_alarms(
         announcing.drift_detected(asset.job, drift)
     announcing.alarms_raised(asset.job, raised)
     return raised
-
-
-@stage("take stock")
-def take_stock(asset: Asset) -> None:
-    """Account for every reading, and tell people if the asset is not being watched."""
-    stocktaking.take_stock(asset)
 
 
 @stage("ask for retraining")

@@ -27,8 +27,8 @@ from .watch import Watch, profile_of
 
 
 @dataclass
-class LateStep:
-    """The outcome of a late judgement. Store its `watch` and `alarms` together, or neither."""
+class LateJudgement:
+    """What late rows show. Store its `watch` and `alarms` together, or neither."""
 
     watch: Watch
     scores: pd.DataFrame
@@ -80,7 +80,7 @@ def judge_late(
     spans: Ints,
     alarms: Iterable[Alarm],
     settings: Settings,
-) -> LateStep:
+) -> LateJudgement:
     """Judge the rows in `spans` as they are now, with the model that watched their time.
 
     `rows` are those of `late_rows_needed`, and `alarms` are all of the asset's.
@@ -107,7 +107,7 @@ def judge_late(
     settle_late_alarms(book, watch, model)
     depot.rate_new(book, stored, settings, version)
     changed = in_order(alarm for key, alarm in book.items() if alarm != stored.get(key))
-    return LateStep(watch, found.table()[late & (labels <= until)], changed)
+    return LateJudgement(watch, found.table()[late & (labels <= until)], changed)
 
 
 def settle_late_alarms(book: Book, watch: Watch, model: Model) -> None:

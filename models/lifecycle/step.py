@@ -72,13 +72,14 @@ def advance(
     run.limits = replace(run.limits, withheld=sorted(withheld))
     scores, more = (None, True) if run.watch.state == "requested" else run.judge(rows, now)
     if scores is None:
-        scores = _no_scores(champion)
+        scores = no_scores(champion)
     depot.rate_new(run.book, stored, settings, version)
     changed = in_order(alarm for key, alarm in run.book.items() if alarm != stored.get(key))
     return Step(run.watch, scores, changed, run.drifts, more, run.rows_judged)
 
 
-def _no_scores(champion: Model) -> pd.DataFrame:
+def no_scores(champion: Model) -> pd.DataFrame:
+    """A table of scores without rows."""
     kinds = {"score": "float", "threshold": "float", "alarm": "bool", "state": "str"}
     kinds |= {"sensor": "str", "filled": "bool"}
     times = pd.DatetimeIndex([champion.trained_until])[:0]

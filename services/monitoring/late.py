@@ -1,20 +1,21 @@
 """Judging the late readings that intake has noted, a stretch at a time."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from ...errors import NotFoundError, counted
-from ...infra.model_files import DamagedModelError
+from ...errors import UnavailableError, WheeltapError, counted
 from ...infra.store import assets, feeds
 from ...infra.store.alarms import AlarmRecord
+from ...models.alarms.episodes import Alarm
 from ...models.arrays import Ints
 from ...models.frames import nanoseconds, times_of
-from ...models.lifecycle.late import LateStep, judge_late, late_rows_needed, split
+from ...models.lifecycle.late import LateJudgement, judge_late, late_rows_needed, split
+from ...models.lifecycle.step import Step, no_scores
 from ...models.lifecycle.stretch import stretch_length
-from ..alarms.explanations import explain_new
+from ..alarms.explanations import Explanations
 from ..asset import Asset, Champion
 from .recording import record_alarms
 from .stocktaking import began, recount
@@ -23,50 +24,43 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class LateFindings:
-    """What a run found in late readings."""
+class LateStep(Step):
+    """A step that goes back over late rows. The cursor stays, so it adds no first scores."""
 
-    raised: list[AlarmRecord]
-    touched: set[str]
-    """The keys of the alarms that were raised or changed."""
+    left: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """The spans of late rows that are still to be judged."""
 
-
-def any_late(asset: Asset) -> bool:
-    """Say whether late readings wait to be judged."""
-    return len(_waiting(asset)) > 0
-
-
-def judge_all_late(asset: Asset) -> LateFindings:
-    """Judge every late reading. Call it before any step, so that no retraining learns a fault."""
-    findings = LateFindings([], set())
-    while len(spans := _waiting(asset)):
-        _judge_next(asset, spans, findings)
-    return findings
+    @property
+    def request(self) -> None:
+        """A retraining waits until all late rows are judged, or it might learn a fault."""
+        return None
 
 
-def _waiting(asset: Asset) -> Ints:
+def judge_next_late(asset: Asset, known: list[Alarm]) -> tuple[LateStep, Champion] | None:
+    """Judge the first stretch of late rows, if any wait, and say which version did."""
     with asset.store.reading() as transaction:
-        return np.array(feeds.get(transaction, asset.name).late, np.int64).reshape(-1, 2)
-
-
-def _judge_next(asset: Asset, spans: Ints, findings: LateFindings) -> None:
-    """Judge the first stretch, and take it off the list together with storing its alarms."""
+        spans = np.array(feeds.get(transaction, asset.name).late, np.int64)
+    if not len(spans):
+        return None
+    first = int(spans[0, 0])
     start = began(asset)
-    judge, until = _judge_of(asset, int(spans[0, 0])) if spans[0, 0] > start else (None, start)
-    spans, rest = split(spans, until)
-    known = asset.alarms()
-    step = _judged(asset, judge, spans) if judge else None
-    explained = explain_new(asset, judge, step.alarms) if judge and step else {}
-    recount(asset, int(spans[0, 0]), int(spans[-1, 1]))
-    with asset.store.writing() as transaction:
-        with feeds.changing(transaction, asset.name) as feed:
-            feed.late = rest.tolist()
-        if judge and step:
-            assets.save_watch(transaction, asset.name, step.watch)
-            findings.touched |= {alarm.key for alarm in step.alarms}
-            findings.raised += record_alarms(
-                transaction, asset, judge.settings, step.alarms, explained, known
-            )
+    judge, until = _judge_of(asset, first) if first > start else (asset.champion(), start)
+    spans, left = split(spans, until)
+    step = LateStep(asset.current_watch(), no_scores(judge.model), [], [], True, left=left)
+    if first > start and (found := _judged(asset, judge, spans, known)):
+        step = replace(step, watch=found.watch, alarms=found.alarms)
+    recount(asset, first, int(spans[-1, 1]))
+    return step, judge
+
+
+def record_late(
+    asset: Asset, judge: Champion, step: LateStep, explained: Explanations, before: list[Alarm]
+) -> list[AlarmRecord]:
+    """Store the step's alarms and strike its rows off the list, together. Return the new alarms."""
+    with asset.store.writing() as transaction, feeds.changing(transaction, asset.name) as feed:
+        feed.late = step.left.tolist()
+        assets.save_watch(transaction, asset.name, step.watch)
+        return record_alarms(transaction, asset, judge.settings, step.alarms, explained, before)
 
 
 def _judge_of(asset: Asset, first: int) -> tuple[Champion, int]:
@@ -83,21 +77,21 @@ def _judge_of(asset: Asset, first: int) -> tuple[Champion, int]:
         return champion, until
     try:
         return asset.as_champion(int(versions[0])), until
-    except (NotFoundError, DamagedModelError) as error:
+    except UnavailableError:
+        raise
+    except WheeltapError as error:
         log.warning("The champion judges the late readings of %s. %s", asset.name, error)
         return champion, until
 
 
-def _judged(asset: Asset, judge: Champion, spans: Ints) -> LateStep | None:
+def _judged(asset: Asset, judge: Champion, spans: Ints, known: list[Alarm]) -> LateJudgement | None:
     need = late_rows_needed(spans, judge.model, judge.settings)
     rows = asset.stretch(need.since, need.until, need.before, judge.model)
     if not len(rows):
         return None
     watch = asset.current_watch()
-    step = judge_late(
-        watch, judge.model, judge.version, rows, spans, asset.alarms(), judge.settings
-    )
-    if len(scores := step.scores.assign(version=judge.version)):
+    found = judge_late(watch, judge.model, judge.version, rows, spans, known, judge.settings)
+    if len(scores := found.scores.assign(version=judge.version)):
         asset.workspace.table(asset.name, "late-scores").add(scores, overwrite=True)
         log.info("Judged %s of %s", counted(len(scores), "late row"), asset.name)
-    return step
+    return found

@@ -16,8 +16,10 @@ from ..asset import Asset, Champion
 from ..intake.arrivals import overdue_until
 from ..intake.refusals import withheld_periods
 from ..training.registration import answer_request
+from .late import LateStep, judge_next_late, record_late
 from .rates import log_rates
 from .recording import record_step
+from .stocktaking import take_stock
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +35,14 @@ class Judged:
 
 
 def score(asset: Asset) -> Judged:
-    """Judge the next stretch of stored rows. Until `record`, a repeat judges the same rows."""
+    """Judge the next stretch of stored rows. Until `record`, a repeat judges the same rows.
+
+    Late rows come first.
+    """
     champion = asset.champion()
     known = asset.alarms()
+    if late := judge_next_late(asset, known):
+        return Judged(*late, known)
     step = _judge(asset, champion, known)
     if len(scores := step.scores.assign(version=champion.version)):
         asset.workspace.scores(asset.name).add(scores, overwrite=True)
@@ -49,13 +56,20 @@ def explain(asset: Asset, judged: Judged) -> Explanations:
 
 
 def record(asset: Asset, judged: Judged, explained: Explanations) -> list[AlarmRecord]:
-    """Commit the step's alarms and its cursor together, and return the alarms that are new."""
+    """Commit the step's alarms and its cursor together, and return the alarms that are new.
+
+    The last step of a run also takes stock of the readings.
+    """
     step = judged.step
+    if isinstance(step, LateStep):
+        return record_late(asset, judged.champion, step, explained, judged.before)
     raised = record_step(asset, judged.champion, step, explained, judged.before)
     for drift in step.drifts:
         moved = listing(drift.sensors, most=6) if drift.sensors else "the score"
         log.info("Drift in %s since %s: %s", asset.name, drift.since, moved)
     log_rates(asset, judged.champion, step, len(raised))
+    if not step.more:
+        take_stock(asset)
     return raised
 
 

@@ -11,7 +11,6 @@ from ..asset import Asset
 from ..coverage import Coverage, coverage_of
 from ..intake.arrivals import Arrival
 from ..training.summary import Trained
-from .late import LateFindings
 
 
 @dataclass
@@ -46,10 +45,6 @@ class Monitored:
         # Rows that were set aside may be the very reason why nothing is new.
         aside = [notice for notice in notices if has_kind(notice, SET_ASIDE)]
         self.notices += (notices if arrival.new or arrival.late else aside) + arrival.notices
-
-    def judged_late(self, findings: LateFindings) -> None:
-        """Add what was found in late readings."""
-        self._touched |= findings.touched
 
     def stepped(self, step: Step) -> None:
         """Add what one step found."""

@@ -11,7 +11,7 @@ from wheeltap.infra.store import alarms, tables
 from wheeltap.infra.workspace import Workspace
 from wheeltap.services.asset import Asset
 from wheeltap.services.intake import batches, clock_faults
-from wheeltap.services.monitoring import late, steps, stocktaking
+from wheeltap.services.monitoring import steps
 from wheeltap.services.monitoring.summary import Monitored
 from wheeltap.services.status import statuses
 from wheeltap.services.training import fitting, gathering, registration
@@ -80,14 +80,12 @@ class Site:
         batch = batches.read_batch(asset)
         notices = batches.validate_batch(asset, batch) if len(batch.rows) else []
         result.arrived(batches.store_batch(asset, batch), batch.notices + notices)
-        result.judged_late(late.judge_all_late(asset))
         more = True
         while more:
             judged = steps.score(asset)
             steps.record(asset, judged, steps.explain(asset, judged))
             result.stepped(judged.step)
             more = judged.step.more
-        stocktaking.take_stock(asset)
         result.close(asset)
         return result
 
