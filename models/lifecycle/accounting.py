@@ -64,7 +64,7 @@ def tally(
     table = readings_in(rows, model)
     counts = nanoseconds(times_of(table))
     terms = model.preparation.contract.terms
-    wrong = np.column_stack([terms[name].impossible(table[name].to_numpy()) for name in table])
+    wrong = np.column_stack([terms[n].impossible(table[n].to_numpy()) for n in table.columns])
     given = table.notna().to_numpy()
     trusted = masked(table, _distrusted(alarms)).notna().to_numpy()
     own = _of_each(table, states)
@@ -93,7 +93,9 @@ class RecentRows:
         table = readings_in(rows, model).dropna(how="all")
         self.model = model
         self.counts: Ints = nanoseconds(times_of(table))
-        self.watched: Flags = _of_each(table, states)["state"].isin(_WATCHED).to_numpy()
+        state = _of_each(table, states)["state"]
+        self.watched: Flags = state.isin(_WATCHED).to_numpy()
+        self.off: Flags = state.eq("off").to_numpy()
 
     def watched_share(self, since: int, until: int) -> float | None:
         """The share of a period in which rows came and were judged, or showed the machine off."""
@@ -118,7 +120,9 @@ class RecentRows:
     def slower_step(self, usual: pd.Timedelta) -> pd.Timedelta | None:
         """The time from row to row, if all of the latest have come far more slowly than `usual`."""
         gaps = np.diff(self.counts)[-_SLOW_GAPS:]
-        if len(gaps) < _SLOW_GAPS or gaps.min() < _SLOWER * usual.value:
+        # Many loggers slow down while their machine stands.
+        resting = self.off[-_SLOW_GAPS:].any()
+        if resting or len(gaps) < _SLOW_GAPS or gaps.min() < _SLOWER * usual.value:
             return None
         return pd.Timedelta(int(np.median(gaps)))
 

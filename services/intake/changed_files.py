@@ -88,7 +88,8 @@ def _read(
 
     def deliver(files: list[FoundFile], changed: list[FoundFile]) -> Delivery:
         export, some = _read_enough(read, champion, files, changed)
-        if not len(export.out_of_order) or champion.settings.repeats != "auto":
+        left_out = any(has_kind(notice, SET_ASIDE) for notice in export.notices)
+        if not (left_out and len(export.out_of_order)) or champion.settings.repeats != "auto":
             return Delivery(export)
         by_last = replace(champion, settings=champion.settings.replace(repeats="last"))
         return Delivery(export, revised=read(some, by_last).frame)

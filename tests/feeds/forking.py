@@ -4,7 +4,7 @@ Each line of input is JSON: a command's arguments, and after how many seconds to
 Each line of output is the command's exit code, and the seconds that it ran.
 """
 
-import atexit
+import gc
 import json
 import os
 import signal
@@ -25,9 +25,13 @@ for line in sys.stdin:
     started = time.monotonic()
     if not (child := os.fork()):
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        atexit.register(lambda: used.write_text(json.dumps(list(sys.modules)), "utf-8"))
-        main(arguments)
-        sys.exit()
+        try:
+            main(arguments)
+        except SystemExit as stop:
+            used.write_text(json.dumps(list(sys.modules)), "utf-8")
+            # At once: a kill that lands in Python's long clean-up would prove nothing.
+            os._exit(stop.code or 0)
+        os._exit(0)
     while patience and not os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
         if time.monotonic() > started + patience:
             os.kill(child, signal.SIGKILL)
@@ -39,4 +43,5 @@ for line in sys.stdin:
         # Some are made at run time, and cannot be imported by name.
         with suppress(ImportError), redirect_stdout(sys.stderr):
             import_module(module)
+    gc.freeze()
     print(json.dumps([code, seconds]), flush=True)
