@@ -131,7 +131,8 @@ def test_nothing_is_lost_or_doubled(cli, workspace, monitor, webhook):
     life = pump(Story(days=days, faults=leaks), step="1h").rows.round(4)
     Path("exports").mkdir()
     life[:TRAINED].to_csv("exports/0.csv")
-    assert cli("train", "exports", "--asset", "pump").code == 0
+    # With the quickest detector, most kills land in reading and storing, where they matter.
+    assert cli("train", "exports", "--asset", "pump", "--detector", "zscore").code == 0
     names = "killed", "twin"
     for name in names:
         shutil.copytree(workspace.root, name)
