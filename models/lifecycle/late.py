@@ -170,7 +170,8 @@ def _enter(book: Book, found: Alarm, regroup: pd.Timedelta) -> None:
         and found.start <= alarm.end + regroup
     ]
     for alarm in near:
-        covers = alarm.start - regroup <= found.start and found.end <= alarm.end + regroup
+        # Strictly, as training would learn any abnormal rows that lie just outside an alarm.
+        covers = alarm.start <= found.start and (alarm.open or found.end <= alarm.end)
         if covers and alarm.sensor == found.sensor and not is_late(alarm.key):
             return
     for alarm in near:

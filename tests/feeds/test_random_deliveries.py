@@ -39,7 +39,8 @@ def writes(site, chance, start, stop):
 
 
 def seeds():
-    return [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 60))]
+    quick = 0, 5
+    return [pytest.param(n, marks=() if n in quick else pytest.mark.long) for n in range(60)]
 
 
 @pytest.mark.parametrize("seed", seeds())
