@@ -17,7 +17,8 @@ def headline(alarm: AlarmRecord) -> str:
         return f"{alarm.sensor} was replaced"
     formula = alarm.details.get("rule", alarm.rule)
     rule = alarm.rule if formula == alarm.rule else f"{alarm.rule} ({formula})"
-    return alarm.traits.headline.format_map({**alarm.details, "sensor": alarm.sensor, "rule": rule})
+    said = alarm.traits.headline.format_map({**alarm.details, "sensor": alarm.sensor, "rule": rule})
+    return f"{said} (found late)" if alarm.late else said
 
 
 def repair_outcome(alarm: AlarmRecord) -> str | None:
@@ -38,6 +39,8 @@ def repair_outcome(alarm: AlarmRecord) -> str | None:
 def sentence_of(alarm: AlarmRecord) -> str:
     """Return the alarm's explanation, or else say what kind of trouble it is."""
     if sentence := alarm.details.get("explanation", {}).get("sentence"):
+        if alarm.late:
+            sentence = f"Found late, in readings that came after their time. {sentence}"
         if not alarm.readings:
             return str(sentence)
         # Late, since a list of alarms without readings needs no NumPy.

@@ -21,7 +21,7 @@ _OF_AN_ALARM = (
     *("id", "asset", "kind", "sensor", "rule", "severity", "start", "raised_at", "end", "open"),
     *("peak", "version", "waiting", "acknowledged_by", "acknowledged_at"),
     *("shelved", "shelved_until", "verdict", "judged_by", "verdict_by", "verdict_at"),
-    *("repaired_at", "after_repair", "note", "component", "reopened", "readings"),
+    *("repaired_at", "after_repair", "note", "component", "reopened", "readings", "late"),
 )
 _OF_A_VERSION = (
     *("asset", "version", "reason", "trained_at", "registered_at", "detector", "threshold"),

@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from ..reports.rendering import templates
 from ..services.alarm_text import course_of, notable_sensors, sentence_of
+from ..services.coverage import coverage_text
 from ..settings.event_job import asset_of
 from .backend import Backend
 
@@ -56,6 +57,7 @@ _TEMPLATES.globals |= {"address": address, "fleet_of": fleet_of}
 _TEMPLATES.filters |= {
     "sentence": sentence_of,
     "course": course_of,
+    "coverage": coverage_text,
     "notable_sensors": notable_sensors,
 }
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from ...errors import NotFoundError
-from ...models.alarms.kinds import DECLARED, Kind, Traits, traits_of
+from ...models.alarms.kinds import DECLARED, Kind, Traits, is_late, traits_of
 from ...models.alarms.meanings import HARMLESS, Verdict
 from .database import Transaction, from_column, to_column, wall_clock
 from .tables import alarms, assets
@@ -59,6 +59,11 @@ class AlarmRecord:
     def traits(self) -> Traits:
         """How alarms of its kind are treated."""
         return traits_of(self.kind)
+
+    @property
+    def late(self) -> bool:
+        """Whether it was found in readings that came late."""
+        return is_late(self.key)
 
     @property
     def harmless(self) -> bool:

@@ -47,6 +47,7 @@ assets = Table(
     Column("trend", JSON(none_as_null=True)),
     Column("files_read", JSON(none_as_null=True)),
     Column("error", Text),
+    Column("feed", JSON(none_as_null=True)),
 )
 
 versions = Table(

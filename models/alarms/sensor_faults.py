@@ -13,7 +13,7 @@ import pandas as pd
 from ..frames import nanoseconds, times_of
 from .cases import Cases
 from .episodes import Alarm, Book
-from .kinds import ANOMALY, OVERHAUL
+from .kinds import ANOMALY, OVERHAUL, is_late
 from .meanings import meaning
 
 _NEVER = np.iinfo(np.int64).max
@@ -72,5 +72,5 @@ def follow_faulty(book: Book, cases: Cases, cursor: pd.Timestamp) -> None:
             at = _replaced_at(alarm, book)
             end = cursor if at is None else max(min(at, cursor), alarm.raised_at)
             book[alarm.key] = replace(alarm, end=end, open=at is None or at > cursor)
-        elif alarm.key not in cases.keys:
+        elif alarm.key not in cases.keys and not is_late(alarm.key):
             book[alarm.key] = replace(alarm, open=False)

@@ -108,6 +108,13 @@ def wearing(asset: str, trend: dict[str, Any]) -> Message:
     return _message("wear", asset, trend["at"], title, text, severity="warning", trend=trend)
 
 
+def blind(asset: str, reasons: dict[str, str]) -> Message:
+    """Say that an asset is not fully watched, and why."""
+    text = " ".join([f"{asset} is not fully watched.", *reasons.values()])
+    facts = {"severity": "warning", "reasons": list(reasons)}
+    return _message("blind", asset, uuid.uuid4(), "not fully watched", text, **facts)
+
+
 def digest(statuses: Sequence["AssetStatus"], raised: int) -> Message:
     """Sum up all the assets. `raised` counts the alarms since the last digest."""
     states = Counter(status.state for status in statuses)

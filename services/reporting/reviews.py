@@ -28,6 +28,7 @@ from ...models.training.known_failures import leaving_room
 from ..alarm_text import sentence_of
 from ..alarms.explanations import asset_rules
 from ..asset import Asset, Champion
+from ..stored_scores import latest_scores
 
 log = logging.getLogger(__name__)
 
@@ -225,7 +226,7 @@ def around_alarm(
     if rows.empty or rows.index[-1] <= since:
         return None
     prepared = model.preparation(rows.reindex(columns=model.sensors))
-    stored = workspace.scores(alarm.asset).read(prepared.times[0], until)
+    stored = latest_scores(workspace, alarm.asset, prepared.times[0], until)
     scores = stored if len(stored) else pd.DataFrame(index=prepared.times)
     scores = scores.reindex(prepared.times.union(times_of(scores)), columns=["score", "threshold"])
     scores["threshold"] = scores["threshold"].ffill().bfill()

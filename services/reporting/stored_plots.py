@@ -15,6 +15,7 @@ from ...models.readings import Readings
 from ...reports.figures import Figure
 from ...reports.time_plots import score_plot, sensor_plot
 from ..alarm_text import NOTABLE_SHARE
+from ..stored_scores import latest_scores
 from .reviews import alarms_as_table, around_alarm, versions_as_table, within
 
 _MOST_SENSORS = 3
@@ -25,7 +26,7 @@ def score_timeline(workspace: Workspace, asset: str, days: int | None) -> Figure
     stored = workspace.scores(asset)
     if (span := stored.span()) is None:
         return None
-    scores = stored.read(span[1] - pd.Timedelta(days=days) if days else None)
+    scores = latest_scores(workspace, asset, span[1] - pd.Timedelta(days=days) if days else None)
     with workspace.store.reading() as transaction:
         record = assets.get(transaction, asset)
         known = versions.of(transaction, asset)

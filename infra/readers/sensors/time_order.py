@@ -8,6 +8,7 @@ import pyarrow as pa
 from ....errors import InputError, counted
 from ..account import Account
 from ..cells import Cells, Floats, Integers
+from ..notices import SET_ASIDE
 from ..size_limits import check_shape
 from ..times.zones import as_index
 from .table_shapes import Channel
@@ -108,7 +109,8 @@ class TimeOrder:
             )
         hint = "" if zone else " If a clock change repeated the hour, --timezone keeps both."
         account.tell(
-            f"{found} The {'first' if kept == 'auto' else kept} is kept (--repeats).{hint}"
+            f"{found} The {'first' if kept == 'auto' else kept} is kept (--repeats).{hint}",
+            SET_ASIDE,
         )
 
 

@@ -65,7 +65,7 @@ def _row_times(
         own = cells.columns if alone else dict(list(cells.columns.items())[at : at + 2])
         _account_for_timeless(wall, names, replace(cells, columns=own), account, alone)
     wall = _without_strays(wall, cells, account)
-    return place_in_zone(wall, stamps, zone_in_name(names), series, account)
+    return place_in_zone(wall, stamps, zone_in_name(names), series, account, cells)
 
 
 def _account_for_timeless(
