@@ -14,9 +14,12 @@ from ...models.model import Model
 from ..alarms.explanations import Explanations, explain_new
 from ..asset import Asset, Champion
 from ..intake.arrivals import overdue_until
+from ..intake.refusals import withheld_periods
 from ..training.registration import answer_request
+from .late import LateStep, judge_next_late, record_late
 from .rates import log_rates
 from .recording import record_step
+from .stocktaking import take_stock
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +35,14 @@ class Judged:
 
 
 def score(asset: Asset) -> Judged:
-    """Judge the next stretch of stored rows. Until `record`, a repeat judges the same rows."""
+    """Judge the next stretch of stored rows. Until `record`, a repeat judges the same rows.
+
+    Late rows come first.
+    """
     champion = asset.champion()
     known = asset.alarms()
+    if late := judge_next_late(asset, known):
+        return Judged(*late, known)
     step = _judge(asset, champion, known)
     if len(scores := step.scores.assign(version=champion.version)):
         asset.workspace.scores(asset.name).add(scores, overwrite=True)
@@ -48,13 +56,20 @@ def explain(asset: Asset, judged: Judged) -> Explanations:
 
 
 def record(asset: Asset, judged: Judged, explained: Explanations) -> list[AlarmRecord]:
-    """Commit the step's alarms and its cursor together, and return the alarms that are new."""
+    """Commit the step's alarms and its cursor together, and return the alarms that are new.
+
+    The last step of a run also takes stock of the readings.
+    """
     step = judged.step
+    if isinstance(step, LateStep):
+        return record_late(asset, judged.champion, step, explained, judged.before)
     raised = record_step(asset, judged.champion, step, explained, judged.before)
     for drift in step.drifts:
         moved = listing(drift.sensors, most=6) if drift.sensors else "the score"
         log.info("Drift in %s since %s: %s", asset.name, drift.since, moved)
     log_rates(asset, judged.champion, step, len(raised))
+    if not step.more:
+        take_stock(asset)
     return raised
 
 
@@ -65,8 +80,10 @@ def _judge(asset: Asset, champion: Champion, known: list[Alarm]) -> Step:
     rows = _stretch(asset, watch, champion.model)
     now = overdue_until(stored.delays if stored else [], watch.cursor.tz)
     failures = asset.logged_failures(champion)
+    withheld = withheld_periods(asset, watch.cursor.tz)
+    model = champion.model
     return advance(
-        watch, champion.model, champion.version, rows, known, champion.settings, now, failures
+        watch, model, champion.version, rows, known, champion.settings, now, failures, withheld
     )
 
 
@@ -74,9 +91,7 @@ def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
     """Read the stored rows that the next step needs."""
     need = rows_needed(watch, champion)
     until = asset.history.first_after(need.until) or need.until
-    rows = asset.history.read(need.since, until, need.before)
-    # Files from before a sensor was added lack its column.
-    return rows.reindex(columns=list(dict.fromkeys([*champion.sensors, *rows.columns])))
+    return asset.stretch(need.since, until, need.before, champion)
 
 
 def ask_for_retraining(asset: Asset) -> None:

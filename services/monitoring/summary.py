@@ -8,6 +8,7 @@ from ...infra.store import alarms
 from ...infra.store.alarms import AlarmRecord
 from ...models.lifecycle import Drift, Step
 from ..asset import Asset
+from ..coverage import Coverage, coverage_of
 from ..intake.arrivals import Arrival
 from ..training.summary import Trained
 
@@ -18,6 +19,7 @@ class Monitored:
 
     asset: str
     rows_scored: int = 0
+    """The steps of the grid that the cursor passed, the empty ones too."""
     late_rows: int = 0
     drift: bool = False
     retrained: bool = False
@@ -30,6 +32,9 @@ class Monitored:
     notices: list[str] = field(default_factory=list)
     undelivered: int = 0
     trend: dict[str, Any] | None = None
+    rows_judged: int = 0
+    """Those of `rows_scored` that had a reading, and got a score."""
+    coverage: Coverage | None = None
 
     def __post_init__(self) -> None:
         self._touched: set[str] = set()
@@ -44,6 +49,7 @@ class Monitored:
     def stepped(self, step: Step) -> None:
         """Add what one step found."""
         self.rows_scored += len(step.scores)
+        self.rows_judged += step.rows_judged
         self.drifts += step.drifts
         self._touched |= {alarm.key for alarm in step.alarms}
 
@@ -55,6 +61,7 @@ class Monitored:
             self.champion = record.champion
             self.challenger = record.challenger
             self.trend = record.trend
+            self.coverage = coverage_of(record)
         with asset.store.reading() as transaction:
             stored = alarms.find(transaction, asset=self.asset, open=True)
             for key in self._touched - {alarm.key for alarm in stored}:

@@ -69,7 +69,7 @@ def _row_times(
     if "time_format" not in account.dialect:
         _check_half_days(wall, series, cells)
     wall = _without_strays(wall, cells, account)
-    return place_in_zone(wall, stamps, zone_in_name(names), series, account)
+    return place_in_zone(wall, stamps, zone_in_name(names), series, account, cells)
 
 
 def _check_half_days(wall: Integers, series: Integers | None, cells: Cells) -> None:
