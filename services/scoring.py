@@ -3,10 +3,12 @@
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
 from ..errors import InputError, NotFoundError
+from ..infra.readers import StoredReading
 from ..infra.secrets import without_secrets
 from ..infra.workspace import Workspace
 from ..models.model import Model
@@ -47,7 +49,7 @@ def score_from_registry(job: Job) -> Scored | None:
         if not isinstance(registry.load(job.asset, version), Model):
             raise InputError(f"{name!r} scores event counts, not readings. See: wheeltap events")
         asset = Asset(job, workspace)
-        reading = registry.reading(str(registry.run_of(job.asset, version)))
+        reading = cast(StoredReading, registry.reading(str(registry.run_of(job.asset, version))))
         return _score(asset, replace(asset.as_champion(version), reading=reading))
 
 

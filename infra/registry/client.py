@@ -360,7 +360,8 @@ class Registry:
         with _GLOBALS:
             # MLflow has a variable and a setting, and changing the setting changes both.
             variable = os.environ.pop("MLFLOW_TRACKING_URI", None)
-            setting: Any = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+            is_set = mlflow.is_tracking_uri_set()  # type: ignore[no-untyped-call]
+            setting: Any = mlflow.get_tracking_uri() if is_set else None
             mlflow.set_tracking_uri(self.uri)
             try:
                 yield
