@@ -44,5 +44,5 @@ def digest(call: Call) -> None:
     if not destinations(call.config.notify):
         raise InputError(_NOBODY)
     if waiting := send_digest(Workspace(call.workspace), call.config.notify):
-        raise WheeltapError(f"{counted(waiting, 'notification')} must wait for the next run.")
+        raise WheeltapError(f"{counted(waiting, 'notification')} must wait for a later run.")
     call.show({"delivered": True}, lambda: say("The digest is sent."))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 
 from ..infra.imports import importing
@@ -23,10 +23,11 @@ def flow_session(workspace: Workspace, jobs: Sequence[Job] = (), flow: str = "")
         try:
             stack.enter_context(_session(workspace))
         except Exception as error:
-            with suppress(Exception):
+            if jobs:
                 from ..services.failed_runs import report_failed_start
 
-                report_failed_start(workspace, jobs, flow, error)
+                names = [job.asset for job in jobs]
+                report_failed_start(workspace, jobs[0].config.notify, names, flow, error)
             raise
         yield
 

@@ -8,7 +8,8 @@ from .stage import stage
 @stage("notify")
 def notify(asset: Asset) -> int:
     """Deliver what is in the outbox, and return how many notifications still wait."""
-    return delivery.deliver(asset.workspace, asset.notify)
+    in_fleet = asset.job.in_fleet
+    return delivery.deliver(asset.workspace, asset.notify, retry=not in_fleet, hold=in_fleet)
 
 
 def notify_if_due(asset: Asset) -> int:

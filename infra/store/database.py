@@ -17,9 +17,11 @@ from ..files import LockingFolder
 from ..secrets import without_secrets
 from .locks import advisory_lock, confirm_locks
 
-REVISION = "0002"
+REVISION = "0004"
 VERSION_TABLE = "wheeltap_schema"
+LOCK_SECONDS = 60
 _NO_PRIVILEGE = "42501"
+_LIBPQ = {"connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10}
 IF_DAMAGED = (
     "Restore it from a backup. With none, move it away and train each asset again on its healthy "
     "history. Alarms, verdicts and the list of earlier versions are lost."
@@ -63,12 +65,14 @@ class Store:
     def reading(self) -> Iterator[Transaction]:
         """Open a transaction that only reads."""
         with self._explained(), self.engine.connect() as connection:
+            _limit_waiting(connection)
             yield Transaction(connection)
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
         """Open a transaction: all that is done in the block is stored, or none of it."""
         with self._explained(), self.engine.begin() as connection:
+            _limit_waiting(connection)
             if connection.dialect.name == "sqlite":
                 # Wait for other writers now: a reader that turns writer fails instead of waiting.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -107,13 +111,23 @@ def _engine(url: sa.URL | str) -> sa.Engine:
         if parsed.drivername in ("postgres", "postgresql"):
             parsed = parsed.set(drivername="postgresql+psycopg")
         sqlite = parsed.get_backend_name() == "sqlite"
-        options = {"timeout": 60, "isolation_level": None} if sqlite else {"connect_timeout": 10}
+        options: dict[str, Any] = {"timeout": LOCK_SECONDS, "isolation_level": None}
+        if not sqlite:
+            options = {key: value for key, value in _LIBPQ.items() if key not in parsed.query}
+        if parsed.get_driver_name() == "psycopg":
+            # A pooler may give each transaction another session, which has prepared nothing.
+            options["prepare_threshold"] = None
         # A connection a transaction: none is left to go stale, or to keep a file open.
         return sa.create_engine(parsed, connect_args=options, poolclass=sa.NullPool)
     except (sa.exc.ArgumentError, ValueError):
         raise InputError("WHEELTAP_DATABASE_URL is not an SQLite or PostgreSQL URL.") from None
     except ImportError:
         raise InputError("PostgreSQL needs Wheeltap's extra: pip install '.[postgres]'") from None
+
+
+def _limit_waiting(connection: sa.Connection) -> None:
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'")
 
 
 def _revision(connection: sa.Connection) -> str | None:

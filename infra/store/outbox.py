@@ -9,56 +9,82 @@ import sqlalchemy as sa
 from .database import Transaction, wall_clock
 from .tables import outbox
 
+_UNDELIVERED = outbox.c.delivered_at.is_(None)
+_WAITING = _UNDELIVERED & outbox.c.given_up_at.is_(None)
+_NOT_PASSED_ON = outbox.c.passed_on_at.is_(None)
+
 
 class Queued(NamedTuple):
     """One notification for one destination."""
 
     id: int
+    destination: str
     message: dict[str, Any]
+    cause: str | None
+    """What it may have in common with many others."""
+    queued_at: datetime
     attempts: int
-
-
-class Backlog(NamedTuple):
-    """What is stuck for one destination."""
-
-    size: int
-    since: datetime
     error: str | None
+    due_at: datetime | None
+    """When it may be tried again. None means at once."""
+    reached: list[str] | None
+    """Those of the destination's addressees that have it already."""
+    given_up_at: datetime | None
+
+    def concerns(self, asset: str) -> bool:
+        """Say whether it is about this asset, or about all assets."""
+        parts = self.message.get("messages", [self.message])
+        return any(part.get("asset") in (asset, None) for part in parts)
 
 
-def add(transaction: Transaction, destination: str, message: Mapping[str, Any]) -> None:
+def add(
+    transaction: Transaction, destination: str, message: Mapping[str, Any], cause: str | None = None
+) -> None:
     """Queue a message."""
-    values = {"destination": destination, "message": message, "queued_at": wall_clock()}
-    transaction.sql.execute(sa.insert(outbox).values(values))
+    values = {"destination": destination, "message": message, "cause": cause}
+    transaction.sql.execute(sa.insert(outbox).values(queued_at=wall_clock(), **values))
 
 
-def _waits_for(destinations: Sequence[str]) -> sa.ColumnElement[bool]:
-    return sa.and_(outbox.c.delivered_at.is_(None), outbox.c.destination.in_(destinations))
-
-
-def any_waiting(transaction: Transaction, destinations: Sequence[str]) -> bool:
-    """Say whether anything waits for one of the destinations."""
-    query = sa.select(outbox.c.id).where(_waits_for(destinations)).limit(1)
-    return bool(destinations) and transaction.sql.scalar(query) is not None
+def update(transaction: Transaction, queued: Queued, **values: Any) -> None:
+    """Change columns of a notification."""
+    transaction.sql.execute(sa.update(outbox).where(outbox.c.id == queued.id).values(values))
 
 
 def waiting(transaction: Transaction, destination: str) -> list[Queued]:
     """List what waits for a destination, oldest first."""
-    query = sa.select(outbox.c.id, outbox.c.message, outbox.c.attempts)
-    rows = transaction.sql.execute(query.where(_waits_for([destination])).order_by(outbox.c.id))
-    return [Queued(*row) for row in rows]
+    return _find(transaction, _WAITING, outbox.c.destination == destination)
 
 
-def note_attempt(transaction: Transaction, queued: Queued, error: str | None) -> None:
-    """Record that a message was delivered, or else the `error` that it met."""
-    outcome = {"delivered_at": wall_clock()} if error is None else {"error": error}
-    row = sa.update(outbox).where(outbox.c.id == queued.id)
-    transaction.sql.execute(row.values(attempts=queued.attempts + 1, **outcome))
+def count_waiting(transaction: Transaction, destinations: Sequence[str]) -> dict[str, int]:
+    """Count what waits for each of the destinations. Those with nothing are left out."""
+    query = sa.select(outbox.c.destination, sa.func.count()).group_by(outbox.c.destination)
+    rows = transaction.sql.execute(query.where(_WAITING, outbox.c.destination.in_(destinations)))
+    return {destination: count for destination, count in rows}  # noqa: C416
 
 
-def backlog(transaction: Transaction, destination: str, overdue: timedelta) -> Backlog | None:
-    """Sum up the messages that were refused, or have waited longer than `overdue`."""
-    late = (outbox.c.attempts > 0) | (outbox.c.queued_at < wall_clock() - overdue)
-    query = sa.select(sa.func.count(), sa.func.min(outbox.c.queued_at), sa.func.max(outbox.c.error))
-    found = Backlog(*transaction.sql.execute(query.where(_waits_for([destination]), late)).one())
-    return found if found.size else None
+def stranded(
+    transaction: Transaction, destinations: Sequence[str], since: datetime
+) -> list[Queued]:
+    """List what waits for none of the destinations, or was given up there after `since`."""
+    current = outbox.c.given_up_at.is_(None) | (outbox.c.given_up_at > since)
+    elsewhere = outbox.c.destination.not_in(destinations)
+    return _find(transaction, _UNDELIVERED, _NOT_PASSED_ON, current, elsewhere)
+
+
+def given_up(transaction: Transaction) -> list[Queued]:
+    """List what was given up in the last week, and has not been passed on."""
+    lately = outbox.c.given_up_at > wall_clock() - timedelta(weeks=1)
+    return _find(transaction, _UNDELIVERED, _NOT_PASSED_ON, lately)
+
+
+def ever_queued(transaction: Transaction, since: datetime) -> set[tuple[str, str]]:
+    """Return the destination and the `id` of each message that was queued from about `since` on."""
+    query = sa.select(outbox.c.destination, outbox.c.message["id"].as_string())
+    # The rows of one message are queued one after the other.
+    rows = transaction.sql.execute(query.where(outbox.c.queued_at > since - timedelta(hours=1)))
+    return {(destination, message) for destination, message in rows}
+
+
+def _find(transaction: Transaction, *conditions: sa.ColumnElement[bool]) -> list[Queued]:
+    query = sa.select(*(outbox.c[name] for name in Queued._fields)).where(*conditions)
+    return [Queued(*row) for row in transaction.sql.execute(query.order_by(outbox.c.id))]

@@ -2,10 +2,12 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ...errors import listing
 from ...infra.store.alarms import AlarmRecord
+from ...models.alarms.kinds import traits_of
 from ...settings.severity import SEVERITIES
 from ..alarm_text import headline, repair_outcome, sentence_of
 from ..published import alarm_json, with_iso_times
@@ -78,6 +80,33 @@ def more_alarms(rest: list[AlarmRecord]) -> Message:
     return _message("alarms", asset, rest[0].key, title, text, severity=severity, alarms=numbers)
 
 
+def cause_of(message: Mapping[str, Any]) -> str | None:
+    """Name what a message has in common with others that one broken link or server sets off."""
+    if message["event"] == "failure":
+        return "failure"
+    if message["event"] == "alarm" and traits_of(message["alarm"]["kind"]).outage:
+        return f"alarm/{message['alarm']['kind']}"
+    return None
+
+
+def flood(parts: Sequence[Message]) -> Message:
+    """Sum up messages that have one cause. They are kept whole, under `messages`."""
+    names = list(dict.fromkeys(part["asset"] for part in parts))
+    asset = names[0] if len(names) == 1 else None
+    key = sorted(part["id"] for part in parts)
+    severity = max((part["severity"] for part in parts), key=list[str](SEVERITIES).index)
+    facts = {"severity": severity, "assets": names, "messages": list(parts)}
+    if parts[0]["event"] == "failure":
+        title = f"{len(parts):,} runs failed"
+        text = f"Runs of {listing(names)} failed. To see them all: wheeltap status"
+        return _message("failure", asset, key, title, f"{text}\n{parts[0]['text']}", **facts)
+    title = f"{len(parts):,} alarms about missing readings"
+    lines = _lines([part["title"] for part in parts])
+    text = f"They may have one cause. To see them all: wheeltap alarms list\n{lines}"
+    numbers = [part["alarm"]["id"] for part in parts]
+    return _message("alarms", asset, key, title, text, alarms=numbers, **facts)
+
+
 def reminder(waiting: Sequence[AlarmRecord]) -> Message:
     """Remind of waiting alarms that share a severity."""
     severity = waiting[0].severity
@@ -140,6 +169,14 @@ def run_failed(asset: str, flow: str, error: str) -> Message:
     """Say that a run failed, and why."""
     text = f"A {flow} run of {asset} failed: {error}"
     return _message("failure", asset, uuid.uuid4(), f"{flow} failed", text, severity="warning")
+
+
+def cannot_start(error: str) -> Message:
+    """Say that `serve` is running, and has nothing to watch yet."""
+    text = f"`wheeltap serve` cannot start its work, and keeps trying: {error}"
+    return _message(
+        "failure", None, uuid.uuid4(), "nothing is being watched", text, severity="warning"
+    )
 
 
 def test_message(severity: str) -> Message:

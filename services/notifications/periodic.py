@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta
 
-from ...infra.notifiers import DeliveryError, destinations, heartbeats
+from ...infra.notifiers import destinations, heartbeats
 from ...infra.store import Transaction, alarms, recurring
 from ...infra.store.database import to_column
 from ...infra.workspace import Workspace
@@ -14,6 +14,7 @@ from ...settings.reading import parse_zone
 from ...settings.windows import since_midnight
 from ..status import statuses_in
 from . import delivery, messages
+from .probe import send_to_each
 
 _LOCK = "the round"
 
@@ -34,12 +35,12 @@ def finish_round(
             _remind(transaction, notify)
             if _digest_due(transaction, config):
                 _queue_digest(transaction, notify)
-        waiting = delivery.deliver(workspace, notify)
+        # An asset that ran by itself has just tried again what waits.
+        waiting = delivery.deliver(workspace, notify, retry=len(watched) != 1 or bool(failed))
     # A heartbeat is not queued: one that came late would vouch for a scheduler that has died since.
-    for destination in heartbeats(notify):
-        try:
-            destination.send(messages.heartbeat(len(watched), failed))
-        except DeliveryError as error:
+    heartbeat = messages.heartbeat(len(watched), failed)
+    for destination, error in send_to_each(heartbeats(notify), heartbeat).items():
+        if error:
             log.warning("Could not send the heartbeat to %s: %s.", destination, error)
     return waiting
 

@@ -1,24 +1,22 @@
-"""Sending one notification to one destination: a webhook, or any service that Apprise knows."""
+"""The destinations that a config names, and which of them hear of a message."""
 
 import hashlib
-import logging
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
-from urllib.parse import urlsplit
 
-from ..errors import InputError, WheeltapError
-from ..settings.notify import Notify
-from ..settings.severity import SEVERITIES
-from .secrets import from_environment
+from ...errors import InputError
+from ...settings.notify import Notify
+from ...settings.severity import SEVERITIES
+from ..secrets import from_environment
+from ..threads import OverdueError, side_by_side, within
+from . import apprise_services, webhooks
+from .failures import DeliveryError
 
-_TIMEOUT = 10
-
-
-class DeliveryError(WheeltapError):
-    """The destination did not take the notification. The message holds no part of its URL."""
+LONGEST_CALL = 45
+"""Seconds. The libraries limit each wait, but not a server that answers a byte at a time."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,13 +37,21 @@ class Destination:
         shown = variable[0] if variable else self.url.partition("://")[0][:12]
         return f"{self.kind} {shown} ({self.key[:6]})"
 
-    def send(self, message: Mapping[str, Any]) -> None:
-        """Send a message, which has at least `id`, `event`, `severity`, `title` and `text`."""
-        (_post if self.kind == "webhook" else _apprise)(self._whole_url(), message)
+    def send(self, message: Mapping[str, Any], reached: set[str] | None = None) -> None:
+        """Send a message, which has at least `id`, `event`, `severity`, `title` and `text`.
+
+        Of a URL's several addressees, those in `reached` are left out, and those that take the
+        message are added to it.
+        """
+        url = self._whole_url()
+        if self.kind == "webhook":
+            _in_time(partial(webhooks.post, url, message))
+        else:
+            _to_each_addressee(url, message, set() if reached is None else reached)
 
     def check(self) -> None:
         """Raise what `send` would for a URL that cannot work, and send nothing."""
-        (_check_webhook if self.kind == "webhook" else _apprise_for)(self._whole_url())
+        (webhooks if self.kind == "webhook" else apprise_services).check(self._whole_url())
 
     def _whole_url(self) -> str:
         try:
@@ -97,52 +103,33 @@ def heartbeats(notify: Notify) -> list[Destination]:
     return [Destination("webhook", url) for url in dict.fromkeys(notify.heartbeat)]
 
 
-def _check_webhook(url: str) -> None:
-    with suppress(ValueError):
-        if (parts := urlsplit(url)).scheme in ("http", "https") and parts.hostname:
-            return
-    raise DeliveryError("a webhook's URL must start with http:// or https://, and a host")
+def _to_each_addressee(url: str, message: Mapping[str, Any], reached: set[str]) -> None:
+    addressees = apprise_services.addressees(url)
+    errors: dict[str, DeliveryError] = {}
+
+    def send(name: str) -> None:
+        try:
+            _in_time(partial(apprise_services.send, url, message, addressees[name]))
+            reached.add(name)
+        except DeliveryError as error:
+            errors[name] = error
+
+    # One by one, as servers limit connections. Once one hangs, the rest share one wait.
+    rest = [name for name in addressees if name not in reached]
+    while rest and not any(error.timed_out for error in errors.values()):
+        send(rest.pop(0))
+    side_by_side(send, rest)
+    if errors:
+        name, worst = max(errors.items(), key=lambda failed: failed[1].timed_out)
+        if len(addressees) == 1:
+            raise worst
+        which = f"for recipient {list(addressees).index(name) + 1} of {len(addressees)}"
+        raise DeliveryError(f"{which}, {worst}", worst.failure, worst.timed_out)
 
 
-def _post(url: str, message: Mapping[str, Any]) -> None:
-    import httpx
-
-    # httpx logs each URL that it calls.
-    logging.getLogger("httpx").setLevel(logging.WARNING)
-    _check_webhook(url)
+def _in_time(call: Callable[[], None]) -> None:
     try:
-        headers = {"Idempotency-Key": message["id"]}
-        answer = httpx.post(url, json=message, headers=headers, timeout=_TIMEOUT)
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
-        raise DeliveryError(f"no answer ({type(error).__name__})") from None
-    if not answer.is_success:
-        raise DeliveryError(f"it answered {answer.status_code} {answer.reason_phrase}")
-
-
-def _apprise_for(url: str) -> Any:
-    import apprise
-
-    logging.getLogger("apprise").setLevel(logging.CRITICAL)
-    # Without these, chat services are told to fetch Apprise's icons from its own site.
-    sender = apprise.Apprise(
-        asset=apprise.AppriseAsset(app_id="Wheeltap", image_url_mask="", image_url_logo="")
-    )
-    if not sender.add(url):
-        raise DeliveryError("Apprise does not know this kind of URL")
-    return sender
-
-
-def _apprise(url: str, message: Mapping[str, Any]) -> None:
-    import apprise
-
-    sender = _apprise_for(url)
-    kinds = apprise.NotifyType.INFO, apprise.NotifyType.WARNING, apprise.NotifyType.FAILURE
-    # Declared as plain text, it is escaped for the services that show HTML.
-    delivered = sender.notify(
-        title=" ".join(message["title"].split()),
-        body=message["text"],
-        body_format=apprise.NotifyFormat.TEXT,
-        notify_type=kinds[SEVERITIES.index(message["severity"])],
-    )
-    if not delivered:
-        raise DeliveryError("the service did not take it")
+        within(LONGEST_CALL, call)
+    except OverdueError:
+        message = f"no answer within {LONGEST_CALL} s"
+        raise DeliveryError(message, "unanswered", timed_out=True) from None
