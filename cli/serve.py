@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 
 from ..errors import InputError, listing
-from .jobs import jobs_for
 from .options import Call, command
 from .terminal import json_value, say, say_facts
 
@@ -18,7 +17,8 @@ log = logging.getLogger(__name__)
 def serve(call: Call) -> None:
     """Run the schedules of wheeltap.toml, the console, and the Prefect and MLflow UIs.
 
-    Ctrl-C stops it all. An asset that has no model yet is trained on its data first.
+    Ctrl-C stops it all. An asset that has no model yet is trained on its data first. It
+    outlasts a server or a data folder that is away, and says so in a notification.
     """
     if not (call.config.has_assets or call.config.fleets):
         raise InputError("serve needs a wheeltap.toml with an asset in it. Run: wheeltap init")
@@ -30,45 +30,33 @@ def serve(call: Call) -> None:
 
 
 def _serve(call: Call) -> None:
-    from ..flows.session import connected
-    from ..infra.servers.child import end_descendants
     from ..infra.servers.mlflow import mlflow_ui
-    from ..infra.servers.prefect import prefect_server, serving, sharing
+    from ..infra.servers.prefect import serving
     from ..infra.workspace import Workspace
+    from ..services.standstills import outlasting
     from ..web.server import console_server
 
     workspace = Workspace(call.workspace, create=True)
     config = call.config
     workspace.check_room()
-    jobs = jobs_for(call, None, None, None, []) if config.has_assets else []
     with ExitStack() as stack:
         stack.enter_context(serving(workspace))
         console = stack.enter_context(console_server(workspace, config))
         log.info("Starting Prefect and MLflow")
-        server = stack.enter_context(prefect_server(workspace, config.serve.prefect_port))
         mlflow = stack.enter_context(mlflow_ui(workspace, config.serve.mlflow_port))
-        stack.callback(end_descendants, spare=[server.child, mlflow])
-        stack.enter_context(connected(server))
-        stack.enter_context(sharing(workspace, server))
-        from ..flows.fleet import for_each
-        from ..flows.ownership import require_own
-        from ..flows.schedules import deployments, run_deployments
-        from ..flows.train import train_job
+        from ..flows.serving import run_schedules
 
-        planned = deployments(config, workspace.root)
-        if server.child is None:
-            require_own(workspace, planned)
-        trained = workspace.trained_assets()
-        for_each([job for job in jobs if job.asset not in trained], train_job)
-        if mlflow:
-            mlflow.wait_until_ready()
-        uis = {
-            "prefect": server.api_url.removesuffix("/api"),
-            "mlflow": mlflow.url if mlflow else None,
-        }
-        console.link(**uis)
-        _announce(call, [job.asset for job in jobs], {"console": console.url, **uis})
-        run_deployments(planned)
+        announced = False
+
+        def on_ready(prefect: str, assets: list[str]) -> None:
+            nonlocal announced
+            uis = {"prefect": prefect, "mlflow": mlflow.url if mlflow else None}
+            console.link(**uis)
+            if not announced:
+                _announce(call, assets, {"console": console.url, **uis})
+            announced = True
+
+        outlasting(workspace, config, lambda: run_schedules(workspace, config, mlflow, on_ready))
 
 
 def _announce(call: Call, assets: list[str], pages: Mapping[str, str | None]) -> None:
@@ -83,7 +71,8 @@ def _announce(call: Call, assets: list[str], pages: Mapping[str, str | None]) ->
     }
 
     def as_text() -> None:
-        say(f"Watching {listing([*assets, *call.config.fleets])}. Ctrl-C stops.", "")
+        names = [*assets, *call.config.fleets]
+        say(f"{f'Watching {listing(names)}' if names else 'Waiting for data'}. Ctrl-C stops.", "")
         say_facts(
             [
                 ("Monitoring", facts["monitor"]),

@@ -7,8 +7,10 @@ from typing import Any
 from ..errors import InputError
 from ..infra import environment
 from ..infra.secrets import from_environment
-from ..infra.servers.dask import dask_workers
+from ..infra.servers.dask import require_workers
 from ..settings.servers import Servers
+
+_LOOK_SECONDS = 20
 
 
 def dask_runner(servers: Servers) -> Any:
@@ -25,8 +27,7 @@ def dask_runner(servers: Servers) -> Any:
                 f"and database under [servers], or {', '.join(missing)}."
             )
         address = from_environment(servers.dask or "")
-        # Dask's client would wait for ever for a scheduler that accepts and never answers.
-        dask_workers(address)
+        require_workers(address)
         return DaskTaskRunner(address=address)
     any_port = f"{environment.LOOPBACK}:0"
     return DaskTaskRunner(
@@ -40,3 +41,12 @@ def dask_runner(servers: Servers) -> Any:
             "silence_logs": logging.CRITICAL,
         }
     )
+
+
+def await_on_cluster(future: Any, servers: Servers) -> None:
+    """Wait for a task to end, for as long as the user's cluster has a worker to run it."""
+    while servers.dask != "local":
+        future.wait(_LOOK_SECONDS)
+        if future.wrapped_future.done():
+            return
+        require_workers(from_environment(servers.dask or ""))

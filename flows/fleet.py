@@ -6,6 +6,7 @@ A task is sent a job, and reads and stores the data itself.
 import logging
 import uuid
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -13,15 +14,18 @@ from typing import Any
 from prefect import Flow, flow, task
 from prefect.cache_policies import NO_CACHE
 
+from ..errors import WheeltapError
 from ..infra import environment
 from ..infra.readers import reading_once
+from ..infra.workspace import Workspace
 from ..services.fleet_run import FleetRun, Result, run_each
+from ..services.notifications import delivery
 from ..settings.event_job import EventJob
 from ..settings.job import Job
 from ..tasks.prefect_records import expect_task_run, expect_this_task, wait_for_task_runs
 from ..tasks.run_tags import tag_run
 from ..tasks.stage import FLEET_TASK, if_unavailable
-from .cluster import dask_runner
+from .cluster import await_on_cluster, dask_runner
 from .options import FLOW
 
 _PAUSES = [2.0, 10.0, 30.0]
@@ -61,6 +65,7 @@ def _run_fleet(
         )
         futures = [patient.submit(where, job, options, token) for job in jobs]
         for job, future in zip(jobs, futures, strict=True):
+            await_on_cluster(future, servers)
             if fleet.attempt(job.asset, future.result):
                 expect_task_run(future.task_run_id)
                 log.info("Finished %s", job.asset)
@@ -70,6 +75,9 @@ def _run_fleet(
     runner = dask_runner(servers) if servers.dask else None
     as_flow = flow(name=f"{run.name} fleet", task_runner=runner, **FLOW)
     as_flow(on_cluster if runner else here)()
+    # Each asset has held back what might have been part of a flood.
+    with suppress(WheeltapError):
+        delivery.deliver(Workspace(jobs[0].workspace), jobs[0].config.notify, retry=False)
     return fleet
 
 

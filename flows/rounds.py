@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from prefect import flow
 
 from ..infra.workspace import Workspace
+from ..services.failed_runs import note_unreported
 from ..services.fleet_run import FleetRun
 from ..services.monitoring.peers import peer_groups
 from ..services.monitoring.summary import Monitored
@@ -24,13 +25,29 @@ def monitor_round(
     names = [job.asset for job in jobs]
     failed = names
     try:
-        fleet = for_each(jobs, monitor_job, retrain=retrain)
+        fleet = _monitor_each(workspace, config, jobs, retrain)
         failed = [one.asset for one in fleet.failed]
         # After all the assets, so that the order in which they ran changes nothing.
         if groups := peer_groups(workspace, config):
             _peers_flow(jobs, groups, fleet)
     finally:
-        finish_round(workspace, config, watched=names, failed=failed)
+        waiting = finish_round(workspace, config, watched=names, failed=failed)
+    for result in fleet.assets:
+        result.undelivered = waiting
+    return fleet
+
+
+def _monitor_each(
+    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: bool
+) -> FleetRun[Monitored]:
+    """Run the flows. Prefect or Dask may fail before an asset's run can report anything."""
+    try:
+        fleet = for_each(jobs, monitor_job, retrain=retrain)
+    except Exception as error:
+        note_unreported(workspace, config.notify, {job.asset: error for job in jobs})
+        raise
+    if fleet.errors:
+        note_unreported(workspace, config.notify, fleet.errors)
     return fleet
 
 

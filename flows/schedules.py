@@ -1,31 +1,41 @@
 """The deployments that `serve` runs. Each run reads the config file afresh."""
 
 import asyncio
+import io
+import signal
 from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
+import httpx
 from prefect import flow, get_client
 from prefect.client.schemas import filters
 from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.runtime import deployment
 from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
 from ..infra.workspace import Workspace
+from ..services.failed_runs import standstill_reported
 from ..services.fleet_run import FleetRun
 from ..services.jobs import find_assets, fleet_jobs
 from ..services.ownership import prefixed
 from ..settings.config import Config
 from ..settings.event_job import EventJob
+from ..settings.reading import parse_zone
 from ..tasks.run_tags import tags_for
 from .events import events_job
 from .fleet import for_each
 from .options import FLOW
 from .ownership import owner_tag
 from .rounds import monitor_round
+
+_A_MONDAY = datetime(2024, 1, 1)
 
 
 @flow(name="scheduled monitoring", **FLOW)
@@ -46,11 +56,18 @@ def scheduled_events(config: str, workspace: str) -> None:
 
 
 def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
-    config = Config.load(Path(config_path))
-    root = Path(workspace)
-    names = find_assets(config, None, {}, Workspace(root).trained_assets())
-    jobs = fleet_jobs(names, root, config, {})
-    _run_due(lambda: monitor_round(Workspace(root), config, jobs, retrain))
+    opened = Workspace(Path(workspace))
+
+    def run() -> FleetRun[Any]:
+        # A config that cannot be read names nobody to tell, but `status` can still show it.
+        with standstill_reported(opened, Config()):
+            config = Config.load(Path(config_path))
+        with standstill_reported(opened, config):
+            names = find_assets(config, None, {}, opened.trained_assets())
+            jobs = fleet_jobs(names, opened.root, config, {})
+        return monitor_round(opened, config, jobs, retrain)
+
+    _run_due(run)
 
 
 def _run_due(run: Callable[[], FleetRun[Any]]) -> None:
@@ -108,19 +125,58 @@ def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
 def _schedules(when: timedelta | str, zone: str) -> list[Schedule]:
     if when == "never":
         return []
+    if isinstance(when, timedelta):
+        # Counted from each start of `serve`, a long interval might never come to an end.
+        anchor = _A_MONDAY.replace(tzinfo=parse_zone(zone)).astimezone(UTC)
+        return [Interval(when, anchor_date=anchor, timezone="UTC")]
     try:
-        return [Interval(when) if isinstance(when, timedelta) else Cron(when, timezone=zone)]
+        return [Cron(when, timezone=_named_zone(zone))]
     except ValueError as error:
         raise InputError(f"Cannot schedule {when!r}: {error}") from None
 
 
+def _named_zone(zone: str) -> str:
+    """Find a zone that keeps a fixed offset all year, as Prefect takes only names.
+
+    >>> _named_zone("UTC+01:00"), _named_zone("Europe/Lisbon")
+    ('Etc/GMT-1', 'Europe/Lisbon')
+    """
+    if (offset := parse_zone(zone).utcoffset(None)) is None or zone == "UTC":
+        return zone
+    year = [datetime.now(UTC) + timedelta(weeks=week) for week in range(53)]
+    places = [name for name in available_timezones() if "/" in name]
+    for name in sorted(places, key=lambda name: (not name.startswith("Etc/"), name)):
+        if all(time.astimezone(ZoneInfo(name)).utcoffset() == offset for time in year):
+            return name
+    raise ValueError(f"no place keeps {zone} all year. Name a zone under [schedule].")
+
+
 def run_deployments(planned: list[RunnerDeployment]) -> None:
-    """Run the deployments one at a time, each in a process of its own, until interrupted."""
+    """Run the deployments one at a time, each in a process of its own, until interrupted.
+
+    It raises an error if the Prefect server stays away.
+    """
+    ids = []
 
     async def serve() -> None:
-        runner = Runner(name="wheeltap", query_seconds=1, prefetch_seconds=0, limit=1)
+        # Its own pausing fails if the server is away, and then it leaves its runs behind.
+        runner = Runner(
+            "wheeltap", query_seconds=1, prefetch_seconds=0, limit=1, pause_on_shutdown=False
+        )
         for one in planned:
-            await runner.aadd_deployment(one)
+            ids.append(await runner.aadd_deployment(one))
         await runner.start()
 
-    asyncio.run(serve())
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    try:
+        # The runner prints the traceback of each call that the server did not answer.
+        with suppress(KeyboardInterrupt), redirect_stdout(io.StringIO()):
+            asyncio.run(serve())
+    finally:
+        signal.signal(signal.SIGTERM, on_sigterm)
+    with (
+        suppress(httpx.HTTPError, ObjectNotFound),
+        get_client(sync_client=True, httpx_settings={"timeout": 5}) as client,
+    ):
+        for one in ids:
+            client.pause_deployment(one)

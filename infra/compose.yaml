@@ -3,9 +3,8 @@ name: wheeltap
 
 x-wheeltap: &wheeltap
   image: wheeltap
-  build:
-    context: ..
-    dockerfile: infra/Dockerfile
+  # The service wheeltap builds it for all.
+  pull_policy: never
   restart: unless-stopped
   init: true
 
@@ -14,7 +13,13 @@ x-client: &client
   environment: &servers
     PREFECT_API_URL: http://prefect:4200/api
     MLFLOW_TRACKING_URI: http://mlflow:5000
-    WHEELTAP_DATABASE_URL: postgresql://wheeltap:${POSTGRES_PASSWORD:?choose one}@postgres/wheeltap
+    WHEELTAP_DATABASE_URL: postgresql://wheeltap@postgres/wheeltap
+    # In a URL, an @ or a % would have to be escaped.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?choose one}
+  # The secrets that wheeltap.toml names.
+  env_file:
+    - path: ${WHEELTAP_SITE}/wheeltap.env
+      required: false
   volumes:
     # wheeltap.toml, the exports and the workspace, at the same path in every container.
     - ${WHEELTAP_SITE:?name the folder that holds wheeltap.toml}:/srv/wheeltap
@@ -47,7 +52,8 @@ services:
     <<: *wheeltap
     command: [prefect, server, start, --host, 0.0.0.0]
     environment:
-      PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://wheeltap:${POSTGRES_PASSWORD}@postgres/prefect
+      PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://wheeltap@postgres/prefect
+      PGPASSWORD: ${POSTGRES_PASSWORD}
       PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200
       PREFECT_SERVER_UI_API_URL: /api
       PREFECT_SERVER_UI_STATIC_DIRECTORY: /home/wheeltap/ui
@@ -62,7 +68,8 @@ services:
     <<: *wheeltap
     command: [mlflow, server, --host, 0.0.0.0, --workers, "1", --artifacts-destination, /srv/wheeltap/artifacts]
     environment:
-      MLFLOW_BACKEND_STORE_URI: postgresql+psycopg://wheeltap:${POSTGRES_PASSWORD}@postgres/mlflow
+      MLFLOW_BACKEND_STORE_URI: postgresql+psycopg://wheeltap@postgres/mlflow
+      PGPASSWORD: ${POSTGRES_PASSWORD}
       MLFLOW_SERVER_ALLOWED_HOSTS: mlflow:5000,127.0.0.1:5000,localhost:5000
       MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"
     volumes:
@@ -81,14 +88,21 @@ services:
 
   worker:
     <<: *client
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    # With a limit, a worker that nears it pauses, and may never go on.
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, "0", --no-dashboard]
     deploy:
       replicas: 2
 
   wheeltap:
     <<: *client
+    build:
+      context: ..
+      dockerfile: infra/Dockerfile
     environment:
       <<: *servers
+      # For the console's links, which a browser on the host follows.
+      PREFECT_UI_URL: http://127.0.0.1:4200
+      WHEELTAP_MLFLOW_UI_URL: http://127.0.0.1:5000
       WHEELTAP_CONSOLE_TOKEN: ${WHEELTAP_CONSOLE_TOKEN:?choose one}
     ports: ["127.0.0.1:8400:8400"]
 

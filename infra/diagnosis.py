@@ -22,6 +22,7 @@ from .sqlite_files import DAMAGED, code_of, damage
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NEXT_TO_NOTHING = 500_000
+PREFECT_LOGIN = "Check PREFECT_API_AUTH_STRING or PREFECT_API_KEY."
 
 _workspace: Path | None = None
 
@@ -181,7 +182,9 @@ def _of_prefect(error: BaseException) -> str | None:
     answer = getattr(error, "response", None)
     how = type(error).__name__ if answer is None else f"it answered {answer.status_code}"
     if (url := os.environ.get("PREFECT_API_URL")) or _workspace is None:
-        return f"The Prefect server at {url} failed ({how}). Run the command again once it is up."
+        barred = answer is not None and answer.status_code in (401, 403)
+        remedy = PREFECT_LOGIN if barred else "Run the command again once it is up."
+        return f"The Prefect server at {url} failed ({how}). {remedy}"
     if found := damage(records := _workspace / "prefect" / "prefect.db"):
         return damaged_run_records(records, found)
     return (

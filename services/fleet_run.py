@@ -1,12 +1,13 @@
 """Doing the same work for several assets, so that a bad one does not stop the others."""
 
 import logging
+import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from ..infra.diagnosis import describe
+from ..infra.diagnosis import causes, describe
 from ..infra.readers import reading_once
 from ..settings.event_job import EventJob
 from ..settings.job import Job
@@ -30,6 +31,8 @@ class FleetRun(Generic[Result]):
 
     assets: list[Result] = field(default_factory=list)
     failed: list[Failed] = field(default_factory=list)
+    errors: dict[str, Exception] = field(default_factory=dict)
+    """What each of those that failed raised."""
 
     def attempt(self, asset: str, work: Callable[[], Result]) -> bool:
         """Note the result of one asset's work, or its error. Returns whether it succeeded."""
@@ -37,6 +40,10 @@ class FleetRun(Generic[Result]):
             self.assets.append(work())
         except Exception as error:
             self.failed.append(Failed(asset, describe(error)))
+            # Its frames would keep the asset's tables in memory.
+            for cause in causes(error):
+                traceback.clear_frames(cause.__traceback__)
+            self.errors[asset] = error
             log.error("Error: %s: %s", asset, self.failed[-1].error)
             return False
         return True

@@ -45,6 +45,12 @@ _ASSET_TAG = "wheeltap.asset"
 _LOST = "/lost"
 _PATIENCE = 15
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_OBJECT_STORES = {
+    "boto3": ("S3", "boto3"),
+    "botocore": ("S3", "boto3"),
+    "azure": ("Azure", "azure-storage-blob azure-identity"),
+    "google": ("Google Cloud", "google-cloud-storage"),
+}
 
 logging.getLogger("mlflow").setLevel(logging.ERROR)
 # It prints the traceback of each database error that it raises.
@@ -311,9 +317,9 @@ class Registry:
     def _fetch(self, asset: str, version: int, scratch: str) -> Path:
         with _unless_absent():
             source = self._client.get_model_version_download_uri(self.name_of(asset), str(version))
-            if not source.endswith(_LOST):
-                download = mlflow.artifacts.download_artifacts
-                return self._local(source) or Path(download(source, dst_path=scratch))
+            lost = source.endswith(_LOST)
+            if not lost and (folder := self._local(source) or _download(source, scratch)):
+                return folder
         raise DamagedModelError(
             without_secrets(f"Version {version} of {asset} is missing from MLflow at {self.uri}.")
         )
@@ -377,6 +383,10 @@ class Registry:
                 yield
         except (MlflowException, *SQL_ERRORS) as error:
             raise self._in_our_words(error) from None
+        except Exception as error:
+            if message := _of_object_store(error):
+                raise WheeltapError(without_secrets(message)) from None
+            raise
 
     def _in_our_words(self, error: Exception) -> UnavailableError:
         if self._external:
@@ -394,6 +404,13 @@ class Registry:
         )
 
 
+def _download(source: str, scratch: str) -> Path | None:
+    """Fetch a model's files. None if the server has lost them, which it reports as its failure."""
+    if not mlflow.artifacts.list_artifacts(source):
+        return None
+    return Path(mlflow.artifacts.download_artifacts(source, dst_path=scratch))
+
+
 def _unless_absent() -> AbstractContextManager[None]:
     return _unless("RESOURCE_DOES_NOT_EXIST")
 
@@ -405,6 +422,21 @@ def _unless(code: str) -> Iterator[None]:
     except MlflowException as error:
         if error.error_code != code:
             raise
+
+
+def _of_object_store(error: Exception) -> str | None:
+    """Word an error of the library by which MLflow reaches S3 and the like. None for any other."""
+    missing = error.name if isinstance(error, ModuleNotFoundError) else None
+    package = (missing or type(error).__module__).partition(".")[0]
+    if package not in _OBJECT_STORES:
+        return None
+    place, needed = _OBJECT_STORES[package]
+    if missing:
+        return f"MLflow keeps its files in {place}, which needs: pip install {needed}"
+    return (
+        f"MLflow's files in {place} cannot be reached: {_cause(error)}. Check this machine's "
+        "credentials for it."
+    )
 
 
 def _scratch() -> tempfile.TemporaryDirectory[str]:

@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import time
 from importlib import import_module
 from typing import Any
 
 from ...errors import UnavailableError
 
 _TIMEOUT = 10
+WORKER_PATIENCE = 30
+"""Seconds: enough for a worker to start, or to be started again."""
 
 
 def dask_workers(address: str) -> int:
@@ -28,3 +31,13 @@ def dask_workers(address: str) -> int:
     except OSError:
         message = f"The Dask scheduler at {address} does not answer. Start it."
         raise UnavailableError(message) from None
+
+
+def require_workers(address: str) -> None:
+    """Raise an error unless the scheduler has a worker soon. Dask would wait for one for ever."""
+    deadline = time.monotonic() + WORKER_PATIENCE
+    while not dask_workers(address):
+        if time.monotonic() > deadline:
+            message = f"The Dask scheduler at {address} has no workers. Start `dask worker`."
+            raise UnavailableError(message)
+        time.sleep(1)

@@ -38,10 +38,14 @@ class Queued(NamedTuple):
 
 
 def add(
-    transaction: Transaction, destination: str, message: Mapping[str, Any], cause: str | None = None
+    transaction: Transaction,
+    destination: str,
+    message: Mapping[str, Any],
+    cause: str | None = None,
+    reached: Sequence[str] | None = None,
 ) -> None:
     """Queue a message."""
-    values = {"destination": destination, "message": message, "cause": cause}
+    values = {"destination": destination, "message": message, "cause": cause, "reached": reached}
     transaction.sql.execute(sa.insert(outbox).values(queued_at=wall_clock(), **values))
 
 

@@ -1,13 +1,16 @@
 """Checks of what lies outside the workspace: data sources, servers and those to be notified."""
 
+import base64
 import os
 import ssl
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
+from pathlib import Path
 
 from ...errors import InputError, WheeltapError, listing
+from ...infra import diagnosis
 from ...infra.notifiers import DeliveryError, heartbeats, places_in
 from ...infra.secrets import from_environment
 from ...infra.servers.dask import dask_workers
@@ -95,17 +98,44 @@ def check_prefect() -> Iterator[Finding]:
     trusting = os.environ.get("PREFECT_API_TLS_INSECURE_SKIP_VERIFY", "").lower() in ("true", "1")
     authority = os.environ.get("PREFECT_API_SSL_CERT_FILE")
     verify = not trusting and (ssl.create_default_context(cafile=authority) if authority else True)
+    headers = _prefect_credentials()
     try:
-        answer = httpx.get(f"{url.rstrip('/')}/health", timeout=_TIMEOUT, verify=verify)
+        with httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT, verify=verify) as client:
+            health = client.get("health")
+            # Unlike the first, this route needs the password.
+            guarded = client.get("admin/version")
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         raise WheeltapError(
             f"{url} does not answer ({type(error).__name__}). Start it, or do without "
             "PREFECT_API_URL and `prefect` under [servers] to use the embedded one."
         ) from None
-    # One that wants a key is up. Without /api, the UI's page answers.
-    if answer.status_code not in (401, 403) and not (answer.is_success and answer.text == "true"):
-        raise WheeltapError(f"{url} answers {answer.status_code}, but not as Prefect's API does.")
-    yield Finding("Prefect", "ok", f"{url} answers.")
+    if barred := {health.status_code, guarded.status_code} & {401, 403}:
+        message = f"{url} does not let us in (it answers {min(barred)})."
+        if not headers and any(path.is_file() for path in _prefect_settings_files()):
+            message += " A password in Prefect's own settings files was not tried."
+            yield Finding("Prefect", "warning", message, diagnosis.PREFECT_LOGIN)
+        else:
+            yield Finding("Prefect", "problem", message, diagnosis.PREFECT_LOGIN)
+    # Without /api, the UI's page answers.
+    elif not (health.is_success and health.text == "true"):
+        raise WheeltapError(f"{url} answers {health.status_code}, but not as Prefect's API does.")
+    else:
+        yield Finding("Prefect", "ok", f"{url} answers.")
+
+
+def _prefect_credentials() -> dict[str, str]:
+    """Make the header that Prefect's client makes of the environment."""
+    if login := os.environ.get("PREFECT_API_AUTH_STRING"):
+        return {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}
+    if key := os.environ.get("PREFECT_API_KEY"):
+        return {"Authorization": f"Bearer {key}"}
+    return {}
+
+
+def _prefect_settings_files() -> list[Path]:
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"
+    return [Path(profiles), Path(".env"), Path("prefect.toml")]
 
 
 def check_dask(servers: Servers) -> Iterator[Finding]:

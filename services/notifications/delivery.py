@@ -106,7 +106,7 @@ def _merge_floods(transaction: Transaction, destination: Destination) -> None:
     """Replace each flood by one message. That is stored first, so that its `id` stays the same."""
     by_cause = defaultdict(list)
     for queued in outbox.waiting(transaction, destination.key):
-        if queued.cause and not queued.attempts:
+        if queued.cause and not (queued.attempts or queued.reached):
             by_cause[queued.cause].append(queued)
     for parts in by_cause.values():
         if len(parts) >= FLOOD:

@@ -48,7 +48,7 @@ def pass_on(transaction: Transaction, notify: Notify) -> None:
         elif heirs := recipients(notify, queued.message):
             for heir in heirs:
                 if (pair := (heir.key, queued.message["id"])) not in had:
-                    outbox.add(transaction, heir.key, queued.message, queued.cause)
+                    outbox.add(transaction, heir.key, queued.message, queued.cause, queued.reached)
                     had.add(pair)
             outbox.update(transaction, queued, passed_on_at=now)
 

@@ -147,6 +147,34 @@ def test_the_good_get_each_alarm_in_its_run_and_the_others_once_they_recover(
     assert site.findings() == []
 
 
+@pytest.mark.long
+def test_monitor_tells_the_good_at_once_and_the_others_when_they_are_back(
+    cli, workspace, training, exports, mail, webhook, other
+):
+    assert cli(*training).code == 0
+    Path("wheeltap.toml").write_text(
+        f"[notify]\nwebhooks = ['{other.url}', '{webhook.url}']\n"
+        f"apprise = '{mail.url}&to=bo@example.com,ana@example.com'"
+    )
+    other.status = None
+    mail.answers["bo@example.com"] = "451 Try later"
+
+    def monitor():
+        return cli("monitor", exports / "latest.csv", "--json").json["assets"][0]
+
+    first = monitor()
+    raised = ids(webhook.received)
+    assert len(raised) == len(first["alarms"]) > 0
+    assert (mail.ids("ana"), first["undelivered"], len(other.calls)) == (raised, 2 * len(raised), 1)
+    other.status = 503
+    assert monitor()["undelivered"] == first["undelivered"]
+    other.status = 200
+    mail.answers.clear()
+    assert [monitor()["undelivered"] for _ in range(2)] == [0, 0]
+    everyone = ids(webhook.received), ids(other.received), mail.ids("ana"), mail.ids("bo")
+    assert list(map(sorted, everyone)) == [sorted(raised)] * 4
+
+
 @pytest.mark.parametrize(
     "recipients", ["to={bad},{good}", "to={good}&cc={bad}", "to={bad}&bcc={good}"]
 )
@@ -161,6 +189,8 @@ def test_a_bad_address_costs_a_good_one_no_repeat(site, mail, recipients):
         assert mail.ids("good") == raised
     (found,) = site.findings()
     assert " of 2, the mail server answered 550" in found
+    site.tell(apprise=f"{mail.url}&{named.replace('a@', 'ana@')}")
+    assert (site.run(), mail.ids("good"), mail.ids("ana")) == (0, raised, raised)
 
 
 def test_an_address_that_hangs_does_not_keep_the_next_from_its_mail(site, mail):
@@ -241,7 +271,12 @@ def test_pauses_grow_and_end_when_the_destination_takes_a_message(site, webhook)
     assert (site.run(), ids(webhook.received)) == (0, [second, first])
 
 
-def test_a_corrected_url_gets_what_waited_and_nobody_gets_it_twice(site, webhook, other):
+@pytest.mark.parametrize("store", ["sqlite", "postgres"])
+def test_a_corrected_url_gets_what_waited_and_nobody_gets_it_twice(
+    site, webhook, other, store, request, monkeypatch
+):
+    if store == "postgres":
+        monkeypatch.setenv("WHEELTAP_DATABASE_URL", request.getfixturevalue(store).url(store))
     with receiver() as wrong:
         wrong.status = 404
         site.tell(webhooks=[wrong.url, other.url])
