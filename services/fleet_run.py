@@ -31,8 +31,10 @@ class FleetRun(Generic[Result]):
 
     assets: list[Result] = field(default_factory=list)
     failed: list[Failed] = field(default_factory=list)
-    errors: dict[str, Exception] = field(default_factory=dict)
-    """What each of those that failed raised."""
+
+    def __post_init__(self) -> None:
+        # What each failed asset raised. It is no field, as those are the keys of `--json`.
+        self.errors: dict[str, Exception] = {}
 
     def attempt(self, asset: str, work: Callable[[], Result]) -> bool:
         """Note the result of one asset's work, or its error. Returns whether it succeeded."""
