@@ -1,6 +1,7 @@
 """`wheeltap monitor`."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -37,10 +38,14 @@ def monitor(
     """
     from ..flows.session import flow_session
     from ..infra.workspace import Workspace
+    from ..services.failed_runs import standstill_reported
 
     workspace = Workspace(call.workspace)
     known = workspace.trained_assets()
-    jobs = jobs_for(call, data, asset, failures, known)
+    # With no arguments it may be a scheduled task, which nobody looks at.
+    unattended = call.config.has_assets and not (data or asset or failures or call.flags)
+    with standstill_reported(workspace, call.config) if unattended else nullcontext():
+        jobs = jobs_for(call, data, asset, failures, known)
     if len(jobs) == 1:
         the_asset(jobs[0].asset, known)
     with flow_session(workspace, jobs, "monitoring"):

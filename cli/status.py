@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, suggest
+from ..errors import InputError, listing, suggest
 from ..settings.values import roughly
 from .options import Asset, Call, command
 from .terminal import cell_text, say, say_facts, say_table
@@ -38,6 +38,8 @@ def status(call: Call, asset: Asset = None) -> None:
         ]:
             say("")
             say_facts(errors)
+        if untold := [one.asset for one in found if one.notifications_given_up]:
+            say("", f"Notifications about {listing(untold)} were given up. See: wheeltap doctor")
         if asset is not None and found[0].trend:
             _say_trend(found[0].trend)
         return None

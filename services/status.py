@@ -1,10 +1,10 @@
-"""How every asset stands, from three queries. It loads no model, and needs no MLflow."""
+"""How every asset stands, from four queries. It loads no model, and needs no MLflow."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from ..infra.store import Transaction, assets, inbox, versions
+from ..infra.store import Transaction, assets, inbox, outbox, versions
 from ..infra.store.assets import AssetRecord
 from ..infra.store.database import from_column
 from ..infra.workspace import Workspace
@@ -38,6 +38,8 @@ class AssetStatus:
     drifting_since: datetime | None
     trend: dict[str, Any] | None
     error: str | None
+    notifications_given_up: int = 0
+    """Those of the last week that were about this asset, or about all."""
 
 
 def statuses(workspace: Workspace) -> list[AssetStatus]:
@@ -60,6 +62,9 @@ def statuses_in(transaction: Transaction) -> list[AssetStatus]:
         _status(record, trained.get(record.name), counts.get(record.name, inbox.AlarmCounts()))
         for record in assets.every(transaction)
     ]
+    lost = outbox.given_up(transaction)
+    for status in found:
+        status.notifications_given_up = sum(one.concerns(status.asset) for one in lost)
     return sorted(found, key=_rank)
 
 

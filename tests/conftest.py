@@ -1,6 +1,9 @@
 import json
 import os
 import shutil
+import socket
+import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +22,7 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent
+HOST = "127.0.0.1"
 
 environment.settle()
 for name in (
@@ -99,3 +103,53 @@ def workspace(cli, tmp_path, monkeypatch, prefect_api, empty_workspace):
 def webhook():
     with receiver() as server:
         yield server
+
+
+class Postgres:
+    def __init__(self, programs):
+        self.programs = programs
+        with socket.create_server((HOST, 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.folder = Path(tempfile.mkdtemp(prefix="wheeltap-postgres-"))
+        # PostgreSQL refuses to run as root.
+        self.user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
+        if self.user:
+            shutil.chown(self.folder, self.user)
+        self.run("initdb", "--username=wheeltap", "--auth=trust", "--no-sync", "--encoding=UTF8")
+        self.control("start", "-o", f"-h {HOST} -p {self.port} -k {self.folder}")
+
+    def run(self, program, *arguments):
+        command = [self.programs / program, "-D", self.folder / "data", *arguments]
+        subprocess.run(
+            command, user=self.user, cwd=self.folder, check=True, stdout=subprocess.DEVNULL
+        )
+
+    def control(self, *arguments):
+        self.run("pg_ctl", "--wait", "--log", self.folder / "log", *arguments)
+
+    def url(self, database, driver=""):
+        return f"postgresql{driver}://wheeltap@{HOST}:{self.port}/{database}"
+
+    def ask(self, statement):
+        import psycopg
+
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            answer = connection.execute(statement)
+            return answer.fetchall() if answer.description else None
+
+    def lock_holders(self):
+        """The ports from which connections hold an asset's lock."""
+        query = "SELECT client_port FROM pg_locks JOIN pg_stat_activity USING (pid)"
+        wanted = "WHERE locktype = 'advisory' AND granted AND datname = 'wheeltap'"
+        return {port for (port,) in self.ask(f"{query} {wanted}")}
+
+
+@pytest.fixture
+def postgres(unavailable):
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    if not (initdb := debian[-1] if debian else shutil.which("initdb")):
+        unavailable("needs PostgreSQL's server programs")
+    server = Postgres(Path(initdb).resolve().parent)
+    yield server
+    server.control("stop", "--mode=immediate")
+    shutil.rmtree(server.folder)

@@ -39,7 +39,7 @@ class Backend:
         self.workspace = workspace
         self.config = config
         self.prefect = _web_address("PREFECT_UI_URL") or _web_address("PREFECT_API_URL", "/api")
-        self.mlflow = _web_address("MLFLOW_TRACKING_URI")
+        self.mlflow = _web_address("WHEELTAP_MLFLOW_UI_URL") or _web_address("MLFLOW_TRACKING_URI")
         self._turn = threading.RLock()
         # A registry keeps each model that it has loaded, and a console runs for months.
         self._own = lru_cache(_ASSETS_IN_MEMORY)(lambda asset: Workspace(workspace.root))

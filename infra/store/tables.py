@@ -148,6 +148,11 @@ outbox = Table(
     Column("attempts", Integer, nullable=False, default=0),
     Column("error", Text),
     Column("delivered_at", DateTime),
+    Column("cause", Text),
+    Column("due_at", DateTime),
+    Column("reached", JSON(none_as_null=True)),
+    Column("given_up_at", DateTime),
+    Column("passed_on_at", DateTime),
     Index("wheeltap_outbox_due", "delivered_at"),
 )
 

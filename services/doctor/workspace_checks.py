@@ -4,7 +4,6 @@ import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from datetime import timedelta
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +12,16 @@ import psutil
 from ...errors import InputError, WheeltapError, listing
 from ...infra import diagnosis
 from ...infra.files import try_writing
-from ...infra.notifiers import places_in
 from ...infra.registry import embedded
 from ...infra.registry.database import has_installed_schema
 from ...infra.sqlite_files import damage
-from ...infra.store import Store, Transaction, assets, database, outbox, versions
+from ...infra.store import Store, assets, database, versions
 from ...infra.workspace import ROOM_FOR_A_RUN, Workspace
 from ...settings.config import Config
 from ...settings.job import Job
 from ...settings.servers import Servers
 from .checks import Finding, failed, guarded
+from .outbox_checks import check_outbox
 
 if TYPE_CHECKING:
     from ...infra.registry.client import Registry
@@ -32,7 +31,6 @@ _ROOM_TO_SPARE = 10 * ROOM_FOR_A_RUN
 _SHARES = ("nfs", "cifs", "smb", "afp", "webdav", "davfs", "fuse.sshfs", "ceph", "fuse.glusterfs")
 # Windows allows 260 characters, and the paths within a workspace take up to 110.
 _LONGEST_ROOT = 150
-_OVERDUE = timedelta(hours=1)
 _RESTORE = "Restore it from a backup."
 
 
@@ -114,23 +112,9 @@ class WorkspaceChecks:
             for record in self.records:
                 known = versions.of(transaction, record.name).items()
                 self._runs[record.name] = {number: version.run_id for number, version in known}
-            stuck = list(self._outbox(transaction))
+            stuck = list(check_outbox(transaction, self.config.notify))
         yield Finding("Alarm store", "ok", f"{store.place}, format {store.revision}.")
         yield from stuck
-
-    def _outbox(self, transaction: Transaction) -> Iterator[Finding]:
-        """Find stuck notifications.
-
-        Those for a destination that has left the config are ignored.
-        """
-        for destination, place in places_in(self.config.notify).items():
-            if stuck := outbox.backlog(transaction, destination.key, _OVERDUE):
-                message = (
-                    f"{stuck.size:,} undelivered for {place}, since {stuck.since:%Y-%m-%d %H:%M} "
-                    f"UTC: {stuck.error or 'no run has tried'}."
-                )
-                remedy = "Try `wheeltap notify test`. The next run sends what waits."
-                yield Finding("Outbox", "warning", message, remedy)
 
     def _assets(self) -> Iterator[Finding]:
         if self.records is None:

@@ -73,10 +73,10 @@ def test_status_puts_the_worst_first_and_follows_what_people_do(cli, place):
     assert [one["id"] for one in cli("alarms", "list", "--waiting", "--json").json] == [1]
 
 
-def test_status_asks_three_questions_and_loads_no_heavy_library(place):
+def test_status_asks_four_questions_and_loads_no_heavy_library(place):
     asked = []
     sa.event.listen(place.store.engine, "before_cursor_execute", lambda *a: asked.append(a[2:4]))
-    assert len(statuses(place)) == len(asked) == 3
+    assert (len(statuses(place)), len(asked)) == (3, 4)
     with place.store.reading() as connection:
         plan = connection.sql.exec_driver_sql(
             f"EXPLAIN QUERY PLAN {asked[0][0]}", asked[0][1]

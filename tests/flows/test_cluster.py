@@ -2,17 +2,13 @@
 
 import json
 import os
-import shutil
 import socket
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import pandas as pd
 import psutil
-import psycopg
 import pytest
 
 from wheeltap.infra.servers.child import listening
@@ -42,52 +38,6 @@ def until(condition, what, seconds=300):
         assert time.monotonic() < deadline, f"waited in vain for {what}"
         time.sleep(0.1)
     return found
-
-
-class Postgres:
-    def __init__(self, programs):
-        self.programs, self.port = programs, free_port()
-        self.folder = Path(tempfile.mkdtemp(prefix="wheeltap-postgres-"))
-        # PostgreSQL refuses to run as root.
-        self.user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
-        if self.user:
-            shutil.chown(self.folder, self.user)
-        self.run("initdb", "--username=wheeltap", "--auth=trust", "--no-sync", "--encoding=UTF8")
-        self.control("start", "-o", f"-h {HOST} -p {self.port} -k {self.folder}")
-
-    def run(self, program, *arguments):
-        command = [self.programs / program, "-D", self.folder / "data", *arguments]
-        subprocess.run(
-            command, user=self.user, cwd=self.folder, check=True, stdout=subprocess.DEVNULL
-        )
-
-    def control(self, *arguments):
-        self.run("pg_ctl", "--wait", "--log", self.folder / "log", *arguments)
-
-    def url(self, database, driver=""):
-        return f"postgresql{driver}://wheeltap@{HOST}:{self.port}/{database}"
-
-    def ask(self, statement):
-        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            answer = connection.execute(statement)
-            return answer.fetchall() if answer.description else None
-
-    def lock_holders(self):
-        """The ports from which connections hold an asset's lock."""
-        query = "SELECT client_port FROM pg_locks JOIN pg_stat_activity USING (pid)"
-        wanted = "WHERE locktype = 'advisory' AND granted AND datname = 'wheeltap'"
-        return {port for (port,) in self.ask(f"{query} {wanted}")}
-
-
-@pytest.fixture
-def postgres(unavailable):
-    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    if not (initdb := debian[-1] if debian else shutil.which("initdb")):
-        unavailable("needs PostgreSQL's server programs")
-    server = Postgres(Path(initdb).resolve().parent)
-    yield server
-    server.control("stop", "--mode=immediate")
-    shutil.rmtree(server.folder)
 
 
 def test_scores_are_published_to_postgresql_once_and_after_an_outage(postgres, tmp_path):
