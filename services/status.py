@@ -1,10 +1,10 @@
-"""How every asset stands, from three queries. It loads no model, and needs no MLflow."""
+"""How every asset stands, from four queries. It loads no model, and needs no MLflow."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from ..infra.store import Transaction, assets, inbox, versions
+from ..infra.store import Transaction, assets, inbox, outbox, versions
 from ..infra.store.assets import AssetRecord
 from ..infra.store.database import from_column
 from ..infra.workspace import Workspace
@@ -41,6 +41,8 @@ class AssetStatus:
     error: str | None
     coverage: Coverage | None = None
     """What became of its readings, and why it is not fully watched."""
+    notifications_given_up: int = 0
+    """Those of the last week that were about this asset, or about all."""
 
 
 def statuses(workspace: Workspace) -> list[AssetStatus]:
@@ -63,6 +65,9 @@ def statuses_in(transaction: Transaction) -> list[AssetStatus]:
         _status(record, trained.get(record.name), counts.get(record.name, inbox.AlarmCounts()))
         for record in assets.every(transaction)
     ]
+    lost = outbox.given_up(transaction)
+    for status in found:
+        status.notifications_given_up = sum(one.concerns(status.asset) for one in lost)
     return sorted(found, key=_rank)
 
 
