@@ -22,7 +22,7 @@ Shapley = Annotated[
     bool, typer.Option("--shapley", help="Also work out Shapley values, which takes a while.")
 ]
 
-_HEADERS = "Id Asset Severity Kind Sensor Start End Peak Version Verdict"
+_HEADERS = "Id Asset Severity Kind Sensor Start End Score Version Verdict"
 
 
 @alarms.command("list")
@@ -79,7 +79,7 @@ def _handled(alarm: "AlarmRecord") -> str | None:
 def show(call: Call, number: Id, shapley: Shapley = False) -> None:
     """Show one alarm: why it was raised, and who did what about it."""
     from ..infra.workspace import Workspace
-    from ..services.alarm_text import headline
+    from ..services.alarm_text import headline, opening_of
     from ..services.alarms.explanations import shapley_values
     from ..services.alarms.lookup import background, get_alarm
     from ..services.published import alarm_json
@@ -92,7 +92,7 @@ def show(call: Call, number: Id, shapley: Shapley = False) -> None:
     def as_text() -> None:
         say(f"Alarm {alarm.id} on {alarm.asset}: {headline(alarm)}.", "")
         say_facts(_facts(alarm, found["threshold"]) + _handling(alarm, found["repair"]))
-        say_explanation(found)
+        say_explanation(found, opening_of(alarm))
         if found["history"]:
             say("")
             say_table(
@@ -104,7 +104,7 @@ def show(call: Call, number: Id, shapley: Shapley = False) -> None:
 
 
 def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str]]:
-    from ..services.alarm_text import course_of
+    from ..services.alarm_text import course_of, departures_of, trend_in
 
     end = f"still open at {cell_text(alarm.end)}" if alarm.open else cell_text(alarm.end)
     facts = [
@@ -116,13 +116,18 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
     if alarm.component not in (None, alarm.sensor):
         facts.insert(0, ("Component", str(alarm.component)))
     if alarm.reopened:
-        facts.append(("Came back", counted(alarm.reopened, "time")))
+        last = f", last at {cell_text(alarm.reopened_at)}" if alarm.reopened_at else ""
+        facts.append(("Came back", counted(alarm.reopened, "time") + last))
+    if alarm.readings:
+        facts.append(("Size", f"{departures_of(alarm)['worst']} from expected, at worst"))
+    if trend := trend_in(alarm):
+        facts.append(("Trend", trend))
     facts += [(name.title(), text) for name, text in course_of(alarm).items()]
     if alarm.peak is not None and alarm.traits.peak_is_level:
         facts.append(("Level", f"{alarm.peak:.0%} of its limit"))
     elif alarm.peak is not None:
         against = "" if threshold is None else f", against a threshold of {cell_text(threshold)}"
-        facts.append(("Peak", f"{cell_text(alarm.peak)}{against} (version {alarm.version})"))
+        facts.append(("Score", f"up to {cell_text(alarm.peak)}{against} (version {alarm.version})"))
     return facts
 
 

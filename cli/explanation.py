@@ -11,10 +11,10 @@ def verdict_text(verdict: str | None, judged_by: str | None) -> str:
     return f"{verdict} (automatic)" if verdict and judged_by == "auto" else verdict or ""
 
 
-def say_explanation(found: Mapping[str, Any]) -> None:
+def say_explanation(found: Mapping[str, Any], sentence: str) -> None:
     """Print an alarm's explanation, its Shapley values, and the earlier alarms like it."""
     if explanation := found["details"].get("explanation"):
-        say("", explanation["sentence"])
+        say("", sentence)
         if explanation["rules"] or explanation["no_rule"]:
             _say_sensors(explanation)
             say("", *map(_rule_text, explanation["rules"]), *filter(None, [explanation["no_rule"]]))

@@ -49,7 +49,7 @@ def acknowledge(
         workspace, ids, lambda alarm: bool(alarm.acknowledged_at) if undo else alarm.waiting
     )
     act = handling.unacknowledge if undo else handling.acknowledge
-    changed = act(workspace, numbers, user_name(by), note)
+    changed = act(workspace, numbers, user_name(by), note).alarms
     show_changed(call, changed, "no longer acknowledged." if undo else "acknowledged.")
 
 
@@ -75,20 +75,21 @@ def shelve(
     that nobody has acknowledged by then are reminded of. "all" is all that wait or are open.
     """
     from ..infra.workspace import Workspace
-    from ..services.alarms import handling
+    from ..services.alarms import shelves
 
     if undo == (until is not None):
         raise InputError("Give either --until, such as 3d or '2024-03-01 14:30', or --undo.")
-    end = None if until is None else handling.shelf_end(until)
+    end = None if until is None else shelves.shelf_end(until)
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(
         workspace, ids, lambda alarm: alarm.shelved if undo else alarm.waiting or alarm.open
     )
-    changed = handling.shelve(workspace, numbers, end, user_name(by), note)
-    now = (
-        f"shelved until {end.astimezone():%Y-%m-%d %H:%M}, local time." if end else "off the shelf."
-    )
-    show_changed(call, changed, now)
+    if end is None:
+        changed = shelves.unshelve(workspace, numbers, user_name(by), note).alarms
+        show_changed(call, changed, "off the shelf.")
+    else:
+        changed = shelves.shelve(workspace, numbers, end, user_name(by), note).alarms
+        show_changed(call, changed, f"shelved until {end.astimezone():%Y-%m-%d %H:%M}, local time.")
 
 
 @command(None)
@@ -109,7 +110,7 @@ def severity(
 
     workspace = Workspace(call.workspace)
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, lambda a: a.waiting)
-    changed = set_severity(workspace, numbers, severity, user_name(by), note)
+    changed = set_severity(workspace, numbers, severity, user_name(by), note).alarms
     show_changed(call, changed, f"rated {severity}.")
 
 
@@ -125,5 +126,5 @@ def note(
     from ..services.alarms.handling import add_note
     from ..services.published import alarm_json
 
-    changed = add_note(Workspace(call.workspace), [number], text, user_name(by))
+    changed = add_note(Workspace(call.workspace), [number], text, user_name(by)).alarms
     call.show(alarm_json(changed[0]), lambda: say(f"Noted on alarm {number}."))

@@ -73,9 +73,8 @@ def verdict(
         return not alarm.traits.declared and (fits if given else alarm.verdict is not None)
 
     numbers = Choice(asset, sensor, since, before).numbers(workspace, ids, in_all)
-    changed = give_verdicts(
-        workspace, [GivenVerdict(n, given, note, done) for n in numbers], user_name(by)
-    )
+    verdicts = [GivenVerdict(number, given, note, done) for number in numbers]
+    changed = give_verdicts(workspace, verdicts, user_name(by)).alarms
     now = f"judged {given}" if given else "without a verdict now"
     show_changed(call, changed, f"{now}. {_NEXT}")
 
@@ -93,7 +92,7 @@ def undo(
     from ..infra.workspace import Workspace
     from ..services.alarms.verdicts import undo_verdicts
 
-    changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), user_name(by))
+    changed = undo_verdicts(Workspace(call.workspace), parse_ids(ids or []), user_name(by)).alarms
     back = Counter(alarm.verdict or "no verdict" for alarm in changed)
     show_changed(call, changed, f"back to {' or '.join(back)}. {_NEXT}")
 

@@ -1,6 +1,7 @@
 """Plots of a fleet's event counts."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,26 @@ from .thinning import extremes
 
 MOST_UNITS = 40
 MOST_CODES = 25
+_MOST_MARKERS = 400
+
+
+class _Style(NamedTuple):
+    """How one reference and the findings against it are drawn."""
+
+    name: str
+    colour: str
+    fill: str
+    dash: str
+    finding: str
+    mark: str
+
+
+_SIDES = {
+    "peers": _Style("peers", draw.GREEN, "rgba(70, 170, 115, 0.3)", "dash", "Finding", "diamond"),
+    "past": _Style(
+        "its past", draw.VIOLET, "rgba(125, 95, 190, 0.25)", "dot", "Finding against its past", "x"
+    ),
+}
 
 
 def worst_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -67,28 +88,34 @@ def unit_code_heatmap(survey: Survey, link: Callable[[str, str], str]) -> Figure
 
 
 def history_plot(survey: Survey, unit: str, code: str) -> Figure:
-    """Plot one unit's code, period by period."""
+    """Plot one unit's code, period by period, with the band that each finding lies outside of."""
     rows = survey.history(unit, code)
     times = clock(pd.DatetimeIndex(rows["period"]))
     counts = rows["count"].to_numpy(float, na_value=np.nan)
     shown = extremes(counts, 100)
-    found = np.flatnonzero(rows["finding"])[-400:]
+    findings, _ = survey.about(unit, code)
+    of_past = rows["period"].isin(findings["period"][findings["against"] == "past"])
+    found = {"peers": rows["finding"] & ~of_past, "past": of_past}
+    sides = [side for side in _SIDES if rows.filter([f"{side}_expected"]).notna().any(axis=None)]
+    banded = [side for side in sides if found[side].any()] or sides[:1]
     data: list[draw.Trace] = []
-    for side, name, colour, dash in (
-        ("peers", "Expected of peers", draw.GREEN, "dash"),
-        ("past", "Expected of its past", draw.VIOLET, "dot"),
-    ):
-        if f"{side}_expected" in rows and rows[f"{side}_expected"].notna().any():
-            low, mean, high = (
-                rows[f"{side}_{column}"].to_numpy(float, na_value=np.nan)[shown]
-                for column in ("low", "expected", "high")
-            )
-            if not data:
-                usual = "Usual for its past" if side == "past" else "Usual for peers"
-                data.append(draw.band(usual, times[shown], low, high))
-            data.append(draw.line(name, times[shown], mean, colour, dash=dash))
+    for side in sides:
+        style = _SIDES[side]
+        low, mean, high = (
+            rows[f"{side}_{column}"].to_numpy(float, na_value=np.nan)[shown]
+            for column in ("low", "expected", "high")
+        )
+        if side in banded:
+            band = draw.band(f"Usual for {style.name}", times[shown], low, high)
+            data.append(band | {"fillcolor": style.fill})
+        name = f"Expected of {style.name}"
+        data.append(draw.line(name, times[shown], mean, style.colour, dash=style.dash))
     events = draw.line("Events", times[shown], counts[shown], draw.INK)
     data.append(events | {"mode": "lines+markers", "marker": {"size": 4}})
-    data.append(draw.markers("Finding", times[found], counts[found], draw.RED, "diamond", 10))
+    for side, style in _SIDES.items():
+        if len(at := np.flatnonzero(found[side])[-_MOST_MARKERS:]):
+            data.append(
+                draw.markers(style.finding, times[at], counts[at], draw.RED, style.mark, 10)
+            )
     about = f"Events of {code} on {unit}, by period"
     return draw.figure(about, data, 300, xaxis={"type": "date"}, yaxis={"rangemode": "tozero"})

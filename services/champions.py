@@ -99,9 +99,18 @@ def _objection_to(workspace: Workspace, asset: str, version: int) -> str | None:
 
 
 def promote(
-    workspace: Workspace, asset: str, version: int | None, by: str, reason: str, notify: Notify
+    workspace: Workspace,
+    asset: str,
+    version: int | None,
+    by: str,
+    reason: str,
+    notify: Notify,
+    expected: int | None = None,
 ) -> int:
-    """Make a version the champion: by default, the challenger."""
+    """Make a version the champion: by default, the challenger.
+
+    `expected` is the champion that the user saw. No other is replaced.
+    """
     with workspace.locked(asset):
         champion = current(workspace, asset, notify)
         with workspace.store.reading() as transaction:
@@ -112,6 +121,7 @@ def promote(
         if version not in known:
             raise InputError(f"{asset} has no version {version}. See: wheeltap models list")
         if version != champion:
+            _require(f"The champion of {asset} is now", champion, expected)
             reason = reason or "Promoted by hand."
             _change(workspace, asset, version, by, Action.PROMOTED, reason, notify)
     return version
@@ -124,25 +134,34 @@ def roll_back(
     reason: str,
     notify: Notify,
     expected: int | None = None,
+    to: int | None = None,
 ) -> int:
     """Go back to the champion before this one. Each further call goes one further back.
 
-    `expected` is the champion that the user saw, so that a second click changes nothing.
+    `expected` is the champion that the user saw, and `to` the version that she means to go back
+    to. With `to`, a repeat finds that version the champion, and leaves it so.
     """
     with workspace.locked(asset):
         champion = current(workspace, asset, notify)
-        if expected not in (None, champion):
-            raise InputError(
-                f"The champion of {asset} is now version {champion}, not {expected}. Nothing was "
-                "changed. Look at the versions again."
-            )
+        if to is not None and to == champion:
+            return to
+        _require(f"The champion of {asset} is now", champion, expected)
         past = _past_champions(workspace, asset)
         if len(past) < 2:
             raise InputError(f"{asset} has no earlier champion to go back to.")
         *_, earlier, latest = past
+        _require(f"A rollback of {asset} would now go to", earlier, to)
         reason = reason or f"Rolled back from version {latest}."
         _change(workspace, asset, earlier, by, Action.ROLLED_BACK, reason, notify)
     return earlier
+
+
+def _require(opening: str, found: int | None, expected: int | None) -> None:
+    if expected not in (None, found):
+        raise InputError(
+            f"{opening} version {found}, not {expected}. This request changed nothing. Look at "
+            "the versions again."
+        )
 
 
 def earlier_champion(workspace: Workspace, asset: str) -> int | None:

@@ -10,7 +10,7 @@ from ..infra.store import audit
 from ..infra.store.alarms import AlarmRecord
 from ..infra.store.versions import VersionRecord
 from ..reports.wording import records
-from .alarm_text import sentence_of
+from .alarm_text import sentence_of, trend_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +22,7 @@ _OF_AN_ALARM = (
     *("peak", "version", "waiting", "acknowledged_by", "acknowledged_at"),
     *("shelved", "shelved_until", "verdict", "judged_by", "verdict_by", "verdict_at"),
     *("repaired_at", "after_repair", "note", "component", "reopened", "readings"),
+    *("reopened_at", "stamp"),
 )
 _OF_A_VERSION = (
     *("asset", "version", "reason", "trained_at", "registered_at", "detector", "threshold"),
@@ -39,7 +40,7 @@ def alarm_json(alarm: AlarmRecord) -> Facts:
         details["peers"] = {
             name: value for name, value in details["peers"].items() if name != "until"
         }
-    said = {"sentence": sentence_of(alarm), "details": details}
+    said = {"sentence": sentence_of(alarm), "trend": trend_in(alarm), "details": details}
     return with_iso_times(_picked(alarm, _OF_AN_ALARM)) | said
 
 

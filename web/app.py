@@ -5,22 +5,26 @@ from pathlib import Path
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
+from fastapi.responses import FileResponse, JSONResponse, Response
 from starlette.exceptions import HTTPException
 
 from .. import __version__
 from ..errors import InputError, NotFoundError, WheeltapError
 from ..infra.diagnosis import explain
 from ..infra.secrets import without_secrets
+from ..infra.workspace.sessions import Sessions
 from ..reports.rendering import STATIC, plotly_script
+from ..services.alarms.edits import ChangedError
 from .backend import Backend
-from .context import address, here, page
+from .context import page
 from .forms import forms
-from .guard import HEADERS, Guard
+from .guard import HEADERS, SESSION_SECONDS, Guard
 from .json_api import api
 from .metrics import PATH as METRICS
 from .metrics import metrics
 from .pages import pages
+from .receipts import Receipts
+from .signing_in import ask_to_sign_in, signing_in
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
@@ -36,7 +40,9 @@ def console_app(backend: Backend, token: str | None = None) -> FastAPI:
         redoc_url=None,
     )
     app.state.backend = backend
-    app.state.guard = Guard(token)
+    app.state.guard = Guard(token, Sessions(backend.workspace, SESSION_SECONDS))
+    app.state.receipts = Receipts()
+    app.include_router(signing_in)
     for router in (api, metrics, pages, forms):
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)
@@ -57,11 +63,11 @@ async def _static(name: str) -> Response:
 
 
 async def _guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    request.state.user = request.app.state.guard.user(request)
     if (refusal := request.app.state.guard.refusal(request)) is None:
         response = await answer(request)
     elif refusal[0] == 401 and not _wants_json(request):
-        back = here(request) if request.method == "GET" else None
-        response = RedirectResponse(address("login", back=back), 303)
+        response = await ask_to_sign_in(request)
     else:
         response = _problem(request, *refusal)
     for name, value in HEADERS.items():
@@ -83,6 +89,8 @@ def _problem(request: Request, status: int, message: str) -> Response:
 
 def _explain(request: Request, error: Exception) -> Response:
     match error:
+        case ChangedError():
+            return _problem(request, 409, str(error))
         case InputError():
             return _problem(request, 404 if isinstance(error, NotFoundError) else 400, str(error))
         case HTTPException():

@@ -9,11 +9,13 @@ from functools import lru_cache
 
 from ..errors import InputError, NotFoundError, suggest
 from ..infra.secrets import without_secrets
+from ..infra.servers.prefect_runs import is_pruned
 from ..infra.workspace import Workspace
 from ..infra.workspace.event_history import stored_fleets
 from ..models.events.survey import Survey
 from ..services import champions
-from ..services.alarms import AlarmRecord, Show, handling, lookup
+from ..services.alarms import AlarmRecord, Show, lookup, shelves
+from ..services.alarms.edits import Outcome, Seen
 from ..services.alarms.verdicts import GivenVerdict, give_verdicts
 from ..services.asset import Asset
 from ..services.events.surveys import stored_survey
@@ -39,6 +41,7 @@ class Backend:
         self.workspace = workspace
         self.config = config
         self.prefect = _web_address("PREFECT_UI_URL") or _web_address("PREFECT_API_URL", "/api")
+        self.prefect_api = _web_address("PREFECT_API_URL")
         self.mlflow = _web_address("MLFLOW_TRACKING_URI")
         self._turn = threading.RLock()
         # A registry keeps each model that it has loaded, and a console runs for months.
@@ -80,10 +83,10 @@ class Backend:
         return post_rows(asset, champion, body, media_type)
 
     def alarms(
-        self, show: Show, asset: str | None, offset: int, limit: int
+        self, show: Show, asset: str | None, offset: int, limit: int, severity: str | None = None
     ) -> tuple[list[AlarmRecord], int]:
         """Return some of the alarms, the last raised first, and how many there are."""
-        return lookup.page_of_alarms(self.workspace, show, asset, offset, limit)
+        return lookup.page_of_alarms(self.workspace, show, asset, severity, offset, limit)
 
     def alarm(self, number: int) -> AlarmRecord:
         """Return one alarm, or raise `NotFoundError`."""
@@ -97,16 +100,27 @@ class Backend:
         """Return an alarm's threshold, its history, and the earlier alarms like it."""
         return lookup.background(self.workspace, alarm)
 
-    def judge(self, numbers: Sequence[int], verdict: str | None, note: str | None, by: str) -> None:
+    def judge(
+        self,
+        numbers: Sequence[int],
+        verdict: str | None,
+        note: str | None,
+        by: str,
+        seen: Seen,
+        repaired_at: str | None,
+    ) -> Outcome:
         """Give the alarms a verdict, or with None take theirs back."""
-        give_verdicts(
-            self.workspace, [GivenVerdict(number, verdict, note) for number in numbers], by
-        )
+        at = _moment("repaired_at", repaired_at)
+        verdicts = [GivenVerdict(number, verdict, note, at) for number in numbers]
+        return give_verdicts(self.workspace, verdicts, by, seen)
 
-    def shelve(self, numbers: Sequence[int], until: str | None, note: str | None, by: str) -> None:
+    def shelve(
+        self, numbers: Sequence[int], until: str | None, note: str | None, by: str, seen: Seen
+    ) -> Outcome:
         """Shelve alarms until a time, or for a duration from now. None ends the shelving."""
-        end = None if until is None else handling.shelf_end(until)
-        handling.shelve(self.workspace, numbers, end, by, note)
+        if until is None:
+            return shelves.unshelve(self.workspace, numbers, by, note, seen)
+        return shelves.shelve(self.workspace, numbers, shelves.shelf_end(until), by, note, seen)
 
     def versions(self, asset: str) -> Facts:
         """List the versions, newest first, with the trail of promotions and rollbacks."""
@@ -118,18 +132,26 @@ class Backend:
         """Return the version that a rollback would go to."""
         return champions.earlier_champion(self.workspace, asset)
 
-    def promote(self, asset: str, version: int | None, reason: str, by: str) -> int:
-        """Make a version the champion: by default, the challenger."""
+    def promote(
+        self, asset: str, version: int | None, champion: int | None, reason: str, by: str
+    ) -> int:
+        """Make a version the champion, unless `champion` is no longer the present one."""
         self.asset(asset)
         # Not `with_models`: waiting for a run on this asset must not hold up other pages.
         workspace = Workspace(self.workspace.root)
-        return champions.promote(workspace, asset, version, by, reason, self.config.notify)
+        return champions.promote(
+            workspace, asset, version, by, reason, self.config.notify, champion
+        )
 
-    def roll_back(self, asset: str, champion: int | None, reason: str, by: str) -> int:
-        """Go back to the earlier champion, unless `champion` is no longer the present one."""
+    def roll_back(
+        self, asset: str, version: int | None, champion: int | None, reason: str, by: str
+    ) -> int:
+        """Go back to the earlier champion, if that is `version` and the present one `champion`."""
         self.asset(asset)
         workspace = Workspace(self.workspace.root)
-        return champions.roll_back(workspace, asset, by, reason, self.config.notify, champion)
+        return champions.roll_back(
+            workspace, asset, by, reason, self.config.notify, champion, version
+        )
 
     def deliver(self) -> None:
         """Send what waits in the outbox."""
@@ -156,7 +178,13 @@ class Backend:
             experiment, tags = workspace.registry.run(run_id)
         if tool == "mlflow":
             return f"{base}/#/experiments/{experiment}/runs/{run_id}"
-        return f"{base}/runs/flow-run/{tags.get('prefect.flow_run_id', '')}"
+        flow_run = tags.get("prefect.flow_run_id")
+        if flow_run is None or (self.prefect_api and is_pruned(self.prefect_api, flow_run)):
+            raise NotFoundError(
+                f"Prefect no longer has the run that trained version {version}, as it prunes old "
+                "runs. MLflow keeps the record of that training."
+            )
+        return f"{base}/runs/flow-run/{flow_run}"
 
 
 def _moment(name: str, text: str | None) -> datetime | None:

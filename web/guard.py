@@ -4,6 +4,7 @@ import hmac
 import ipaddress
 import os
 import re
+import secrets
 import time
 from dataclasses import dataclass
 from urllib.parse import quote, unquote, urlsplit
@@ -11,6 +12,7 @@ from urllib.parse import quote, unquote, urlsplit
 from fastapi import Request
 
 from ..errors import InputError
+from ..infra.workspace.sessions import Sessions
 from ..services.users import current_user
 
 TOKEN_VARIABLE = "WHEELTAP_CONSOLE_TOKEN"
@@ -20,7 +22,7 @@ _SHORTEST_TOKEN = 16
 _LARGEST_BODY = 100_000
 _LARGEST_ROWS = 10_000_000
 _ROWS_PATH = re.compile(r"/api/assets/[^/]+/rows")
-_OPEN_PATHS = ("/login", "/api/health", "/static/")
+_OPEN_PATHS = ("/login", "/logout", "/api/health", "/static/")
 
 HEADERS = {
     # Plotly styles its plots inline. No script runs but our own files.
@@ -57,9 +59,10 @@ class Guard:
     """The check of which requests may pass, and of who made them."""
 
     token: str | None
+    sessions: Sessions
 
     def refusal(self, request: Request) -> tuple[int, str] | None:
-        """Return the status and the reason, if the request may not pass."""
+        """Return the status and the reason, if the request of `state.user` may not pass."""
         host = request.headers.get("host", "")
         # A page elsewhere can point a name of its own at this machine, but cannot know the token.
         if self.token is None and not is_loopback(_host_name(host)):
@@ -75,7 +78,7 @@ class Guard:
             largest, remedy = _size_limit(request.scope["path"])
             if int(request.headers.get("content-length", 0)) > largest:
                 return 413, f"A request may hold up to {largest:,} bytes. {remedy}"
-        if not request.scope["path"].startswith(_OPEN_PATHS) and self.user(request) is None:
+        if not request.scope["path"].startswith(_OPEN_PATHS) and request.state.user is None:
             return 401, "The token is missing or wrong. Send it as: Authorization: Bearer TOKEN"
         return None
 
@@ -86,20 +89,23 @@ class Guard:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
             return "API" if self.accepts(given) else None
-        said, _, signature = request.cookies.get(COOKIE, "").rpartition("|")
-        if not _same(signature, self._signature(said)):
+        session = request.cookies.get(COOKIE, "")
+        said, _, signature = session.rpartition("|")
+        if not (_same(signature, self._signature(said)) and session in self.sessions):
             return None
-        until, _, name = said.partition("|")
+        until, name, _ = said.split("|")
         return unquote(name) if time.time() < int(until) else None
 
     def accepts(self, token: str) -> bool:
         """Say whether this is the token."""
         return self.token is not None and _same(token.strip(), self.token)
 
-    def session(self, name: str) -> str:
-        """Make a cookie that does not hold the token, and ends when the token is changed."""
-        said = f"{int(time.time()) + SESSION_SECONDS}|{quote(name, safe='')}"
-        return f"{said}|{self._signature(said)}"
+    def sign_in(self, name: str) -> str:
+        """Begin a session. Its cookie does not hold the token, and ends when that is changed."""
+        said = f"{int(time.time()) + SESSION_SECONDS}|{quote(name, safe='')}|{secrets.token_hex(8)}"
+        session = f"{said}|{self._signature(said)}"
+        self.sessions.begin(session)
+        return session
 
     def _signature(self, said: str) -> str:
         return hmac.new(_bytes(self.token or ""), _bytes(said), "sha256").hexdigest()

@@ -9,8 +9,10 @@ from pydantic import BaseModel, ConfigDict
 from .. import __version__
 from ..reports.wording import json_value, records
 from ..services.alarms import Show, handling
+from ..services.alarms.edits import Seen
 from ..services.published import alarm_json
 from ..services.status import check_store
+from ..settings.severity import Severity
 from .context import User, WithBackend
 
 api = APIRouter(prefix="/api")
@@ -22,22 +24,24 @@ class _Body(BaseModel):
 
 class Note(_Body):
     note: str | None = None
+    stamp: str | None = None
+
+    def seen(self, number: int) -> Seen:
+        """Return the precondition, which is optional."""
+        return {} if self.stamp is None else {number: self.stamp}
 
 
 class Verdict(Note):
     verdict: str | None
+    repaired_at: str | None = None
 
 
 class Shelf(Note):
     until: str | None
 
 
-class Promotion(_Body):
+class ChampionChange(_Body):
     version: int | None = None
-    reason: str = ""
-
-
-class Rollback(_Body):
     champion: int | None = None
     reason: str = ""
 
@@ -113,26 +117,28 @@ def promote(
     by: User,
     later: BackgroundTasks,
     asset: str,
-    body: Promotion | None = None,
+    body: ChampionChange | None = None,
 ) -> JSONResponse:
-    """Make a version the champion: by default, the challenger."""
-    body = body or Promotion()
+    """Make a version the champion: by default, the challenger. `champion` is a precondition."""
+    body = body or ChampionChange()
     later.add_task(backend.deliver)
-    return _json(
-        {"asset": asset, "champion": backend.promote(asset, body.version, body.reason, by)}
-    )
+    now = backend.promote(asset, body.version, body.champion, body.reason, by)
+    return _json({"asset": asset, "champion": now})
 
 
 @api.post("/assets/{asset}/rollback")
 def rollback(
-    backend: WithBackend, by: User, later: BackgroundTasks, asset: str, body: Rollback | None = None
+    backend: WithBackend,
+    by: User,
+    later: BackgroundTasks,
+    asset: str,
+    body: ChampionChange | None = None,
 ) -> JSONResponse:
-    """Go back to the champion before. With `champion`, only if that one still reigns."""
-    body = body or Rollback()
+    """Go back to the champion before. `version` and `champion` are preconditions."""
+    body = body or ChampionChange()
     later.add_task(backend.deliver)
-    return _json(
-        {"asset": asset, "champion": backend.roll_back(asset, body.champion, body.reason, by)}
-    )
+    now = backend.roll_back(asset, body.version, body.champion, body.reason, by)
+    return _json({"asset": asset, "champion": now})
 
 
 @api.get("/alarms")
@@ -140,11 +146,12 @@ def list_alarms(
     backend: WithBackend,
     show: Show = "all",
     asset: str | None = None,
+    severity: Severity | None = None,
     offset: Annotated[int, Query(ge=0, le=2**31)] = 0,
     limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
 ) -> JSONResponse:
     """The last raised first."""
-    found, total = backend.alarms(show, asset, offset, limit)
+    found, total = backend.alarms(show, asset, offset, limit, severity)
     return _json({"total": total, "alarms": [alarm_json(record) for record in found]})
 
 
@@ -158,7 +165,8 @@ def show_alarm(backend: WithBackend, number: int) -> JSONResponse:
 @api.post("/alarms/{number}/verdict")
 def give_verdict(backend: WithBackend, by: User, number: int, body: Verdict) -> JSONResponse:
     """A verdict of null takes the last one back."""
-    backend.judge([backend.alarm(number).id], body.verdict, body.note, by)
+    numbers = [backend.alarm(number).id]
+    backend.judge(numbers, body.verdict, body.note, by, body.seen(number), body.repaired_at)
     return _json(alarm_json(backend.alarm(number)))
 
 
@@ -167,23 +175,24 @@ def acknowledge(
     backend: WithBackend, by: User, number: int, body: Note | None = None
 ) -> JSONResponse:
     """Say that it has been seen, which ends its reminders."""
-    handling.acknowledge(
-        backend.workspace, [backend.alarm(number).id], by, body.note if body else None
-    )
+    body = body or Note()
+    numbers = [backend.alarm(number).id]
+    handling.acknowledge(backend.workspace, numbers, by, body.note, body.seen(number))
     return _json(alarm_json(backend.alarm(number)))
 
 
 @api.post("/alarms/{number}/shelve")
 def shelve(backend: WithBackend, by: User, number: int, body: Shelf) -> JSONResponse:
     """Until a time, or for a duration such as "8h". Null ends the shelving."""
-    backend.shelve([backend.alarm(number).id], body.until, body.note, by)
+    backend.shelve([backend.alarm(number).id], body.until, body.note, by, body.seen(number))
     return _json(alarm_json(backend.alarm(number)))
 
 
 @api.post("/alarms/{number}/note")
 def add_note(backend: WithBackend, by: User, number: int, body: Note) -> JSONResponse:
     """Add a note to its history."""
-    handling.add_note(backend.workspace, [backend.alarm(number).id], body.note or "", by)
+    numbers = [backend.alarm(number).id]
+    handling.add_note(backend.workspace, numbers, body.note or "", by, body.seen(number))
     return _json(alarm_json(backend.alarm(number)))
 
 

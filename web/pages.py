@@ -1,5 +1,6 @@
 """The console's pages. They only read."""
 
+import math
 from collections import Counter
 from functools import partial
 from typing import Annotated, Literal
@@ -8,18 +9,23 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
 from ..models.alarms.verdicts import VERDICTS, verdicts_for
+from ..reports.case_marks import mark_readings
 from ..reports.event_plots import history_plot, unit_code_heatmap
 from ..reports.wording import records
-from ..services.alarms import Show
+from ..services.alarms import AlarmRecord, Show
+from ..services.alarms.cases import view_of
 from ..services.alarms.explanations import shapley_values
-from ..services.alarms.lookup import foremost_alarms
+from ..services.alarms.lookup import asset_names, verdict_before
+from ..services.alarms.overview import overview
 from ..services.champions import GATE
 from ..services.reporting.on_demand import stored_report
 from ..services.reporting.stored_plots import score_timeline
 from ..settings.event_job import asset_of
 from ..settings.job import Job
+from ..settings.severity import SEVERITIES, Severity
 from . import plots
-from .context import WithBackend, address, fleet_of, page
+from .backend import Backend
+from .context import WithBackend, address, explorer_address, fleet_of, page
 
 pages = APIRouter(include_in_schema=False)
 
@@ -37,16 +43,20 @@ def fleet(request: Request, backend: WithBackend, find: str = "", number: Number
     every = backend.fleet()
     found = [status for status in every if find.strip().casefold() in status["asset"].casefold()]
     shown = found[(number - 1) * PAGE : number * PAGE]
-    alarmed = [one["asset"] for one in shown if one["open_alarms"] or one["waiting_alarms"]]
+    glance = overview(backend.workspace, shown)
+    lead = next(iter(glance.foremost.values()), None) if number == 1 else None
     return page(
         request,
         "fleet.html",
         shown=shown,
-        foremost=foremost_alarms(backend.workspace, alarmed),
+        glance=glance,
+        lead=lead,
+        explore=lead and _explore(backend, lead),
         assets=len(every),
         states=Counter(status["state"] for status in every),
         waiting=sum(status["waiting_alarms"] for status in every),
         going_on=sum(status["open_alarms"] for status in every),
+        shelved=sum(status["shelved_alarms"] for status in every),
         silent=[status["asset"] for status in every if status["silent"]],
         find=find,
         paging=_paging(number, len(found)),
@@ -59,13 +69,27 @@ def list_alarms(
     request: Request,
     backend: WithBackend,
     show: Show = "waiting",
-    asset: str | None = None,
+    asset: str = "",
+    severity: Literal[Severity, ""] = "",
     number: Number = 1,
 ) -> Response:
-    """Show the alarms, the last raised first."""
-    found, total = backend.alarms(show, asset, (number - 1) * PAGE, PAGE)
-    paging = _paging(number, total)
-    return page(request, "alarms.html", alarms=found, show=show, asset=asset, paging=paging)
+    """Show the alarms, the last raised first. A page past the end of the list shows the last."""
+    listed = partial(backend.alarms, show, asset or None, limit=PAGE, severity=severity or None)
+    found, total = listed((number - 1) * PAGE)
+    if not found:
+        number = max(math.ceil(total / PAGE), 1)
+        found, total = listed((number - 1) * PAGE)
+    return page(
+        request,
+        "alarms.html",
+        alarms=found,
+        show=show,
+        asset=asset,
+        severity=severity,
+        assets=asset_names(backend.workspace),
+        severities=SEVERITIES[::-1],
+        paging=_paging(number, total),
+    )
 
 
 @pages.get("/alarms/{number}")
@@ -74,6 +98,9 @@ def show_alarm(
 ) -> Response:
     """Show one alarm, with its plots and the buttons for a verdict."""
     alarm = backend.alarm(number)
+    drawn = plots.of_alarm(backend, alarm)
+    for sensor, _, figure in drawn.get("sensors", ()):
+        mark_readings(figure, sensor, alarm.readings or {})
     values = None
     if shapley:
         with backend.with_models(alarm.asset) as workspace:
@@ -83,10 +110,17 @@ def show_alarm(
         "alarm.html",
         alarm=alarm,
         verdicts=[verdict for verdict in VERDICTS if verdict in verdicts_for(alarm.kind)],
-        plots=plots.of_alarm(backend, alarm),
+        plots=drawn,
         shapley=values,
+        explore=_explore(backend, alarm),
+        verdict_before=verdict_before(backend.workspace, alarm),
         **backend.background(alarm),
     )
+
+
+def _explore(backend: Backend, alarm: AlarmRecord) -> str | None:
+    view = view_of(backend.workspace, alarm)
+    return explorer_address(alarm.asset, *view) if view else None
 
 
 @pages.get("/assets/{asset}")

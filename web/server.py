@@ -28,6 +28,7 @@ class RunningConsole:
     def link(self, prefect: str | None, mlflow: str | None) -> None:
         """Say where the UIs are that this command started. The console only links to them."""
         self.backend.prefect = self.backend.prefect or prefect
+        self.backend.prefect_api = self.backend.prefect_api or (prefect and f"{prefect}/api")
         self.backend.mlflow = self.backend.mlflow or mlflow
 
 

@@ -1,6 +1,7 @@
 """The statements about alarms. One that was raised is never deleted."""
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
 _LARGEST_ID = 2**31 - 1
 _BY_THE_WALL_CLOCK = ("verdict_at", "acknowledged_at", "shelved_until", "notified_at")
 _OF_A_VERDICT = ("verdict", "judged_by", "repaired_at", "after_repair")
+_STAMPED = (
+    *("verdict", "judged_by", "verdict_at", "repaired_at", "acknowledged_at", "shelved_until"),
+    *("note", "severity", "reopened"),
+)
 
 
 @dataclass
@@ -54,6 +59,13 @@ class AlarmRecord:
     component: str | None = None
     reopened: int = 0
     readings: dict[str, dict[str, Any]] | None = None
+    reopened_at: datetime | None = None
+
+    @property
+    def stamp(self) -> str:
+        """A text that changes when it is handled, judged, rated or reopened, and only then."""
+        state = [str(to_column(getattr(self, name))) for name in _STAMPED]
+        return hashlib.sha256(repr(state).encode()).hexdigest()[:12]
 
     @property
     def traits(self) -> Traits:
@@ -126,6 +138,16 @@ def get(transaction: Transaction, number: int) -> AlarmRecord:
     if not (0 < number <= _LARGEST_ID and (found := find(transaction, id=number))):
         raise NotFoundError(f"There is no alarm {number}. `wheeltap alarms list` shows their ids.")
     return found[0]
+
+
+def take(transaction: Transaction, numbers: Sequence[int]) -> list[AlarmRecord]:
+    """Return the alarms with these ids, and keep other writers off them until the commit.
+
+    In SQLite a writing transaction has the whole store to itself already.
+    """
+    for number in sorted(number for number in numbers if 0 < number <= _LARGEST_ID):
+        transaction.sql.execute(sa.select(alarms.c.id).filter_by(id=number).with_for_update())
+    return [get(transaction, number) for number in numbers]
 
 
 def save(transaction: Transaction, asset: str, changed: Iterable["Alarm"]) -> list[AlarmRecord]:

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 _NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|(?:(?<!\d)[-+−])?\d+(?:[.,]\d+)*")
+_SEVERAL_WORDS = re.compile(r"[\s:=]|(?:[A-Z][a-z]+){3}")
+"""Words apart, or three run together: a number that fills its field leaves no space before it."""
 
 
 def code_of(message: str) -> str:
@@ -14,8 +16,10 @@ def code_of(message: str) -> str:
 
     >>> code_of("Pitch: -1.5° Power:   26 kW"), code_of("Pitch:12.0° Power: 1200 kW")
     ('Pitch: #° Power: # kW', 'Pitch: #° Power: # kW')
+    >>> code_of("TimeSpentInRunningUp101"), code_of("TimeSpentInRunningUp 37"), code_of("E104")
+    ('TimeSpentInRunningUp #', 'TimeSpentInRunningUp #', 'E104')
     """
-    if not re.search(r"\s|:|=", message):
+    if not _SEVERAL_WORDS.search(message):
         # A single word such as E104 is a code already.
         return message
     spaced = re.sub(r"(?<![\s(\[])#", " #", _NUMBER.sub("#", message))

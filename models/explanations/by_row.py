@@ -11,6 +11,7 @@ from ..detectors.parts.standin import StandIn
 from ..frames import nanoseconds
 from ..preparation.derived import inputs_of
 from .archive import WINDOWS, Excerpt
+from .floors import floored
 from .quantities import CLEARLY, SLIGHT, Feature, Finding, shares_of, usual_range
 from .wording import lasting_template, rounded, time_text, with_unit
 
@@ -67,6 +68,9 @@ class ByRow:
             if not found:
                 memory = min(self.model.memory, WINDOWS[0])
                 finding = finding.or_earlier(self._features(place, distrusted), rows, memory)
+            if finding.feature.base is not None:
+                stated = floored(finding.expected, finding.actual, self.model, place)
+                finding = replace(finding, stated=stated)
             found.append(replace(finding, share=float(shares[place])))
             if finding.clear:
                 distrusted.add(place)
@@ -82,7 +86,7 @@ class ByRow:
             span = time_text(normal.window.length.total_seconds())
             worst = rows & (self.strain[:, place] > 1)
             limit = np.min(np.abs(self.offsets[worst, place]) / self.strain[worst, place])
-            template = f"{{sensor}} has run {{actual}} from its expected value over {span}"
+            template = f"{{sensor}} ran {{actual}} from its expected value over {span}"
             template += ", where {range} is normal"
             name = f"{sensor} minus expected over {span}"
             usual = np.array([-limit, 0, limit])

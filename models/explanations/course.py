@@ -2,11 +2,17 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from .wording import moment_text, number_text, with_unit
 
 Readings = Mapping[str, Mapping[str, Any]]
+Trend = Literal["growing", "steady", "easing"]
+
+_NOISE = 5.0
+"""The spreads by which two readings may differ by chance."""
+_MOVED = 0.25
+"""The share by which the departure over days must change to show a trend."""
 
 
 def reading_text(reading: Mapping[str, Any], units: Mapping[str, str]) -> str:
@@ -21,6 +27,37 @@ def reading_text(reading: Mapping[str, Any], units: Mapping[str, str]) -> str:
     value, low, high = (number_text(reading[name], width) for name in ("value", "low", "high"))
     when = moment_text(datetime.fromisoformat(reading["time"]))
     return f"{sensor} was {with_unit(value, units.get(sensor))} at {when}, expected {low} to {high}"
+
+
+def departure_text(reading: Mapping[str, Any], units: Mapping[str, str]) -> str:
+    """How far a reading lay from its expected value, in the sensor's unit.
+
+    >>> reading = {"sensor": "oil", "value": 85.0, "expected": 75.2, "low": 73.2, "high": 77.1}
+    >>> departure_text(reading, {"oil": "°C"})
+    '+10 °C'
+    """
+    departure = reading["value"] - reading["expected"]
+    size = number_text(abs(departure), min(reading["high"] - reading["low"], abs(departure) / 2))
+    return with_unit(f"{'−' if departure < 0 else '+'}{size}", units.get(reading["sensor"]))
+
+
+def trend_of(readings: Readings) -> Trend | None:
+    """Where an alarm is heading. None while it has one reading only.
+
+    Single readings show a quick change, and the departure over the last days a slow one.
+    """
+    first, worst, latest = (readings[name] for name in ("first", "worst", "latest"))
+    if latest["time"] == first["time"]:
+        return None
+    if worst["spreads"] - latest["spreads"] > max(_NOISE, worst["spreads"] / 2):
+        return "easing"
+    if latest["spreads"] - first["spreads"] > _NOISE:
+        return "growing"
+    if first["sensor"] == latest["sensor"] and "offset" in first and "offset" in latest:
+        change = abs(latest["offset"]) - abs(first["offset"])
+        if abs(change) > _MOVED * max(abs(first["offset"]), latest["high"] - latest["expected"]):
+            return "growing" if change > 0 else "easing"
+    return "steady"
 
 
 def course_texts(readings: Readings | None, units: Mapping[str, str]) -> dict[str, str]:

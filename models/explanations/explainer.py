@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, counted
 from ...settings import Settings
 from ..alarms.episodes import Alarm, in_order
 from ..alarms.kinds import ANOMALY, OUTAGES, traits_of
@@ -66,9 +67,18 @@ class Explainer:
         self.archive = Archive(model, read)
 
     def explain(self, alarm: Alarm) -> Explanation:
-        """Explain an alarm from the rows up to the moment that it was raised, and no later ones."""
+        """Explain an alarm from the rows up to when it was raised or last came back."""
         if alarm.kind != ANOMALY:
             return self._outage(alarm)
+        if alarm.reopened_at is None:
+            return self._anomaly(alarm)
+        since = alarm.reopened_at - (self.model.settings.persistence - 1) * self.model.step
+        found = self._anomaly(replace(alarm, start=since, raised_at=alarm.reopened_at))
+        returns = counted(alarm.reopened, "time")
+        past = f"It began at {moment_text(alarm.start)}, and came back {returns}."
+        return found | {"sentence": f"{found['sentence']} {past}", "reopened": alarm.reopened}
+
+    def _anomaly(self, alarm: Alarm) -> Explanation:
         table, rows = self._table(self._lead_up(alarm), alarm)
         plain = findings = table.findings(rows, _MOST_SENSORS)
         if isinstance(table, ByRow) and self.model.normal:

@@ -59,6 +59,8 @@ class Finding:
     row: int
     strangeness: float
     share: float = 0.0
+    stated: Floats | None = None
+    """The `expected` values, where they are not simply those of its feature."""
 
     @classmethod
     def at_worst(cls, feature: Feature, rows: Flags) -> "Finding":
@@ -100,6 +102,8 @@ class Finding:
     @property
     def expected(self) -> Floats:
         """Low, median and high, at its row."""
+        if self.stated is not None:
+            return self.stated
         base = self.feature.base
         return self.feature.usual + (0.0 if base is None else float(base[self.row]))
 

@@ -23,12 +23,17 @@ Explanations = dict[str, dict[str, Any]]
 
 
 def explain_new(asset: "Asset", champion: "Champion", changed: Sequence["Alarm"]) -> Explanations:
-    """Explain those of a step's alarms that are not stored yet."""
+    """Explain those of a step's alarms that are not stored yet, or have come back since."""
     if not changed:
         return {}
     with asset.store.reading() as transaction:
-        new = [a for a in changed if not alarms.find(transaction, asset=asset.name, key=a.key)]
+        new = [alarm for alarm in changed if _is_news(transaction, asset.name, alarm)]
     return _explain(asset, champion, new) if new else {}
+
+
+def _is_news(transaction: Transaction, asset: str, alarm: "Alarm") -> bool:
+    stored = alarms.find(transaction, asset=asset, key=alarm.key)
+    return not stored or stored[0].reopened < alarm.reopened
 
 
 def _explain(asset: "Asset", champion: "Champion", new: Sequence["Alarm"]) -> Explanations:
@@ -55,6 +60,14 @@ def attach(transaction: Transaction, raised: AlarmRecord, explained: Explanation
     if raised.key in explained:
         raised.details = raised.details | {"explanation": explained[raised.key]}
         alarms.update(transaction, raised.id, details=raised.details)
+
+
+def attach_to_reopened(transaction: Transaction, asset: str, explained: Explanations) -> None:
+    """Replace the explanation of each alarm that came back, if its return could be explained."""
+    for key, explanation in explained.items():
+        if "reopened" in explanation:
+            (record,) = alarms.find(transaction, asset=asset, key=key)
+            attach(transaction, record, explained)
 
 
 def shapley_values(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:

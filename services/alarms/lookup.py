@@ -1,6 +1,5 @@
 """Finding stored alarms, and what is known about one. Nothing here changes any."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from ...errors import NotFoundError, suggest
@@ -38,19 +37,31 @@ def find_alarms(
 
 
 def page_of_alarms(
-    workspace: Workspace, show: inbox.Show, asset: str | None, offset: int, limit: int
+    workspace: Workspace,
+    show: inbox.Show,
+    asset: str | None,
+    severity: str | None,
+    offset: int,
+    limit: int,
 ) -> tuple[list[AlarmRecord], int]:
     """Return some of the alarms, the last raised first, and how many there are in all."""
     with workspace.store.reading() as transaction:
         if asset is not None and assets.get(transaction, asset) is None:
             raise NotFoundError(f"There is no asset {asset!r}.")
-        return inbox.newest(transaction, show, asset, offset, limit)
+        return inbox.newest(transaction, show, asset, severity, offset, limit)
 
 
-def foremost_alarms(workspace: Workspace, names: Sequence[str]) -> dict[str, AlarmRecord]:
-    """Return the alarm to look at first, for each of these assets that has one."""
+def asset_names(workspace: Workspace) -> list[str]:
+    """List everything that can have alarms, by name."""
     with workspace.store.reading() as transaction:
-        return inbox.foremost(transaction, names)
+        return [record.name for record in assets.every(transaction)]
+
+
+def verdict_before(workspace: Workspace, alarm: AlarmRecord) -> str | None:
+    """Return the verdict that the alarm's present one replaced, if a user gave the present one."""
+    with workspace.store.reading() as transaction:
+        standing = audit.standing_verdicts(transaction, alarm.id)
+    return standing[-1].before["verdict"] if standing and alarm.verdict else None
 
 
 def background(workspace: Workspace, alarm: AlarmRecord) -> Facts:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from ...infra.store import Transaction, alarms
 from ...infra.store.alarms import AlarmRecord
 from ...models.explanations.likeness import LEAST_LIKENESS, likeness
+from ..alarm_text import opening_of
 
 _MOST_SIMILAR = 3
 _MOST_JUDGED = 2
@@ -47,6 +48,6 @@ def _looked_into(alarm: AlarmRecord) -> bool:
 
 
 def _as_json(match: _Match) -> dict[str, Any]:
-    sentence = match.alarm.details["explanation"]["sentence"]
+    sentence = opening_of(match.alarm)
     facts = {name: getattr(match.alarm, name) for name in _SHOWN}
     return facts | {"similarity": match.similarity, "sentence": sentence}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ from ...models.alarms.meanings import NEW_NORMAL, REPAIRED
 from ...models.alarms.verdicts import overhaul, with_verdict
 from ...models.frames import in_zone
 from ...settings.reading import parse_zone
+from .edits import Editor, Outcome, Seen, editing
+from .shelves import end_shelves, subject_of
 
 _LEEWAY = timedelta(days=2)
 """For the zone of the data's clock, and for the end of today."""
@@ -31,45 +34,86 @@ class GivenVerdict:
     verdict: str | None
     note: str | None = None
     repaired_at: datetime | None = None
-    """By the data's clock. The default is the asset's latest row."""
+    """By the data's clock. The default is the time already recorded, or else the latest row."""
 
 
 def give_verdicts(
-    workspace: Workspace, verdicts: Sequence[GivenVerdict], by: str
-) -> list[AlarmRecord]:
-    """Record all of the verdicts, or none if one cannot stand."""
-    now = wall_clock()
-    with workspace.store.writing() as transaction:
-        return [_record(transaction, given, by, now) for given in verdicts]
+    workspace: Workspace, verdicts: Sequence[GivenVerdict], by: str, seen: Seen | None = None
+) -> Outcome:
+    """Record all of the verdicts, or none if one cannot stand. One that stands is not repeated."""
+    with editing(workspace, by, seen) as editor:
+        named = editor.take(given.alarm for given in verdicts)
+        for given in verdicts:
+            _record(editor, given)
+        return editor.outcome(named)
 
 
-def _record(transaction: Transaction, given: GivenVerdict, by: str, now: datetime) -> AlarmRecord:
+def _record(editor: Editor, given: GivenVerdict) -> None:
+    transaction = editor.transaction
     record = alarms.get(transaction, given.alarm)
-    note = audit.storable(given.note)
-    repaired = given.verdict == REPAIRED
-    at = _data_time(transaction, record.asset, given.repaired_at) if repaired else None
+    at = None
+    if given.verdict == REPAIRED:
+        at = _data_time(transaction, record.asset, given.repaired_at or record.repaired_at)
+    elif given.repaired_at is not None:
+        raise InputError("The time of a repair goes with the verdict `repaired`.")
     try:
         judged = with_verdict(record.alarm(), given.verdict, at)
     except InputError as error:
         raise InputError(f"Alarm {record.id}: {error}") from None
-    said = {name: getattr(judged, name) for name in _UNDONE if hasattr(judged, name)}
-    said |= {"verdict_by": by, "verdict_at": now, "note": note or record.note}
-    alarms.update(transaction, record.id, **said)
+    same_time = to_column(judged.repaired_at) == to_column(record.repaired_at)
+    if (record.verdict, record.judged_by) == (judged.verdict, judged.judged_by) and same_time:
+        editor.keep_note(record, given.note)
+        return
+    values = {name: getattr(judged, name) for name in _UNDONE if hasattr(judged, name)}
+    values |= {"verdict_by": editor.by, "verdict_at": editor.now}
+    if given.verdict is None and not audit.storable(given.note):
+        values["note"] = _note_before(record, audit.standing_verdicts(transaction, record.id))
     before = {name: to_column(getattr(record, name)) for name in _UNDONE}
     before |= {name: before[name].isoformat() for name in _TIMES if before[name]}
     action = f"judged {given.verdict}" if given.verdict else "verdict taken back"
-    audit.add(transaction, record.asset, by, action, note, alarm=record.id, at=now, before=before)
-    return alarms.get(transaction, record.id)
+    editor.change(record, action, given.note, values, before=before)
+    if given.verdict == REPAIRED or (record.traits.declared and given.verdict):
+        end_shelves(editor, "unshelved by a repair", partial(_is_mended_with, record))
 
 
-def undo_verdicts(workspace: Workspace, numbers: Sequence[int], by: str) -> list[AlarmRecord]:
+def _is_mended_with(mended: AlarmRecord, other: AlarmRecord) -> bool:
+    """Say whether the work done for one alarm was on what another is about.
+
+    Trouble after a repair is news, and an earlier shelf must not hide it.
+    """
+    if other.asset != mended.asset:
+        return False
+    if mended.traits.declared:
+        return mended.sensor in (None, other.sensor)
+    same_component = mended.component is not None and other.component == mended.component
+    return same_component or subject_of(other) == subject_of(mended)
+
+
+def _note_before(record: AlarmRecord, verdicts: Sequence[Any]) -> str | None:
+    """Return the alarm's note without these verdicts' own. One that was added since stays."""
+    note = record.note
+    for entry in reversed(verdicts):
+        if note == entry.reason:
+            note = entry.before["note"]
+    return note
+
+
+def undo_verdicts(
+    workspace: Workspace,
+    numbers: Sequence[int],
+    by: str,
+    note: str | None = None,
+    seen: Seen | None = None,
+) -> Outcome:
     """Put each alarm back as it was before its last verdict.
 
     Without `numbers`, undo all the verdicts that `by` last gave in one go.
     """
-    with workspace.store.writing() as transaction:
-        chosen = dict.fromkeys(numbers or _last_judged(transaction, by))
-        return [_undo(transaction, alarms.get(transaction, number), by) for number in chosen]
+    with editing(workspace, by, seen) as editor:
+        named = editor.take(numbers or _last_judged(editor.transaction, by))
+        for record in named:
+            editor.keep_note(undo_verdict(editor, record), note)
+        return editor.outcome(named)
 
 
 def _last_judged(transaction: Transaction, by: str) -> list[int]:
@@ -80,20 +124,20 @@ def _last_judged(transaction: Transaction, by: str) -> list[int]:
     return [entry.alarm for entry in own if entry.at == last.at]
 
 
-def _undo(transaction: Transaction, record: AlarmRecord, by: str) -> AlarmRecord:
-    if not (standing := audit.standing_verdicts(transaction, record.id)):
+def undo_verdict(editor: Editor, record: AlarmRecord) -> AlarmRecord:
+    """Undo one alarm's last verdict, and return the alarm."""
+    if not (standing := audit.standing_verdicts(editor.transaction, record.id)):
         raise InputError(
             f"Nobody has given alarm {record.id} a verdict. To take back an automatic one: "
             f"wheeltap alarms verdict {record.id} none"
         )
-    before: dict[str, Any] = standing[-1].before
+    last = standing[-1]
+    before: dict[str, Any] = dict(last.before)
     before |= {name: datetime.fromisoformat(before[name]) for name in _TIMES if before[name]}
-    # The verdict's note goes with it, but not one that was added since.
-    if record.note != standing[-1].reason:
+    if record.note not in (None, last.reason):
         before["note"] = record.note
-    alarms.update(transaction, record.id, **before)
-    audit.add(transaction, record.asset, by, audit.Action.VERDICT_UNDONE, "", alarm=record.id)
-    return alarms.get(transaction, record.id)
+    editor.change(record, audit.Action.VERDICT_UNDONE, None, before)
+    return alarms.get(editor.transaction, record.id)
 
 
 def declare_overhaul(
@@ -109,11 +153,13 @@ def declare_overhaul(
         known = history.read(span[1]).columns
         if sensor not in known:
             raise InputError(f"{asset} has no sensor {sensor!r}. {suggest(sensor, known)}")
-    with workspace.store.writing() as transaction:
+    with editing(workspace, by) as editor:
+        transaction = editor.transaction
         declared = overhaul(_data_time(transaction, asset, at), sensor)
         alarms.save(transaction, asset, [replace(declared, verdict=None)])
         number = alarms.find(transaction, asset=asset, key=declared.key)[0].id
-        return _record(transaction, GivenVerdict(number, NEW_NORMAL, note), by, wall_clock())
+        _record(editor, GivenVerdict(number, NEW_NORMAL, note))
+        return alarms.get(transaction, number)
 
 
 def _data_time(transaction: Transaction, asset: str, at: datetime | None) -> pd.Timestamp:

@@ -299,7 +299,7 @@ def test_an_alarm_is_the_same_json_wherever_it_is_shown(cli, place):
         sent = messages.alarm_raised(alarms.get(connection, 1))["alarm"]
     assert judged == sent == cli("alarms", "list", "--json").json[0]
     assert judged.items() < shown.items()
-    assert (judged["sentence"], judged["waiting"]) == ("oil is abnormal", False)
+    assert (judged["sentence"], judged["waiting"]) == ("oil was abnormal", False)
     assert not {"key", "notified_at"} & judged.keys()
     assert [(e["action"], e["note"]) for e in shown["history"]] == [("judged fault", "seal")]
 

@@ -2,6 +2,8 @@
 
 import shutil
 from contextlib import ExitStack
+from dataclasses import replace
+from uuid import uuid4
 
 import httpx
 import numpy as np
@@ -9,7 +11,10 @@ import pandas as pd
 import pytest
 
 from wheeltap.cli.main import main
+from wheeltap.infra.store import alarms, assets
 from wheeltap.infra.workspace import Workspace
+from wheeltap.models.alarms.episodes import Alarm
+from wheeltap.services.alarms.lookup import find_alarms
 from wheeltap.settings.config import Config
 from wheeltap.settings.console import Console
 from wheeltap.web.server import console_server
@@ -49,7 +54,9 @@ def depot(tmp_path_factory, prefect_api, empty_workspace):
     cells = [weeks, ["T1", "T2", Texts.unit, "T4", "T5"], ["door", Texts.code]]
     log = pd.MultiIndex.from_product(cells, names=["time", "unit", "code"]).to_frame(index=False)
     odd = (log["unit"] == Texts.unit) & (log["code"] == Texts.code) & (log["time"] == weeks[-2])
-    log.assign(count=random.poisson(10 + 200 * odd)).to_csv(folder / "trams.csv", index=False)
+    log["count"] = random.poisson(10 + 200 * odd)
+    log.loc[len(log)] = weeks[0], "T1", None, 1
+    log.to_csv(folder / "trams.csv", index=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_API_URL", prefect_api)
         patch.chdir(folder)
@@ -67,6 +74,27 @@ def depot(tmp_path_factory, prefect_api, empty_workspace):
 def stocked(depot, cli, tmp_path):
     """A copy of that workspace, where `cli` finds it."""
     return Workspace(shutil.copytree(depot, tmp_path / ".wheeltap"))
+
+
+class Yard(Workspace):
+    """A store without models, in which a test raises its own alarms on the asset "fan"."""
+
+    def raise_alarm(self, day=1, hours=5, asset="fan", kind="anomaly", **more):
+        start = pd.Timestamp("2024-06-01") + pd.Timedelta(days=day - 1)
+        end = start + pd.Timedelta(hours=hours)
+        alarm = replace(Alarm(str(uuid4()), kind, start, start, end, False, 9.0, "oil"), **more)
+        with self.store.writing() as connection:
+            last = pd.Timestamp("2024-09-01")
+            assets.update(connection, asset, last_data=last, monitored_at=last)
+            return alarms.save(connection, asset, [alarm])[0].id
+
+    def verdicts(self):
+        return {alarm.id: alarm.verdict for alarm in find_alarms(self) if alarm.verdict}
+
+
+@pytest.fixture
+def yard(tmp_path):
+    return Yard(tmp_path / "yard", create=True)
 
 
 @pytest.fixture

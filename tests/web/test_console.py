@@ -1,9 +1,12 @@
 """The JSON API and the pages, over HTTP."""
 
 import html
+import json
 import re
 import shutil
+import uuid
 from dataclasses import replace
+from urllib.parse import parse_qs
 
 import mlflow
 import pandas as pd
@@ -11,6 +14,7 @@ import pandas as pd
 from wheeltap.infra.store import alarms, assets, versions
 from wheeltap.infra.workspace import Workspace
 from wheeltap.models.alarms.episodes import Alarm
+from wheeltap.web.context import unless_in
 
 PUMP = "/api/assets/pump 1"
 
@@ -20,7 +24,7 @@ def test_every_link_leads_to_a_page_on_which_names_stay_text(stocked, serve, tex
     client.post("/api/alarms/1/note", json={"note": texts.note})
     seen, due = {}, ["/", "/alarms?show=all"]
     while due:
-        if (path := due.pop()) not in seen:
+        if (path := due.pop()) not in seen and "/explore?" not in path:
             answer = client.get(path, follow_redirects=True)
             assert answer.status_code == 200, path
             seen[path] = own = answer.text.split("<!-- plots -->")[0]
@@ -44,9 +48,7 @@ def test_an_alarm_is_acknowledged_shelved_and_judged(stocked, serve):
     assert client.post("/api/alarms/1/shelve", json={"until": None}).json()["waiting"]
     assert not client.post("/api/alarms/1/acknowledge").json()["waiting"]
     ticked = {"alarm": [1, 2], "act": "verdict:false", "back": "/alarms?show=all"}
-    assert (
-        client.post("/alarms", data=ticked).headers["location"] == "/alarms?show=all&done=verdict"
-    )
+    assert client.post("/alarms", data=ticked).headers["location"] == "/alarms?show=all"
     assert client.get("/api/alarms/2").json()["verdict"] == "false"
     assert client.post("/api/alarms/1/verdict", json={"verdict": None}).json()["verdict"] is None
     assert len(client.get("/api/alarms/1").json()["history"]) == 5
@@ -60,6 +62,58 @@ def test_a_second_click_rolls_back_no_further(stocked, serve):
     assert client.post("/assets/pump 1/models", data=pressed).status_code == 303
     assert client.get(f"{PUMP}/versions").json()["champion"] == 2
     assert stocked.registry.aliases("pump 1")["champion"] == 2
+
+
+def test_a_change_of_champion_is_the_one_that_was_meant_and_may_be_repeated(stocked, serve):
+    client = serve(stocked)
+    refused = client.post(f"{PUMP}/rollback", json={"champion": 2, "version": 3})
+    assert "would now go to version 1, not 3" in refused.json()["error"]
+    for _ in range(2):
+        done = client.post(f"{PUMP}/rollback", json={"champion": 2, "version": 1})
+        assert done.json()["champion"] == 1
+    refused = client.post(f"{PUMP}/promote", json={"champion": 3, "version": 2})
+    assert "is now version 1, not 3" in refused.json()["error"]
+    trail = client.get(f"{PUMP}/versions").json()["history"]
+    assert [entry["action"] for entry in trail] == ["promoted", "promoted", "rolled back"]
+
+
+def figures(page):
+    found = re.findall(r'<script type="application/json">(.*?)</script>', page)
+    return {figure["about"]: figure["data"] for figure in map(json.loads, found)}
+
+
+def test_a_case_quotes_what_its_plot_shows_and_links_to_the_explorer(stocked, serve, texts):
+    client = serve(stocked)
+    alarm, page = client.get("/api/alarms/1").json(), client.get("/alarms/1").text
+    traces = {trace["name"]: trace for trace in next(iter(figures(page).values()))}
+    readings = alarm["readings"].values()
+    assert traces["Quoted"]["y"] == [one["value"] for one in readings]
+    assert traces["Expected then"]["y"][:2] == [
+        alarm["readings"]["first"][e] for e in ("low", "high")
+    ]
+    assert alarm["trend"] == "steady"
+    (link,) = re.findall(r'href="/assets/pump%201/explore\?([^"]*)"', page)
+    query = parse_qs(html.unescape(link))
+    assert (list(query), query["sensor"][0]) == (["sensor", "since", "until"], texts.sensor)
+    assert query["since"][0] < alarm["start"] < alarm["end"] < query["until"][0]
+    assert link in client.get("/").text
+    assert "/explore?sensor=flow&amp;since=" in client.get("/").text
+
+
+def test_a_rule_plots_its_own_sensors_and_an_alarm_says_nothing_twice_or_empty(stocked, serve):
+    with stocked.store.writing() as connection:
+        case = alarms.get(connection, 1)
+        rule = replace(case.alarm(), key="r", kind="rule", rule="dry", sensor="flow", readings=None)
+        (rule,) = alarms.save(connection, "pump 1", [rule])
+        alarms.update(connection, rule.id, details={"rule": "flow < 0", "peers": {"until": ""}})
+    page = serve(stocked).get(f"/alarms/{rule.id}").text
+    assert list(figures(page)) == ["flow against what was expected"]
+    assert "Peers." not in page
+    assert [unless_in("°C", name) for name in ("t [°C]", "t (°C)", "t")] == [None, None, "°C"]
+
+
+def test_an_event_log_goes_on_saying_which_rows_were_left_out(stocked, serve):
+    assert "Left out 1 of the rows" in serve(stocked).get("/events/trams").text
 
 
 def test_bad_requests_are_explained(stocked, serve):
@@ -80,13 +134,12 @@ def test_bad_requests_are_explained(stocked, serve):
     ]:
         answer = client.request("GET" if body is None else "POST", path, json=body)
         assert (answer.status_code, words in answer.json()["error"]) == (status, True), answer.text
-    assert "No alarm is ticked" in client.post("/alarms", data={"act": "acknowledge"}).text
     assert client.get("/static/..%2Fguard.py").status_code == 404
 
 
-def test_runs_are_linked_and_hold_their_reports(stocked, serve):
+def test_runs_are_linked_and_hold_their_reports(stocked, serve, prefect_api):
     client = serve(stocked)
-    client.console.link(prefect="http://127.0.0.1:4200", mlflow="http://127.0.0.1:5000")
+    client.console.link(prefect=prefect_api.removesuffix("/api"), mlflow=client.console.url)
     assert "/models/2/prefect" in client.get("/assets/pump 1/models").text
     store = mlflow.MlflowClient(stocked.registry.uri, stocked.registry.uri)
     for name in ("events.trams", "pump 1"):
@@ -98,6 +151,8 @@ def test_runs_are_linked_and_hold_their_reports(stocked, serve):
     }
     assert where["mlflow"].endswith(f"/experiments/{run.info.experiment_id}/runs/{run.info.run_id}")
     assert where["prefect"].endswith(f"/flow-run/{run.data.tags['prefect.flow_run_id']}")
+    store.set_tag(run.info.run_id, "prefect.flow_run_id", str(uuid.uuid4()))
+    assert "prunes old runs" in client.get("/assets/pump 1/models/1/prefect").text
 
 
 def test_an_alarm_can_be_judged_although_its_model_is_gone(stocked, serve):

@@ -1,6 +1,7 @@
 import pytest
 
 from wheeltap.errors import InputError
+from wheeltap.infra.workspace.sessions import Sessions
 from wheeltap.web.guard import Guard, token_for
 
 TOKEN = "correct-horse-battery"
@@ -48,6 +49,8 @@ def test_with_a_token_every_route_asks_for_it(stocked, serve):
 def test_signing_in_puts_a_name_to_verdicts(stocked, serve):
     client = serve(stocked, TOKEN)
     assert client.post("/login", data={"token": "wrong", "name": "Ana"}).status_code == 401
+    for name in ("", "   ", "\u200b"):
+        assert "Give your name" in client.post("/login", data={"token": TOKEN, "name": name}).text
     assert not client.cookies
     signed = client.post("/login", data={"token": TOKEN, "name": "Ána|B", "back": "//x.example"})
     assert signed.headers["location"] == "/"
@@ -57,9 +60,13 @@ def test_signing_in_puts_a_name_to_verdicts(stocked, serve):
     elsewhere = {"Origin": "https://other.example"}
     assert client.post("/api/alarms/1/verdict", json=VERDICT, headers=elsewhere).status_code == 403
     own = client.cookies["wheeltap_session"]
+    sessions = Sessions(stocked, 60)
+    of_another_token = Guard("another-token-entirely", sessions).sign_in("Ana")
+    colleague = {"Cookie": f"wheeltap_session={Guard(TOKEN, sessions).sign_in('Bo')}"}
     client.post("/logout")
     assert client.get("/api/assets").status_code == 401
-    for forged in (own.replace("B", "C"), Guard("another-token-entirely").session("Ana"), "||"):
+    assert client.get("/api/assets", headers=colleague).status_code == 200
+    for forged in (own, own.replace("B", "C"), of_another_token, "||"):
         cookie = {"Cookie": f"wheeltap_session={forged}"}
         assert client.get("/api/assets", headers=cookie).status_code == 401
 
