@@ -53,9 +53,11 @@ def trend_of(readings: Readings) -> Trend | None:
         return "easing"
     if latest["spreads"] - first["spreads"] > _NOISE:
         return "growing"
-    if first["sensor"] == latest["sensor"] and "offset" in first and "offset" in latest:
+    # After a sudden step, the departure over days rises only because it is catching up.
+    crept_in = abs(first.get("offset", 0)) > abs(first["value"] - first["expected"]) / 2
+    if crept_in and first["sensor"] == latest["sensor"] and "offset" in latest:
         change = abs(latest["offset"]) - abs(first["offset"])
-        if abs(change) > _MOVED * max(abs(first["offset"]), latest["high"] - latest["expected"]):
+        if abs(change) > _MOVED * abs(first["offset"]):
             return "growing" if change > 0 else "easing"
     return "steady"
 

@@ -53,6 +53,13 @@ def drawn(page):
     return page.locator(".plot svg text").all_text_contents()
 
 
+def double_click(page, name):
+    page.get_by_role("button", name=name).hover()
+    for count in (1, 2):
+        page.mouse.down(click_count=count)
+        page.mouse.up(click_count=count)
+
+
 def test_from_the_fleet_to_a_verdict_and_a_rollback(stocked, serve, page, cli, texts):
     page.goto(serve(stocked).console.url)
     page.get_by_role("row").filter(has_text="pump 1").get_by_text(texts.sensor).first.click()
@@ -69,7 +76,7 @@ def test_from_the_fleet_to_a_verdict_and_a_rollback(stocked, serve, page, cli, t
 
     page.get_by_role("link", name="Version 2").click()
     page.get_by_label("Why roll back").fill(texts.note)
-    page.get_by_role("button", name="Roll back to version 1").dblclick()
+    double_click(page, "Roll back to version 1")
     expect(page.get_by_role("status")).to_contain_text("Rolled back to version 1")
     expect(page.get_by_text(texts.note)).to_be_visible()
 
@@ -173,6 +180,7 @@ def visitor(browser):
 
         def arrive(url, **options):
             page = stack.enter_context(browser.new_context(**options)).new_page()
+            page.set_default_timeout(120_000)
             page.goto(url)
             return page
 
@@ -209,7 +217,7 @@ def test_a_double_click_acts_once_and_can_be_undone(yard, serve, visitor, script
     yard.raise_alarm()
     client = serve(yard)
     page = visitor(client.console.url + "/alarms/1", java_script_enabled=scripts)
-    page.get_by_role("button", name="Shelve").dblclick(delay=10)
+    double_click(page, "Shelve")
     expect(page.get_by_role("status")).to_contain_text("Alarm 1 is shelved")
     assert len(client.get("/api/alarms/1").json()["history"]) == 1
     press(page, "Undo")

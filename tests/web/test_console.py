@@ -92,6 +92,11 @@ def test_a_case_quotes_what_its_plot_shows_and_links_to_the_explorer(stocked, se
         alarm["readings"]["first"][e] for e in ("low", "high")
     ]
     assert alarm["trend"] == "steady"
+    assert "within its band" not in page
+    inside = alarm["readings"]["first"] | {"value": alarm["readings"]["first"]["expected"]}
+    with stocked.store.writing() as connection:
+        alarms.update(connection, 1, readings=alarm["readings"] | {"first": inside})
+    assert "within its band" in client.get("/alarms/1").text
     (link,) = re.findall(r'href="/assets/pump%201/explore\?([^"]*)"', page)
     query = parse_qs(html.unescape(link))
     assert (list(query), query["sensor"][0]) == (["sensor", "since", "until"], texts.sensor)
