@@ -21,10 +21,14 @@ def reading_text(reading: Mapping[str, Any], units: Mapping[str, str]) -> str:
     >>> reading = {"sensor": "oil", "value": 85.0, "low": 73.2, "high": 77.1, "time": "2024-03-01"}
     >>> reading_text(reading, {"oil": "°C"})
     'oil was 85 °C at 2024-03-01 00:00, expected 73 to 77'
+    >>> reading_text(reading | {"value": 77.4}, {})
+    'oil was 77.4 at 2024-03-01 00:00, expected 73.2 to 77.1'
     """
     width = reading["high"] - reading["low"]
+    beyond = max(reading["value"] - reading["high"], reading["low"] - reading["value"])
+    fine = min(max(beyond, width / 100), width) if beyond > 0 else width
     sensor = reading["sensor"]
-    value, low, high = (number_text(reading[name], width) for name in ("value", "low", "high"))
+    value, low, high = (number_text(reading[name], fine) for name in ("value", "low", "high"))
     when = moment_text(datetime.fromisoformat(reading["time"]))
     return f"{sensor} was {with_unit(value, units.get(sensor))} at {when}, expected {low} to {high}"
 
