@@ -206,6 +206,8 @@ def test_the_fleet_shows_each_component_and_calls_none_ok_unseen(yard, client):
         assets.update(connection, "fan", trend=wear | {"wearing": True, "sensors": [wear]})
     words = ["warning", "sensor out", "warning, ended", "shelved", "wearing", "ok"]
     assert health() == list(zip("ABCDEF", words, strict=True))
+    period = "since=2024-08-02T00%3A00%3A00&amp;until=2024-09-01T00%3A00%3A00"
+    assert f'href="/assets/fan/explore?sensor=f&amp;{period}"' in client.get("/").text
     yard.raise_alarm(kind="silence", sensor=None, open=True)
     assert health()[-1] == ("F", "unknown")
 

@@ -102,7 +102,7 @@ def test_a_case_quotes_what_its_plot_shows_and_links_to_the_explorer(stocked, se
     assert (list(query), query["sensor"][0]) == (["sensor", "since", "until"], texts.sensor)
     assert query["since"][0] < alarm["start"] < alarm["end"] < query["until"][0]
     assert link in client.get("/").text
-    assert "/explore?sensor=flow&amp;since=" in client.get("/").text
+    assert "Components of pump 1" in client.get("/").text
 
 
 def test_a_rule_plots_its_own_sensors_and_an_alarm_says_nothing_twice_or_empty(stocked, serve):
