@@ -1,5 +1,7 @@
 """The JSON API."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import APIRouter, BackgroundTasks, Depends, Header, Query, Request
@@ -111,34 +113,35 @@ def list_versions(backend: WithBackend, asset: str) -> JSONResponse:
     return _json(backend.versions(asset))
 
 
+@dataclass
+class _ChampionRequest:
+    """What a promotion and a rollback both take."""
+
+    backend: WithBackend
+    by: User
+    later: BackgroundTasks
+    asset: str
+    body: ChampionChange | None = None
+
+    def answer(
+        self, change: Callable[[str, int | None, int | None, str, str], int]
+    ) -> JSONResponse:
+        body = self.body or ChampionChange()
+        self.later.add_task(self.backend.deliver)
+        now = change(self.asset, body.version, body.champion, body.reason, self.by)
+        return _json({"asset": self.asset, "champion": now})
+
+
 @api.post("/assets/{asset}/promote")
-def promote(
-    backend: WithBackend,
-    by: User,
-    later: BackgroundTasks,
-    asset: str,
-    body: ChampionChange | None = None,
-) -> JSONResponse:
+def promote(asked: Annotated[_ChampionRequest, Depends()]) -> JSONResponse:
     """Make a version the champion: by default, the challenger. `champion` is a precondition."""
-    body = body or ChampionChange()
-    later.add_task(backend.deliver)
-    now = backend.promote(asset, body.version, body.champion, body.reason, by)
-    return _json({"asset": asset, "champion": now})
+    return asked.answer(asked.backend.promote)
 
 
 @api.post("/assets/{asset}/rollback")
-def rollback(
-    backend: WithBackend,
-    by: User,
-    later: BackgroundTasks,
-    asset: str,
-    body: ChampionChange | None = None,
-) -> JSONResponse:
+def rollback(asked: Annotated[_ChampionRequest, Depends()]) -> JSONResponse:
     """Go back to the champion before. `version` and `champion` are preconditions."""
-    body = body or ChampionChange()
-    later.add_task(backend.deliver)
-    now = backend.roll_back(asset, body.version, body.champion, body.reason, by)
-    return _json({"asset": asset, "champion": now})
+    return asked.answer(asked.backend.roll_back)
 
 
 @api.get("/alarms")

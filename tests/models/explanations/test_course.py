@@ -24,7 +24,7 @@ def readings(*spreads, offsets=(0, 0, 0)):
         (readings(5, 40, 12), "easing"),
         (readings(3, 6, 5, offsets=(2, 3, 4)), "growing"),
         (readings(3, 6, 3, offsets=(-4, -4, -2.5)), "easing"),
-        (readings(3, 6, 3, offsets=(0.1, 0.1, 0.3)), "steady"),
+        (readings(12, 13, 12, offsets=(0.1, 6, 12)), "steady"),
     ],
 )
 def test_a_trend_takes_more_than_noise(found, trend):
