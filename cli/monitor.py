@@ -46,7 +46,7 @@ def monitor(
     with flow_session(workspace, jobs, "monitoring"):
         from ..flows.rounds import monitor_round
 
-        fleet = monitor_round(workspace, call.config, jobs, retrain_now)
+        fleet = monitor_round(workspace, call.config, jobs, "request" if retrain_now else None)
     result = {"assets": monitored_json(fleet.assets), "failed": fleet.failed}
     call.show(result, lambda: say_monitored(fleet.assets))
     if fleet.failed:

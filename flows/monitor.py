@@ -7,6 +7,7 @@ import httpx
 from prefect import flow
 
 from ..errors import InputError, NotFoundError, TooFewRowsError, WheeltapError, suggest
+from ..models.lifecycle.watch import Reason
 from ..reports.wording import json_value
 from ..services.asset import Asset
 from ..services.failed_runs import failure_reported, note_failure
@@ -67,7 +68,7 @@ def monitor_flow(
             raise NotFoundError(f"Asset {asset!r} has no model. {suggest(asset, known)}")
         failed = [asset]
         try:
-            result = monitor_job.fn(job, retrain)
+            result = monitor_job.fn(job, "request" if retrain else None)
             failed = []
             if groups := peer_groups(opened, site.config):
                 consult_peers([(job, result)], groups)
@@ -77,8 +78,8 @@ def monitor_flow(
 
 
 @flow(name="monitor", flow_run_name="monitor {job.asset}", **FLOW)
-def monitor_job(job: Job, retrain: bool = False) -> Monitored:
-    """Score the rows not seen yet. With `retrain`, train a challenger then even without drift."""
+def monitor_job(job: Job, retrain: Reason | None = None) -> Monitored:
+    """Score the rows not seen yet. With a reason to `retrain`, train a challenger then."""
     tag_run(job.config.servers.prefix, job.asset)
     asset = Asset(job)
     result = Monitored(job.asset)
@@ -88,7 +89,7 @@ def monitor_job(job: Job, retrain: bool = False) -> Monitored:
         result.arrived(store_batch(asset, batch), batch.notices + notices)
         _catch_up(asset, result)
         if retrain:
-            ask_for_retraining(asset)
+            ask_for_retraining(asset, retrain)
             _catch_up(asset, result)
         result.notices += publish_if_asked(asset)
         result.close(asset)

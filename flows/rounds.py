@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from prefect import flow
 
 from ..infra.workspace import Workspace
+from ..models.lifecycle.watch import Reason
 from ..services.fleet_run import FleetRun
 from ..services.monitoring.peers import peer_groups
 from ..services.monitoring.summary import Monitored
@@ -18,7 +19,7 @@ from .options import FLOW
 
 
 def monitor_round(
-    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: bool = False
+    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: Reason | None = None
 ) -> FleetRun[Monitored]:
     """Monitor each asset, set its alarms beside its peers, and send what is due once a round."""
     names = [job.asset for job in jobs]

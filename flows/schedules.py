@@ -15,6 +15,7 @@ from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
 from ..infra.workspace import Workspace
+from ..models.lifecycle.watch import Reason
 from ..services.fleet_run import FleetRun
 from ..services.jobs import find_assets, fleet_jobs
 from ..services.ownership import prefixed
@@ -30,12 +31,12 @@ from .rounds import monitor_round
 
 @flow(name="scheduled monitoring", **FLOW)
 def scheduled_monitoring(config: str, workspace: str) -> None:
-    _monitor_all(config, workspace, retrain=False)
+    _monitor_all(config, workspace, retrain=None)
 
 
 @flow(name="scheduled retraining", **FLOW)
 def scheduled_retraining(config: str, workspace: str) -> None:
-    _monitor_all(config, workspace, retrain=True)
+    _monitor_all(config, workspace, retrain="schedule")
 
 
 @flow(name="scheduled events", **FLOW)
@@ -45,7 +46,7 @@ def scheduled_events(config: str, workspace: str) -> None:
     _run_due(lambda: for_each(jobs, events_job))
 
 
-def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
+def _monitor_all(config_path: str, workspace: str, retrain: Reason | None) -> None:
     config = Config.load(Path(config_path))
     root = Path(workspace)
     names = find_assets(config, None, {}, Workspace(root).trained_assets())

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ..infra.store.alarms import AlarmRecord
+from ..models.lifecycle.watch import Reason
 from ..services.alarms.explanations import Explanations
 from ..services.asset import Asset
 from ..services.intake import batches
@@ -62,9 +63,9 @@ def record_alarms(
 
 
 @stage("ask for retraining")
-def ask_for_retraining(asset: Asset) -> None:
+def ask_for_retraining(asset: Asset, reason: Reason) -> None:
     """Request a challenger, whether or not there is drift."""
-    steps.ask_for_retraining(asset)
+    steps.ask_for_retraining(asset, reason)
 
 
 @stage("keep the champion")

@@ -17,7 +17,7 @@ from ..files import LockingFolder
 from ..secrets import without_secrets
 from .locks import advisory_lock, confirm_locks
 
-REVISION = "0002"
+REVISION = "0006"
 VERSION_TABLE = "wheeltap_schema"
 _NO_PRIVILEGE = "42501"
 IF_DAMAGED = (

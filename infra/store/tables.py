@@ -96,6 +96,7 @@ alarms = Table(
     Column("component", Text),
     Column("reopened", Integer, nullable=False, server_default="0"),
     Column("readings", JSON),
+    Column("reopened_at", DateTime),
     UniqueConstraint("asset", "key", name="wheeltap_alarms_once"),
     Index("wheeltap_alarms_raised", "asset", "raised_at"),
     Index(
@@ -110,6 +111,13 @@ alarms = Table(
         sqlite_where=LIVE,
         postgresql_where=LIVE,
     ),
+)
+
+components = Table(
+    "wheeltap_components",
+    metadata,
+    Column("asset", Text, primary_key=True),
+    Column("by_sensor", JSON, nullable=False),
 )
 
 drifts = Table(

@@ -45,7 +45,8 @@ class EventHistory:
         log = EventLog(
             events.reset_index(drop=True),
             service.rename(columns={"time": "start"}).reset_index(drop=True),
-            *(facts[name] for name in ("measure", "tallied", "types", "zone")),
+            **{name: facts[name] for name in ("measure", "tallied", "types", "zone")},
+            notices=facts.get("notices", []),
         )
         return log, EventSettings.parse(facts["settings"])
 
@@ -56,6 +57,7 @@ class EventHistory:
         rows = rows.astype({"unit": "str", "code": "str", "amount": float})
         facts = {name: getattr(log, name) for name in ("measure", "tallied", "types", "zone")}
         facts |= {"format": FORMAT, "fleet": self.fleet, "settings": settings.given()}
+        facts["notices"] = log.notices
         table = pa.Table.from_pandas(rows, preserve_index=False)
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(self.path) as scratch:

@@ -44,6 +44,8 @@ class Alarm:
     """How many times it has come back."""
     readings: dict[str, dict[str, Any]] | None = None
     """The `first`, `worst` and `latest` reading, each with what was expected then."""
+    reopened_at: pd.Timestamp | None = None
+    """When it last came back."""
 
     @property
     def harmless(self) -> bool:
@@ -66,14 +68,14 @@ def in_order(alarms: Iterable[Alarm]) -> list[Alarm]:
 def alarm_table(alarms: Iterable[Alarm]) -> pd.DataFrame:
     columns = [field.name for field in fields(Alarm)]
     table = pd.DataFrame([vars(alarm) for alarm in in_order(alarms)], columns=columns)
-    for name in ("start", "raised_at", "end", "repaired_at"):
+    for name in ("start", "raised_at", "end", "repaired_at", "reopened_at"):
         table[name] = pd.to_datetime(table[name]).dt.as_unit("ns")
     texts = dict.fromkeys(
         ("key", "kind", "sensor", "verdict", "judged_by", "severity", "rule", "component"), "str"
     )
     numbers = dict.fromkeys(("peak", "after_repair"), "float64")
     table = table.astype(texts | numbers | {"open": "bool", "reopened": "int64"})
-    added = ["component", "reopened", "readings"]
+    added = ["component", "reopened", "readings", "reopened_at"]
     return table[[*columns[1 : -len(added)], "key", *added]]
 
 
@@ -180,7 +182,7 @@ class Episodes(Stored):
             assert self.streak_start is not None
             start = self.streak_start - (rule.unnoticed or pd.Timedelta(0))
             key = alarm_key(rule.kind, start, rule.sensor or rule.component)
-            alarm = _reopened(book, rule) or Alarm(
+            alarm = _reopened(book, rule, times[first]) or Alarm(
                 key=key,
                 kind=rule.kind,
                 start=start,
@@ -199,7 +201,7 @@ class Episodes(Stored):
         return alarm.key
 
 
-def _reopened(book: Book, rule: Grouping) -> Alarm | None:
+def _reopened(book: Book, rule: Grouping, at: pd.Timestamp) -> Alarm | None:
     """The component's latest alarm, open again, if it ended lately and nobody has settled it."""
     if rule.recent is None:
         return None
@@ -207,4 +209,4 @@ def _reopened(book: Book, rule: Grouping) -> Alarm | None:
     latest = max(own, key=lambda alarm: alarm.end.value, default=None)
     if latest is None or not (meaning(latest.verdict).reopens and rule.recent(latest)):
         return None
-    return replace(latest, open=True, reopened=latest.reopened + 1)
+    return replace(latest, open=True, reopened=latest.reopened + 1, reopened_at=at)

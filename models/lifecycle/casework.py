@@ -13,6 +13,7 @@ from ..alarms.kinds import ANOMALY
 from ..alarms.meanings import DRIFT
 from ..alarms.severity import earned_severity, higher
 from ..arrays import Flags, Floats, Ints
+from ..explanations.floors import floored
 from ..model import Assessment, Model
 from ..normal.departures import slow_score
 from .automatic_verdicts import explained_by_conditions
@@ -192,12 +193,18 @@ class Casework:
         assert comparison is not None
         value = comparison.rows.values[row, sensor]
         expected = comparison.expected[row, sensor]
+        band = np.array(
+            [comparison.band[0][row, sensor], expected, comparison.band[1][row, sensor]]
+        )
+        low, middle, high = floored(band, value, self.champion, sensor)
         numbers: dict[str, Floats] = {
             "value": value,
-            "expected": expected,
-            "low": comparison.band[0][row, sensor],
-            "high": comparison.band[1][row, sensor],
+            "expected": middle,
+            "low": low,
+            "high": high,
             "spreads": np.abs(value - expected) / comparison.normal.spread[sensor],
         }
+        if not np.isnan(offset := comparison.offsets[comparison.at[row], sensor]):
+            numbers["offset"] = offset
         when = {"time": self.times[row].isoformat(), "sensor": self.champion.sensors[sensor]}
         return when | {name: float(f"{number:.7g}") for name, number in numbers.items()}

@@ -29,7 +29,7 @@ from ..training.history import FEWEST_ROWS, require_rows
 from .profiling import in_service
 from .renewals import Read, Renewer, has_learnt, renewal_causes, renewal_keys
 from .training_profile import Pace
-from .watch import Request, profile_of
+from .watch import RENEWING, Request, profile_of
 
 _YEARS = pd.Timedelta(days=3_650)
 _OF_FIT = (
@@ -87,7 +87,7 @@ def plan_retraining(
     asset = _Asset(champion, read, alarms, failures, settings, at)
     normal = _renewed(asset)
     waiting = normal is not None and [r.key for r in normal.renewals] == renewal_keys(champion)
-    if request.reason == "overhaul" and waiting:
+    if request.reason in RENEWING and waiting:
         raise TooFewRowsError("Too few rows have come since the overhaul to learn from.")
     era = _era(normal, alarms, settings)
     failures = [f for f in {*failures, *confirmed_failures(alarms)} if f.begin <= at]
@@ -151,7 +151,9 @@ def _detector_serves(
     )
     changed = any(getattr(settings, name) != getattr(champion.settings, name) for name in _OF_FIT)
     failed = request.again and request.reason == "drift"
-    return request.reason not in ("schedule", "verdict") and not (taught or changed or failed)
+    return request.reason not in ("schedule", "request", "verdict") and not (
+        taught or changed or failed
+    )
 
 
 def _plan_new_conditions(normal: NormalBehaviour, asset: _Asset) -> Plan:

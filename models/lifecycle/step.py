@@ -24,7 +24,7 @@ from .automatic_verdicts import stayed_level
 from .casework import Casework, components_of
 from .drift import Drift
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
-from .watch import Request, Watch, profile_of, reference_of
+from .watch import RENEWING, Request, Watch, profile_of, reference_of
 
 
 @dataclass
@@ -116,7 +116,7 @@ class _Run:
         if watch.state != "requested":
             transitions.hear_verdicts(watch, book, champion, failures)
         # A verdict is acted on at once. All else waits for the end of a block.
-        by_verdict = watch.pending and watch.pending.reason in ("verdict", "overhaul")
+        by_verdict = watch.pending and watch.pending.reason in ("verdict", *RENEWING)
         if by_verdict and heard != watch.verdicts:
             transitions.ask_if_due(watch, champion, settings)
 

@@ -28,7 +28,7 @@ from ..model import Model
 from .drift import Blocks, Drift
 from .gate import Decision
 from .renewals import excuse_keys, renewal_causes, renewal_keys
-from .watch import PendingRetraining, Watch, profile_of, reference_of
+from .watch import RENEWING, PendingRetraining, Reason, Watch, profile_of, reference_of
 
 _WEEK_OF_BLOCKS = 28
 _DAY_OF_BLOCKS = 4
@@ -86,7 +86,7 @@ def _called_for_by_verdicts(
     if undone or not all(alarm.harmless for alarm in learnt):
         return PendingRetraining("verdict", watch.cursor)
     wanted = [
-        PendingRetraining("overhaul", one.at + profile.pace.relearn)
+        PendingRetraining("repair" if one.failure else "overhaul", one.at + profile.pace.relearn)
         for one in renewal_causes(book.values(), failures, champion, watch.cursor)
         if one.key not in renewed and one.at >= (profile.era or one.at)
     ]
@@ -132,7 +132,7 @@ def look_for_drift(watch: Watch, champion: Model, settings: Settings) -> Drift |
     watch.drift = Drift(at, watch.cursor - pd.Timedelta(ago), sensors)
     pending = watch.pending
     sooner = pending is None or (
-        due < pending.due and not pending.tries and pending.reason != "overhaul"
+        due < pending.due and not pending.tries and pending.reason not in RENEWING
     )
     if settings.retrain == "drift" and sooner:
         watch.pending = PendingRetraining("drift", due)
@@ -175,11 +175,11 @@ def ask_if_due(watch: Watch, champion: Model, settings: Settings) -> None:
         watch.ask("schedule")
 
 
-def request_retraining(watch: Watch) -> Watch:
-    """Ask for a challenger now, for a schedule that goes by the clock rather than by the data."""
+def request_retraining(watch: Watch, reason: Reason = "schedule") -> Watch:
+    """Ask for a challenger now: for a user, or a schedule that goes by the clock, not the data."""
     watch = watch.copy()
     if watch.state != "requested":
-        watch.ask("schedule")
+        watch.ask(reason)
     return watch
 
 

@@ -17,7 +17,9 @@ from .automatic_verdicts import Tallies
 from .drift import Blocks, Drift
 from .training_profile import TrainingProfile
 
-Reason = Literal["drift", "schedule", "verdict", "overhaul", "more data"]
+Reason = Literal["drift", "schedule", "verdict", "overhaul", "repair", "more data", "request"]
+RENEWING: tuple[Reason, ...] = ("overhaul", "repair")
+"""The reasons that call for new levels: a user's word, or a repair in the failure log."""
 State = Literal["watching", "waiting", "requested", "promoted"]
 """Where an asset is in its life cycle. `transitions` has the transitions."""
 

@@ -1,23 +1,25 @@
 """Storing what a step of monitoring found, together with its notifications."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import pandas as pd
 
 from ...infra.notifiers import destinations
-from ...infra.store import Transaction, alarms, assets, outbox
+from ...infra.store import Transaction, alarms, assets, components, outbox
 from ...infra.store.alarms import AlarmRecord
 from ...infra.store.database import wall_clock
 from ...models.alarms.episodes import Alarm
 from ...models.lifecycle import Step
+from ...models.lifecycle.casework import components_of
 from ...models.lifecycle.watch import reference_of
 from ...models.model import Model
 from ...models.wear import BACK_TO_NORMAL
 from ...models.wear.trend import trend_of
 from ...settings import Settings
 from ...settings.severity import Severity
-from ..alarms.explanations import Explanations, attach
+from ..alarms.explanations import Explanations, attach, attach_to_reopened
 from ..asset import Asset, Champion
 from ..notifications import delivery, messages
 
@@ -38,6 +40,8 @@ def record_step(
             assets.add_drift(transaction, asset.name, drift)
         new = _record_alarms(transaction, asset, champion.settings, step.alarms, explained, before)
         _record_health(transaction, asset, champion.model, step, before)
+        parts = components_of(champion.model, champion.settings).items()
+        components.note(transaction, asset.name, dict(compress(parts, champion.model.blamable)))
     return new
 
 
@@ -58,6 +62,7 @@ def _record_alarms(
             alarms.update(transaction, raised.id, details=raised.details)
         if not raised.shelved:
             delivery.queue(transaction, asset.notify, messages.alarm_raised(raised))
+    attach_to_reopened(transaction, asset.name, explained)
     severities = {alarm.key: alarm.severity for alarm in before}
     for alarm in changed:
         if (earlier := severities.get(alarm.key, alarm.severity)) != alarm.severity:

@@ -10,6 +10,7 @@ from ...infra.store import assets
 from ...infra.store.alarms import AlarmRecord
 from ...models.alarms.episodes import Alarm
 from ...models.lifecycle import Step, Watch, advance, request_retraining, rows_needed
+from ...models.lifecycle.watch import Reason
 from ...models.model import Model
 from ..alarms.explanations import Explanations, explain_new
 from ..asset import Asset, Champion
@@ -79,9 +80,9 @@ def _stretch(asset: Asset, watch: Watch, champion: Model) -> pd.DataFrame:
     return rows.reindex(columns=list(dict.fromkeys([*champion.sensors, *rows.columns])))
 
 
-def ask_for_retraining(asset: Asset) -> None:
+def ask_for_retraining(asset: Asset, reason: Reason) -> None:
     """Store a request for a challenger, which the next step passes on."""
-    watch = request_retraining(asset.current_watch())
+    watch = request_retraining(asset.current_watch(), reason)
     with asset.store.writing() as transaction:
         assets.save_watch(transaction, asset.name, watch)
 

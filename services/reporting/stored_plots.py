@@ -15,6 +15,7 @@ from ...models.readings import Readings
 from ...reports.figures import Figure
 from ...reports.time_plots import score_plot, sensor_plot
 from ..alarm_text import NOTABLE_SHARE
+from ..alarms.cases import sensors_of
 from .reviews import alarms_as_table, around_alarm, versions_as_table, within
 
 _MOST_SENSORS = 3
@@ -62,6 +63,8 @@ def alarm_plots(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
 def _blamed(alarm: AlarmRecord, readings: Readings, period: Period) -> list[str]:
     """List the sensors to show, the most suspect first. If none stands out, that is all of them."""
     names = readings.prepared.sensors
+    if alarm.rule:
+        return sensors_of(alarm, names)
     shares = readings.shares(inside(readings.prepared.times, [period]))
     explained = alarm.details.get("explanation", {}).get("sensors", [])
     blamed = [

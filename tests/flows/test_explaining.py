@@ -40,6 +40,12 @@ def test_an_alarm_says_why_wherever_it_is_shown(cli, rows, webhook, monkeypatch)
     assert " bar, expected " in explanation["sentence"]
     assert explanation["sentence"] in webhook.received[-1]["text"]
 
+    rows.loc["2024-02-01 06:00":"2024-02-01 08:00", PRESSURE] -= 4
+    monitor(cli, rows[:"2024-02-02"])
+    explanation = cli("alarms", "list", "--json").json[0]["details"]["explanation"]
+    assert "since 2024-02-01 06:00." in explanation["sentence"]
+    assert explanation["reopened"] == 1
+
     assert cli("alarms", "verdict", first["id"], "fault", "--note", "Seal replaced").code == 0
     monitor(cli, rows[:"2024-02-10"])
     again, second = cli("alarms", "list", "--json").json

@@ -80,7 +80,7 @@ def test_a_rollback_is_not_undone_by_the_next_run(cli, trained, life):
     earlier = cli("models", "rollback", "--json").json["champion"]
     assert earlier < promoted
     later = monitor(cli, life[: 58 * 24], "--retrain-now")
-    assert later["retrained"]
+    assert later["versions"][-1]["reason"] == "request"
     assert later["champion"] == earlier
 
 

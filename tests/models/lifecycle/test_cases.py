@@ -124,6 +124,9 @@ def test_a_logged_repair_relearns_its_component_and_a_sighting_does_not(
     alarm = life.result().scores["alarm"]
     assert (alarm[day(46) : day(55.9)].mean() < 0.05) == learnt
     assert alarm[day(57) :].all()
+    reasons = set(life.result().versions["reason"])
+    assert "overhaul" not in reasons
+    assert "repair" in reasons or not learnt
 
 
 def test_drift_needs_a_condition_that_explains_the_reading_and_an_undone_verdict_stays_undone():
