@@ -21,6 +21,7 @@ from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
 from ..infra.workspace import Workspace
+from ..models.lifecycle.watch import Reason
 from ..services.failed_runs import standstill_reported
 from ..services.fleet_run import FleetRun
 from ..services.jobs import find_assets, fleet_jobs
@@ -40,12 +41,12 @@ _A_MONDAY = datetime(2024, 1, 1)
 
 @flow(name="scheduled monitoring", **FLOW)
 def scheduled_monitoring(config: str, workspace: str) -> None:
-    _monitor_all(config, workspace, retrain=False)
+    _monitor_all(config, workspace, retrain=None)
 
 
 @flow(name="scheduled retraining", **FLOW)
 def scheduled_retraining(config: str, workspace: str) -> None:
-    _monitor_all(config, workspace, retrain=True)
+    _monitor_all(config, workspace, retrain="schedule")
 
 
 @flow(name="scheduled events", **FLOW)
@@ -55,7 +56,7 @@ def scheduled_events(config: str, workspace: str) -> None:
     _run_due(lambda: for_each(jobs, events_job))
 
 
-def _monitor_all(config_path: str, workspace: str, retrain: bool) -> None:
+def _monitor_all(config_path: str, workspace: str, retrain: Reason | None) -> None:
     opened = Workspace(Path(workspace))
 
     def run() -> FleetRun[Any]:

@@ -17,7 +17,7 @@ from ..files import LockingFolder
 from ..secrets import without_secrets
 from .locks import advisory_lock, confirm_locks
 
-REVISION = "0004"
+REVISION = "0006"
 VERSION_TABLE = "wheeltap_schema"
 LOCK_SECONDS = 60
 _NO_PRIVILEGE = "42501"
