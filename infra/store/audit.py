@@ -1,6 +1,6 @@
-"""The audit trail: who changed a champion or a verdict, when and why. It only grows."""
+"""The audit trail: who changed a champion, a verdict or a mark, when and why. It only grows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
@@ -25,7 +25,7 @@ class Action(StrEnum):
 
 @dataclass
 class Entry:
-    """One act in the audit trail, on a version or an alarm."""
+    """One act in the audit trail, on a version, an alarm or a mark."""
 
     at: datetime
     by: str
@@ -43,7 +43,7 @@ def storable(note: str | None) -> str:
 def add(
     transaction: Transaction, asset: str, by: str, action: str, reason: str, **subject: Any
 ) -> None:
-    """Add an entry. `subject` has the `version` or the `alarm` that it is about.
+    """Add an entry. `subject` has the `version`, the `alarm` or the `mark` that it is about.
 
     An entry that can be undone has `before` too, and those of one command share their `at`.
     """
@@ -69,7 +69,16 @@ def standing_verdicts(transaction: Transaction, alarm: int | None = None) -> lis
 
 def of(transaction: Transaction, asset: str, alarm: int | None = None) -> list[Entry]:
     """List the entries about one alarm, or else those about the asset's models, oldest first."""
-    columns = [column for column in audit.c if column.name not in ("id", "asset", "before")]
-    query = sa.select(*columns).where(audit.c.asset == asset, audit.c.alarm == alarm)
+    return _entries(transaction, asset, audit.c.alarm == alarm, audit.c.mark.is_(None))
+
+
+def of_marks(transaction: Transaction, asset: str) -> list[Entry]:
+    """List the entries about the asset's marks, oldest first."""
+    return _entries(transaction, asset, audit.c.mark.is_not(None))
+
+
+def _entries(transaction: Transaction, asset: str, *where: Any) -> list[Entry]:
+    columns = [audit.c[field.name] for field in fields(Entry)]
+    query = sa.select(*columns).where(audit.c.asset == asset, *where)
     rows: Any = transaction.sql.execute(query.order_by(audit.c.id)).mappings()
     return [Entry(**{**row, "at": from_column(row["at"], "UTC")}) for row in rows]

@@ -11,6 +11,7 @@ from ...infra.readers import StoredReading, describe_source
 from ...models.alarms.episodes import Alarm
 from ...models.alarms.failures import failures_from_log
 from ...models.alarms.kinds import ANOMALY
+from ...models.alarms.marks import Mark, marked_log, standing, with_marks, without_marks
 from ...models.alarms.verdicts import suspect_periods
 from ...models.arrays import runs
 from ...models.frames import times_of
@@ -64,7 +65,8 @@ class TrainingInput:
 def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
     """Read the job's rows and failures. With `until`, only what was known before that time."""
     check_asset_name(asset.name)
-    settings = asset.job.settings()
+    marks = asset.marks()
+    settings = with_marks(asset.job.settings(), marks)
     ownership.choose_name(asset.workspace, asset.name, asset.job.config.servers.prefix)
     source = describe_source(asset.job.data or "")
     log.info("Reading %s", source)
@@ -83,11 +85,13 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
         rows = rows.iloc[: rows_before(times_of(rows), until, "--until")]
     last = rows.index[-1] if until is not None and len(rows) else None
     failures: Any = None
-    if given is not None:
-        failures = _entries_to_use(given, rows, last, asset.job.in_fleet, notices)
-    elif champion:
+    if given is None and champion:
         stored = asset.failures(champion, last)
         failures = [f for f in stored if inside(times_of(rows), [f.window]).any()]
+    else:
+        if given is not None:
+            failures = _entries_to_use(given, rows, last, asset.job.in_fleet, notices)
+        failures = _with_marked_failures(failures, marks, rows, last)
     return TrainingInput(
         rows=rows,
         settings=settings,
@@ -100,7 +104,7 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
         out_of_order=export.out_of_order,
         excluded=suspect_periods(asset.alarms(), champion.model.lead) if champion else [],
         alarms=[] if champion else asset.alarms() or _alarms_in_scores(asset, rows),
-        notices=notices + (_dropped(champion, settings) if champion else []),
+        notices=notices + (_dropped(champion, settings, marks) if champion else []),
     )
 
 
@@ -135,6 +139,20 @@ def _entries_to_use(
     return known
 
 
+def _with_marked_failures(
+    log: pd.DataFrame | None, marks: list[Mark], rows: pd.DataFrame, last: pd.Timestamp | None
+) -> pd.DataFrame | None:
+    """Add the marked failures that did not end before the rows, nor strike after `last`."""
+    first = rows.index.min()
+    marked = [
+        mark
+        for mark in standing(marks)
+        if mark.lesson.failure and len(rows) and mark.end >= first
+        if last is None or mark.start <= last
+    ]
+    return marked_log(marked, log) if marked else log
+
+
 def _is_before(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
     times = times_of(rows)
     none = pd.Timedelta(0)
@@ -143,9 +161,10 @@ def _is_before(log: pd.DataFrame, rows: pd.DataFrame) -> bool:
     )
 
 
-def _dropped(champion: Champion, settings: Settings) -> list[str]:
+def _dropped(champion: Champion, settings: Settings, marks: list[Mark]) -> list[str]:
     """Name the settings that the champion was trained with, and this model is not."""
-    before = champion.model.settings.model_dump(exclude_defaults=True, exclude=_OF_ONE_FILE)
+    trained_with = without_marks(champion.model.settings, marks)
+    before = trained_with.model_dump(exclude_defaults=True, exclude=_OF_ONE_FILE)
     if names := sorted(before.keys() - settings.model_fields_set):
         return [f"The champion was trained with {listing(names)} set, and this model without."]
     return []
@@ -158,7 +177,7 @@ def read_history(asset: Asset) -> TrainingInput | None:
     if watch is None or watch.request is None:
         return None
     request = watch.request
-    failures = asset.failures(champion, watch.request.at)
+    failures = asset.failures(champion, request.at) + asset.repairs()
     try:
         plan = plan_retraining(
             request, champion.model, asset.history.read, asset.alarms(), failures, champion.settings
