@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the first row.")]
-Until = Annotated[str | None, typer.Option(metavar="TIME", help="Default: the latest row.")]
+Until = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="A date takes in its whole day. Default: the latest row."),
+]
 
 
 @command(None)
@@ -42,11 +45,12 @@ def report(
     """
     from ..infra.workspace import Workspace
     from ..services.fleet_run import run_each
-    from ..services.reporting.on_demand import write_fleet_report, write_report
+    from ..services.reporting.on_demand import through_the_day, write_fleet_report, write_report
 
     if out and (out.is_dir() or out.suffix.lower() not in (".html", ".htm", "")):
         raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
-    period = {"since": moment("--since", since), "until": moment("--until", until)}
+    last = through_the_day(moment("--until", until), until)
+    period = {"since": moment("--since", since), "until": last}
     workspace = Workspace(call.workspace)
     jobs = [call.job(name) for name in _subjects(workspace, asset)]
     if len(jobs) > 1 and PLACEHOLDER not in str(out):

@@ -12,10 +12,14 @@ from numpy.typing import NDArray
 
 from .alarms.failures import Failure
 from .arrays import Flags, Floats, Ints, centre_and_scale, cover, evenly, runs
+from .components import Components, component_of
 from .detectors.graphical import Graphical
 from .features.wrapper import innermost
+from .frames import nanoseconds, times_of
 from .model import Model
+from .normal.departures import compare
 from .periods import inside
+from .preparation.derived import with_signals
 from .preparation.prepare import Prepared
 
 _MOST_CELLS = 1_000_000
@@ -139,10 +143,12 @@ def readings_of(
     scores: pd.DataFrame,
     models: Mapping[int, Model],
     failures: Sequence[Failure] = (),
+    period: slice = slice(None),
 ) -> Readings:
     """Set the prepared rows beside what the models expected of them.
 
-    Each row is assessed by the `version` that `scores` names for it, or else by the first.
+    Each row is assessed by the `version` that `scores` names for it, or else by the first. The rows
+    before the `period`, which is a slice of them, serve only as its context.
 
     Of a long history, only the latest rows and those around the worst peaks are assessed, so that
     this costs little beside the scoring.
@@ -153,7 +159,8 @@ def readings_of(
     healthy = ~(excess > 0) & ~failing & ~prepared.off & ~prepared.warming
     version = scores.get("version", pd.Series(np.nan, scores.index))
     versions = version.ffill().bfill().fillna(min(models)).to_numpy(int)
-    chosen = _worth_assessing(excess, len(prepared.sensors))
+    chosen = np.zeros(len(excess), bool)
+    chosen[period] = _worth_assessing(excess[period], len(prepared.sensors))
     assessed = np.flatnonzero(chosen)
     expected, parts, widths = np.full((3, len(assessed), len(prepared.sensors)), np.nan)
     for first, last in zip(*runs(chosen), strict=True):
@@ -171,7 +178,9 @@ def readings_of(
                 expected[own] = found.expected[context:]
             if assessment.comparison and model.has_inputs:
                 widths[own] = assessment.comparison.widths[context:]
-    return Readings(prepared, excess > 0, healthy, assessed, expected, parts, widths)
+    assessed -= period.start or 0
+    abnormal = excess[period] > 0
+    return Readings(prepared[period], abnormal, healthy[period], assessed, expected, parts, widths)
 
 
 def _worth_assessing(excess: Floats, sensors: int) -> Flags:
@@ -184,3 +193,48 @@ def _worth_assessing(excess: Floats, sensors: int) -> Flags:
             peak = np.array([left.argmax()])
             chosen |= cover(len(excess), peak - most // 16, peak + most // 16)
     return chosen
+
+
+def values_as_read(model: Model, rows: pd.DataFrame, sensors: Sequence[str]) -> pd.DataFrame:
+    """Pick these sensors from stored rows, as numbers. Impossible values are left out."""
+    preparation = model.preparation
+    numbers = preparation.columns(rows.reindex(columns=rows.columns.union(model.sensors)))
+    if preparation.signals.keys() & set(sensors):
+        numbers = with_signals(numbers, preparation.signals)
+    table = numbers.reindex(columns=list(sensors))
+    for name in sensors:
+        values = pd.to_numeric(table[name], errors="coerce").to_numpy(np.float64)
+        terms = preparation.contract.terms.get(name)
+        wrong = terms.impossible(values) if terms else np.isinf(values)
+        table[name] = np.where(wrong, np.nan, values)
+    return table
+
+
+def expectations(
+    model: Model, rows: pd.DataFrame, sensors: Sequence[str]
+) -> tuple[Floats, Floats, Flags]:
+    """Say what the model expected of these sensors in each stored row.
+
+    Returns the expected values, the band's half widths, and whether the machine was stopped or
+    warming up. A row gets those of its step of the grid. A sensor that is not watched gets NaN.
+    """
+    prepared = model.preparation(rows.reindex(columns=rows.columns.union(model.sensors)))
+    labels = model.preparation.grid.labels(nanoseconds(times_of(rows)))
+    steps = nanoseconds(prepared.times).searchsorted(labels)
+    expected, widths = np.full((2, len(rows), len(sensors)), np.nan)
+    if model.normal is not None:
+        comparison = compare(model.normal, prepared.rows())
+        for column, name in enumerate(sensors):
+            if name in model.sensors:
+                place = model.sensors.index(name)
+                expected[:, column] = comparison.expected[steps, place]
+                widths[:, column] = comparison.widths[steps, place]
+    return expected, widths, (prepared.off | prepared.warming)[steps]
+
+
+def components_of(model: Model, named: Components) -> dict[str, str]:
+    """Map each watched sensor to its component: the `named` one, the inferred one, or itself."""
+    if model.normal is None:
+        return {sensor: component_of(sensor, named) or sensor for sensor in model.sensors}
+    each = zip(model.sensors, model.normal.roles.components(named), model.blamable, strict=True)
+    return {sensor: component for sensor, component, watched in each if watched}

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import counted, listing
 from ..models.alarms.blame import unmapped_notices
+from ..models.periods import overlap
 from ..models.review import AlarmCosts, Review
 from ..settings import Cost
 from ..settings.values import roughly
@@ -34,10 +35,15 @@ class Answer:
 def answer(review: Review, unseen: AlarmCosts | None, trained: AlarmCosts | None) -> Answer:
     """Sum up what the alarms were worth: on `unseen` rows, or else on those of training."""
     if (bill := unseen or trained) is None:
-        return Answer("No row has a score yet.")
+        if review.scores["score"].isna().all():
+            return Answer("No row has a score yet.")
+        return Answer(
+            "Nothing is counted: every scored row lies in maintenance, in an alarm that is not "
+            "known to be false, or in the window of a failure that struck outside this period."
+        )
     outcome = bill.outcome
     prices = review.model.settings.cost
-    thing = "call-out" if _by_callout(prices) else "alarm row"
+    thing = "call-out" if by_callout(prices) else "alarm row"
     span = roughly(outcome.end - outcome.start)
     period = _PERIODS[review.basis] if unseen else "In the {} of training history"
     false = counted(outcome.false_alarms, f"false {thing}")
@@ -58,7 +64,8 @@ def answer(review: Review, unseen: AlarmCosts | None, trained: AlarmCosts | None
         (f"False {thing}s", f"{outcome.false_alarms:,}", f"in {span}{unjudged}"),
         _saving("never alarming", outcome.cost_never, outcome.cost),
     ]
-    if limits := bill.limits:
+    if bill.limits:
+        limits = bill.limits.outcome
         label, figure, note = _saving("fixed limits", limits.cost, outcome.cost)
         caught = f"{limits.caught} caught, " if limits.leads else ""
         tiles.append((label, figure, f"{note} ({caught}{limits.false_alarms:,} false)"))
@@ -66,7 +73,7 @@ def answer(review: Review, unseen: AlarmCosts | None, trained: AlarmCosts | None
     return Answer(sentence, tiles, " ".join(caveats))
 
 
-def _by_callout(prices: Cost) -> bool:
+def by_callout(prices: Cost) -> bool:
     return prices.per == "callout" and prices.tolerance is None
 
 
@@ -119,8 +126,17 @@ def _caveats(review: Review, bill: AlarmCosts, independent: bool) -> list[str]:
     said = unmapped_notices(bill.outcome.unmapped)
     if bill.limits:
         said.append("Fixed limits are a low and a high one for each sensor, tuned in training.")
-    if bill.outcome.false_alarms and _by_callout(review.model.settings.cost):
-        said.append(f"A long alarm is a new call-out every {roughly(review.model.regroup)}.")
+    if bill.outcome.false_alarms and by_callout(review.model.settings.cost):
+        said.append(
+            f"The clock is cut into slots of {roughly(review.model.regroup)}, and each slot with "
+            "an abnormal row outside every failure is one false call-out."
+        )
+    period = review.scores.index[0], review.scores.index[-1]
+    if near := [f for f in review.neighbours if overlap(f.window, period)]:
+        said.append(
+            f"Left out, with the rows in the window: {counted(len(near), 'failure')} that struck "
+            f"outside this period ({', '.join(cell_text(failure.time) for failure in near)})."
+        )
     if judged := sum(failure in review.judged for failure in bill.ledger.failures):
         said.append(
             f"For {counted(judged, 'failure')} known only from a verdict, the lead time is "

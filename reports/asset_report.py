@@ -1,6 +1,6 @@
 """The report on one asset: after a training, a replay, or months of monitoring."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,12 @@ from ..models.lifecycle.policies import Policy
 from ..models.preparation.prepare import Prepared
 from ..models.review import AlarmCosts, Review
 from . import model_plots, time_plots
-from .answer import answer
+from .accounts import catches, sums
+from .answer import answer, by_callout
 from .figures import Figure
+from .markers import periods
 from .rendering import render
+from .troubles import Trouble, troubles
 from .wording import records
 
 _MOST_SENSOR_PLOTS = 8
@@ -24,6 +27,7 @@ _MOST_HEAT_ROWS = 48
 _MOST_IN_GRAPH = 24
 _MOST_ALARMS = 25
 _MOST_ROWS = 60
+_MOST_ITEMS = 1_000
 _KINDS = {"held out": "Training report", "monitored": "Asset report", "replayed": "Replay report"}
 
 
@@ -36,6 +40,14 @@ class Checks:
     refused: Sequence[Mapping[str, Any]] = ()
 
 
+@dataclass
+class Links:
+    """Where a report that the console shows leads to."""
+
+    alarm: Callable[[int], str]
+    explorer: Callable[[Sequence[str], pd.Timestamp, pd.Timestamp], str]
+
+
 def asset_report(
     name: str,
     review: Review,
@@ -44,6 +56,7 @@ def asset_report(
     policies: Sequence[Policy] = (),
     plots: bool = True,
     checks: Checks | None = None,
+    links: Links | None = None,
 ) -> str:
     """Render one HTML document.
 
@@ -51,8 +64,11 @@ def asset_report(
     """
     unseen = review.answer()
     trained = review.bill(unseen=False)
-    periods = {"Training": trained, review.basis.capitalize(): unseen}
-    bills = {period: bill for period, bill in periods.items() if bill}
+    both = {"Training": trained, review.basis.capitalize(): unseen}
+    bills = {period: bill for period, bill in both.items() if bill}
+    failures = catches(review, bills)
+    components = troubles(review, failures)
+    chief = unseen or trained
     return render(
         "asset_report.html",
         name=name,
@@ -63,17 +79,18 @@ def asset_report(
         facts=facts,
         policies=policies,
         shown=policies[-1].retrain if policies else None,
-        failures=[
-            (failure, lead, period)
-            for period, bill in bills.items()
-            for failure, lead in zip(bill.ledger.failures, bill.outcome.leads, strict=True)
-        ],
+        components=components,
+        failures=failures,
+        sums=sums(review, chief) if chief else [],
+        by_callout=by_callout(review.model.settings.cost),
+        links=links,
         unmapped={name for bill in bills.values() for name in bill.outcome.unmapped},
         alarms=_chief_alarms(review),
         quality=_quality(review.readings.prepared),
-        plots=_plots(review, bills) if plots else None,
+        plots=_plots(review, bills, components) if plots else None,
         checks=checks,
         most_rows=_MOST_ROWS,
+        most_items=_MOST_ITEMS,
     )
 
 
@@ -81,26 +98,23 @@ def score_plot(review: Review) -> Figure | None:
     """Plot the review's scores, with its alarms, failures and changes of model."""
     scores = review.scores.reindex(review.readings.prepared.times.union(times_of(review.scores)))
     scores["threshold"] = scores["threshold"].ffill().bfill()
-    changes = review.versions.iloc[1:]
-    return time_plots.score_plot(
-        scores, review.alarms, review.failures, changes, review.unseen_from, review.judged
-    )
+    return time_plots.score_plot(scores, review.happenings(), review.unseen_from)
 
 
-def _plots(review: Review, bills: dict[str, AlarmCosts]) -> dict[str, Any]:
+def _plots(
+    review: Review, bills: dict[str, AlarmCosts], components: list[Trouble]
+) -> dict[str, Any]:
     model = review.model
     readings = review.readings
     names = readings.prepared.sensors
-    ranking = readings.ranking
+    leading = [names.index(name) for one in components for name in one.sensors[:1]]
+    ranking = list(dict.fromkeys(leading + readings.ranking))
     ledgers = {period: bill.ledger for period, bill in bills.items()}
     step = model.step if model.preparation.grid.regular else None
     return {
         "score": score_plot(review),
         "sensors": [
-            (
-                names[sensor],
-                time_plots.sensor_plot(readings, sensor, time_plots.periods(review.alarms)),
-            )
+            (names[sensor], time_plots.sensor_plot(readings, sensor, periods(review.alarms)))
             for sensor in ranking[:_MOST_SENSOR_PLOTS]
         ],
         "heatmap": time_plots.heatmap(readings, ranking[:_MOST_HEAT_ROWS]),

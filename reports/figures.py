@@ -36,6 +36,17 @@ class Figure:
     layout: dict[str, Any]
     links: list[list[str]] | None = None
     """By row and column, where a click on a heatmap leads."""
+    note: str = ""
+    """What a reader must know of it, such as that its line is thinned."""
+    source: str | None = None
+    """The route that lists all the scores of a thinned line."""
+
+    @property
+    def since(self) -> str:
+        """Where a plot over time begins, to the minute."""
+        return pd.Timestamp(self.layout["xaxis"]["range"][0], unit="ms").isoformat(
+            timespec="minutes"
+        )
 
 
 def figure(about: str, data: list[Trace], height: int, **layout: Any) -> Figure:
@@ -104,6 +115,19 @@ def line(name: str, x: Any, y: Floats, colour: str, **style: Any) -> Trace:
         "line": {"color": colour, "width": 1.3, **style},
         "hovertemplate": "%{x}<br>%{y:.5~g}<extra>%{fullData.name}</extra>",
     }
+
+
+def thinned(figure: Figure, trace: Trace, rows: int) -> Figure:
+    """Have the figure say so, if its line leaves out some of so many rows."""
+    if len(trace["x"]) < rows:
+        trace["meta"] = {"thinned": True}
+        figure.note = thinned_words(rows)
+    return figure
+
+
+def thinned_words(rows: int) -> str:
+    """Say that a line does not have all of so many rows."""
+    return f"Thinned: of {rows:,} rows, each stretch's lowest and highest are drawn."
 
 
 def markers(name: str, x: Ints, y: Floats, colour: str, symbol: str, size: int = 8) -> Trace:

@@ -8,9 +8,10 @@ import pandas as pd
 from ..errors import InputError
 from ..models.model import Model
 from ..models.readings import Readings, readings_of
-from ..models.review import would_be_alarms
+from ..models.review import Happenings, would_be_alarms
 from .figures import Figure, text
-from .time_plots import periods, score_plot, sensor_plot
+from .markers import periods
+from .time_plots import score_plot, sensor_plot
 
 _SENSORS = 3
 _PANEL_HEIGHT = 190
@@ -26,7 +27,7 @@ def model_plot(model: Model, rows: pd.DataFrame, sensors: list[str] | None) -> A
         raise InputError("None of these rows has a score. `predict` gives the state of each.")
     readings = readings_of(found.prepared, scores, {1: model})
     alarms = would_be_alarms(model, scores, readings)
-    top = score_plot(scores, alarms)
+    top = score_plot(scores, Happenings(alarms))
     assert top is not None
     panels = [("Score", top)]
     for name in _most_at_fault(model, readings) if sensors is None else sensors:
@@ -41,6 +42,11 @@ def _most_at_fault(model: Model, readings: Readings) -> list[str]:
     return [model.sensors[place] for place in order if model.blamable[place]][:_SENSORS]
 
 
+def _as_text(times: list[int | None]) -> list[str | None]:
+    """Write out times in milliseconds, which plotly would move to the browser's time zone."""
+    return [None if time is None else str(np.datetime64(time, "ms")) for time in times]
+
+
 def _stacked(panels: list[tuple[str, Figure]]) -> Any:
     """Give the panels one time axis and one legend. Each has a second y axis, for its shading."""
     from plotly import graph_objects
@@ -48,6 +54,7 @@ def _stacked(panels: list[tuple[str, Figure]]) -> Any:
     _, first = panels[0]
     layout: dict[str, Any] = first.layout | {"height": 80 + _PANEL_HEIGHT * len(panels)}
     layout["xaxis"] = layout["xaxis"] | {"anchor": "free", "position": 0}
+    layout["xaxis"]["range"] = _as_text(layout["xaxis"]["range"])
     data = []
     in_legend = set()
     for place, (title, panel) in enumerate(panels):
@@ -61,6 +68,7 @@ def _stacked(panels: list[tuple[str, Figure]]) -> Any:
         for trace in panel.data:
             name = trace["name"]
             legend = {"legendgroup": name, "showlegend": name not in in_legend}
-            data.append(trace | legend | {"yaxis": f"y{back if 'yaxis' in trace else front}"})
+            placed = {"x": _as_text(trace["x"]), "yaxis": f"y{back if 'yaxis' in trace else front}"}
+            data.append(trace | legend | placed)
             in_legend.add(name)
     return graph_objects.Figure(data, layout)

@@ -7,33 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.alarms.failures import Failure
-from ..models.alarms.kinds import DECLARED
 from ..models.arrays import Flags, Floats, Ints, evenly
 from ..models.frames import times_of
 from ..models.periods import Period
 from ..models.readings import Readings
+from ..models.review import Happenings
 from . import figures as draw
-from .figures import Figure, Trace, clock, text
+from .figures import Figure, Trace, clock
+from .markers import marked, spans
 from .thinning import BUCKETS, bucket_starts, extremes, stretches
 
 _HEAT_COLUMNS = 360
 _SPIKE = 6
-_MOST_MARKS = 300
 
 
 def score_plot(
-    scores: pd.DataFrame,
-    alarms: pd.DataFrame,
-    failures: Sequence[Failure] = (),
-    versions: pd.DataFrame | None = None,
-    unseen_from: datetime | None = None,
-    untimed: Sequence[Failure] = (),
+    scores: pd.DataFrame, happened: Happenings, unseen_from: datetime | None = None
 ) -> Figure | None:
-    """Plot the score against its threshold. None if no row has a score.
-
-    Nobody knows when the `untimed` among the failures struck.
-    """
+    """Plot the score against its threshold, with what happened. None if no row has a score."""
     score, threshold = (scores[name].to_numpy(np.float64) for name in ("score", "threshold"))
     if not np.isfinite(score).any():
         return None
@@ -44,35 +35,18 @@ def score_plot(
     if unseen_from is not None and (edge := clock([unseen_from]))[0] > times[0]:
         data.append(draw.shading("Training", times[:1], edge, span, draw.MUTED))
         data[-1]["fillcolor"] = "rgba(90, 104, 120, 0.07)"
-    data += _spans("Failure", [failure.window for failure in failures], span, draw.AMBER, "/")
-    raised = _raised(alarms)
-    data += _spans("Alarm", periods(alarms), span, draw.RED)
+    windows = [failure.window for failure in happened.failures]
+    data += spans("Failure window", windows, span, draw.AMBER, "/")
     steps = np.unique([0, *(np.flatnonzero(np.diff(threshold)) + 1), len(times) - 1])
+    line = draw.line("Score", times[shown], score[shown], draw.BLUE)
     data += [
-        draw.line("Score", times[shown], score[shown], draw.BLUE),
+        line,
         draw.line("Threshold", times[steps], threshold[steps], draw.RED, dash="dash", shape="hv"),
+        *marked(happened, span),
     ]
-    if len(raised):
-        marked = raised.nlargest(_MOST_MARKS, "peak") if len(raised) > _MOST_MARKS else raised
-        labels = [f"Alarm: {text(name)}" for name in marked["sensor"].fillna(marked["kind"])]
-        data.append(_marks("Alarm", marked["raised_at"], labels, 0.97, draw.RED, "triangle-down"))
-        data[-1] |= {"legendgroup": "Alarm", "showlegend": False}
-    if struck := [failure.time for failure in failures if failure not in untimed][-_MOST_MARKS:]:
-        data.append(_marks("Struck", struck, ["Failure"] * len(struck), 0.97, draw.INK, "x"))
-    data += _model_changes(versions) if versions is not None and len(versions) else []
     yaxis = _score_axis(score[np.isfinite(score)], threshold)
-    return draw.over_time("The score against its threshold", data, times, 340, yaxis)
-
-
-def _raised(alarms: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the records of work that users entered, which are no trouble."""
-    return alarms[~alarms["kind"].isin(DECLARED)]
-
-
-def periods(alarms: pd.DataFrame) -> list[Period]:
-    """List the start and end of each alarm."""
-    raised = _raised(alarms)
-    return list(zip(raised["start"], raised["end"], strict=True))
+    figure = draw.over_time("The score against its threshold", data, times, 340, yaxis)
+    return draw.thinned(figure, line, len(times))
 
 
 def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
@@ -97,40 +71,6 @@ def _score_axis(score: Floats, threshold: Floats) -> dict[str, Any]:
     }
 
 
-def _spans(
-    name: str, periods: Sequence[Period], span: int, colour: str, hatch: str = ""
-) -> list[Trace]:
-    if not periods:
-        return []
-    starts, ends = (clock(edges) for edges in zip(*periods, strict=True))
-    return [draw.shading(name, starts, ends, span, colour, hatch) | {"legendgroup": name}]
-
-
-def _marks(name: str, at: Any, labels: list[str], y: float, colour: str, symbol: str) -> Trace:
-    marks = draw.markers(name, clock(at), np.full(len(labels), y), colour, symbol, 9)
-    return marks | {
-        "yaxis": "y2",
-        "text": labels,
-        "hovertemplate": "%{x}<br>%{text}<extra></extra>",
-    }
-
-
-def _model_changes(versions: pd.DataFrame) -> list[Trace]:
-    kinds = ((True, "Promoted", "diamond"), (False, "Held", "diamond-open"))
-    return [
-        _marks(
-            f"Model {word.lower()}",
-            own["trained_at"],
-            [f"Version {number}: {word.lower()}" for number in own["version"]],
-            0.03,
-            draw.VIOLET,
-            symbol,
-        )
-        for promoted, word, symbol in kinds
-        if len(own := versions[versions["promoted"] == promoted].tail(_MOST_MARKS))
-    ]
-
-
 def sensor_plot(
     readings: Readings, sensor: int, alarms: Sequence[Period] = (), since: datetime | None = None
 ) -> Figure:
@@ -143,7 +83,7 @@ def sensor_plot(
     values = prepared.values[first:, sensor]
     span = int(times[-1] - times[0])
     off = prepared.off[first:]
-    data = _spans("Alarm", alarms, span, draw.RED)
+    data = spans("Alarm", alarms, span, draw.RED)
     data += _flagged("Stopped", off, times, draw.MUTED, "\\")
     data += _flagged("No data", np.isnan(values) & ~off, times, draw.MUTED, ".")
     low, high = (
@@ -157,14 +97,16 @@ def sensor_plot(
         middles = (starts + np.append(starts[1:], len(times)) - 1) // 2
         data.append(draw.band(name, times[middles], low, high))
     shown = extremes(values)
-    data.append(draw.line("Reading", times[shown], values[shown], draw.BLUE, width=0.9))
+    line = draw.line("Reading", times[shown], values[shown], draw.BLUE, width=0.9)
+    data.append(line)
     filled = np.flatnonzero(~prepared.observed[first:, sensor] & ~np.isnan(values))
     if len(filled := filled[evenly(len(filled), BUCKETS // 5)]):
         data.append(
             draw.markers("Filled", times[filled], values[filled], draw.AMBER, "circle-open", 5)
         )
     about = f"{prepared.sensors[sensor]} against what was expected"
-    return draw.over_time(about, data, times, 200, {"nticks": 5}, showlegend=True)
+    figure = draw.over_time(about, data, times, 200, {"nticks": 5}, showlegend=True)
+    return draw.thinned(figure, line, len(times))
 
 
 def _flagged(name: str, flags: Flags, times: Ints, colour: str, hatch: str) -> list[Trace]:

@@ -4,10 +4,24 @@ from typing import Any
 
 from ..errors import WheeltapError
 from ..reports.event_plots import history_plot
+from ..reports.figures import Figure
 from ..services.alarms import AlarmRecord
-from ..services.reporting.stored_plots import alarm_plots
+from ..services.asset import Asset
+from ..services.reporting.stored_plots import alarm_plots, score_timeline
+from ..settings.job import Job
 from .backend import Backend
-from .context import fleet_of
+from .context import address, fleet_of
+
+
+def timeline(backend: Backend, name: str, days: int) -> Figure | None:
+    """Draw an asset's latest scores. Zooming fetches those that the plot leaves out."""
+    with backend.with_models(name) as workspace:
+        figure = score_timeline(
+            Asset(Job.of(name, workspace.root, backend.config), workspace), days
+        )
+    if figure:
+        figure.source = address("api", "assets", name, "scores")
+    return figure
 
 
 def of_alarm(backend: Backend, alarm: AlarmRecord) -> dict[str, Any]:

@@ -11,23 +11,20 @@ import pandas as pd
 from ...errors import InputError, WheeltapError
 from ...infra.store import alarms, versions
 from ...infra.store.alarms import AlarmRecord
-from ...infra.store.versions import VersionRecord
 from ...infra.workspace import Workspace
-from ...models.alarms.blame import sensors_of
-from ...models.alarms.episodes import alarm_table
 from ...models.alarms.failures import Failure
-from ...models.alarms.verdicts import confirmed_failures
-from ...models.frames import in_zone, times_of
+from ...models.frames import in_zone, nanoseconds, times_of
 from ...models.model import Model
 from ...models.periods import Period
+from ...models.preparation.windows import periods_of
 from ...models.readings import Readings, readings_of
 from ...models.review import Review, echoes, would_be_alarms
 from ...models.training import History, study
 from ...models.training.blaming import blame_rows
 from ...models.training.known_failures import leaving_room
-from ..alarm_text import sentence_of
 from ..alarms.explanations import asset_rules
 from ..asset import Asset, Champion
+from .happenings import alarms_as_table, happenings, is_about, known_failures, versions_as_table
 
 log = logging.getLogger(__name__)
 
@@ -44,45 +41,61 @@ def review_asset(
 ) -> Review:
     """Gather an asset's rows, scores, alarms and versions for a report. It stores nothing.
 
-    Monitored rows keep the scores that they were first given.
+    Monitored rows keep the scores that they were first given. A failure belongs to the period in
+    which it struck, and is judged on its whole window.
     """
-    champion = asset.champion_now()
-    workspace = asset.workspace
+    record = asset.record()
+    champion = asset.as_champion(record.champion if record else None)
     zone = champion.model.trained_until.tz
-    monitored = workspace.scores(asset.name).span()
     first, last = (None if edge is None else in_zone(edge, zone) for edge in (since, until))
-    rows = asset.history.read(first, last)
-    if rows.empty:
-        if not (span := " to ".join(map(str, asset.history.span() or ()))):
-            raise InputError(f"{asset.name} has no stored history. Monitor it, or train again.")
-        raise InputError(f"{asset.name} has no rows in that period. Its history runs from {span}.")
-    stored = workspace.scores(asset.name).read(first, last)
-    if monitored and rows.index[-1] < monitored[0]:
+    period = _stored_period(asset, first, last)
+    series = asset.workspace.scores(asset.name)
+    monitored = series.span()
+    if monitored and period[1] < monitored[0]:
         champion = _as_it_began(asset, champion, monitored[0])
     # The prices and components may have been put right since the training.
     current = {"cost": champion.settings.cost, "components": champion.settings.components}
     priced = champion.model.settings.model_copy(update=current)
     model = replace(champion.model, settings=priced)
+
+    with asset.store.reading() as transaction:
+        every_alarm = alarms.find(transaction, asset=asset.name)
+        known = versions.of(transaction, asset.name)
+    logged, judged = known_failures(asset, champion, every_alarm)
+    every_failure = sorted(logged + judged)
+    failures = [f for f in every_failure if (first or f.time) <= f.time <= (last or f.time)]
+    start = min([period[0], *(failure.begin for failure in failures)])
+    end = max([period[1], *(failure.end for failure in failures)])
+
+    rows = asset.history.read(start - model.context, end, model.memory)
     prepared = whole = model.preparation(rows.reindex(columns=model.sensors))
     if first is not None:
-        whole = model.preparation(asset.history.read(None, last).reindex(columns=model.sensors))
-    with asset.store.reading() as transaction:
-        records = within(alarms.find(transaction, asset=asset.name), prepared.times)
-        known = versions.of(transaction, asset.name)
-    used = stored["version"].unique().tolist() if len(stored) else []
-    models = _loaded(workspace, asset.name, used) | {champion.version: model}
+        whole = model.preparation(asset.history.read(None, end).reindex(columns=model.sensors))
+    # A row is scored at the end of its step.
+    steps = model.preparation.grid.labels(nanoseconds(pd.DatetimeIndex(period)))
+    first_step, last_step = nanoseconds(prepared.times).searchsorted(steps).tolist()
+    own = slice(first_step, last_step + 1)
+    period = prepared.times[first_step], prepared.times[last_step]
+    stored = series.read(prepared.times[0], prepared.times[-1])
+    in_period = stored.loc[period[0] : period[1]] if len(stored) else stored
+    used = in_period["version"].unique().tolist() if len(in_period) else []
+    stored = stored if used else in_period
+    models = _loaded(asset.workspace, asset.name, used) | {champion.version: model}
     opening = used[0] if used and used[0] in models else champion.version
     earlier = rows.loc[rows.index < stored.index[0]] if used else rows
-    scores = _with_earlier(stored, earlier, models[opening], opening)
-    logged = asset.failures(champion)
-    judged = _judged_failures(records, logged, model)
-    failures = sorted(logged + judged)
-    readings = readings_of(prepared, scores, models, failures)
-    history = replace(_training_history(asset, champion), failures=failures)
-    raised = alarms_as_table(records)
+    wide_scores = _with_earlier(stored, earlier, models[opening], opening)
+    scores = wide_scores.loc[period[0] : period[1]]
+    readings = readings_of(prepared, wide_scores, models, every_failure, own)
+
+    records = [one for one in every_alarm if one.end >= period[0] and one.start <= period[1]]
+    catchers = [one for one in every_alarm if any(is_about(one, f, champion) for f in failures)]
+    raised = alarms_as_table(list({one.id: one for one in records + catchers}.values()))
     if not used:
         raised = pd.concat([would_be_alarms(model, scores, readings), raised], ignore_index=True)
-    unmonitored = scores["score"].drop(stored.index).reindex(prepared.times)
+    history = replace(_training_history(asset, champion), failures=every_failure)
+    unmonitored = wide_scores["score"].drop(stored.index).reindex(prepared.times)
+    marked = happenings(asset, None, period, in_period)
+    in_sample = len(earlier) and earlier.index[-1] >= period[0]
     return Review(
         model,
         scores,
@@ -97,14 +110,33 @@ def review_asset(
             *history.excluded,
             *echoes(history, whole.times, model),
             *_confirmed(records),
+            *periods_of(champion.settings.maintenance, *period),
         ],
         whole=whole,
         judged=judged,
         rules=_rules(asset) if used and rules else [],
         units=champion.reading.get("units", {}),
-        notices=prepared.notices() + ([_IN_SAMPLE] if len(earlier) else []),
+        notices=readings.prepared.notices() + ([_IN_SAMPLE] if in_sample else []),
         blame=blame_rows(model.detector, prepared.rows(), unmonitored, failures, priced),
+        wide_scores=wide_scores,
+        neighbours=[failure for failure in every_failure if failure not in failures],
+        marks=marked.marks,
+        changes=marked.changes,
     )
+
+
+def _stored_period(asset: Asset, first: pd.Timestamp | None, last: pd.Timestamp | None) -> Period:
+    """Find the first and the last stored row between these times."""
+    if (span := asset.history.span()) is None:
+        raise InputError(f"{asset.name} has no stored history. Monitor it, or train again.")
+    if first is None and last is None:
+        return span
+    if (times := asset.history.read(first, last).index).empty:
+        raise InputError(
+            f"{asset.name} has no rows in that period. "
+            f"Its history runs from {span[0]} to {span[1]}."
+        )
+    return times[0], times[-1]
 
 
 def _as_it_began(asset: Asset, champion: Champion, start: pd.Timestamp) -> Champion:
@@ -137,21 +169,6 @@ def _with_earlier(
         scored = model.predict(earlier.reindex(columns=model.sensors)).assign(version=version)
         parts.insert(0, scored.loc[scored.index < stored.index[0]] if parts else scored)
     return pd.concat([part[["score", "threshold", "version"]] for part in parts])
-
-
-def _judged_failures(
-    records: Sequence[AlarmRecord], logged: Sequence[Failure], model: Model
-) -> list[Failure]:
-    """List the alarms judged `fault` or `repaired` that are about no failure of the log."""
-
-    def is_about(record: AlarmRecord, failure: Failure) -> bool:
-        if not (failure.begin <= record.end and record.start <= failure.end):
-            return False
-        sensors = sensors_of(failure, model.settings.components, model.sensors)
-        return sensors is None or record.sensor in (None, *sensors)
-
-    unlogged = [one for one in records if not any(is_about(one, failure) for failure in logged)]
-    return confirmed_failures(record.alarm() for record in unlogged)
 
 
 def _unjudged(records: Sequence[AlarmRecord]) -> list[Period]:
@@ -187,27 +204,6 @@ def _rules(asset: Asset) -> list[dict[str, Any]]:
     except InputError as error:
         log.warning("No rules for %s: %s", asset.name, error)
         return []
-
-
-def within(records: Sequence[AlarmRecord], times: pd.DatetimeIndex) -> list[AlarmRecord]:
-    """Pick the alarms that reach into the period. A silence starts at its end."""
-    return [one for one in records if one.end >= times[0] and one.start <= times[-1]]
-
-
-def alarms_as_table(records: Sequence[AlarmRecord]) -> pd.DataFrame:
-    """Make a table of alarms, with each one's sentence and note."""
-    told: dict[str, dict[str, Any]] = {
-        "said": {record.key: sentence_of(record) for record in records},
-        "note": {record.key: record.note for record in records},
-    }
-    table = alarm_table(record.alarm() for record in records)
-    return table.assign(**{name: table["key"].map(values) for name, values in told.items()})
-
-
-def versions_as_table(records: Sequence[VersionRecord]) -> pd.DataFrame:
-    """Make a table of versions."""
-    columns = ["version", "trained_at", "reason", "promoted", "decision"]
-    return pd.DataFrame([vars(record) for record in records], columns=columns)
 
 
 def around_alarm(

@@ -1,40 +1,47 @@
 """Plots of an asset's scores and of one alarm, from what the workspace has stored."""
 
+import logging
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...infra.store import alarms, assets, versions
+from ...errors import WheeltapError
+from ...infra.store import assets, versions
 from ...infra.store.alarms import AlarmRecord
 from ...infra.workspace import Workspace
-from ...models.alarms.failures import failures_from_log
-from ...models.frames import times_of
 from ...models.periods import Period, inside
 from ...models.readings import Readings
+from ...models.review import Happenings
 from ...reports.figures import Figure
 from ...reports.time_plots import score_plot, sensor_plot
 from ..alarm_text import NOTABLE_SHARE
-from .reviews import alarms_as_table, around_alarm, versions_as_table, within
+from ..asset import Asset
+from .happenings import alarms_as_table, happenings
+from .reviews import around_alarm
 
 _MOST_SENSORS = 3
 
+log = logging.getLogger(__name__)
 
-def score_timeline(workspace: Workspace, asset: str, days: int | None) -> Figure | None:
-    """Plot the latest `days` of scores, or all. It needs no model, and so is quick."""
-    stored = workspace.scores(asset)
+
+def score_timeline(asset: Asset, days: int | None) -> Figure | None:
+    """Plot the latest `days` of scores, or all. If the champion does not load, without failures."""
+    stored = asset.workspace.scores(asset.name)
     if (span := stored.span()) is None:
         return None
     scores = stored.read(span[1] - pd.Timedelta(days=days) if days else None)
-    with workspace.store.reading() as transaction:
-        record = assets.get(transaction, asset)
-        known = versions.of(transaction, asset)
-        raised = within(alarms.find(transaction, asset=asset), times_of(scores))
-    log = pd.DataFrame(record.failures if record else [])
-    no_time = pd.Timedelta(0)
-    failures = failures_from_log(log, span[1].tz, no_time, no_time)
-    changes = versions_as_table(list(known.values())[1:])
-    return score_plot(scores, alarms_as_table(raised), failures, changes)
+    record = asset.record()
+    try:
+        champion = asset.as_champion(record.champion if record else None)
+    except (WheeltapError, OSError) as error:
+        log.warning("The timeline of %s shows no failures: %s", asset.name, error)
+        champion = None
+    found = happenings(asset, champion, (scores.index[0], scores.index[-1]), scores)
+    figure = score_plot(scores, found)
+    if figure and champion is None:
+        figure.note += " Failures are not shown, because the champion cannot be loaded."
+    return figure
 
 
 def alarm_plots(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
@@ -51,7 +58,7 @@ def alarm_plots(workspace: Workspace, alarm: AlarmRecord) -> dict[str, Any]:
     period = pd.Timestamp(alarm.start), pd.Timestamp(alarm.end)
     units = known[version].reading.get("units", {}) if version in known else {}
     return {
-        "score": score_plot(scores, alarms_as_table([alarm])),
+        "score": score_plot(scores, Happenings(alarms_as_table([alarm]))),
         "sensors": [
             (name, units.get(name), sensor_plot(readings, names.index(name), [period], since))
             for name in _blamed(alarm, readings, period)[:_MOST_SENSORS]

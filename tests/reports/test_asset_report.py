@@ -9,6 +9,7 @@ import pytest
 from wheeltap.models.events.survey import survey_events
 from wheeltap.models.review import review_training
 from wheeltap.models.training import train
+from wheeltap.reports.accounts import sums
 from wheeltap.reports.asset_report import asset_report
 from wheeltap.reports.event_report import event_report
 from wheeltap.settings import Settings
@@ -59,8 +60,8 @@ def test_the_answer_is_the_trainings_own_and_beats_limits_on_a_broken_relation()
     bill = review_training(training).answer()
     assert bill.outcome == training.held_out
     limits = trained(rows, log, detector="limits", false_alarms="1/1000d", lead="5d").held_out
-    assert (bill.limits.cost, bill.limits.leads) == (limits.cost, limits.leads)
-    assert (bill.outcome.caught, bill.limits.caught) == (1, 0)
+    assert (bill.limits.outcome.cost, bill.limits.outcome.leads) == (limits.cost, limits.leads)
+    assert (bill.outcome.caught, bill.limits.outcome.caught) == (1, 0)
 
 
 def test_a_threshold_out_of_reach_is_not_passed_off_as_a_clean_record():
@@ -133,3 +134,23 @@ def test_a_real_log_gets_a_drill_down_for_its_findings(data):
     plots = figures(event_report("turbines", survey))
     history = plots[f"Events of {worst['code']} on {worst['unit']}, by period"]
     assert worst["count"] in trace(history, "Finding")["y"]
+
+
+@pytest.mark.parametrize("cost", ["false_alarm=3", "per=row", "tolerance=2"])
+def test_the_listed_items_add_up_to_the_figures_at_the_top(cost):
+    rows = noise(3_000, freq="h")
+    # Twelve hours make a slot, so these four rows are two call-outs.
+    rows.loc["2024-06-20 10:00":"2024-06-20 13:00", "s0"] += 30
+    rows.loc["2024-06-25 03:00", "s1"] += 30
+    log = pd.DataFrame({"start": ["2024-07-01"], "end": ["2024-07-02"]})
+    review = review_training(trained(rows, log, threshold=15, lead="1d", cost=cost))
+    bill = review.answer()
+    model, never, limits = sums(review, bill)
+    listed = [(f"{one.start:%d %H}", f"{one.end:%d %H}", one.count) for one in model.stretches]
+    by_slot = [("20 00", "21 00", 2), ("25 00", "25 12", 1)]
+    by_row = [("20 10", "20 13", 4), ("25 03", "25 03", 1)]
+    assert listed == (by_slot if cost == "false_alarm=3" else by_row)
+    assert model.false_price + never.cost == bill.outcome.cost
+    assert (model.missed, model.false) == (1, sum(count for *_, count in listed))
+    assert sum(one.count for one in limits.stretches) == bill.limits.outcome.false_alarms
+    assert f"The model: {model.false} false" in asset_report("pump", review, plots=False)

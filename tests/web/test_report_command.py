@@ -36,12 +36,12 @@ def test_an_alarm_is_neither_a_catch_nor_false_until_it_is_judged(stocked, cli):
     caught = report()
     assert "1 of 1 failure caught, 0 false call-outs" in caught
     assert "1 known from a verdict" in caught
-    assert not re.search(r'<dt>Lead time|\d (h|days) early|"name":"Struck"', caught)
+    assert not re.search(r'<dt>Lead time|\d (h|days) early|"name":"Failure"', caught)
     assert "cost 0 against 70,000" in caught
     cli("alarms", "verdict", 1, "false")
     judged = report()
     assert "Lost against never alarming" in judged
-    assert "A long alarm is a new call-out every" in judged
+    assert "The clock is cut into slots of" in judged
     assert "If they all prove false" not in judged
 
 
@@ -78,7 +78,7 @@ def test_a_fleet_is_replayed_past_a_bad_file(cli, empty_workspace):
 def test_a_period_and_bad_arguments(stocked, cli):
     asset = ["report", "--asset", "pump 1"]
     assert "2024-02-15 00:00 to" in text_of(cli(*asset, "--since", "2024-02-15", "--json"))
-    assert "2024-01-20 00:00 (" in text_of(cli(*asset, "--until", "2024-01-20", "--json"))
+    assert "2024-01-20 23:00 (" in text_of(cli(*asset, "--until", "2024-01-20", "--json"))
     assert "Event report" in text_of(cli("report", "--asset", "trams", "--json"))
     for wrong, words in [
         (["--since", "2030-01-01"], "no rows"),
