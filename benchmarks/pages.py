@@ -1,4 +1,4 @@
-"""The report's size and cost on a million rows, and how the fleet page grows with the fleet."""
+"""The report on a million rows, and how pages grow with the fleet and with an asset's history."""
 
 import json
 import re
@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -17,15 +18,20 @@ from wheeltap.infra.workspace import Workspace
 from wheeltap.models.review import review_training
 from wheeltap.models.training import train
 from wheeltap.reports.asset_report import asset_report
+from wheeltap.services.asset import Asset
+from wheeltap.services.training import fitting, gathering, registration
 from wheeltap.settings import Settings
 from wheeltap.settings.config import Config
 from wheeltap.settings.console import Console
+from wheeltap.settings.job import Job
 from wheeltap.web.server import console_server
 
 from .measure import report, seconds
 
 ROWS, SENSORS, SPIKE = 1_000_000, 10, 876_543
 NOW = datetime(2024, 6, 1)
+ROWS_A_DAY = 144
+HISTORIES = {"two months": 61, "two years": 730}
 
 
 def long_report() -> None:
@@ -90,7 +96,62 @@ def fleet_page(size: int, waiting: float) -> Iterator[Callable[[], object]]:
             yield lambda: client.get("/").raise_for_status()
 
 
+def store_history(workspace: Workspace, name: str, days: int) -> None:
+    """Train an asset on four weeks of 48 sensors, and store all of its rows and later scores."""
+    random = np.random.default_rng(0)
+    times = pd.date_range(end=NOW, periods=days * ROWS_A_DAY, freq="10min", name="time")
+    load = random.normal(size=(len(times), 4))
+    values = load @ random.normal(size=(4, 44)) + 0.3 * random.normal(size=(len(times), 44))
+    rows = pd.DataFrame(np.hstack([load, values]), times, [f"s{number}" for number in range(48)])
+    learnt = 28 * ROWS_A_DAY
+    rows[:learnt].to_parquet(source := workspace.root / f"{name}.parquet")
+    settings = {"detector": "zscore", "conditions": list(rows)[:4], "data": str(source)}
+    asset = Asset(Job.of(name, workspace.root, Config(), **settings), workspace)
+    inputs = gathering.read_file(asset)
+    history, validation = fitting.validate_history(asset, inputs)
+    training_set = fitting.fill(history)
+    training = fitting.tune(training_set, fitting.train(training_set))
+    new = registration.register(asset, inputs, training, validation, "")
+    registration.gate(asset, inputs, training, new)
+    asset.history.add(rows)
+    workspace.scores(name).add(new.model.predict(rows)[learnt:].assign(version=1))
+
+
+def days_of_readings() -> None:
+    """A day's readings over HTTP, for 20 days spread over each asset's monitored time."""
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = Workspace(Path(folder), create=True)
+        for name, days in HISTORIES.items():
+            store_history(workspace, name, days)
+        with (
+            console_server(workspace, Config(console=Console(port=0))) as console,
+            httpx.Client(base_url=console.url, trust_env=False, timeout=120) as client,
+        ):
+
+            def fetch(name: str, share: float) -> None:
+                since = NOW - timedelta(days=1 + int(share * (HISTORIES[name] - 30)))
+                until = since + timedelta(hours=23, minutes=50)
+                query = {"sensor": "s47", "since": since.isoformat(), "until": until.isoformat()}
+                found = client.get(f"/api/assets/{name}/readings", params=query).json()
+                assert np.isfinite(found["expected"]).sum() == ROWS_A_DAY
+
+            turns = [
+                [seconds(partial(fetch, name, share), 2) for name in HISTORIES]
+                for share in np.linspace(0, 1, 20)
+            ]
+    short, long = np.median(turns, axis=0)
+    report(
+        "A day's readings, two years of 48 sensors against two months",
+        f"{1e3 * long:.0f} / {1e3 * short:.0f} ms = {long / short:.1f}×",
+        "at most 2×",
+        long <= 2 * short,
+    )
+    slowest = np.max(turns, axis=0)[1]
+    report("  the slowest of those days", f"{1e3 * slowest:.0f} ms = {slowest / short:.1f}×")
+
+
 def main() -> None:
+    days_of_readings()
     for waiting in (0.05, 1.0):
         with fleet_page(50, waiting) as few, fleet_page(500, waiting) as many:
             # In turns, so that other load on the machine weighs on both alike.
