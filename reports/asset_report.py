@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.alarms.blame import sensors_of
+from ..models.alarms.kinds import traits_of
 from ..models.alarms.meanings import FAILURES
 from ..models.frames import times_of
 from ..models.lifecycle.policies import Policy
@@ -135,6 +136,8 @@ def _chief_alarms(review: Review) -> list[dict[str, Any]]:
         near = [f for f in review.failures if f.begin <= alarm["end"] and alarm["start"] <= f.end]
         catchers = (sensors_of(f, model.settings.components, model.sensors) for f in near)
         alarm["in_failure"] = any(names is None or alarm["sensor"] in names for names in catchers)
+        alarm["in_window"] = bool(near) and traits_of(alarm["kind"]).scored
+        alarm["undecided"] = not near and (alarm["start"], alarm["end"]) in review.unsettled
     return shown
 
 

@@ -44,9 +44,8 @@ class Figure:
     @property
     def since(self) -> str:
         """Where a plot over time begins, to the minute."""
-        return pd.Timestamp(self.layout["xaxis"]["range"][0], unit="ms").isoformat(
-            timespec="minutes"
-        )
+        start: int = self.layout["xaxis"]["range"][0]
+        return pd.Timestamp(start, unit="ms").isoformat(timespec="minutes")
 
 
 def figure(about: str, data: list[Trace], height: int, **layout: Any) -> Figure:

@@ -92,7 +92,9 @@ def spans(
     return [draw.shading(name, starts, ends, span, colour, hatch) | {"legendgroup": name}]
 
 
-def _markers(name: str, found: list[Labelled], y: float, colour: str, symbol: str) -> list[Trace]:
+def _markers(
+    name: str, found: Sequence[Labelled], y: float, colour: str, symbol: str
+) -> list[Trace]:
     if not found:
         return []
     times, labels = zip(*found[-_MOST_MARKERS:], strict=True)

@@ -28,8 +28,9 @@ def add(transaction: Transaction, asset: str, **values: Any) -> int:
     """Store a mark, and return its id."""
     columns = {name: to_column(value) for name, value in values.items()}
     statement = sa.insert(marks).values(asset=asset, undone=False, **columns)
-    (number,) = transaction.sql.execute(statement).inserted_primary_key or ()
-    return int(number)
+    key = transaction.sql.execute(statement).inserted_primary_key
+    assert key is not None
+    return int(key.id)
 
 
 def undo(transaction: Transaction, number: int) -> None:

@@ -33,7 +33,7 @@
     if (plot.dataset.zoom) layout.yaxis.fixedrange = true;
     if (range) narrow(data, layout, range);
     if (layout.xaxis.type === "date") {
-      for (const trace of data) trace.x = trace.x.map(asText);
+      for (const trace of data) trace.x &&= trace.x.map(asText);
       layout.xaxis.range &&= layout.xaxis.range.map(asText);
     }
     return { data, layout };
@@ -142,7 +142,7 @@
 
   function addButtons(plot) {
     const buttons = Object.assign(document.createElement("div"), { className: "zoom on-screen" });
-    const moves = [["‹", "Earlier", -0.5, -0.5], ["−", "Zoom out", -1, 1], ["+", "Zoom in", 1 / 3, -1 / 3], ["›", "Later", 0.5, 0.5], ["All", "Show all"]];
+    const moves = [["‹", "Earlier", -0.5, -0.5], ["−", "Zoom out", -1, 1], ["+", "Zoom in", 1 / 3, -1 / 3], ["›", "Later", 0.5, 0.5], ["Reset", "Reset the zoom"]];
     for (const [textContent, ariaLabel, ...shares] of moves) {
       const button = Object.assign(document.createElement("button"), { type: "button", textContent, ariaLabel });
       button.addEventListener("click", () => {

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 
 import pandas as pd
 
@@ -78,7 +79,7 @@ class Explorer:
     """Works out the views of one asset."""
 
     def __init__(self, name: str, config: Config, with_models: WithModels) -> None:
-        self._open = lambda asset: StoredReadings(asset, config, with_models)
+        self._open = partial(StoredReadings, config=config, with_models=with_models)
         self.stored = self._open(name)
         self.components = self.stored.components()
         normal = self.stored.model.normal

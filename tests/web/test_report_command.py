@@ -29,6 +29,7 @@ def test_an_alarm_is_neither_a_catch_nor_false_until_it_is_judged(stocked, cli):
     assert "no known failure, 0 false call-outs" in waiting
     assert "If they all prove false" in waiting
     assert "Not counted: 1 alarm without a verdict" in waiting
+    assert waiting.count("None: not counted") == 1
     cli("alarms", "verdict", 1, "sensor-fault")
     assert not re.search("without a verdict|all prove false|Lost against never", report())
     cli("alarms", "verdict", 1, "fault")

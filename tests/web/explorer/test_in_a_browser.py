@@ -146,6 +146,7 @@ def test_a_phone_zooms_by_a_swipe_and_by_buttons(stocked, serve, tab):
     expect(tab.get_by_label("Note")).to_have_value("Half typed")
 
 
+@pytest.mark.long
 def test_a_report_does_not_join_up_a_thinned_line_and_has_a_way_back(stocked, serve, tab):
     tab.goto(serve(stocked).console.url + "/assets/a/report")
     drawn(tab)
