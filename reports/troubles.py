@@ -16,7 +16,7 @@ from ..models.review import Review
 from .accounts import Catch
 from .wording import records
 
-_WHOLE_MACHINE = "The whole machine"
+_UNNAMED = "No component named"
 
 
 @dataclass
@@ -45,10 +45,12 @@ def troubles(review: Review, failures: Sequence[Catch]) -> list[Trouble]:
     model = review.model
     times = review.readings.prepared.times
     owners = components_of(model, model.settings.components)
+    components = set(owners.values())
+    unnamed = components.pop() if len(components) == 1 else _UNNAMED
     found: dict[str, Trouble] = {}
 
     def of(component: str | None) -> Trouble:
-        name = component or _WHOLE_MACHINE
+        name = component or unnamed
         return found.setdefault(name.casefold(), Trouble(name))
 
     for alarm in records(review.alarms.sort_values("peak", ascending=False)):

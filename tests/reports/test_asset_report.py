@@ -9,9 +9,10 @@ import pytest
 from wheeltap.models.events.survey import survey_events
 from wheeltap.models.review import review_training
 from wheeltap.models.training import train
-from wheeltap.reports.accounts import sums
+from wheeltap.reports.accounts import catches, sums
 from wheeltap.reports.asset_report import asset_report
 from wheeltap.reports.event_report import event_report
+from wheeltap.reports.troubles import troubles
 from wheeltap.settings import Settings
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.story import Story
@@ -154,3 +155,14 @@ def test_the_listed_items_add_up_to_the_figures_at_the_top(cost):
     assert (model.missed, model.false) == (1, sum(count for *_, count in listed))
     assert sum(one.count for one in limits.stretches) == bill.limits.outcome.false_alarms
     assert f"The model: {model.false} false" in asset_report("pump", review, plots=False)
+
+
+def test_a_lone_sensor_has_its_alarms_and_failures_on_one_line():
+    rows = noise(3_000, 1, "h")
+    rows.loc["2024-06-30 20:00"] += 30
+    log = pd.DataFrame({"start": ["2024-07-01"], "end": ["2024-07-02"]})
+    review = review_training(trained(rows, log, threshold=15, lead="1d"))
+    (catch,) = found = catches(review, {"Held out": review.answer()})
+    assert (catch.alarm["sensor"], catch.lead) == ("s0", pd.Timedelta(hours=4))
+    (line,) = troubles(review, found)
+    assert (line.component, line.caught, len(line.alarms)) == ("s0", 1, 1)
