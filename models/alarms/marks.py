@@ -64,7 +64,8 @@ class Mark:
     @property
     def window(self) -> str:
         """The range as a setting spells it. A window does not hold its end."""
-        return f"{self.start.isoformat()} to {(self.end + _INSTANT).isoformat()}"
+        start, end = self.period
+        return f"{start.isoformat()} to {(end + _INSTANT).isoformat()}"
 
 
 def standing(marks: Iterable[Mark]) -> list[Mark]:

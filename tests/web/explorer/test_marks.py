@@ -2,9 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 
+from wheeltap.models.alarms.marks import Mark
 from wheeltap.models.frames import times_of
+from wheeltap.models.preparation.windows import covered
 from wheeltap.models.training import study
 from wheeltap.services import marking
 from wheeltap.services.monitoring.steps import ask_for_retraining
@@ -138,3 +141,10 @@ def test_a_refused_mark_keeps_what_was_typed(stocked, serve):
         assert (answer.status_code, words in answer.text) == (400, True), words
         assert "&lt;Keep&gt;</textarea>" in answer.text
     assert marking.trail_of_marks(stocked, "a") == []
+
+
+def test_a_mark_holds_its_end_in_the_hour_that_comes_twice():
+    times = pd.date_range("2024-10-27 00:00", periods=6, freq="h", tz="Europe/Berlin")
+    start, end = times[2:4].to_pydatetime()
+    window = Mark(1, "exclude", start, end, "", "", "ana", undone=False).window
+    assert covered(times, (window,)).nonzero()[0].tolist() == [2, 3]
