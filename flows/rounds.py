@@ -39,7 +39,7 @@ def monitor_round(
 
 
 def _monitor_each(
-    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: bool
+    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: Reason | None
 ) -> FleetRun[Monitored]:
     """Run the flows. Prefect or Dask may fail before an asset's run can report anything."""
     try:
