@@ -19,3 +19,8 @@ def inside(times: pd.DatetimeIndex, periods: Iterable[tuple[datetime, datetime]]
     first, last = np.array(edges, np.int64).reshape(-1, 2).T
     counts = nanoseconds(times)
     return cover(len(times), counts.searchsorted(first), counts.searchsorted(last, "right"))
+
+
+def overlap(one: Period, other: Period) -> bool:
+    """Whether two periods share a moment."""
+    return one[0] <= other[1] and other[0] <= one[1]

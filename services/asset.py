@@ -21,11 +21,12 @@ from ..infra.readers import (
     read_failures,
 )
 from ..infra.secrets import from_environment
-from ..infra.store import alarms, assets, versions
+from ..infra.store import alarms, assets, marks, versions
 from ..infra.workspace import Workspace
 from ..infra.workspace.staging import is_staged
 from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
+from ..models.alarms.marks import Mark, marked_log, marked_repairs, with_marks
 from ..models.frames import zoned_like
 from ..models.lifecycle import Watch
 from ..models.model import Model
@@ -110,7 +111,7 @@ class Asset:
             record = versions.of(transaction, self.name).get(version)
         own = _NOT_INHERITED + (_AS_CONFIGURED if self.job.config.path else ())
         inherited = {k: v for k, v in model.settings.given().items() if k not in own}
-        settings = self.job.settings(inherited)
+        settings = with_marks(self.job.settings(inherited), self.marks())
         model = replace(model, preparation=model.preparation.under(settings))
         return Champion(version, model, settings, record.reading if record else {})
 
@@ -139,12 +140,26 @@ class Asset:
         with self.store.reading() as transaction:
             return [record.alarm() for record in alarms.find(transaction, asset=self.name)]
 
+    def marks(self) -> list[Mark]:
+        """Read the ranges that users have marked, with those that were undone."""
+        with self.store.reading() as transaction:
+            return marks.of(transaction, self.name)
+
+    def repairs(self) -> list[Failure]:
+        """Read the marked repairs. They go with the failures to whatever renews levels."""
+        return marked_repairs(self.marks())
+
     def logged_failures(self, champion: Champion) -> list[Failure]:
-        """Read the failures in the stored log."""
+        """Read the failures in the stored log, and those that users have marked."""
         model = champion.model
         record = self.record()
-        log = pd.DataFrame(record.failures if record else [])
-        return failures_from_log(log, model.trained_until.tz, model.lead, model.regroup)
+        logs = pd.DataFrame(record.failures if record else []), marked_log(self.marks())
+        zone = model.trained_until.tz
+        return sorted(
+            failure
+            for log in logs
+            for failure in failures_from_log(log, zone, model.lead, model.regroup)
+        )
 
     def failures(self, champion: Champion, until: pd.Timestamp | None = None) -> list[Failure]:
         """Read the failures, of the stored log and the label column, that had struck by `until`."""

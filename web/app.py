@@ -17,6 +17,7 @@ from ..reports.rendering import STATIC, plotly_script
 from ..services.alarms.edits import ChangedError
 from .backend import Backend
 from .context import page
+from .explorer import explorer
 from .forms import forms
 from .guard import HEADERS, SESSION_SECONDS, Guard
 from .json_api import api
@@ -24,6 +25,7 @@ from .metrics import PATH as METRICS
 from .metrics import metrics
 from .pages import pages
 from .receipts import Receipts
+from .report_page import report_page
 from .signing_in import ask_to_sign_in, signing_in
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -43,7 +45,7 @@ def console_app(backend: Backend, token: str | None = None) -> FastAPI:
     app.state.guard = Guard(token, Sessions(backend.workspace, SESSION_SECONDS))
     app.state.receipts = Receipts()
     app.include_router(signing_in)
-    for router in (api, metrics, pages, forms):
+    for router in (api, metrics, pages, forms, explorer, report_page):
         app.include_router(router)
     app.get("/static/{name}", include_in_schema=False)(_static)
     app.middleware("http")(_guarded)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request
-from fastapi.responses import HTMLResponse, RedirectResponse, Response
+from fastapi.responses import RedirectResponse, Response
 
 from ..models.alarms.verdicts import VERDICTS, verdicts_for
 from ..reports.case_marks import mark_readings
@@ -18,10 +18,7 @@ from ..services.alarms.explanations import shapley_values
 from ..services.alarms.lookup import asset_names, verdict_before
 from ..services.alarms.overview import overview
 from ..services.champions import GATE
-from ..services.reporting.on_demand import stored_report
-from ..services.reporting.stored_plots import score_timeline
 from ..settings.event_job import asset_of
-from ..settings.job import Job
 from ..settings.severity import SEVERITIES, Severity
 from . import plots
 from .backend import Backend
@@ -141,7 +138,7 @@ def show_asset(
         "asset.html",
         one=status,
         days=days,
-        timeline=score_timeline(backend.workspace, asset, days),
+        timeline=plots.timeline(backend, asset, days),
         alarms=found,
         paging=_paging(number, total),
     )
@@ -169,17 +166,6 @@ def open_run(
 ) -> Response:
     """Redirect to a version's training in MLflow's or Prefect's UI."""
     return RedirectResponse(backend.run_address(asset, version, tool))
-
-
-@pages.get("/assets/{asset}/report")
-def report(backend: WithBackend, asset: str) -> Response:
-    """Show the report on an asset or an event log."""
-    backend.asset(asset)
-    with backend.with_models(asset) as workspace:
-        document = stored_report(workspace, Job.of(asset, workspace.root, backend.config))
-    # A report carries its scripts inline, so it is kept apart from the console's origin.
-    policy = "sandbox allow-scripts allow-modals; frame-ancestors 'none'"
-    return HTMLResponse(document, headers={"Content-Security-Policy": policy})
 
 
 @pages.get("/events")

@@ -144,7 +144,23 @@ audit = Table(
     Column("alarm", Integer),
     Column("reason", Text, nullable=False),
     Column("before", JSON(none_as_null=True)),
+    Column("mark", Integer),
     Index("wheeltap_audit_asset", "asset"),
+)
+
+marks = Table(
+    "wheeltap_marks",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("asset", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("start", DateTime, nullable=False),
+    Column("end", DateTime, nullable=False),
+    Column("component", Text, nullable=False),
+    Column("note", Text, nullable=False),
+    Column("by", Text, nullable=False),
+    Column("undone", Boolean, nullable=False),
+    Index("wheeltap_marks_asset", "asset"),
 )
 
 outbox = Table(

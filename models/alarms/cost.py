@@ -116,6 +116,7 @@ class Ledger:
         blamed = np.full(len(false), "", object)
         if cost.components:
             blamed = self._blame.components_at(times_of(false)).to_numpy(object)
+        self._false = pd.DataFrame({"score": false, "component": blamed})
         self._accounts = [
             self._false_account(name, false.to_numpy(np.float64)[blamed == name])
             for name in sorted({"", *pd.unique(blamed)})
@@ -175,6 +176,12 @@ class Ledger:
     def false_alarms(self, thresholds: ArrayLike) -> Ints:
         counts: Ints = np.sum([account.false_alarms(thresholds) for account in self._accounts], 0)
         return counts
+
+    def false_rows(self, threshold: float) -> pd.DataFrame:
+        """By time, the row that stands for each false alarm, with its `sensor` and `price`."""
+        rows = self._false[self._false["score"] > threshold]
+        prices = [self._cost.prices(component).false_alarm for component in rows["component"]]
+        return pd.DataFrame({"sensor": self._blame.sensors_at(times_of(rows)), "price": prices})
 
     def cost(self, thresholds: ArrayLike) -> Floats:
         costs: Floats = np.sum([account.cost(thresholds) for account in self._accounts], 0)

@@ -27,6 +27,8 @@ class Failure:
     description: str = ""
     begin_assumed: bool = field(default=False, compare=False)
     """Whether `begin` comes from `lead`, and not from the log."""
+    only_repair: bool = field(default=False, compare=False)
+    """Whether it is a marked repair, which renews its component and asks for no alarm."""
 
     @property
     def window(self) -> Period:

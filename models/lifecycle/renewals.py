@@ -58,7 +58,7 @@ def renewal_causes(
         found += [
             RenewalCause(f"{alarm_key('repair', f.time, f.component)}/log", f.end, failure=f)
             for f in failures
-            if f.component and _says_work_was_done(f.description)
+            if f.component and (f.only_repair or _says_work_was_done(f.description))
         ]
     return sorted((one for one in found if after <= one.at <= until), key=lambda one: one.at)
 

@@ -111,7 +111,7 @@ def plan_retraining(
     if normal is not None:
         unseen = (times[-judged], times[-1])
         normal = _with_new_conditions(normal, asset, unseen)
-    failures = sorted(f for f in failures if f.end >= prepared.times[0])
+    failures = sorted(f for f in failures if f.end >= prepared.times[0] and not f.only_repair)
     changes: dict[str, object] = {
         "fit_until": None,
         "holdout": None,

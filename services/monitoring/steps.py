@@ -80,7 +80,7 @@ def _judge(asset: Asset, champion: Champion, known: list[Alarm]) -> Step:
     stored = asset.record()
     rows = _stretch(asset, watch, champion.model)
     now = overdue_until(stored.delays if stored else [], watch.cursor.tz)
-    failures = asset.logged_failures(champion)
+    failures = asset.logged_failures(champion) + asset.repairs()
     withheld = withheld_periods(asset, watch.cursor.tz)
     model = champion.model
     return advance(

@@ -82,8 +82,8 @@ def more_alarms(rest: list[AlarmRecord]) -> Message:
 
 def cause_of(message: Mapping[str, Any]) -> str | None:
     """Name what a message has in common with others that one broken link or server sets off."""
-    if message["event"] == "failure":
-        return "failure"
+    if message["event"] in ("failure", "blind"):
+        return str(message["event"])
     if message["event"] == "alarm" and traits_of(message["alarm"]["kind"]).outage:
         return f"alarm/{message['alarm']['kind']}"
     return None
@@ -100,6 +100,10 @@ def flood(parts: Sequence[Message]) -> Message:
         title = f"{len(parts):,} runs failed"
         text = f"Runs of {listing(names)} failed. To see them all: wheeltap status"
         return _message("failure", asset, key, title, f"{text}\n{parts[0]['text']}", **facts)
+    if parts[0]["event"] == "blind":
+        title = f"{len(names):,} assets are not fully watched" if not asset else parts[0]["title"]
+        text = f"To see them all: wheeltap status\n{_lines([part['text'] for part in parts])}"
+        return _message("blind", asset, key, title, text, **facts)
     title = f"{len(parts):,} alarms about missing readings"
     lines = _lines([part["title"] for part in parts])
     text = f"They may have one cause. To see them all: wheeltap alarms list\n{lines}"

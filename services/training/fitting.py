@@ -41,7 +41,7 @@ def _inherited(asset: Asset, inputs: TrainingInput) -> NormalBehaviour | None:
     """Return what is known to be normal for a monitored asset, which training by hand keeps."""
     if (champion := inputs.champion) is None or (watch := asset.watch()) is None:
         return None
-    failures = asset.failures(champion, watch.cursor)
+    failures = asset.failures(champion, watch.cursor) + asset.repairs()
     alarms = asset.alarms()
     return inherited_behaviour(
         champion.model, asset.history.read, alarms, failures, inputs.settings, watch.cursor

@@ -44,7 +44,7 @@ def requested(pumps, workspace):
     asset = pumps.asset(workspace)
     # A new champion's first run drops any request.
     pumps.monitor(asset, pumps.rows().tail(1))
-    ask_for_retraining(asset)
+    ask_for_retraining(asset, "schedule")
     pumps.monitor(asset, pumps.rows().tail(1))
     return read_history(asset)
 
