@@ -3,16 +3,20 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 
 import pandas as pd
 
 from ..errors import InputError, NotFoundError, suggest
 from ..infra.store import Transaction, audit, marks
+from ..infra.store.alarms import AlarmRecord
 from ..infra.workspace import Workspace
 from ..models.alarms.marks import LESSONS, Mark, MarkKind, standing
 from ..models.frames import in_zone
 from ..models.periods import Period
 from ..reports.wording import cell_text
+from .alarms.edits import editing
+from .alarms.shelves import end_shelves
 
 LONGEST_NOTE = 2_000
 
@@ -53,6 +57,9 @@ def mark_range(
         number = marks.add(transaction, asset, start=start, end=end, by=by, **said)
         mark = _find(transaction, asset, number)
         audit.add(transaction, asset, by, f"marked {_describe(mark)}", note, mark=number)
+    if lesson.renews:
+        with editing(workspace, by, None) as editor:
+            end_shelves(editor, "unshelved by a repair", partial(_is_mended_by, mark, asset))
     return mark
 
 
@@ -77,6 +84,11 @@ def _one_at_a_time(workspace: Workspace, asset: str) -> Iterator[Transaction]:
     store = workspace.store
     with store.locked(f"{asset}/marks", lambda: None), store.writing() as transaction:
         yield transaction
+
+
+def _is_mended_by(mark: Mark, asset: str, alarm: AlarmRecord) -> bool:
+    earlier = in_zone(alarm.start, mark.end.tz) <= mark.end
+    return (alarm.asset, alarm.component) == (asset, mark.component) and earlier
 
 
 def _find(transaction: Transaction, asset: str, number: int) -> Mark:

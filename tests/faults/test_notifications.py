@@ -333,6 +333,14 @@ def test_sixty_silent_assets_are_one_message_and_a_fault_among_them_does_not_wai
     assert [part["alarm"]["asset"] for part in flood["messages"]] == names
 
 
+def test_assets_that_go_blind_together_are_one_message():
+    parts = [messages.blind(name, {"unread": "A file cannot be read."}) for name in "abcd"]
+    assert {messages.cause_of(part) for part in parts} == {"blind"}
+    flood = messages.flood(parts)
+    assert (flood["event"], flood["assets"]) == ("blind", list("abcd"))
+    assert flood["title"] == "Wheeltap: 4 assets are not fully watched"
+
+
 @pytest.mark.parametrize(("failing", "sent"), [(3, 3), (4, 1)])
 def test_many_runs_that_fail_together_are_one_message(site, webhook, failing, sent):
     names = list("abcd")[:failing]

@@ -16,6 +16,7 @@ from wheeltap.models.alarms.verdicts import overhaul
 from wheeltap.models.detectors import DETECTORS
 from wheeltap.models.fillers.sensor import FILLERS
 from wheeltap.models.lifecycle.replay import begin
+from wheeltap.services.marking import mark_range
 from wheeltap.settings import Settings
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.event_fleet import event_fleet
@@ -141,7 +142,8 @@ def live(hook):
     done("models", "promote", "--asset", "gearbox 2", "--reason", "It has the edited contract")
 
     export(pumping, "pump", 28, 64)
-    export(gears, "gearbox", 28, 56)
+    delayed = gears.index[54 * DAY : 54 * DAY + 3]
+    export(gears.drop(delayed), "gearbox", 28, 56)
     done("monitor")
     done("alarms", "verdict", alarm("dead"), "sensor-fault", "--note", "Kabel gelöst")
     done("alarms", "verdict", alarm("frozen"), "false")
@@ -157,6 +159,8 @@ def live(hook):
     hook.status = 503
     export(pumping.rename(columns={"pressure": "PT-104"}), "pump", 64, 68)
     export(gears, "gearbox", 56, 57)
+    export(gears.loc[: delayed[-1]], "gearbox", 54, 55)
+    mark_range(Workspace(Path("workspace")), "pump", "maintenance", (day(30), day(31)), "engineer")
     done("monitor")
     done("alarms", "note", alarm("repair"), "Ordered a new housing")
     _trams()
@@ -203,6 +207,8 @@ def reads():
     calls += [["alarms", "show", number] for number in ids]
     calls += [["events", "--unit", "T03", "--code", "E01"]]
     routes = "assets assets/pump assets/pump/versions alarms events events/trams"
+    routes += " assets/pump/scores?limit=3"
+    routes += " assets/pump/readings?sensor=pressure&since=2024-03-01&until=2024-03-01T03:00"
     return calls + [["GET", f"/api/{route}"] for route in (*routes.split(), f"alarms/{ids[0]}")]
 
 

@@ -24,7 +24,7 @@ def test_every_link_leads_to_a_page_on_which_names_stay_text(stocked, serve, tex
     client.post("/api/alarms/1/note", json={"note": texts.note})
     seen, due = {}, ["/", "/alarms?show=all"]
     while due:
-        if (path := due.pop()) not in seen and "/explore" not in path:
+        if (path := due.pop()) not in seen:
             answer = client.get(path, follow_redirects=True)
             assert answer.status_code == 200, path
             seen[path] = own = answer.text.split("<!-- plots -->")[0]
