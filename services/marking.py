@@ -87,7 +87,7 @@ def _one_at_a_time(workspace: Workspace, asset: str) -> Iterator[Transaction]:
 
 
 def _is_mended_by(mark: Mark, asset: str, alarm: AlarmRecord) -> bool:
-    earlier = in_zone(alarm.start, mark.end.tz) <= mark.end
+    earlier = in_zone(alarm.start, mark.end.tzinfo) <= mark.end
     return (alarm.asset, alarm.component) == (asset, mark.component) and earlier
 
 

@@ -15,6 +15,7 @@ from .files.writing import write_table
 from .logs.failure_logs import read_failures
 from .logs.typed_tables import read_table
 from .notices import LOST_COLUMNS, NEW_COLUMNS, SET_ASIDE, Notice, has_kind, plain_notices
+from .sensors.series_columns import SeveralSeriesError
 
 __all__ = [
     "LOST_COLUMNS",
@@ -24,6 +25,7 @@ __all__ = [
     "Export",
     "Notice",
     "SensorDialect",
+    "SeveralSeriesError",
     "Source",
     "StoredReading",
     "describe_source",

@@ -34,6 +34,7 @@ class Dialect(TypedDict, total=False):
     header: list[str]
     longest_last_cell: str
     """The number with the most digits in the last column, by which a cut line is told."""
+    ends_without_line_feed: bool
 
     asset_column: str | None
     tag_column: str | None

@@ -176,11 +176,15 @@ def _enter(book: Book, found: Alarm, regroup: pd.Timedelta) -> None:
             return
     for alarm in near:
         mended = alarm.repaired_at is not None and alarm.repaired_at < found.end
-        excused = alarm.harmless and alarm.judged_by == "auto" and not found.harmless
+        # A user's verdict is about what she saw, and does not cover anything worse.
+        unseen = alarm.judged_by == "auto" or (found.peak or 0) > (alarm.peak or 0)
+        excused = alarm.harmless and unseen and not found.harmless
         if is_late(alarm.key) and alarm.component == found.component and not (mended or excused):
             book[alarm.key] = _grown(alarm, found)
             return
     key = late_key(found.key)
+    if key in book and book[key].harmless and not found.harmless:
+        key = f"{key}/{found.end.isoformat()}"
     book.setdefault(key, replace(found, key=key))
 
 

@@ -58,6 +58,12 @@ def take_in(asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp) -> Arrival:
     return Arrival(len(fresh), len(late), _notices(future, changes.superseded))
 
 
+def note_late_training_rows(asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp) -> None:
+    """Have the next run judge the readings that a training file adds behind the `cursor`."""
+    added = changes_by(asset, rows.loc[:cursor], correct=False)
+    _note(asset, times_of(added.rows), added.readings, any_future=False)
+
+
 def _apart_from_future(
     asset: Asset, rows: pd.DataFrame, cursor: pd.Timestamp
 ) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -24,7 +24,7 @@ class Changes:
     """How many values they bring."""
 
 
-def changes_by(asset: Asset, rows: pd.DataFrame) -> Changes:
+def changes_by(asset: Asset, rows: pd.DataFrame, *, correct: bool = True) -> Changes:
     """Compare rows with the history. A reading's first value, once corrected, does not return.
 
     Otherwise every new reading of the old export would undo the correction.
@@ -33,10 +33,10 @@ def changes_by(asset: Asset, rows: pd.DataFrame) -> Changes:
     if not len(stored):
         return Changes(rows, stored, int(rows.count().sum()))
     again = rows.loc[stored.index]
-    corrected = differs(again, stored)
+    corrected = differs(again, stored) & correct
     if corrected.any(axis=None):
         first = asset.workspace.table(asset.name, "superseded").at(times_of(again))
-        corrected &= ~repeats(again, first)
+        corrected &= ~repeats(again, first) & ~_impossible(asset, again)
     added = again.notna() & stored.reindex(columns=again.columns).isna()
     news = again.where(added | corrected).dropna(how="all")
     fresh = rows.drop(stored.index)
@@ -44,6 +44,16 @@ def changes_by(asset: Asset, rows: pd.DataFrame) -> Changes:
     changed = pd.concat([merged, fresh]).sort_index() if len(news) else fresh
     superseded = stored.reindex(columns=again.columns).where(corrected).dropna(how="all")
     return Changes(changed, superseded, int(news.count().sum() + fresh.count().sum()))
+
+
+def _impossible(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Mark the values that the contract rules out. They correct nothing."""
+    terms = asset.champion().model.preparation.contract.terms
+    names = [name for name in rows if name in terms and rows[name].dtype.kind == "f"]
+    marks = {name: terms[str(name)].impossible(rows[name].to_numpy()) for name in names}
+    return pd.DataFrame(marks, rows.index, dtype=bool).reindex(
+        columns=rows.columns, fill_value=False
+    )
 
 
 def repeats(rows: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:

@@ -6,10 +6,11 @@ repeated or killed cannot change them.
 
 import pandas as pd
 
-from ...errors import counted
+from ...errors import counted, listing
 from ...infra.store import alarms, feeds
 from ...infra.store.feeds import FeedRecord
 from ...infra.workspace.folder import Table
+from ...models.alarms.meanings import FALSE
 from ...models.explanations.wording import moment_text
 from ...models.lifecycle import accounting
 from ...models.lifecycle.accounting import HOUR, RecentRows
@@ -23,8 +24,9 @@ _DAY = pd.Timedelta(days=1)
 _FEWEST_ROWS = 12
 _ROWS_FOR_HABITS = 5_000
 _SILENT = "silent"
-_TOLD_OTHERWISE = (_SILENT, REFUSED)
-"""An alarm tells of the one, and the failed run of the other."""
+_SENSORS = "sensors"
+_TOLD_OTHERWISE = (_SILENT, _SENSORS, REFUSED)
+"""An alarm or a failed run tells of these."""
 _EVER = -(2**63)
 
 
@@ -120,6 +122,9 @@ def _of_intake(asset: Asset, feed: FeedRecord) -> dict[str, str]:
     if silences := [alarm for alarm in going_on if alarm.traits.feed_stopped]:
         since = moment_text(pd.Timestamp(silences[0].start))
         reasons[_SILENT] = f"No readings have come in since {since}."
+    outages = [alarm for alarm in going_on if alarm.traits.outage and alarm.verdict != FALSE]
+    if unread := sorted({alarm.sensor for alarm in outages if alarm.sensor}):
+        reasons[_SENSORS] = f"No usable readings come from {listing(unread)}."
     if feed.unreadable:
         first = next(iter(feed.unreadable.values()))
         files = counted(len(feed.unreadable), "file")

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError, TooFewRowsError, listing
-from ...infra.readers import StoredReading, describe_source
+from ...infra.readers import SeveralSeriesError, StoredReading, describe_source
+from ...infra.readers.earlier_units import in_units
 from ...models.alarms.episodes import Alarm
 from ...models.alarms.failures import failures_from_log
 from ...models.alarms.kinds import ANOMALY
@@ -73,11 +74,17 @@ def read_file(asset: Asset, until: str | None = None) -> TrainingInput:
     champion = asset.readable_champion()
     try:
         export = asset.read_data(settings, {})
-    except InputError:
+    except InputError as error:
         if champion is None:
+            raise
+        # Only a champion of release 0.1.0, which lacks this key, may have learnt merged series.
+        told_apart = "series_columns" in champion.reading.get("dialect", {})
+        if isinstance(error, SeveralSeriesError) and told_apart:
             raise
         # What this file leaves open, such as day against month, the asset's first may settle.
         export = asset.read_data(settings, champion.reading)
+    if champion:
+        export = in_units(export, champion.reading.get("units", {}))
     rows = asset.in_its_zone(export.frame)
     given = asset.read_log(settings, export)
     notices = [*export.notices, *(() if given is None else given.attrs.get("notices", ()))]

@@ -17,7 +17,7 @@ from ...models.model import Model
 from ...models.training import Training
 from .. import champions, ownership
 from ..asset import Asset, log_as_json
-from ..intake.arrivals import delay_of
+from ..intake.arrivals import delay_of, note_late_training_rows
 from .gathering import TrainingInput
 
 if TYPE_CHECKING:
@@ -85,7 +85,9 @@ def gate(asset: Asset, inputs: TrainingInput, training: Training, new: Registere
     if decision.promote and not inputs.plan:
         # The rows are the context for the next scores, and part of the next retraining. Those of
         # a model that was held may be from the wrong file.
-        asset.history.add(inputs.rows, overwrite=asset.watch() is None)
+        if (watch := asset.watch()) and inputs.champion:
+            note_late_training_rows(asset, inputs.rows, watch.cursor)
+        asset.history.add(inputs.rows, overwrite=watch is None)
     asset.workspace.registry.describe(asset.name, new.version, decision.reason)
     asset.workspace.registry.log_metrics(new.run_id, _gate_metrics(decision))
     with asset.store.writing() as transaction:

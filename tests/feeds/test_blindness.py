@@ -75,7 +75,7 @@ def test_rows_that_cannot_be_judged_are_no_sign_of_health(site):
     coverage = site.run(12).coverage
     assert (coverage["scored"], coverage["watched_share"]) == (0, 0)
     assert coverage["set_aside"]["impossible"] + coverage["waiting"] == 12 * 36
-    assert (site.blind(), len(site.told("blind"))) == (["unjudged"], 1)
+    assert (site.blind(), len(site.told("blind"))) == (["sensors", "unjudged"], 1)
 
 
 def test_a_silent_feed_is_blind_whatever_becomes_of_its_alarm(site):
@@ -170,3 +170,12 @@ def test_commands_and_the_console_show_the_same_account(site, cli, prefect_api, 
     assert "a&amp;b.csv.gz" in fleet
     assert "Not fully watched" in page
     assert "216 readings scored (36 late)" in page
+
+
+def test_a_sensor_without_readings_is_a_reason_until_it_is_back(site):
+    site.life.loc[site.hours(2, 20).index, "pressure"] = None
+    site.deliver(0, 20)
+    assert site.blind() == ["sensors"]
+    assert site.told("blind") == []
+    site.deliver(20, 26)
+    assert site.blind() == []

@@ -9,6 +9,7 @@ import pytest
 from wheeltap.models.lifecycle import plan_retraining
 from wheeltap.models.lifecycle.watch import Request
 from wheeltap.models.periods import inside
+from wheeltap.services.alarms.verdicts import GivenVerdict, give_verdicts
 from wheeltap.services.published import alarm_json
 from wheeltap.services.stored_scores import page_of_scores
 
@@ -86,6 +87,30 @@ def test_a_correction_is_counted_judged_and_kept_and_the_first_score_stays(site)
     (site.folder / "000.00.csv").touch()
     assert site.run(12).late_rows == 0
     assert list(site.stored()["pressure"]) == pytest.approx(list(site.hours(0, 12)["pressure"]))
+
+
+def test_an_impossible_value_corrects_nothing(site):
+    site.deliver(0, 12)
+    before = site.stored()
+    site.put("pascal.csv", site.hours(0, 1).eval("pressure = pressure * 1e5"))
+    assert site.run(12).late_rows == 0
+    pd.testing.assert_frame_equal(site.stored(), before)
+
+
+def test_a_worse_fault_does_not_join_a_late_alarm_that_was_judged_false(site):
+    site.leak(6, 15)
+    site.leak(6, 13)
+    site.deliver(0, 6)
+    site.deliver(20, 24)
+    site.put("mild.csv", site.hours(13, 20))
+    site.run(24)
+    (mild,) = site.alarms("anomaly")
+    give_verdicts(site.watched.workspace, [GivenVerdict(mild.id, "false")], "engineer")
+    site.put("worse.csv", site.hours(6, 13))
+    site.run(24)
+    (worse,) = [one for one in site.alarms("anomaly") if one.verdict is None]
+    assert (worse.sensor, worse.late) == ("pressure", True)
+    assert worse.start <= site.at(6.5)
 
 
 def test_a_clock_set_back_in_a_growing_file_hides_no_leak(site):

@@ -11,6 +11,7 @@ from .found_files import File
 
 # With Cyrillic, Central European or East Asian pages too, many files in cp1252 are misread.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "cp1253"]
+_NO_LETTER = "\ufffd"
 _NOT_ASCII = bytes(range(128, 256))
 _FENCE = re.compile(rb"\A\s*```\w*[ \t]*(?=\r?\n)|(?<=\n)```\s*\Z")
 
@@ -55,8 +56,8 @@ def _decode(file: File, account: Account) -> bytes:
     ).best()
     if found is None:
         raise InputError(
-            f"{file.name} is not text in Unicode or {stored}. If it is text, name its code page "
-            "with --encoding, such as cp1250 or cp932. Otherwise export it as CSV."
+            f"{file.name} is not text in Unicode or {stored}. If it is text, name its encoding "
+            "with --encoding, such as cp1250, cp932 or utf-8. Otherwise export it as CSV."
         )
     encoding = codecs.lookup(found.encoding).name
     if not str(found).isascii():
@@ -70,14 +71,16 @@ def _decode(file: File, account: Account) -> bytes:
 def _decode_as(encoding: str, file: File, account: Account) -> bytes:
     try:
         # The incremental decoder holds back a letter that a logger has only half written.
-        text = codecs.getincrementaldecoder(encoding)().decode(
-            file.content.removeprefix(codecs.BOM_UTF8)
-        )
-    except UnicodeError as error:
-        line = file.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            f"Line {line} of {file.name} is not {encoding}. Correct --encoding, or leave it out."
-        ) from None
+        decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+        text = decoder.decode(file.content.removeprefix(codecs.BOM_UTF8))
+    except UnicodeError:
+        text = _NO_LETTER
+    if (damage := text.find(_NO_LETTER)) >= 0:
+        line = text.count("\n", 0, damage) + 1
+        said = f"Line {line} of {file.name} is not {encoding}."
+        if line == 1:
+            raise InputError(f"{said} Correct --encoding, or leave it out.")
+        account.tell(f"{said} Cells with such bytes cannot be read. Is --encoding right?")
     account.dialect.setdefault("encoding", encoding)
     account.decide(f"The text is read as {encoding} (--encoding).")
     return text.removeprefix("\ufeff").encode(errors="replace")

@@ -99,9 +99,15 @@ def _without_unfinished_line(content: bytes, separator: str, file: File, account
         return content
     cells = (split_rows(last, separator, 1)[0] or [[""]])[0]
     width = min(map(len, rows[-3:]), default=len(account.like.get("header", ())))
-    settled = not account.like or not file.growing or _is_whole(last, cells[-1], longest, above)
-    if settled and len(cells) >= width and last.count('"') % 2 == 0:
-        return content
+    if len(cells) >= width and last.count('"') % 2 == 0:
+        if not account.like:
+            account.dialect["ends_without_line_feed"] = True
+            return content
+        # An exporter may drop a closing zero. A decimal that was cut off comes as a correction.
+        spare = account.like.get("ends_without_line_feed") and _digits(cells[-1])[0]
+        cell = f"{cells[-1]}0" if spare else cells[-1]
+        if not file.growing or _is_whole(last, cell, longest, above):
+            return content
     account.set_aside(
         f"the last line of {file.name}, {quote(last)}: it has no line end, so it may "
         "be cut off or still being written. It is read once it is ended, or a day old."

@@ -36,6 +36,10 @@ _JITTER = 0.1
 """The share by which a step may differ from the usual one and still be even."""
 
 
+class SeveralSeriesError(InputError):
+    """A column tells series apart, and nothing says what they are."""
+
+
 def separate_series(shape: Shape, cells: Cells, times: Integers, account: Account) -> bool:
     """Make such columns part of the sensors' names and return True, or else refuse the file."""
     if len(shape.time_groups) > 1 or not (times != NEVER).any():
@@ -61,7 +65,7 @@ def separate_series(shape: Shape, cells: Cells, times: Integers, account: Accoun
     # A few later rows are weak evidence, and release 0.1.0 has trained on series that it merged.
     named = "series_columns" in account.like and rows.names_source(name)
     if not account.like or machines or named or rows.explains_repeats(found):
-        raise InputError(told)
+        raise SeveralSeriesError(told)
     account.tell(told)
     return False
 

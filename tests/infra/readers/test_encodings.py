@@ -66,3 +66,10 @@ def test_the_zeros_that_a_power_cut_leaves_do_no_harm(read, encoding, name, padd
 def test_a_wrong_flag_names_the_line(read):
     with pytest.raises(InputError, match=r"Line 1 .* is not utf-8"):
         read(table("Öl", "cp1252"), encoding="utf-8")
+
+
+def test_a_damaged_byte_costs_only_its_cell_once_the_encoding_is_named(read):
+    whole = table("Öl", "utf-8")
+    export = read(whole.rstrip() + b"\xff\n", encoding="utf-8")
+    assert export.frame["Öl"].count() >= 19
+    assert "is not utf-8" in " ".join(export.notices)

@@ -151,9 +151,16 @@ def test_a_half_written_value_waits_though_the_first_file_had_no_last_line_end(r
     text = "time,a\n2024-03-15 10:00,17.25\n2024-03-15 11:00,18.75"
     like = read(text).dialect | stored
     line = "\n2024-03-15 12:00,17.51"
-    for cut in range(len(line)):
+    for cut in range(len(line) - 1):
         assert list(read(text + line[:cut], like=like).frame.a) == [17.25, 18.75]
     assert list(read(text + line, like=like).frame.a) == [17.25, 18.75, 17.51]
+
+
+def test_an_exporter_that_ends_no_line_may_drop_a_closing_zero(read):
+    text = "time,a\n2024-03-15 10:00,17.25\n2024-03-15 11:00,18.75"
+    later = f"{text}\n2024-03-15 12:00,17.5"
+    assert list(read(later, like=read(text).dialect).frame.a) == [17.25, 18.75, 17.5]
+    assert list(read(later, like=read(f"{text}\n").dialect).frame.a) == [17.25, 18.75]
 
 
 @pytest.mark.parametrize(

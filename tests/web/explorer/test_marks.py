@@ -109,6 +109,18 @@ def test_a_marked_repair_calls_for_new_levels_of_its_component_alone(stocked, se
     assert "1 of 1 failure caught" in client.get("/assets/a/report").text
 
 
+def test_a_marked_repair_ends_the_shelves_of_its_component(stocked, serve):
+    client = serve(stocked)
+    listed = client.get("/api/alarms", params={"show": "all"}).json()["alarms"]
+    leak = next(one for one in listed if one["component"] == "Seal")
+    client.post(f"/api/alarms/{leak['id']}/shelve", json={"until": "30d"})
+    for component, shelved in (("Drive", True), ("Seal", False)):
+        mark(
+            client, "repair", component=component, start="2024-02-09T20:00", end="2024-02-09T23:50"
+        )
+        assert client.get(f"/api/alarms/{leak['id']}").json()["shelved"] is shelved
+
+
 def test_marking_and_undoing_twice_at_once_do_it_once(stocked, serve):
     client = serve(stocked)
     history = client.get("/api/assets/a/versions").json()["history"]
