@@ -133,6 +133,8 @@ def _facts(alarm: "AlarmRecord", threshold: float | None) -> list[tuple[str, str
 
 def _handling(alarm: "AlarmRecord", repair: str | None) -> list[tuple[str, str]]:
     said = f"none yet. Give one, such as: wheeltap alarms verdict {alarm.id} fault"
+    if alarm.traits.feed_stopped:
+        said = f"none. Once you have seen to it: wheeltap alarms acknowledge {alarm.id}"
     if alarm.traits.declared:
         said = "taken back"
     if alarm.verdict:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.alarms.failures import Failure
-from ..models.alarms.kinds import DECLARED
+from ..models.alarms.kinds import DECLARED, OUTAGES
 from ..models.alarms.marks import LESSONS
 from ..models.periods import Period
 from ..models.review import Happenings, ModelChange
@@ -24,7 +24,10 @@ Labelled = tuple[datetime, str]
 
 def marked(happened: Happenings, span: int) -> list[Trace]:
     """Draw all that happened, on a plot that covers `span` milliseconds."""
+    outages = happened.alarms[happened.alarms["kind"].isin(OUTAGES)]
+    silent = list(zip(outages["start"], outages["end"], strict=True))
     data = spans("Alarm", periods(happened.alarms), span, draw.RED)
+    data += spans("Sensor or feed out", silent, span, draw.MUTED)
     for kind, lesson in LESSONS.items():
         ranges = [mark.period for mark in happened.marks if mark.kind == kind]
         colour = draw.GREEN if lesson.renews else draw.AMBER if lesson.failure else draw.VIOLET
@@ -72,12 +75,12 @@ def repairs(happened: Happenings) -> list[Labelled]:
 
 
 def _raised(alarms: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the records of work that users entered, which are no trouble."""
-    return alarms[~alarms["kind"].isin(DECLARED)]
+    """Leave out outages and records of work, which must not look like faults that were caught."""
+    return alarms[~alarms["kind"].isin([*DECLARED, *OUTAGES])]
 
 
 def periods(alarms: pd.DataFrame) -> list[Period]:
-    """List the start and end of each alarm."""
+    """List the start and end of each alarm about the machine."""
     raised = _raised(alarms)
     return list(zip(raised["start"], raised["end"], strict=True))
 

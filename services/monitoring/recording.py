@@ -1,6 +1,6 @@
 """Storing what a step of monitoring found, together with its notifications."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -11,12 +11,13 @@ from ...infra.store import Transaction, alarms, assets, components, outbox
 from ...infra.store.alarms import AlarmRecord
 from ...infra.store.database import wall_clock
 from ...models.alarms.episodes import Alarm
+from ...models.alarms.kinds import ANOMALY
 from ...models.lifecycle import Step
 from ...models.lifecycle.casework import components_of
 from ...models.lifecycle.watch import reference_of
 from ...models.model import Model
 from ...models.wear import BACK_TO_NORMAL
-from ...models.wear.trend import trend_of
+from ...models.wear.trend import Trend, trend_of
 from ...settings import Settings
 from ...settings.severity import Severity
 from ..alarms.explanations import Explanations, attach, attach_to_reopened
@@ -96,19 +97,25 @@ def _record_health(
         noted["drifting_since"] = drift and step.drifts[-1].since
     if not step.more:
         trend = trend_of(step.watch.wear, reference_of(champion), book.values(), step.watch.cursor)
-        noted["trend"] = trend and _tell_of_wear(transaction, asset, trend.to_json())
+        noted["trend"] = trend and _tell_of_wear(transaction, asset, trend, book.values())
     assets.update(transaction, asset.name, **noted)
 
 
-def _tell_of_wear(transaction: Transaction, asset: Asset, trend: dict[str, Any]) -> dict[str, Any]:
-    """Tell of new wear. The trend to store says when there last was any."""
+def _tell_of_wear(
+    transaction: Transaction, asset: Asset, found: Trend, known: Iterable[Alarm]
+) -> dict[str, Any]:
+    """Tell of new wear. The trend to store says when there last was any.
+
+    The trend is taken over fewer days than slow evidence, and may pass a limit before any alarm.
+    """
+    trend = found.to_json()
+    alarmed = any(one.kind == ANOMALY and one.end > found.at - _QUIET for one in known)
+    worn = found.wearing or (found.sensors[0].level >= 1 and not alarmed)
     record = assets.get(transaction, asset.name)
     last = record.trend.get("last_wearing") if record and record.trend else None
-    if trend["wearing"] and (
-        last is None or pd.Timestamp(trend["at"]) > pd.Timestamp(last) + _QUIET
-    ):
+    if worn and (last is None or found.at > pd.Timestamp(last) + _QUIET):
         delivery.queue(transaction, asset.notify, messages.wearing(asset.name, trend))
-    return trend | {"last_wearing": trend["at"] if trend["wearing"] else last}
+    return trend | {"last_wearing": trend["at"] if worn else last}
 
 
 def _tell_of_repairs(

@@ -22,6 +22,7 @@ from ..notifications import delivery, messages
 
 _DAY = pd.Timedelta(days=1)
 _FEWEST_ROWS = 12
+_LEAP_STEPS = 10
 _ROWS_FOR_HABITS = 5_000
 _SILENT = "silent"
 _SENSORS = "sensors"
@@ -143,6 +144,11 @@ def _of_rows(asset: Asset, recent: RecentRows, cursor: pd.Timestamp) -> dict[str
             f"Rows come in, but none has been judged since {moment_text(_moment(since, cursor))}. "
             "Look for a mode that was not learnt, impossible values, or gaps between the rows."
         )
+    if _has_leapt(asset, cursor):
+        reasons["leap"] = (
+            f"One row, dated {moment_text(cursor)}, lies far ahead of the feed. Until the feed "
+            "passes it, rows are judged as late, and wear and drift are not followed."
+        )
     if recent.slower_step(model.step):
         trained_on = asset.history.read(model.trained_until, model.trained_until, _ROWS_FOR_HABITS)
         if step := recent.slower_step(accounting.usual_gap(trained_on, model)):
@@ -151,6 +157,15 @@ def _of_rows(asset: Asset, recent: RecentRows, cursor: pd.Timestamp) -> dict[str
                 f"{roughly(model.step)}. Restore the logger's pace, or train with a longer `step`."
             )
     return reasons
+
+
+def _has_leapt(asset: Asset, cursor: pd.Timestamp) -> bool:
+    """Say whether the latest row stands alone, and the one before it came afterwards."""
+    if (late := asset.workspace.table(asset.name, "late-scores").span()) is None:
+        return False
+    step = asset.champion().model.step
+    times = asset.history.read(cursor - step + pd.Timedelta(1), None, 1).index
+    return len(times) == 2 and times[0] <= late[1] and times[1] - times[0] > _LEAP_STEPS * step
 
 
 def _moment(count: int, like: pd.Timestamp) -> pd.Timestamp:

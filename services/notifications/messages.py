@@ -135,9 +135,9 @@ def repair_held(alarm: AlarmRecord) -> Message:
 
 
 def wearing(asset: str, trend: dict[str, Any]) -> Message:
-    """Say that a sensor is heading for its limit."""
+    """Say that a sensor is heading for its limit, or has passed it."""
     text = f'{asset} is wearing: {trend["summary"]}. See: wheeltap status --asset "{asset}"'
-    title = f"{trend['sensor']} is heading for its limit"
+    title = f"{trend['sensor']} is {'heading for' if trend['wearing'] else 'beyond'} its limit"
     return _message("wear", asset, trend["at"], title, text, severity="warning", trend=trend)
 
 

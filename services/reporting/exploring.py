@@ -20,6 +20,7 @@ from ...reports.figures import Figure
 from ...reports.markers import marked
 from ...reports.time_plots import score_plot
 from ...settings.config import Config
+from ..stored_scores import latest_scores
 from .happenings import happenings
 from .stored_readings import StoredReadings, WithModels
 
@@ -165,7 +166,7 @@ class Explorer:
         conditions = self._conditions_below(view)
         against = [view.against] if view.against else []
         rows = stored.read([*view.sensors, *conditions, *against], view.period)
-        scores = stored.asset.workspace.scores(stored.asset.name).read(*view.period)
+        scores = latest_scores(stored.asset.workspace, stored.asset.name, *view.period)
         happened = happenings(stored.asset, stored.champion, view.period, scores)
         found = Exploration(happened, notices=rows.notices)
         sisters = self._read_sisters(view, found.notices)

@@ -42,7 +42,7 @@ def review_asset(
 ) -> Review:
     """Gather an asset's rows, scores, alarms and versions for a report. It stores nothing.
 
-    Monitored rows keep the scores that they were first given. A failure belongs to the period in
+    Monitored rows keep their stored scores, late ones included. A failure belongs to the period in
     which it struck, and is judged on its whole window.
     """
     record = asset.record()
@@ -50,8 +50,7 @@ def review_asset(
     zone = champion.model.trained_until.tz
     first, last = (None if edge is None else in_zone(edge, zone) for edge in (since, until))
     period = _stored_period(asset, first, last)
-    series = asset.workspace.scores(asset.name)
-    monitored = series.span()
+    monitored = asset.workspace.scores(asset.name).span()
     if monitored and period[1] < monitored[0]:
         champion = _as_it_began(asset, champion, monitored[0])
     # The prices and components may have been put right since the training.
@@ -77,7 +76,7 @@ def review_asset(
     first_step, last_step = nanoseconds(prepared.times).searchsorted(steps).tolist()
     own = slice(first_step, last_step + 1)
     period = prepared.times[first_step], prepared.times[last_step]
-    stored = series.read(prepared.times[0], prepared.times[-1])
+    stored = latest_scores(asset.workspace, asset.name, prepared.times[0], prepared.times[-1])
     in_period = stored.loc[period[0] : period[1]] if len(stored) else stored
     used = in_period["version"].unique().tolist() if len(in_period) else []
     stored = stored if used else in_period

@@ -179,3 +179,16 @@ def test_a_sensor_without_readings_is_a_reason_until_it_is_back(site):
     assert site.told("blind") == []
     site.deliver(20, 26)
     assert site.blind() == []
+
+
+def test_a_lone_row_ahead_of_an_old_feed_is_a_reason_until_the_feed_passes_it(site):
+    def deliver(name, start, stop):
+        site.put(name, site.hours(start, stop))
+        site.run(90)
+
+    deliver("a.csv", 0, 6)
+    deliver("stray.csv", 24, 24.17)
+    deliver("b.csv", 6, 12)
+    assert "leap" in site.blind()
+    deliver("c.csv", 12, 26)
+    assert "leap" not in site.blind()

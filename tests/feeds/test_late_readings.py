@@ -11,6 +11,7 @@ from wheeltap.models.lifecycle.watch import Request
 from wheeltap.models.periods import inside
 from wheeltap.services.alarms.verdicts import GivenVerdict, give_verdicts
 from wheeltap.services.published import alarm_json
+from wheeltap.services.reporting.reviews import review_asset
 from wheeltap.services.stored_scores import page_of_scores
 
 
@@ -87,6 +88,15 @@ def test_a_correction_is_counted_judged_and_kept_and_the_first_score_stays(site)
     (site.folder / "000.00.csv").touch()
     assert site.run(12).late_rows == 0
     assert list(site.stored()["pressure"]) == pytest.approx(list(site.hours(0, 12)["pressure"]))
+
+
+def test_the_report_has_the_late_scores(site):
+    site.deliver(0, 6)
+    site.deliver(12, 18)
+    site.put("backfill.csv", site.hours(6, 12))
+    site.run(18)
+    scores = review_asset(site.watched, rules=False).scores
+    assert scores["score"][site.at(7) : site.at(11)].count() == 25
 
 
 def test_an_impossible_value_corrects_nothing(site):

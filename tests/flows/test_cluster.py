@@ -154,35 +154,8 @@ def record(cli, folder, *flags):
     }
 
 
-def test_the_cluster_gives_the_embedded_result_whatever_befalls_it(
-    cli, workspace, stack, start, monkeypatch
-):
-    Path("wheeltap.toml").write_text(SETTINGS)
-    Path("cluster.toml").write_text(f'workspace = "shared"\n{SETTINGS}{stack.config()}')
-    export(28)
-    assert len(cli("train", "--json").json["assets"]) == 3
-    export(73)
-    assert cli("monitor").code == 0
-    embedded = record(cli, ".wheeltap")
-    assert len([alarm for alarm in embedded["alarms"] if alarm[0] == "P1"]) >= 3
-    # The config alone must switch it over, and monkeypatch undoes what that sets.
-    for variable in Servers.VARIABLES.values():
-        monkeypatch.setenv(variable, "")
-
-    def run(command, days):
-        export(days)
-        return start(command, "--config", "cluster.toml", "--json")
-
-    def finished(process):
-        output, progress = process.communicate(timeout=600)
-        assert process.returncode == 0, progress
-        return json.loads(output)["assets"]
-
-    assert [one["version"] for one in finished(run("train", 28))] == [1, 1, 1]
-
-    twins = [run("monitor", 37), start("monitor", "--config", "cluster.toml", "--json")]
-    assert sum(one["rows_scored"] for twin in twins for one in finished(twin)) == 3 * 9 * 24
-
+def meet_troubles(stack, run, finished):
+    """Kill a worker and a driver, and restart PostgreSQL, on the way to day 73."""
     survivor = run("monitor", 46)
     victim = until(stack.busy_worker, "a worker to take a lock")
     time.sleep(1)
@@ -203,6 +176,40 @@ def test_the_cluster_gives_the_embedded_result_whatever_befalls_it(
     assert "Traceback" not in interrupted.communicate(timeout=600)[1]
 
     finished(run("monitor", 73))
+
+
+@pytest.mark.parametrize("troubled", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_the_cluster_gives_the_embedded_result_whatever_befalls_it(
+    cli, workspace, stack, start, monkeypatch, troubled
+):
+    Path("wheeltap.toml").write_text(SETTINGS)
+    Path("cluster.toml").write_text(f'workspace = "shared"\n{SETTINGS}{stack.config()}')
+    export(28)
+    assert len(cli("train", "--json").json["assets"]) == 3
+    export(73 if troubled else 37)
+    assert cli("monitor").code == 0
+    embedded = record(cli, ".wheeltap")
+    assert sum(alarm[0] == "P1" for alarm in embedded["alarms"]) >= (3 if troubled else 1)
+    # The config alone must switch it over, and monkeypatch undoes what that sets.
+    for variable in Servers.VARIABLES.values():
+        monkeypatch.setenv(variable, "")
+
+    def run(command, days):
+        export(days)
+        return start(command, "--config", "cluster.toml", "--json")
+
+    def finished(process):
+        output, progress = process.communicate(timeout=600)
+        assert process.returncode == 0, progress
+        return json.loads(output)["assets"]
+
+    assert [one["version"] for one in finished(run("train", 28))] == [1, 1, 1]
+
+    twins = [run("monitor", 37), start("monitor", "--config", "cluster.toml", "--json")]
+    assert sum(one["rows_scored"] for twin in twins for one in finished(twin)) == 3 * 9 * 24
+
+    if troubled:
+        meet_troubles(stack, run, finished)
     assert record(cli, "shared", "--config", "cluster.toml") == embedded
     registry = Workspace(Path("shared")).registry
     assert registry.uri.startswith("http")

@@ -45,20 +45,23 @@ def test_a_heat_wave_raises_no_lasting_alarm_but_one_fault_during_it_does(cli, u
     assert "on its own" in cli("alarms", "show", leak["id"]).out
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("workspace")
-@pytest.mark.parametrize("units", SIZES)
+@pytest.mark.parametrize("units", [4, 20])
 def test_the_same_leak_in_every_unit_is_not_taken_for_weather(cli, units):
     leaks = lasting(monitored(cli, units, leaking=range(units)))
     assert len({leak["asset"] for leak in leaks if leak["open"]}) == units
     assert any("common to them" in leak["details"]["peers"].get("sentence", "") for leak in leaks)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("workspace")
 def test_a_unit_whose_load_explains_its_move_raises_no_lasting_alarm(cli):
     assert lasting(monitored(cli, 4, busier=[1])) == []
     assert cli("status", "--asset", "P01", "--json").json[0]["champion"] > 1
 
 
+@pytest.mark.long
 def test_a_local_cluster_trains_from_one_file_with_one_log(cli, workspace, winter, start):
     units = [winter.assign(unit=name) for name in ("A", "B", "a/b")]
     pd.concat(units).to_csv("fleet.csv")

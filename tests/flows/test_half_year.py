@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from wheeltap.simulators.compressor import compressor
 from wheeltap.simulators.story import START, Fault, Story
@@ -78,6 +79,7 @@ class Depot:
         return [message for message in self.webhook.received if message["event"] == event]
 
 
+@pytest.mark.long
 def test_half_a_year(cli, workspace, webhook):
     depot = Depot(cli, webhook)
     for season in (winter, summer, slow_leak, missed_alarm, repairs, renamed_tag, wrong_verdict):

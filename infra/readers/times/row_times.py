@@ -30,6 +30,10 @@ _COUNTED = {
     **{unit: f"{unit} since 1970 in UTC" for unit in ("s", "ms", "us", "ns")},
 }
 
+_LEAP_STEPS = 10
+_LEAST_LEAP = 2 * _HOUR
+"""More than a change of the clocks."""
+
 
 def read_times(
     groups: Sequence[Sequence[str]], cells: Cells, series: Integers | None, account: Account
@@ -68,7 +72,7 @@ def _row_times(
         _account_for_timeless(wall, names, replace(cells, columns=own), account, alone)
     if "time_format" not in account.dialect:
         _check_half_days(wall, series, cells)
-    wall = _without_strays(wall, cells, account)
+    wall = _without_leap(_without_strays(wall, cells, account), cells, account)
     return place_in_zone(wall, stamps, zone_in_name(names), series, account, cells)
 
 
@@ -195,6 +199,27 @@ def _without_strays(wall: Integers, cells: Cells, account: Account) -> Integers:
         f"{moment(wall[first])} on {cells.where(first)}. Check the logger's clock."
     )
     return np.where(stray, NEVER, wall)
+
+
+def _without_leap(wall: Integers, cells: Cells, account: Account) -> Integers:
+    """Set aside one row amid an ordered file that is dated far beyond its end.
+
+    Monitoring would move on to that time, past all the rows that are still to come.
+    """
+    leap = int(np.argmax(wall)) if len(wall) else 0
+    if not (wall[leap + 1 :] != NEVER).any():
+        return wall
+    rest = np.delete(wall, leap)
+    steps = np.diff(rest := rest[rest != NEVER])
+    if (steps < 0).any() or len(steps := steps[steps > 0]) < _LEAP_STEPS:
+        return wall
+    if wall[leap] - rest[-1] <= max(_LEAST_LEAP, _LEAP_STEPS * np.median(steps)):
+        return wall
+    account.set_aside(
+        f"the row on {cells.where(leap)}: it is dated {moment(wall[leap])}, far beyond the rows "
+        "that follow it. Check the logger's clock."
+    )
+    return np.where(np.arange(len(wall)) == leap, NEVER, wall)
 
 
 def _number_rows(cells: Cells, series: Integers | None, account: Account) -> Integers:

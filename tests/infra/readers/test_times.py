@@ -269,6 +269,15 @@ def test_a_stray_time_is_set_aside(read, stray):
     assert "line 11" in said(export)
 
 
+@pytest.mark.parametrize("place", [0, 9, 29])
+def test_one_row_dated_far_beyond_those_that_follow_is_set_aside(read, place):
+    times = list(pd.date_range("2024-01-01", periods=30, freq="10min"))
+    export = read(table([*times[:place], "2024-04-01 01:30:00", *times[place:]]))
+    assert list(export.frame.index) == times
+    assert f"line {place + 2}" in said(export)
+    assert len(read(table([*times, "2024-04-01 01:30:00"])).frame) == 31
+
+
 def test_two_campaigns_years_apart_both_stay(read):
     times = [*pd.date_range("2015-01-01", periods=30), *pd.date_range("2024-01-01", periods=10)]
     assert len(read(table(times)).frame) == 40
