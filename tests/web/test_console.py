@@ -30,7 +30,9 @@ def test_every_link_leads_to_a_page_on_which_names_stay_text(stocked, serve, tex
             seen[path] = own = answer.text.split("<!-- plots -->")[0]
             assert not any(text in own for text in (texts.sensor, texts.code, texts.note)), path
             assert "cannot be drawn" not in own
-            due += [html.unescape(link) for link in re.findall(r'href="(/[^"]*)"', own)]
+            # The explorer's own links pan and zoom without end.
+            if "/explore" not in path:
+                due += [html.unescape(link) for link in re.findall(r'href="(/[^"]*)"', own)]
     assert {"/alarms/1", "/alarms/2", "/assets/pump%201/report", "/events"} <= set(seen)
     assert "Shapley values: from" in client.get("/alarms/1?shapley=true").text
 
