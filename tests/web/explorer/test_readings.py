@@ -128,7 +128,7 @@ def test_a_view_has_bands_conditions_markers_sisters_and_then_and_now(stocked, s
     assert {"Expected", "Reading", "Alarm", "Failure", "b"} <= set(traces(pressure))
     assert "Thinned: of 5,760 rows" in pressure["note"]
     drive = traces(plots["current over time"])
-    assert ("Failure" in drive, drive["Alarm"]["text"]) == (False, ["Alarm: bearing"])
+    assert {"Failure", "Alarm", "Sensor or feed out"} & set(drive) == {"Sensor or feed out"}
     assert "b has no &#39;current&#39;" in answer.text
     assert "Times are in Asia/Kolkata." in answer.text
     # The two days without a reading are a gap, and no ramp.
