@@ -19,13 +19,14 @@ from wheeltap.models.review import review_training
 from wheeltap.models.training import train
 from wheeltap.reports.asset_report import asset_report
 from wheeltap.services.asset import Asset
-from wheeltap.services.training import fitting, gathering, registration
+from wheeltap.services.training import gathering
 from wheeltap.settings import Settings
 from wheeltap.settings.config import Config
 from wheeltap.settings.console import Console
 from wheeltap.settings.job import Job
 from wheeltap.web.server import console_server
 
+from .direct_training import train_directly
 from .measure import report, seconds
 
 ROWS, SENSORS, SPIKE = 1_000_000, 10, 876_543
@@ -108,13 +109,9 @@ def store_history(workspace: Workspace, name: str, days: int) -> None:
     settings = {"detector": "zscore", "conditions": list(rows)[:4], "data": str(source)}
     asset = Asset(Job.of(name, workspace.root, Config(), **settings), workspace)
     inputs = gathering.read_file(asset)
-    history, validation = fitting.validate_history(asset, inputs)
-    training_set = fitting.fill(history)
-    training = fitting.tune(training_set, fitting.train(training_set))
-    new = registration.register(asset, inputs, training, validation, "")
-    registration.gate(asset, inputs, training, new)
+    model = train_directly(asset, inputs)
     asset.history.add(rows)
-    workspace.scores(name).add(new.model.predict(rows)[learnt:].assign(version=1))
+    workspace.scores(name).add(model.predict(rows)[learnt:].assign(version=1))
 
 
 def days_of_readings() -> None:

@@ -7,18 +7,17 @@ from fastapi import APIRouter, Form, Query, Request
 from fastapi.responses import JSONResponse, RedirectResponse, Response, StreamingResponse
 
 from ..errors import InputError
-from ..models.alarms.marks import LESSONS, MarkKind
+from ..models.alarms.marks import LESSONS, MarkKind, standing
 from ..reports.happening_list import happening_list
 from ..reports.wording import json_value
 from ..services import marking
 from ..services.reporting.stored_readings import StoredReadings, listed_readings
-from .context import User, WithBackend, page
+from .context import Text, User, WithBackend, page
 from .explorer_address import LENGTHS, AtPlace, Place, time_given
 
 explorer = APIRouter()
 
 _MOST_LISTED = 100
-Field = Annotated[str, Form()]
 
 
 @explorer.get("/api/assets/{asset}/readings")
@@ -57,10 +56,10 @@ def mark(
     by: User,
     place: AtPlace,
     kind: Annotated[MarkKind, Form()],
-    start: Field = "",
-    end: Field = "",
-    component: Field = "",
-    note: Field = "",
+    start: Text = "",
+    end: Text = "",
+    component: Text = "",
+    note: Text = "",
 ) -> Response:
     """Mark a range, and go back to the view. If it is refused, the form keeps what was typed."""
     try:
@@ -107,7 +106,7 @@ def _explorer_page(
         found=found,
         listed=listed[-_MOST_LISTED:],
         left_out=max(len(listed) - _MOST_LISTED, 0),
-        marks=[one for one in stored.asset.marks() if not one.undone],
+        marks=standing(stored.asset.marks()),
         entries=marking.trail_of_marks(backend.workspace, place.asset)[-_MOST_LISTED:],
         lessons=LESSONS,
         lengths=LENGTHS,

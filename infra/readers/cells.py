@@ -51,6 +51,10 @@ class Cells:
         others = len(self.files) - 1
         return self.files[0][1] + (f" (with {others} more)" if others else "")
 
+    def files_of(self, rows: Integers) -> Integers:
+        """Give the place of each row's file among the `files`."""
+        return np.searchsorted([start for start, _ in self.files], rows, side="right") - 1
+
     def file_of(self, row: int) -> int:
         return bisect_right(self.files, row, key=lambda file: file[0]) - 1
 

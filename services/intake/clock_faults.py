@@ -8,7 +8,7 @@ import pandas as pd
 from ...models.frames import nanoseconds, times_of
 from ...settings.reading import parse_zone
 from ..asset import Asset
-from .comparing import differs, repeats
+from .comparing import differs, without_repeats
 
 _CLOCK_ERROR = pd.Timedelta(hours=2)
 """Enough for a clock that drifts, or misses a change to winter time."""
@@ -46,10 +46,7 @@ def first_in_future(
 def without_known_future(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
     """Leave out rows once set aside as in the future, even when the clock has reached them."""
     known = asset.workspace.table(asset.name, "future").at(times_of(rows))
-    if not len(known):
-        return rows
-    again = rows.loc[known.index]
-    return rows.drop(known.index[(again.isna() | repeats(again, known)).all(axis=1)])
+    return without_repeats(rows, known) if len(known) else rows
 
 
 def in_their_pass(asset: Asset, rows: pd.DataFrame, zone: str | None) -> pd.DataFrame:

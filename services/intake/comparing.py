@@ -68,6 +68,12 @@ def repeats(rows: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(same, rows.index, rows.columns, dtype=bool)
 
 
+def without_repeats(rows: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the rows that `known` has too, unless they bring another value."""
+    again = rows[rows.index.isin(known.index)]
+    return rows.drop(again.index[(again.isna() | repeats(again, known)).all(axis=1)])
+
+
 def differs(rows: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
     """Mark each value of `rows` for which `known` has another."""
     both = rows.notna() & known.reindex(index=rows.index, columns=rows.columns).notna()

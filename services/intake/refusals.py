@@ -14,7 +14,7 @@ from ...models.frames import in_zone, sensor_table
 from ...models.periods import Period
 from ..asset import Asset
 from .arrivals import Arrival, take_in
-from .comparing import repeats
+from .comparing import without_repeats
 
 REFUSED = "refused"
 """The reason why an asset is blind while a refused batch waits."""
@@ -99,9 +99,7 @@ def without_dropped(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
         if not len(rows) or pd.Timestamp(batch.end) < rows.index[0]:
             continue
         dropped = kept.rows(batch)
-        again = rows[rows.index.isin(dropped.index)]
-        same = again.isna() | repeats(again, dropped)
-        rows = rows.drop(again.index[same.all(axis=1)])
+        rows = without_repeats(rows, dropped)
     return rows
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from receiver import receiver
 
+from benchmarks.direct_training import train_directly
 from wheeltap.infra.store import alarms, tables
 from wheeltap.infra.workspace import Workspace
 from wheeltap.services.asset import Asset
@@ -14,7 +15,7 @@ from wheeltap.services.intake import batches, clock_faults
 from wheeltap.services.monitoring import steps
 from wheeltap.services.monitoring.summary import Monitored
 from wheeltap.services.status import statuses
-from wheeltap.services.training import fitting, gathering, registration
+from wheeltap.services.training import gathering
 from wheeltap.settings.config import Config
 from wheeltap.settings.job import Job
 from wheeltap.simulators.machines import pump
@@ -66,11 +67,7 @@ class Site:
     def train(self):
         asset = self.asset()
         inputs = gathering.read_file(asset)
-        history, validation = fitting.validate_history(asset, inputs)
-        training_set = fitting.fill(history)
-        training = fitting.tune(training_set, fitting.train(training_set))
-        new = registration.register(asset, inputs, training, validation, "none")
-        registration.gate(asset, inputs, training, new)
+        train_directly(asset, inputs)
 
     def run(self, hour):
         """The services of the monitoring flow in its order, without the cost of Prefect."""

@@ -250,8 +250,7 @@ def _units(
     if len(set(by_file)) == 1:
         return by_file[:1], 0
     codes, units = pd.factorize(pd.Series(by_file))
-    files = np.searchsorted([start for start, _ in cells.files], rows, side="right") - 1
-    return list(units), codes[files]
+    return list(units), codes[cells.files_of(rows)]
 
 
 def _take(column: Column, rows: Integers) -> Column:

@@ -163,7 +163,7 @@ def _across_files(rows: Integers, cells: Cells | None) -> tuple[Integers, Intege
     """
     if cells is None or len(cells.files) < 2:
         return np.zeros_like(rows), rows
-    files = np.searchsorted([start for start, _ in cells.files], rows, "right")
+    files = cells.files_of(rows)
     texts = pd.DataFrame([as_text(one.take(rows)).to_pylist() for one in cells.columns.values()]).T
     filled = texts.ne("").groupby(files).transform("any")
     layouts = pd.util.hash_pandas_object(filled, index=False).to_numpy().view(np.int64)

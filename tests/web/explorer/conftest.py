@@ -5,11 +5,12 @@ import shutil
 import pandas as pd
 import pytest
 
+from benchmarks.direct_training import train_directly
 from wheeltap.infra.workspace import Workspace
 from wheeltap.services.asset import Asset
 from wheeltap.services.intake.arrivals import take_in
 from wheeltap.services.monitoring import steps
-from wheeltap.services.training import fitting, gathering, registration
+from wheeltap.services.training import gathering
 from wheeltap.settings.config import Config
 from wheeltap.settings.job import Job
 from wheeltap.simulators.machines import pump
@@ -50,12 +51,7 @@ class Pumps:
 
     @staticmethod
     def train(asset, inputs):
-        history, validation = fitting.validate_history(asset, inputs)
-        training_set = fitting.fill(history)
-        training = fitting.tune(training_set, fitting.train(training_set))
-        new = registration.register(asset, inputs, training, validation, "")
-        registration.gate(asset, inputs, training, new)
-        return new.model
+        return train_directly(asset, inputs)
 
     @staticmethod
     def monitor(asset, rows):
