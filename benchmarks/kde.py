@@ -1,4 +1,7 @@
-"""The kernel density estimator against scikit-learn's: scoring, and the search for a bandwidth."""
+"""The kernel density estimator against scikit-learn's: scoring, and the search for a bandwidth.
+
+To measure as on a processor without AVX-512, set NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL".
+"""
 
 import numpy as np
 from sklearn.model_selection import GridSearchCV, KFold

@@ -39,6 +39,9 @@ class Kernels:
         self.single = width > _MANY_COLUMNS and squares.max() < _WIDEST_FOR_SINGLE * width
         self.terms: Floats = terms.astype(np.float32 if self.single else np.float64, copy=False)
         self.centres = self.terms[:, :-1]
+        # With many centres `exp` is most of the work. Without AVX-512, NumPy's is five times
+        # quicker in single precision, which moves the log of a sum by about 1e-7.
+        self.exponent_type = np.float32 if count > _CENTRES else self.terms.dtype
 
     def log_mean(self, points: Floats) -> Floats:
         """The log of the mean kernel at each point."""
@@ -73,16 +76,18 @@ class Kernels:
             points = np.pad(points, [(0, -count % _POINTS), (0, 0)], mode="edge")
         log_mean = np.empty(len(points))
         centre = np.zeros((len(points), points.shape[1] if weigh else 0))
+        room = np.empty(_POINTS * _CENTRES, self.exponent_type)
         for part in _slices(len(points), _POINTS):
             top = np.full(len(log_mean[part]), -np.inf)
             total = np.zeros_like(top)
             for centres, block, offset in self._blocks(points[part]):
                 earlier, top = top, np.maximum(top, block.max(axis=1))
                 kept = np.exp(earlier - top)
-                block -= top[:, None].astype(block.dtype)
-                total = total * kept + _exp(block).sum(axis=1)
+                below = room[: block.size].reshape(block.shape)
+                np.subtract(block, top[:, None].astype(block.dtype), out=below)
+                total = total * kept + _exp(below).sum(axis=1)
                 if weigh:
-                    centre[part] = centre[part] * kept[:, None] + block @ centres
+                    centre[part] = centre[part] * kept[:, None] + below @ centres
                 log_mean[part] = top + offset
             log_mean[part] += np.log(total / len(self.centres))
             centre[part] /= total[:, None]
