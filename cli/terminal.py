@@ -6,12 +6,17 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
+from ..models import progress
 from ..reports.wording import cell_text as cell_text
 from ..reports.wording import json_value as json_value
+from .bars import Bars
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_NOTICES = 12
+_MOST_ROWS_WRAPPED = 300
+"""Wrapping takes over a millisecond a row."""
 
 
 def plain(text: object) -> str:
@@ -45,12 +50,34 @@ def say_notices(notices: Sequence[str]) -> None:
 
 
 def _print_table(headers: Sequence[str] | None, rows: Sequence[Sequence[str]]) -> None:
+    # In a pipe or a log nothing is wrapped, so that a line can be searched for.
+    if sys.stdout.isatty() and len(rows) <= _MOST_ROWS_WRAPPED:
+        lines = _wrapped(headers, rows)
+    else:
+        lines = _aligned([headers, *rows] if headers else rows)
+    print(*(line.rstrip() for line in lines), sep="\n")
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    from rich.cells import cell_len
+
+    lines = [
+        line
+        for row in rows
+        for line in zip_longest(*(plain(c).expandtabs().split("\n") for c in row), fillvalue="")
+    ]
+    widths = [max(map(cell_len, column)) for column in zip_longest(*lines, fillvalue="")]
+    return [
+        "  ".join(c + " " * (width - cell_len(c)) for c, width in zip(line, widths, strict=False))
+        for line in lines
+    ]
+
+
+def _wrapped(headers: Sequence[str] | None, rows: Sequence[Sequence[str]]) -> list[str]:
     from rich.console import Console
     from rich.table import Table
 
-    # In a pipe or a log nothing is wrapped, so that a line can be searched for.
-    width = None if sys.stdout.isatty() else 100_000
-    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    console = Console(markup=False, emoji=False, highlight=False)
     table = Table(box=None, pad_edge=False, show_header=headers is not None)
     for place, header in enumerate(headers or ("", "")):
         label = headers is None and place == 0
@@ -61,7 +88,7 @@ def _print_table(headers: Sequence[str] | None, rows: Sequence[Sequence[str]]) -
         table.add_row(*map(plain, row))
     with console.capture() as captured:
         console.print(table)
-    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
+    return captured.get().splitlines()
 
 
 class _Progress(logging.Handler):
@@ -81,10 +108,12 @@ def tolerate_code_pages() -> None:
 
 
 def show_progress() -> None:
-    """Print what the `wheeltap` logger is told."""
+    """Print what the `wheeltap` logger is told. On a terminal, long work also gets a bar."""
     tolerate_code_pages()
     logger = logging.getLogger("wheeltap")
     logger.setLevel(logging.INFO)
     logger.propagate = False
     if not any(isinstance(handler, _Progress) for handler in logger.handlers):
         logger.addHandler(_Progress())
+        if sys.stderr and sys.stderr.isatty():
+            progress.watch(Bars(plain))

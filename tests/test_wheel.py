@@ -175,7 +175,7 @@ def test_the_demo_runs_in_a_fresh_environment(version, source, versions, wheel, 
 
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
         return done.stdout
 
     python = shutil.which(f"python{version}")
