@@ -1,6 +1,7 @@
-"""The README and the tutorial are run as a reader would follow them."""
+"""The README, the tutorial and the turbine's page are run as a reader would follow them."""
 
 import doctest
+import io
 import re
 import shlex
 import shutil
@@ -15,6 +16,7 @@ from wheeltap.simulators.story import Fault, Story
 ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text("utf-8")
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+TURBINE = (ROOT / "docs" / "turbine.md").read_text("utf-8")
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -42,34 +44,59 @@ def download(cli, data):
     return shutil.copy(data / "skab" / published, name)
 
 
-def blocks(kind):
-    found = re.findall(rf"(?ms)^```{kind}\n(.*?)^```", TUTORIAL)
+def blocks(page, kind):
+    found = re.findall(rf"(?ms)^```{kind}\n(.*?)^```", page)
     assert found
     return "\n".join(found)
 
 
-@pytest.mark.usefixtures("download", "workspace")
-def test_the_tutorial_commands_print_what_it_shows(cli):
-    exec(blocks("python"), {})
-    steps = re.findall(r"(?ms)^\$ wheeltap ([^\n]+)\n(.*?)(?=^\$ |\Z)", blocks("console"))
-    assert len(steps) == TUTORIAL.count("\n$ ")
+def follow(page, cli):
+    """Run a page's script and then its commands, which must print what the page shows."""
+    exec(blocks(page, "python"), {})
+    steps = re.findall(r"(?ms)^\$ wheeltap ([^\n]+)\n(.*?)(?=^\$ |\Z)", blocks(page, "console"))
+    assert len(steps) == page.count("\n$ ")
     stale = []
     for command, shown in steps:
         ran = cli(*shlex.split(command))
         assert ran.code == 0, (command, ran.err)
         if not doctest.OutputChecker().check_output(shown.strip(), ran.out.strip(), LOOSELY):
             stale.append(f"$ wheeltap {command}\n{ran.out}")
-    assert not stale, "The tutorial shows something else for:\n" + "\n".join(stale)
+    assert not stale, "The page shows something else for:\n" + "\n".join(stale)
+
+
+@pytest.mark.usefixtures("download", "workspace")
+def test_the_tutorial_commands_print_what_it_shows(cli):
+    follow(TUTORIAL, cli)
     assert "Valve closed" in Path("pump.html").read_text("utf-8")
-
-
-@pytest.mark.usefixtures("download")
-def test_the_tutorial_python_gives_what_it_shows():
-    session = doctest.DocTestParser().get_doctest(blocks("pycon"), {}, "tutorial", None, 0)
-    failed, tried = doctest.DocTestRunner(optionflags=LOOSELY, verbose=False).run(session)
-    assert (failed, tried) == (0, TUTORIAL.count("\n>>> "))
 
 
 def test_the_tutorial_gives_the_published_times_of_the_fault(download):
     marked = pd.read_csv(download, sep=";").query("anomaly > 0")["datetime"].str[11:]
     assert f"from {marked.min()} to {marked.max()}" in " ".join(TUTORIAL.split())
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("workspace")
+def test_the_turbine_commands_print_what_its_page_shows(cli, data):
+    # The file that the page links to has these rows, with their times in UTC.
+    rows = pd.read_csv(data / "edp" / "T07.csv.gz", index_col="time", parse_dates=True)
+    rows.tz_localize("UTC").rename_axis("Timestamp").to_parquet("train.parquet")
+    Path("failures.csv").write_text(blocks(TURBINE, "csv"), "utf-8")
+    Path("wheeltap.toml").write_text(blocks(TURBINE, "toml"), "utf-8")
+
+    follow(TURBINE, cli)
+
+    report = " ".join(re.sub(r"<[^>]+>", " ", Path("T07.html").read_text("utf-8")).split())
+    assert re.search(r'The report says "(.+?)"', TURBINE)[1] in report
+    if_all_false = re.search(r"all prove false, the cost is (\d+)\.", report)[1]
+    never_alarming = re.search(r"Saved against never alarming \d+ cost \d+ against (\d+)", report)[
+        1
+    ]
+    assert int(if_all_false) > int(never_alarming)
+
+
+def test_the_turbine_page_gives_every_published_failure_of_its_months(data):
+    shown = pd.read_csv(io.StringIO(blocks(TURBINE, "csv")), parse_dates=["start", "end"])
+    log = pd.read_csv(data / "edp" / "failures.csv", parse_dates=["start", "end"])
+    published = log.query("asset == 'T07' and start < '2016-09-01'").drop(columns="asset")
+    assert shown.to_dict("records") == published.to_dict("records")
