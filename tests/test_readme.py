@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import wheeltap
 from wheeltap.simulators.machines import pump
 from wheeltap.simulators.story import Fault, Story
 
@@ -68,6 +69,14 @@ def follow(page, cli):
 def test_the_tutorial_commands_print_what_it_shows(cli):
     follow(TUTORIAL, cli)
     assert "Valve closed" in Path("pump.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:.*too short to support a budget")
+def test_the_tutorial_says_how_much_sooner_the_first_model_alarms(download):
+    rows = wheeltap.read(download, ignore=["anomaly", "changepoint"])
+    first = wheeltap.fit(rows[:400]).predict(rows).query("alarm").index[0]
+    shown = pd.Timestamp(re.search(r"(?m)^1 +pump .+? (2020\S+ \S+)", TUTORIAL)[1])
+    assert f"{(shown - first).seconds} seconds later" in " ".join(TUTORIAL.split())
 
 
 def test_the_tutorial_gives_the_published_times_of_the_fault(download):
