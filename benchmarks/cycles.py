@@ -1,4 +1,8 @@
-"""Cycle features on a real air leak, and what they and the networks cost."""
+"""Cycle features on a real air leak, and what they and the networks cost.
+
+Models learn from the 17 cycles before 07:00. The motor starts at 09:48 and does not stop for three
+days. The operator's report dates the leak from 10:00.
+"""
 
 from functools import partial
 from pathlib import Path
@@ -15,7 +19,7 @@ from .measure import data_folder, report, seconds
 
 HEALTHY_UNTIL = pd.Timestamp("2020-06-05 09:48")
 _DUE = pd.Timestamp("2020-06-05 11:00")
-_SEEDS = {"lstm-autoencoder": 20, "autoencoder": 3, "auto": 3, "zscore": 3, "kde": 3}
+_SEEDS = {"lstm-autoencoder": 20, "autoencoder": 3, "auto": 10, "zscore": 3, "kde": 3}
 
 
 def air_leak(data: Path) -> pd.DataFrame:
@@ -33,6 +37,7 @@ def _leak(frame: pd.DataFrame, detector: str, seeds: int) -> None:
     good = int(((firsts > HEALTHY_UNTIL) & (firsts <= _DUE)).sum())
     measured = f"{firsts.min():%H:%M} to {firsts.max():%H:%M}"
     report(f"{detector}: first alarm, {seeds} seeds", measured, "09:48 to 11:00", good == seeds)
+    report("  seeds that never alarm", str(firsts.isna().sum()), "0", not firsts.hasnans)
     leak = [
         table[_DUE : pd.Timestamp("2020-06-08 14:00")].dropna(subset="score") for table in found
     ]
