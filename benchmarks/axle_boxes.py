@@ -1,4 +1,9 @@
-"""Hot and cold boxes on the simulated train: the graphical model against per-sensor rules."""
+"""Hot and cold boxes on the simulated train: the graphical model against per-sensor rules.
+
+One box is made hot or cold in each passage after the training ones. The detection power is that
+box's score less its normal mean, in its normal standard deviations. One model beats a model for
+each side, because a simulated bogie's boxes share heat across the sides.
+"""
 
 from collections.abc import Callable
 

@@ -1,5 +1,8 @@
 """Whether explanations name the right sensor and component, and what they cost.
 
+ASD's authors name the k signals at fault in each incident. A simulated compressor's fault is of
+half to full size and of random speed, and is judged by its first alarm.
+
 Name some of asd, compressor, detectors, leak and cost to run only those.
 """
 

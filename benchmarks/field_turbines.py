@@ -1,4 +1,11 @@
-"""The field protocol: two real wind turbines, monitored for 21 months, against their logbook."""
+"""The field protocol: two real wind turbines, monitored for 21 months, against their logbook.
+
+Only the rows in which a turbine produces are used. A failure's window runs from 60 days before it
+to 7 days after it, and false alarms and the time in alarm are counted outside all windows.
+
+Slow evidence has one window only. A second one, of about a day, reaches the named settings' target
+of 8 failures, but at 15 false alarms a year.
+"""
 
 from dataclasses import dataclass
 from functools import cache, reduce

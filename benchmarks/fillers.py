@@ -1,4 +1,7 @@
-"""Gap filling: accuracy and coverage on fresh masks, and the cost of the Gaussian process."""
+"""Gap filling: accuracy and coverage on fresh masks, and the cost of the Gaussian process.
+
+Rows are hidden before anything is fitted or chosen. The peer is pandas' linear interpolation.
+"""
 
 from collections.abc import Iterator
 from functools import partial

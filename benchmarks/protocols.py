@@ -5,6 +5,17 @@ python -m benchmarks.protocols --peers skab    # beside PyOD, on the sets named
 python -m benchmarks.protocols --detectors forecast,gmm    # beside others of our own
 
 There is no point adjustment, and no threshold comes from test labels.
+
+- Air leak: fit before 07:00. The motor starts its last run at 09:48, and the report at 10:00.
+- SKAB: a model for each of 34 files, fitted on its first 400 rows, and all later rows pooled. The
+  best published F1 is 0.78, with 13.6% of normal rows alarmed.
+- ASD and SMD: a model for each server, fitted on its training rows. ASD's hold unlabelled events as
+  large as most incidents. Training leaves only a few such events out of the threshold, because
+  leaving out more breaks the budget on healthy data with heavy tails.
+- Tennessee Eastman: fit on `d00`, with the threshold at the 99% point of `d00_te`, for the peers
+  too. The faults are the odd-numbered ones.
+- Taxi: the cost is by row over the whole series, so it is not held out. Never alarming costs 50.
+- HPC: the cost is of the test rows. Never alarming costs 3,995, and always alarming 1,344.
 """
 
 import argparse

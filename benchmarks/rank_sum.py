@@ -1,4 +1,7 @@
-"""Rank-sum tests and their fusion on the simulated engine, and their speed against SciPy."""
+"""Rank-sum tests and their fusion on the simulated engine, and their speed against SciPy.
+
+Each engine has nine skewed, spiky sensors. A fault lasts 60 rows, and shifts three of them.
+"""
 
 import numpy as np
 import pandas as pd
