@@ -31,7 +31,7 @@ class SensorTrend:
     """How far it reads from its expected value, in its own unit."""
     earliest: pd.Timestamp | None = None
     latest: pd.Timestamp | None = None
-    """It reaches the limit between these times, with a chance of nine in ten."""
+    """The 90% range of the time at which its fitted course reaches the limit."""
 
 
 @dataclass

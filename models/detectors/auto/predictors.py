@@ -22,12 +22,18 @@ _RIDGE = 0.05
 _SHRINKAGE = 0.02
 _KNEE = 5.0
 """From about this many standard deviations outside its range, a reading counts by its logarithm."""
+_ROWS_FOR_A_RANGE = 100
+"""Fewer rows do not show a sensor's range. Held-out ones then lie far outside it too, and would put
+the threshold beyond the reach of any tamed reading, so the knee moves out."""
 
 Stream = Literal["levels", "errors", "whitened", "in_mode"]
 
 
 class Predictors(Stored):
     """The models of `zscore`, `forecast` and `gmm`, fitted to the same standardised rows."""
+
+    knee = _KNEE
+    """For fits that were stored without their own."""
 
     def __init__(
         self, rows: Rows, season: Season | None, modes: Modes, like: "Predictors | None" = None
@@ -36,6 +42,7 @@ class Predictors(Stored):
         self.mean = centre_and_scale(rows.values)[0]
         self.low = np.nan_to_num(np.fmin.reduce(rows.values, axis=0, initial=np.nan))
         self.high = np.nan_to_num(np.fmax.reduce(rows.values, axis=0, initial=np.nan))
+        self.knee = like.knee if like else _KNEE * max(1, _ROWS_FOR_A_RANGE / len(rows)) ** 2
         levels = rows.values - self.usual(rows)
         self.standin = StandIn(levels)
         lags = LAGS if len(rows.names) <= _MOST_SENSORS_FOR_LAGS else 1
@@ -60,7 +67,7 @@ class Predictors(Stored):
         """
         within = np.clip(values, self.low, self.high)
         outside = np.nonzero(np.abs(values - within) > 0)
-        within[outside] += _KNEE * np.arcsinh((values[outside] - within[outside]) / _KNEE)
+        within[outside] += self.knee * np.arcsinh((values[outside] - within[outside]) / self.knee)
         return within
 
 

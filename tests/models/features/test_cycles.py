@@ -220,3 +220,10 @@ def test_catches_the_real_air_leak_from_17_cycles(data):
     assert "ok" not in set(found["state"]["2020-06-05 11:00":"2020-06-08 13:59"])
     assert any("17 cycles are a short history" in notice for notice in training.notices)
     assert training.unseen.nunique() >= 10
+
+
+@pytest.mark.parametrize("seed", [2, 3, 8])
+def test_auto_catches_it_too_though_so_few_cycles_put_its_threshold_high(data, seed):
+    frame = air_leak(data)
+    found = trained(frame, "auto", seed).model.predict(frame)
+    assert HEALTHY_UNTIL < found.index[found["alarm"]][0] <= pd.Timestamp("2020-06-05 11:00")
