@@ -20,7 +20,7 @@ def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
         rows = rows.to_frame(rows.name or "value")
     if not isinstance(rows, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, not a {type(rows).__name__}.")
-    rows = rows.rename(columns=str)
+    rows = rows.copy(deep=False) if _named_in_text(rows) else rows.rename(columns=str)
     if rows.columns.has_duplicates:
         raise InputError(
             f"Columns appear twice: {listing(rows.columns[rows.columns.duplicated()])}."
@@ -41,6 +41,10 @@ def by_time(rows: pd.DataFrame | pd.Series) -> pd.DataFrame:
             f"Times must lie in the years {FIRST_YEAR} to {LAST_YEAR}, not {first} to {last}."
         )
     return rows
+
+
+def _named_in_text(rows: pd.DataFrame) -> bool:
+    return all(type(name) is str for name in rows.columns.tolist())
 
 
 def _time_column(rows: pd.DataFrame) -> str:
@@ -100,9 +104,11 @@ def sensor_table(rows: pd.DataFrame, sensors: Sequence[str]) -> pd.DataFrame:
             + (f" It has these other columns: {listing(others)}." if others else "")
             + " Export them too, or train a model without them."
         )
-    table = rows[list(sensors)]
-    for name in table.columns[table.dtypes != np.float64]:
-        table[name] = _as_numbers(table[name])
+    arranged = rows.columns.tolist() == list(sensors)
+    table = rows.copy(deep=False) if arranged else rows[list(sensors)]
+    for name, kind in zip(sensors, table.dtypes.tolist(), strict=True):
+        if kind != np.float64:
+            table[name] = _as_numbers(table[name])
     if not table.index.is_monotonic_increasing:
         table = table.sort_index(kind="stable")
     return table if table.index.is_unique else table[~table.index.duplicated()]

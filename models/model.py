@@ -11,6 +11,7 @@ from ..settings import Settings
 from .arrays import Flags, Floats, Ints
 from .detectors.base import Detector, Evidence
 from .detectors.rows import Rows, blocks
+from .frames import in_zone
 from .normal.behaviour import NormalBehaviour
 from .normal.departures import Comparison, compare
 from .normal.detector import OnDepartures, has_given_limits
@@ -155,21 +156,36 @@ class Model(Stored):
         expected = compare(self.normal, prepared.rows()).expected
         return pd.DataFrame(expected, prepared.times, self.sensors).loc[:, self.normal.watched]
 
-    def assess(self, rows: pd.DataFrame, *, explained: bool = True) -> Assessment:
+    def assess(
+        self, rows: pd.DataFrame, *, explained: bool = True, since: pd.Timestamp | None = None
+    ) -> Assessment:
         """Find all that the model can say of raw rows.
 
         Unless `explained`, only alarm rows are sure to have parts, and none expected values.
+        Rows before `since` are context. They get no score, and each stage takes only as many of
+        them as it needs, so the result may begin later than they do.
         """
-        return self.assess_prepared(self.preparation(rows), explained=explained)
+        prepared = self.preparation(rows, self._remembered_from(since))
+        return self.assess_prepared(prepared, explained=explained, since=since)
 
-    def assess_prepared(self, prepared: Prepared, *, explained: bool = True) -> Assessment:
+    def _remembered_from(self, since: pd.Timestamp | None) -> pd.Timestamp | None:
+        return None if since is None else since - self.memory * self.step
+
+    def assess_prepared(
+        self, prepared: Prepared, *, explained: bool = True, since: pd.Timestamp | None = None
+    ) -> Assessment:
+        """As `assess`, for rows that this model's preparation has made."""
+        start = self.preparation.grid.first_needed(prepared.times, self._remembered_from(since))
+        prepared = prepared[start:] if start else prepared
         rows = prepared.rows()
         comparison = compare(self.normal, rows) if self.normal else None
         seen = self.seen_by_detector(comparison) if comparison else rows
-        if explained or prepared.values.size <= _CELLS_TO_EXPLAIN:
-            evidence = evaluate_in_blocks(self.core, seen)
+        times = prepared.times
+        first = int(times.searchsorted(in_zone(since, times.tz))) if since else 0
+        if explained:
+            evidence = evaluate_in_blocks(self.core, seen, first)
         else:
-            evidence = _evaluate_alarms(self.core, seen, self.threshold)
+            evidence = _evaluate_alarms(self.core, seen, self.threshold, first)
         if comparison:
             evidence = self._for_all_sensors(evidence, seen, rows)
         elif self.guarded and self.baseline:
@@ -228,27 +244,32 @@ class Model(Stored):
         )
 
 
-def evaluate_in_blocks(detector: Detector, rows: Rows) -> Evidence:
-    """The detector's findings, NaN in rows where nothing is known."""
-    score, parts = np.empty(len(rows)), np.empty(rows.observed.shape)
+def evaluate_in_blocks(detector: Detector, rows: Rows, first: int = 0) -> Evidence:
+    """The detector's findings, NaN before the `first` row and in those where nothing is known."""
+    score, parts = np.full(len(rows), np.nan), np.empty(rows.observed.shape)
     expected = None
-    for wide, own in blocks(detector.memory, rows):
+    for wide, own in blocks(detector.memory, rows, slice(first, None)):
         found, skip = detector.evaluate(rows[wide]), own.start - wide.start
         score[own], parts[own] = found.score[skip:], found.parts[skip:]
         if found.expected is not None:
-            expected = np.empty_like(parts) if expected is None else expected
+            expected = np.full_like(parts, np.nan) if expected is None else expected
             expected[own] = found.expected[skip:]
     score[~rows.known()] = np.nan
     parts[np.isnan(score)] = np.nan
     return Evidence(score, parts, expected)
 
 
-def _evaluate_alarms(detector: Detector, rows: Rows, threshold: float) -> Evidence:
-    """Scores for all rows, and parts, which cost several times more, only for those that alarm."""
-    score, parts = _scores(detector, rows), np.zeros(rows.observed.shape)
+def _evaluate_alarms(detector: Detector, rows: Rows, threshold: float, first: int) -> Evidence:
+    """Scores from the `first` row on. Parts cost several times more, and only alarms get them."""
+    start = max(first - detector.memory, 0)
+    if (len(rows) - start) * len(rows.names) <= _CELLS_TO_EXPLAIN and not detector.frugal:
+        return evaluate_in_blocks(detector, rows, first)
+    score, parts = np.full(len(rows), np.nan), np.zeros(rows.observed.shape)
+    if first < len(rows):
+        score[first:] = _scores(detector, rows[start:])[first - start :]
     score[~rows.known()] = np.nan
-    alarms = np.flatnonzero(score > threshold)
-    parts[alarms] = detector.parts_at(rows, alarms)
+    if len(alarms := np.flatnonzero(score > threshold)):
+        parts[alarms] = detector.parts_at(rows, alarms)
     return Evidence(score, parts)
 
 

@@ -68,7 +68,7 @@ class Rows:
         centre, scale = np.hstack([centre_and_scale(strip) for strip in self.strips()])
         return centre, scale
 
-    def strip(self, columns: slice) -> Floats:
+    def strip(self, columns: slice | Ints) -> Floats:
         """The values of some columns."""
         values, hidden = self._table
         return _hiding(values[:, columns], tuple(mask[:, columns] for mask in hidden), np.nan)

@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Flags, Floats
+from ..cores import each
 from ..stored import Stored
-from .sensor import DEFAULT, HELD, Readings, SensorFilling, check_method
+from .gaps import Context
+from .sensor import DEFAULT, HELD, Readings, SensorFilling, check_method, fill_alike
 
 _SIDES = (8, 3)
 """Few readings after the gap, because its rows cannot be scored until those have come."""
@@ -38,6 +42,15 @@ class Filling(Stored):
     def fill_column(self, place: int, column: Floats) -> Floats:
         """One sensor's values with its short gaps filled. A gap at either end stays open."""
         return self.sensors[place].fill(column)
+
+    def fill(self, values: Floats, observed: Flags) -> None:
+        """Fill the short gaps of all sensors, in place. Most lose the same rows, and share work."""
+        alike = dict[tuple[bytes, int, Context], list[tuple[SensorFilling, Floats]]]()
+        for sensor, column, read in zip(self.sensors, values.T, observed.T, strict=True):
+            if not read.all():
+                kind = np.packbits(read).tobytes(), sensor.max_gap, sensor.context
+                alike.setdefault(kind, []).append((sensor, column))
+        each(fill_alike, list(alike.values()), values.size)
 
     def settled(self, observed: Flags) -> int:
         """How many leading rows no later reading can change."""

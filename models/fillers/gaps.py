@@ -62,6 +62,14 @@ class Gaps:
 
     def neighbours(self, known: Ints, readings: Floats, context: Context) -> Iterator[Neighbours]:
         """A part of the cells at a time, given the rows of all readings and their values."""
+        for _, offsets, numbers in self.sources(known, context):
+            yield Neighbours(offsets, readings[numbers], context.before - 1)
+
+    def sources(self, known: Ints, context: Context) -> Iterator[tuple[Ints, Ints, Ints]]:
+        """For a part of the cells at a time: their rows, and their neighbours' offsets and numbers.
+
+        Sensors that were read in the same rows have these in common.
+        """
         for start in range(0, len(self.rows), _CELLS_AT_ONCE):
             part = slice(start, start + _CELLS_AT_ONCE)
             left = self.left[part, None]
@@ -77,9 +85,7 @@ class Gaps:
                 & (rows <= known[right] + context.rows_after)
             )
             offsets = (rows - self.rows[part, None]) * present
-            yield Neighbours(
-                offsets, readings[np.where(present, numbers, left)], context.before - 1
-            )
+            yield self.rows[part], offsets, np.where(present, numbers, left)
 
 
 def short_gaps(known: Ints, longest: int) -> Gaps:

@@ -33,7 +33,9 @@ class Linear(Filler):
     """The straight line across the gap."""
 
     def __call__(self, around: Neighbours) -> Floats:
-        return _polynomial(around.nearest(1))
+        back, ahead = around.offsets[:, around.last], around.offsets[:, around.last + 1]
+        before, after = around.values[:, around.last], around.values[:, around.last + 1]
+        return np.asarray(before + back / (back - ahead) * (after - before))
 
 
 class Polynomial(Filler):

@@ -1,6 +1,6 @@
 """Choosing one sensor's filler, and filling with it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,24 +47,14 @@ class SensorFilling(Stored):
 
     def fill(self, column: Floats) -> Floats:
         """The values with their short gaps filled. A gap at either end stays open."""
-        starts, stops = runs(np.isnan(column))
-        short = stops - starts <= self.max_gap
-        if not short.any():
-            return column
-        # Only the rows within reach of a short gap matter, and they may be few.
-        near = positions(len(column), starts[short] - self.reach, stops[short] + self.reach)
-        known = near[~np.isnan(column[near])]
-        gaps = short_gaps(known, self.max_gap)
         filled = column.copy()
-        guesses = self.values(gaps.neighbours(known, column[known], self.context))
-        # Rows that were skipped can look like a gap.
-        filled[gaps.rows] = np.where(np.isnan(column[gaps.rows]), guesses, column[gaps.rows])
+        fill_alike([(self, filled)])
         return filled
 
     def values(self, parts: Iterable[Neighbours]) -> Floats:
-        return np.concatenate([np.empty(0), *map(self._bounded, parts)])
+        return np.concatenate([np.empty(0), *map(self.bounded, parts)])
 
-    def _bounded(self, around: Neighbours) -> Floats:
+    def bounded(self, around: Neighbours) -> Floats:
         """The filler's values, held within the range that the sensor has shown.
 
         A curve must not swing to where the sensor never was, nor start a machine at rest.
@@ -79,6 +69,8 @@ class SensorFilling(Stored):
     def settled(self, observed: Flags) -> int:
         """The first row of the first short gap that a later reading could still change."""
         first = max(len(observed) - self.reach - 1, 0)
+        if observed[first:].all():
+            return len(observed)
         known = first + np.flatnonzero(observed[first:])
         # The next reading comes one row after the last at the soonest.
         ends = np.append(known, len(observed))[1:]
@@ -86,6 +78,26 @@ class SensorFilling(Stored):
         waiting = (lengths > 0) & (lengths <= self.max_gap)
         waiting &= ends + self.context.rows_after >= len(observed)
         return int(known[waiting][0]) + 1 if waiting.any() else len(observed)
+
+
+def fill_alike(sensors: Sequence[tuple[SensorFilling, Floats]]) -> None:
+    """Fill, in place, columns that have the same gaps, `max_gap` and `context`."""
+    first, column = sensors[0]
+    missing = np.isnan(column)
+    starts, stops = runs(missing)
+    short = stops - starts <= first.max_gap
+    if not short.any():
+        return
+    # Only the rows within reach of a short gap matter, and they may be few.
+    near = positions(len(column), starts[short] - first.reach, stops[short] + first.reach)
+    known = near[~missing[near]]
+    for rows, offsets, numbers in short_gaps(known, first.max_gap).sources(known, first.context):
+        # Rows that were skipped can look like a gap.
+        real = missing[rows]
+        sources = known[numbers]
+        for filling, values in sensors:
+            around = Neighbours(offsets, values[sources], first.context.before - 1)
+            values[rows[real]] = filling.bounded(around)[real]
 
 
 class Readings:

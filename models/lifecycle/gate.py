@@ -20,6 +20,7 @@ from ..frames import nanoseconds, times_of
 from ..model import Assessment, Model
 from ..periods import Period, inside
 from ..preparation.modes import holds_words
+from ..preparation.prepare import Prepared
 from ..training import Training
 from .casework import HOLDS, components_of
 from .profiling import in_service, judged_rows
@@ -139,11 +140,17 @@ class _Trial:
         self.figures: dict[str, float] = {}
         self.history = training.training_set.history
         self.first, self.last = _block(training)
-        self.old = champion.assess(_latest_rows(champion, challenger, training), explained=False)
+        self.prepared_alike = challenger.preparation is champion.preparation
+        self.lately = self.last - profile_of(champion).pace.month / 14
+        self.suspect = [*self.history.excluded, *suspect_periods(alarms, champion.lead)]
         prepared = training.training_set.prepared
         start = int(prepared.times.searchsorted(_context_from(champion, challenger, training)))
-        self.new = challenger.assess_prepared(prepared[start:], explained=False)
-        self.suspect = [*self.history.excluded, *suspect_periods(alarms, champion.lead)]
+        rows = _latest_rows(champion, challenger, training)
+        new = prepared[start:]
+        old = new if self.prepared_alike else champion.preparation(rows)
+        since = min(self.first, self.lately)
+        self.old = champion.assess_prepared(old, explained=False, since=since)
+        self.new = challenger.assess_prepared(new, explained=False, since=since)
 
     def run(self, read: Read, failures: Sequence[Failure]) -> tuple[bool, str]:
         """Whether the challenger passes, and the sentence that says why."""
@@ -201,15 +208,14 @@ class _Trial:
         Without, its rows are lost to every sensor, and a challenger has nothing new to show. A
         model that was trained by hand is held if it would silence the alarm.
         """
-        first = self.last - profile_of(self.champion).pace.month / 14
         components = np.array(list(components_of(self.champion, self.settings).values()))
         whole = len(set(components[self.champion.blamable])) == 1 or not self.champion.has_inputs
         for alarm in [a for a in self.alarms if a.kind == ANOMALY and not a.harmless]:
             period = (alarm.start, alarm.end)
             if self.request:
-                holds = whole and _share(self.old, first, period) >= 0.5
+                holds = whole and _share(self.old, self.lately, period) >= 0.5
             else:
-                old, new = (_share(found, first, period) for found in (self.old, self.new))
+                old, new = (_share(found, self.lately, period) for found in (self.old, self.new))
                 holds = old >= 0.5 and new < old - _OFTEN_MISSED
             if holds:
                 state = "was judged a fault" if alarm.verdict else "waits for a verdict"
@@ -246,14 +252,19 @@ class _Trial:
             rows = read(start - context, end)
             if not len(rows) and failure in self.history.failures:
                 rows = self.history.frame.loc[start - context : end]
+            if not len(rows):
+                continue
             try:
-                to_catch = _catches(self.champion, rows, failure, sensors, harmless, 1)
+                prepared = self.champion.preparation(rows)
+                to_catch = _catches(self.champion, prepared, start, failure, sensors, harmless, 1)
             except InputError:
                 # Only what the champion catches is asked of the challenger.
                 continue
             if not to_catch or _why_incomparable(self.challenger, self.champion, rows):
                 continue
-            caught = _catches(self.challenger, rows, failure, sensors, [], HOLDS)
+            if not self.prepared_alike:
+                prepared = self.challenger.preparation(rows)
+            caught = _catches(self.challenger, prepared, start, failure, sensors, [], HOLDS)
             if caught is False:
                 return failure, kept
             if caught:
@@ -319,7 +330,8 @@ def _renewed(model: Model) -> set[str]:
 
 def _catches(
     model: Model,
-    rows: pd.DataFrame,
+    prepared: Prepared,
+    likeliest: pd.Timestamp,
     failure: Failure,
     sensors: list[str] | None,
     void: list[Period],
@@ -327,16 +339,17 @@ def _catches(
 ) -> bool | None:
     """Whether the model alarms during the failure, about one of the `sensors` if any are given.
 
-    None if no row of it has a score. Slow evidence counts from this `strain` on.
+    None if no row of it has a score. Slow evidence counts from this `strain` on. The rows from
+    `likeliest` on are tried first, which mostly saves scoring the others.
     """
-    if not len(rows):
-        return None
-    found = model.assess(rows, explained=False)
-    times = found.prepared.times
     own = np.isin(model.sensors, sensors or model.sensors)
-    named = np.where(
-        np.isnan(found.evidence.score), np.nan, found.named(strain)[:, own].any(axis=1)
-    )
-    alarms = sustained(pd.Series(named, times), model.settings.persistence)
-    within = inside(times_of(alarms), [failure.window]) & ~inside(times_of(alarms), void)
-    return bool(alarms[within].any()) if within.any() else None
+
+    def alarms_from(since: pd.Timestamp | None) -> bool | None:
+        found = model.assess_prepared(prepared, explained=False, since=since)
+        named = found.named(strain)[:, own].any(axis=1)
+        scored = np.where(np.isnan(found.evidence.score), np.nan, named)
+        alarms = sustained(pd.Series(scored, found.prepared.times), model.settings.persistence)
+        within = inside(times_of(alarms), [failure.window]) & ~inside(times_of(alarms), void)
+        return bool(alarms[within].any()) if within.any() else None
+
+    return alarms_from(likeliest) or alarms_from(None)

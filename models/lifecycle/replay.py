@@ -25,6 +25,7 @@ from .gate import gate
 from .profiling import with_profile
 from .retraining import plan_retraining
 from .step import advance
+from .stretch import rows_needed
 from .transitions import after_retraining
 from .watch import Request, Watch, reference_of
 
@@ -88,7 +89,7 @@ class ReplayedAsset:
                 self.watch,
                 self.champion,
                 self.version,
-                rows,
+                rows_needed(self.watch, self.champion).among(rows),
                 alarms,
                 self.settings,
                 now,

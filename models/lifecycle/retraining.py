@@ -246,7 +246,8 @@ def _with_new_conditions(
     furthest = now - _FURTHEST_BACK * asset.pace.window(asset.settings)
     if len(rows := asset.read(max(learnt, furthest) - champion.context, now)):
         book = {alarm.key: alarm for alarm in asset.alarms}
-        prepared = champion.preparation(masked(champion.preparation.columns(rows), masks(book)))
+        table = masked(champion.preparation.columns(rows), masks(book))
+        prepared = champion.preparation(table, learnt - normal.inputs.memory * normal.step)
         wanted = ~inside(prepared.times, [unseen] if unseen else [])
         normal = with_rows(normal, prepared.rows(), wanted)
     return refitted(normal, _doubted(normal, asset), champion.settings.seed)

@@ -1,5 +1,6 @@
 """The bounded stretch of rows that one step judges."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,6 +30,13 @@ class RowsNeeded:
     since: pd.Timestamp
     until: pd.Timestamp
     before: int
+
+    def among(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Pick them from rows in time order, at a cost that does not grow with the others."""
+        times = times_of(rows)
+        first = bisect_left(times, in_zone(self.since, times.tz))
+        stop = bisect_right(times, in_zone(self.until, times.tz))
+        return rows.iloc[max(first - self.before, 0) : stop + 1]
 
 
 def look_ahead(champion: Model) -> pd.Timedelta:
@@ -89,7 +97,9 @@ def assess_stretch(
         return Stretch(None, slice(0, 0), reached, last)
     if grid.regular:
         table = padded(table, watch.cursor, need.until if waiting else None, champion.step)
-    found = champion.assess(masked(table, list(masks)), explained=False)
+    # A verdict of drift also asks how rough the readings of the last `regroup` were.
+    since = watch.cursor - champion.regroup - champion.step
+    found = champion.assess(masked(table, list(masks)), explained=False, since=since)
     labels = nanoseconds(found.prepared.times)
     start = int(labels.searchsorted(watch.cursor.value, "right"))
     settled = found.prepared.settled

@@ -3,15 +3,17 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Ints
 from ..block_means import block_means
 from ..detectors.base import Evidence, share
-from ..detectors.rows import Rows
+from ..detectors.rows import Rows, T
 from ..frames import nanoseconds
 from .behaviour import DOUBT_OF_SHIFT, NormalBehaviour
 
 _STRIP_CELLS = 200_000
+_CELLS_IN_CACHE = 30_000
 _UNSURE = 0.5
 """The doubt, in spreads, from which conditions count as new."""
 _BAND = 3.0
@@ -21,6 +23,14 @@ _BAND = 3.0
 def compare(normal: NormalBehaviour, rows: Rows) -> "Comparison":
     """Set the rows against what is expected of them."""
     return Comparison(normal, rows, *normal.fitted(rows))
+
+
+def novel_rows(normal: NormalBehaviour, rows: Rows, doubt: Floats) -> Flags:
+    """The rows whose conditions the model hardly knows, by the `doubt` that it has of them."""
+    unsure = (doubt > _UNSURE * normal.spread)[:, normal.watched]
+    # A condition that is not read widens the band too, but there is nothing to learn in that.
+    inputs = rows.observed[:, normal.inputs.places].all(axis=1)
+    return np.asarray(inputs & (unsure.mean(axis=1) > 0.25))
 
 
 class Comparison:
@@ -103,10 +113,7 @@ class Comparison:
 
     def novel(self) -> Flags:
         """The rows whose conditions the model hardly knows."""
-        unsure = (self.doubt > _UNSURE * self.normal.spread)[:, self.normal.watched]
-        # A condition that is not read widens the band too, but there is nothing to learn in that.
-        inputs = self.rows.observed[:, self.normal.inputs.places].all(axis=1)
-        return np.asarray(inputs & (unsure.mean(axis=1) > 0.25))
+        return novel_rows(self.normal, self.rows, self.doubt)
 
     def departures(self, for_scoring: bool = True) -> Rows:
         """The watched sensors as a detector gets them: without the effect of the conditions.
@@ -119,27 +126,28 @@ class Comparison:
         places = np.flatnonzero(self.normal.watched)
         values = np.empty((len(self.rows), len(places)), order="F")
         observed = np.asfortranarray(self.rows.observed[:, places])
-        for column, place in enumerate(places.tolist()):
-            readings = self.rows.column(place)
-            errors = readings - self.fitted[:, place]
-            news = errors - self._recent_level(place, errors) if normal.seasoned else errors
+        width = max(_CELLS_IN_CACHE // max(len(self.rows), 1), 1)
+        for strip in [slice(at, at + width) for at in range(0, len(places), width)]:
+            own = places[strip]
+            errors = self.rows.strip(own) - self.fitted[:, own]
+            news = errors - self._recent_level(own, errors) if normal.seasoned else errors
             if for_scoring:
-                observed[:, column] &= self._matters(place, errors, news)
-                news = self._without_return(place, errors, news)
+                observed[:, strip] &= self._matters(own, errors, news)
+                news = self._without_return(own, errors, news)
                 # In new conditions only what leaves the wider band is news.
-                doubt = self.doubt[:, place]
-                spread = normal.spread[place]
-                unsure = doubt > _UNSURE * spread
-                observed[:, column] &= ~unsure | (np.abs(news) > doubt + spread)
-                news = news - news.clip(-doubt, doubt) * unsure
-            values[:, column] = news
+                doubt = self.doubt[:, own]
+                spread = normal.spread[own]
+                if (unsure := doubt > _UNSURE * spread).any():
+                    observed[:, strip] &= ~unsure | (np.abs(news) > doubt + spread)
+                    news = news - news.clip(-doubt, doubt) * unsure
+            values[:, strip] = news
         self._allow_for_renewals(values, places)
-        for column, place in enumerate(places.tolist()):
-            news = values[:, column]
-            if np.isfinite(knee := normal.knees[place]):
-                news = knee * np.arcsinh(news / knee)
-            as_read = normal.as_read[place]
-            values[:, column] = self.rows.column(place) if as_read else normal.centre[place] + news
+        for column in np.flatnonzero(np.isfinite(normal.knees[places])):
+            knee = normal.knees[places[column]]
+            values[:, column] = knee * np.arcsinh(values[:, column] / knee)
+        values += normal.centre[places]
+        as_read = normal.as_read[places]
+        values[:, as_read] = self.rows.strip(places[as_read])
         names = [self.rows.names[place] for place in places.tolist()]
         return Rows(values, observed, names, self.rows.times)
 
@@ -164,42 +172,53 @@ class Comparison:
         observed = self.rows.observed & matters & self.normal.watched
         return Rows(self.rows.values, observed, self.rows.names, self.rows.times)
 
-    def _recent_level(self, place: int, errors: Floats) -> Floats:
+    def _by_row(self, table: NDArray[T]) -> NDArray[T]:
+        """A table of blocks as one of rows, with each column in one piece of memory."""
+        return table.T.take(self.at, axis=1).T
+
+    def _recent_level(self, places: Ints, errors: Floats) -> Floats:
         """The mean error of the last days. Unlike a median, it keeps the sensors' relations.
 
         Without enough of a past, it is what lies beyond the band, as far as slow evidence would
         let that pass.
         """
         normal = self.normal
-        reach = _BAND * normal.spread[place]
+        reach = _BAND * normal.spread[places]
         means = normal.window.tamed_means(
-            self.numbers, self.means[:, place], self._thin_levels[:, place], reach
+            self.numbers, self.means[:, places], self._thin_levels[:, places], reach
         )
-        level = means[self.at]
-        limit = normal.learnt_limits[:, place].min()
-        thin = np.isnan(self.levels[self.at, place])
-        guess = np.where(np.isnan(level), errors, level)[thin]
-        level[thin] = (guess - guess.clip(-reach, reach)).clip(-limit, limit)
-        return np.asarray(level)
+        level = self._by_row(means)
+        limit = normal.learnt_limits[:, places].min(axis=0)
+        thin = np.isnan(self.levels[:, places])
+        rows = np.flatnonzero(np.asarray(thin.any(axis=1))[self.at])
+        known = level[rows]
+        guess = np.where(np.isnan(known), errors[rows], known)
+        beyond = (guess - guess.clip(-reach, reach)).clip(-limit, limit)
+        level[rows] = np.where(thin[self.at[rows]], beyond, known)
+        return level
 
-    def _without_return(self, place: int, errors: Floats, news: Floats) -> Floats:
+    def _without_return(self, places: Ints, errors: Floats, news: Floats) -> Floats:
         """The news, less a return from a level that new conditions may have caused."""
-        doubt = np.nan_to_num(self._level_doubts[:, place])
-        if not (unsure := doubt > _UNSURE * self.normal.spread[place]).any():
+        doubt = self._level_doubts[:, places]
+        if not (unsure := doubt > _UNSURE * self.normal.spread[places]).any():
             return news
-        doubt = (doubt * unsure)[self.at]
+        doubt = self._by_row(np.where(unsure, doubt, 0))
         caused = (errors - news).clip(-doubt, doubt)
         return np.asarray(news - news.clip(np.minimum(-caused, 0), np.maximum(-caused, 0)))
 
-    def _matters(self, place: int, errors: Floats, news: Floats) -> Flags:
-        """The rows whose error counts: not within a margin, nor a return from beyond the limit."""
-        below, above = self.normal.margins[:, place]
-        offset = self.offsets[self.at, place]
-        returning = (self._strain[self.at, place] > 1) & (news * offset < 0)
-        matters = ~(returning & (errors * np.sign(offset) > -_BAND * self.normal.spread[place]))
-        if below or above:
-            matters &= (np.minimum(errors, news) > above) | (np.maximum(errors, news) < -below)
-        return np.asarray(matters)
+    def _matters(self, places: Ints, errors: Floats, news: Floats) -> Flags:
+        """The cells whose error counts: not within a margin, nor a return from beyond the limit."""
+        matters = np.ones_like(errors, bool)
+        if (strained := self._strain[:, places] > 1).any():
+            offset = self._by_row(self.offsets[:, places])
+            returning = self._by_row(strained) & (news * offset < 0)
+            band = _BAND * self.normal.spread[places]
+            matters = ~(returning & (errors * np.sign(offset) > -band))
+        below, above = margins = self.normal.margins[:, places]
+        if margins.any():
+            beyond = (np.minimum(errors, news) > above) | (np.maximum(errors, news) < -below)
+            matters &= beyond | ~margins.any(axis=0)
+        return matters
 
     def beyond_limits(self) -> tuple[Ints, Floats]:
         """The rows in which a sensor that was read is beyond its limit, and the strains there."""

@@ -124,8 +124,7 @@ def _cross_fitted(
     """The fit to all rows, and one without each fold. A sensor gets the simplest that serves."""
     inputs = sample.inputs[:, columns].astype(np.float64)
     wanted = sample.targets[:, targets].astype(np.float64)
-    basis = Basis.learn(inputs, 0 * folds, seed)
-    features = basis(inputs)
+    basis, features = Basis.learn(inputs, 0 * folds, seed)
     penalties = np.repeat(PENALTIES, len(targets))
     repeated = np.tile(wanted, len(PENALTIES))
     vouched = np.zeros(len(folds), np.int64)

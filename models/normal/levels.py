@@ -50,11 +50,12 @@ class Window(Stored):
         counts = count[:, :, 0].T
         return np.where(counts >= _FEWEST_BLOCKS, some, np.nan), some
 
-    def tamed_means(self, numbers: Ints, means: Floats, medians: Floats, reach: float) -> Floats:
-        """For one sensor and each block, the mean of those before it, held near their median."""
-        offsets = (self._before(numbers, means[:, None])[0] - medians[:, None]).clip(-reach, reach)
-        counts = np.maximum((~np.isnan(offsets)).sum(axis=1), 1)
-        return np.asarray(medians + np.nansum(offsets, axis=1) / counts)
+    def tamed_means(self, numbers: Ints, means: Floats, medians: Floats, reach: Floats) -> Floats:
+        """For each block and sensor, the mean of the blocks before it, held near their median."""
+        reach = reach[:, None, None]
+        offsets = (self._before(numbers, means) - medians.T[:, :, None]).clip(-reach, reach)
+        counts = np.maximum((~np.isnan(offsets)).sum(axis=2), 1)
+        return np.asarray(medians + (np.nansum(offsets, axis=2) / counts).T)
 
     def _before(self, numbers: Ints, means: Floats) -> Floats:
         """By sensor, block and place in the window before it: the mean there, or NaN."""

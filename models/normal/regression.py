@@ -6,6 +6,7 @@ fault goes into those offsets, while day and night, calm and storm within a peri
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -45,7 +46,8 @@ class Basis(Stored):
     usual_leverage: float
 
     @classmethod
-    def learn(cls, inputs: Floats, periods: Ints, seed: int) -> "Basis":
+    def learn(cls, inputs: Floats, periods: Ints, seed: int) -> tuple["Basis", Floats]:
+        """The basis for these inputs, and their features."""
         rng = np.random.default_rng(seed)
         width = inputs.shape[1]
         waves = _WAVES if width else 0
@@ -60,7 +62,7 @@ class Basis(Stored):
             np.linalg.inv(taught.T @ taught + np.eye(width + waves)), float
         )
         basis.usual_leverage = float(np.quantile(basis._leverage(features[periods == 0]), 0.99))
-        return basis
+        return basis, features
 
     def __call__(self, inputs: Floats) -> Floats:
         return np.hstack([inputs, self._waves(inputs.clip(self.low, self.high))])
@@ -77,8 +79,11 @@ class Basis(Stored):
         return np.sqrt(np.clip(self._leverage(features) - self.usual_leverage, 0, 1))
 
     def _waves(self, inputs: Floats) -> Floats:
-        angles = inputs @ self.frequencies + self.phases
-        return np.asarray(np.cos(angles, out=angles) * np.sqrt(2 / _WAVES))
+        waves: Floats = inputs @ self.frequencies
+        waves += self.phases
+        np.cos(waves, out=waves)
+        waves *= np.sqrt(2 / _WAVES)
+        return waves
 
     def _leverage(self, features: Floats) -> Floats:
         features = features - self.centre
@@ -160,9 +165,12 @@ def _by_known_rows(targets: Floats) -> list[tuple[Flags, Ints]]:
 
 
 def _without_offsets(table: Floats, periods: Ints) -> Floats:
-    """Take out so much of each later period's mean that least squares becomes generalised."""
-    for period in np.unique(periods[periods != 0]):
-        own = periods == period
-        share = 1 - 1 / np.sqrt(1 + _OFFSET_VARIANCE * own.sum())
-        table[own] -= share * table[own].mean(axis=0)
+    """Take out so much of each later period's mean that least squares becomes generalised.
+
+    The rows are in time order, so those of a period lie together.
+    """
+    starts = np.flatnonzero(np.diff(periods, prepend=0))
+    for start, stop in pairwise([*starts.tolist(), len(periods)]):
+        share = 1 - 1 / np.sqrt(1 + _OFFSET_VARIANCE * (stop - start))
+        table[start:stop] -= share * table[start:stop].mean(axis=0)
     return table

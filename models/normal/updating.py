@@ -11,7 +11,7 @@ from ..detectors.rows import Rows
 from ..frames import from_nanoseconds
 from ..periods import Period, inside
 from .behaviour import NormalBehaviour
-from .departures import compare
+from .departures import novel_rows
 from .regression import Basis, Regression, solve
 
 _WINDOWS_A_PERIOD = 2
@@ -27,7 +27,7 @@ def with_rows(normal: NormalBehaviour, rows: Rows, wanted: Flags) -> NormalBehav
     assert normal.sample is not None
     if not normal.regressions:
         return normal
-    novel = compare(normal, rows).novel()
+    novel = novel_rows(normal, rows, normal.fitted(rows)[1])
     sample = normal.sample.extended(rows, wanted, novel, normal.inputs, normal.centre, normal.scale)
     return replace(normal, sample=sample)
 
@@ -53,10 +53,8 @@ def _refitted(
     taught = (periods == 0) | (np.isnan(targets[:, old.targets]).mean(axis=1) < 1)
     inputs = inputs[np.ix_(taught, old.columns)]
     targets = targets[np.ix_(taught, old.targets)]
-    basis = Basis.learn(inputs, periods[taught], seed)
+    basis, features = Basis.learn(inputs, periods[taught], seed)
     # What was straight within the first history's range need not be so in a wider one.
     penalties = np.minimum(old.penalties, _MOST_PENALTY)
-    weights, intercepts = solve(
-        basis(inputs), len(old.columns), targets, periods[taught], penalties
-    )
+    weights, intercepts = solve(features, len(old.columns), targets, periods[taught], penalties)
     return replace(old, basis=basis, weights=weights, intercepts=np.nan_to_num(intercepts))

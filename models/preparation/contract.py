@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,23 +58,29 @@ class Terms(Stored):
     @property
     def horizon(self) -> pd.Timedelta:
         """How far back a run of equal readings is followed: across nights and a weekend."""
-        if (limit := self.stuck_after) is None:
-            return pd.Timedelta(0)
-        if limit >= _LONG_WEEKEND:
-            return 2 * limit
-        return min(_HORIZON * limit, limit + _LONG_WEEKEND)
+        return _horizon(self.stuck_after)
 
     def stuck(self, counts: Ints, values: Floats, off: Flags) -> Flags:
         """Readings unchanged for longer than `stuck_after` in service, from that moment on."""
         flags = np.zeros(len(values), bool)
-        if self.stuck_after is not None:
+        if self.stuck_after is not None and len(values):
             limit = self.stuck_after.value
             known, firsts, clock = _runs(counts, values, off, limit // _STUCK_FACTOR)
-            long = np.flatnonzero(clock - clock[firsts] > limit)
-            times = counts[known]
-            seen_from = times.searchsorted(times[long] - self.horizon.value)
-            flags[known[long[clock[long] - clock[seen_from] > limit]]] = True
+            if len(long := np.flatnonzero(clock - clock[firsts] > limit)):
+                times = counts[known]
+                seen_from = times.searchsorted(times[long] - self.horizon.value)
+                flags[known[long[clock[long] - clock[seen_from] > limit]]] = True
         return flags & ~off
+
+
+@lru_cache(maxsize=4_096)
+def _horizon(limit: pd.Timedelta | None) -> pd.Timedelta:
+    """Cached, as every step asks for each sensor's, and pandas is slow at such sums."""
+    if limit is None:
+        return pd.Timedelta(0)
+    if limit >= _LONG_WEEKEND:
+        return 2 * limit
+    return min(_HORIZON * limit, limit + _LONG_WEEKEND)
 
 
 class _EditedTerms(Strict):
@@ -236,8 +243,10 @@ def _runs(counts: Ints, values: Floats, off: Flags, longest_pause: int) -> tuple
     readings = values[known]
     resting = off[known]
     # The mean of a bin of equal readings can be off in the last digit.
-    changed = np.abs(np.diff(readings, prepend=np.inf)) > 1e-13 * np.abs(readings)
-    ticks = np.diff(times, prepend=times[:1])
-    ticks[(ticks > longest_pause) | resting | np.roll(resting, 1)] = 0
-    firsts = np.maximum.accumulate(np.where(changed, np.arange(len(known)), 0))
-    return known, firsts, np.cumsum(ticks)
+    changed = np.abs(readings[1:] - readings[:-1]) > 1e-13 * np.abs(readings[1:])
+    ticks = times[1:] - times[:-1]
+    ticks[(ticks > longest_pause) | resting[1:] | resting[:-1]] = 0
+    firsts, clock = np.zeros((2, len(known)), np.int64)
+    np.maximum.accumulate(np.where(changed, np.arange(1, len(known)), 0), out=firsts[1:])
+    np.cumsum(ticks, out=clock[1:])
+    return known, firsts, clock

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...settings.values import roughly
 from ..arrays import Floats, Ints
-from ..frames import nanoseconds, times_of
+from ..frames import in_zone, nanoseconds, times_of
 from ..stored import Stored
 
 MOST_ROWS = 50_000_000
@@ -65,6 +65,15 @@ class Grid(Stored):
 
     def rows_in(self, duration: timedelta) -> int:
         return int(pd.Timedelta(duration) // self.step)
+
+    def first_needed(self, times: pd.DatetimeIndex, since: pd.Timestamp | None) -> int:
+        """The place of the first of the `times` from `since` on, which was reckoned in steps.
+
+        Rows that stay as they come may lie any time apart, so then all of them may be needed.
+        """
+        if since is None or not self.regular:
+            return 0
+        return int(nanoseconds(times).searchsorted(in_zone(since, times.tz).value))
 
     def labels(self, counts: Ints) -> Ints:
         """The end of the bin that each time falls in."""

@@ -24,6 +24,7 @@ from .windows import covered
 
 _PROBES = 7
 _ROWS_IN_CACHE = 8_000
+_FEW_CELLS = 500_000
 
 
 @dataclass
@@ -144,11 +145,16 @@ def uncopied(rows: pd.DataFrame, sensors: list[str]) -> pd.DataFrame:
     wanted = rows.columns.isin(sensors)
     if wanted.sum() < len(sensors):
         return sensor_table(rows, sensors)
-    return sensor_table(rows.drop(columns=rows.columns[~wanted]), list(rows.columns[wanted]))
+    kept = rows if wanted.all() else rows.drop(columns=rows.columns[~wanted])
+    return sensor_table(kept, kept.columns.tolist())
 
 
 def _columns(table: pd.DataFrame, sensors: list[str]) -> list[Floats]:
     """Each in one piece of memory. A table that lies row by row is read once, not once a column."""
+    if table.size <= _FEW_CELLS:
+        # Asking pandas for each column would take longer than a copy of them all.
+        arranged = table.to_numpy(np.float64).T[table.columns.get_indexer(pd.Index(sensors))]
+        return list(np.ascontiguousarray(arranged))
     given = [table[name].to_numpy() for name in sensors]
     columns = [c if c.flags.contiguous else np.empty(len(c)) for c in given]
     for first in range(0, len(table), _ROWS_IN_CACHE):
@@ -173,8 +179,9 @@ def _may_be_stuck(terms: Terms, column: Floats, grid: Grid) -> Ints:
     if not (grid.regular and stride):
         return np.arange(len(column))
     probes = column[::stride].copy()
-    starts, stops = runs(~(np.abs(np.diff(probes)) > 1e-12 * stride * np.abs(probes[1:])))
-    long = stops - starts >= _PROBES - 1
+    starts, stops = runs(~(np.abs(probes[1:] - probes[:-1]) > 1e-12 * stride * np.abs(probes[1:])))
+    if not (long := stops - starts >= _PROBES - 1).any():
+        return np.arange(0)
     # With the probe on either side, which differs, so that no two stretches join into one run.
     return positions(len(column), (starts[long] - 1) * stride, (stops[long] + 1) * stride + 1)
 
@@ -227,7 +234,8 @@ class Preparation(Stored):
         held_for = max(one.held_for or pd.Timedelta(0) for one in terms)
         return horizon + 2 * held_for + self.warm_up + (2 * self.filling.reach + 2) * self.grid.step
 
-    def __call__(self, raw: pd.DataFrame) -> Prepared:
+    def __call__(self, raw: pd.DataFrame, since: pd.Timestamp | None = None) -> Prepared:
+        """Prepare raw rows. On a regular grid, those before `since` only serve as context."""
         rows = bin_rows(self.columns(raw), self.contract, self.grid, self.signals)
         sensors = self.contract.sensors
         values = rows.values
@@ -240,21 +248,24 @@ class Preparation(Stored):
         values[~rows.heard] = np.nan
         stuck = np.zeros(values.shape, bool, order="F")
         observed = np.empty_like(rows.impossible)
+        first = self.grid.first_needed(rows.times, since)
+        needed = max(first - 2 * self.filling.reach - 2, 0)
 
-        def fill_column(place: int) -> None:
+        def mask_column(place: int) -> None:
             terms = self.contract.terms[sensors[place]]
             column = values[:, place]
-            near = _may_be_stuck(terms, column, self.grid)
+            start = max(needed - self.grid.rows_in(terms.horizon) - 1, 0)
+            near = start + _may_be_stuck(terms, column[start:], self.grid)
             frozen = near[terms.stuck(rows.counts[near], column[near], off[near])]
             stuck[frozen, place] = True
             column[frozen] = np.nan
             np.equal(column, column, out=observed[:, place])
-            if not observed[:, place].all():
-                column[:] = self.filling.fill_column(place, column)
-                # Filling stands in for readings that were not taken, never for a frozen sensor.
-                column[frozen] = np.nan
 
-        each(fill_column, range(len(sensors)), values.size)
+        each(mask_column, range(len(sensors)), values.size)
+        self.filling.fill(values[needed:], observed[needed:])
+        # Filling stands in for readings that were not taken, never for a frozen sensor.
+        for place in np.flatnonzero(stuck.any(axis=0)):
+            values[stuck[:, place], place] = np.nan
         settled = self.filling.settled(observed[: rows.complete])
         for name in self.signals:
             inputs = [sensors.index(sensor) for sensor in inputs_of([name], self.signals)]
@@ -267,7 +278,7 @@ class Preparation(Stored):
             unsure |= new_modes.any(axis=1)
         restarted = covered(clock, self.maintenance, self.warm_up)
         warming = (self._warming(rows.counts, running_off | unsure) | restarted | unsure) & ~off
-        return Prepared(
+        prepared = Prepared(
             times=rows.times,
             sensors=sensors,
             values=values,
@@ -280,6 +291,7 @@ class Preparation(Stored):
             zone=self.zone,
             new_modes=new_modes,
         )
+        return prepared[first:] if first else prepared
 
     def _may_be_off(self, rows: Binned) -> Flags:
         """The first rows, until a held tag in `running` is logged or its silence shows it dead."""

@@ -1,5 +1,7 @@
 """Neutral values for unknown cells, for methods that cannot leave a feature out."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints, centre_and_scale, evenly
@@ -61,24 +63,57 @@ class StandIn(Stored):
         scaled -= centre
         scaled /= scale
         scaled[rows, columns] = 0
-        holed = lost.any(axis=0)
-        pulls = (scaled @ self.precision[:, holed])[rows, np.cumsum(holed)[columns] - 1]
-        counts = np.bincount(rows)[rows]
-        for count in np.flatnonzero(np.bincount(counts)):
-            cells = np.flatnonzero(counts == count).reshape(-1, count)
-            pulls[cells] = self._solved(columns[cells], pulls[cells])
-        return partial[rows], columns, centre[columns] - pulls * scale[columns]
+        # Each row takes a system of equations, for its lost cells or its known ones: the smaller.
+        mostly = lost.sum(axis=1) > lost.shape[1] / 2
+        if mostly.any():
+            guesses = np.empty(len(rows))
+            guesses[mostly[rows]] = self._from_known(scaled[mostly], lost[mostly])
+            guesses[~mostly[rows]] = self._from_lost(scaled[~mostly], lost[~mostly])
+        else:
+            guesses = self._from_lost(scaled, lost)
+        return partial[rows], columns, centre[columns] + guesses * scale[columns]
 
-    def _solved(self, lost: Ints, pulls: Floats) -> Floats:
-        """For rows that have each lost as many columns. A lasting loss is solved for only once."""
-        if lost.shape[1] == 1:
-            return pulls / self.precision[lost, lost]
-        edges = np.flatnonzero(np.diff(lost, axis=0, prepend=-1, append=-1).any(axis=1))
-        lasting = np.diff(edges) * lost.shape[1] ** 2 > _WORTH_A_CALL
-        for start, stop in zip(edges[:-1][lasting], edges[1:][lasting], strict=True):
-            among = self.precision[lost[start, :, None], lost[start]]
-            pulls[start:stop] = np.linalg.solve(among, pulls[start:stop].T).T
-        brief = np.repeat(~lasting, np.diff(edges))
-        among = self.precision[lost[brief, :, None], lost[brief, None, :]]
-        pulls[brief] = np.linalg.solve(among, pulls[brief, :, None])[:, :, 0]
-        return pulls
+    def _from_lost(self, scaled: Floats, lost: Flags) -> Floats:
+        """The stand-ins of the `lost` cells, which are zero in `scaled`, row by row."""
+        holed = lost.any(axis=0)
+        pulls = (scaled @ self.precision[:, holed])[lost[:, holed]]
+        return -_solved_among(self.precision, lost, pulls)
+
+    def _from_known(self, scaled: Floats, lost: Flags) -> Floats:
+        """The same stand-ins, by way of the covariance."""
+        known = ~lost
+        weights = np.zeros(lost.shape)
+        weights[known] = _solved_among(self._covariance, known, scaled[known])
+        return np.asarray((weights @ self._covariance)[lost])
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.precision), np.float64)
+
+
+def _solved_among(matrix: Floats, chosen: Flags, sides: Floats) -> Floats:
+    """Solve the part of `matrix` that each row has `chosen`. `sides` has an entry for each cell."""
+    rows, columns = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
+    counts = np.bincount(rows)[rows]
+    for count in np.flatnonzero(np.bincount(counts)):
+        cells = np.flatnonzero(counts == count).reshape(-1, count)
+        sides[cells] = _solved(matrix, columns[cells], sides[cells])
+    return sides
+
+
+def _solved(matrix: Floats, columns: Ints, sides: Floats) -> Floats:
+    """For rows that each have as many columns. A lasting choice of them is solved for only once."""
+    if columns.shape[1] == 1:
+        return sides / matrix[columns, columns]
+    changes = np.ones(len(columns) + 1, bool)
+    changes[1:-1] = (columns[1:] != columns[:-1]).any(axis=1)
+    edges = np.flatnonzero(changes)
+    lengths = edges[1:] - edges[:-1]
+    lasting = lengths * columns.shape[1] ** 2 > _WORTH_A_CALL
+    for start, stop in zip(edges[:-1][lasting], edges[1:][lasting], strict=True):
+        among = matrix[columns[start, :, None], columns[start]]
+        sides[start:stop] = np.linalg.solve(among, sides[start:stop].T).T
+    brief = np.repeat(~lasting, lengths)
+    among = matrix[columns[brief, :, None], columns[brief, None, :]]
+    sides[brief] = np.linalg.solve(among, sides[brief, :, None])[:, :, 0]
+    return sides
