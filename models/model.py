@@ -229,11 +229,13 @@ class Model(Stored):
         score, watched = evidence.score, self.blamable
         if watched.all():
             return evidence
-        own = evidence.parts[:, np.isin(seen.names, np.array(self.sensors)[watched])]
+        some = np.flatnonzero(evidence.parts.any(axis=1))
+        given = evidence.parts[some]
+        own = given[:, np.isin(seen.names, np.array(self.sensors)[watched])]
         if len(seen.names) == len(rows.names):
-            own = own + evidence.parts[:, ~watched].sum(axis=1, keepdims=True) / watched.sum()
+            own = own + given[:, ~watched].sum(axis=1, keepdims=True) / watched.sum()
         parts = np.zeros(rows.observed.shape)
-        parts[:, watched] = own
+        parts[np.ix_(some, watched)] = own
         parts[np.isnan(score)] = np.nan
         return Evidence(score, parts)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -235,15 +236,15 @@ class _Trial:
         ledger = Ledger(scores, failures, self.settings.cost, self.challenger.regroup)
         return float(ledger.cost(found.threshold))
 
-    def _failures(self, read: Read, logged: Sequence[Failure]) -> tuple[Failure | None, int]:
-        """A failure that only the champion catches, and how many both do."""
+    def _failures(self, read: Read, logged: Sequence[Failure]) -> tuple[Failure | None, bool]:
+        """A failure that only the champion catches, and whether there is any that both do."""
         known = {*logged, *self.history.failures, *confirmed_failures(self.alarms)}
         if self.request:
             known = {failure for failure in known if failure.begin <= self.request.at}
         # A champion that was alarming at the weather anyway has caught nothing.
         harmless = [(a.start, a.end) for a in self.alarms if a.kind == ANOMALY and a.harmless]
         context = max(self.champion.context, self.challenger.context)
-        kept = 0
+        kept = False
         for failure in sorted(known, key=lambda f: f.begin.value)[-_MOST_FAILURES:]:
             sensors = sensors_of(failure, self.settings.components, self.champion.sensors)
             if (span := self._span(failure, sensors)) is None:
@@ -254,9 +255,14 @@ class _Trial:
                 rows = self.history.frame.loc[start - context : end]
             if not len(rows):
                 continue
+            catches = partial(_catches, likeliest=start, failure=failure, sensors=sensors)
+            challenger_catches = partial(catches, self.challenger, void=[], strain=HOLDS)
             try:
                 prepared = self.champion.preparation(rows)
-                to_catch = _catches(self.champion, prepared, start, failure, sensors, harmless, 1)
+                # Once one is known to be kept, all that matters is whether any is lost.
+                if kept and self.prepared_alike and challenger_catches(prepared):
+                    continue
+                to_catch = catches(self.champion, prepared, void=harmless, strain=1)
             except InputError:
                 # Only what the champion catches is asked of the challenger.
                 continue
@@ -264,11 +270,10 @@ class _Trial:
                 continue
             if not self.prepared_alike:
                 prepared = self.challenger.preparation(rows)
-            caught = _catches(self.challenger, prepared, start, failure, sensors, [], HOLDS)
+            caught = challenger_catches(prepared)
             if caught is False:
                 return failure, kept
-            if caught:
-                kept += 1
+            kept |= bool(caught)
         return None, kept
 
     def _span(self, failure: Failure, sensors: list[str] | None) -> Period | None:

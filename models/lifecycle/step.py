@@ -1,5 +1,6 @@
 """One step of monitoring: a pure function from a state and new rows to the next state."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -23,6 +24,7 @@ from ..wear.repairs import check_repairs
 from . import depot, transitions
 from .automatic_verdicts import stayed_level
 from .casework import Casework, components_of
+from .current_alarms import CurrentAlarms
 from .drift import Drift
 from .late import settle_late_alarms
 from .stretch import LONGEST_LISTED_GAP, assess_stretch
@@ -74,7 +76,11 @@ def advance(
     if scores is None:
         scores = no_scores(champion)
     depot.rate_new(run.book, stored, settings, version)
-    changed = in_order(alarm for key, alarm in run.book.items() if alarm != stored.get(key))
+    changed = in_order(
+        alarm
+        for key, alarm in run.book.items()
+        if alarm is not stored.get(key) and alarm != stored.get(key)
+    )
     return Step(run.watch, scores, changed, run.drifts, more, run.rows_judged)
 
 
@@ -102,7 +108,10 @@ class _Run:
         self.champion = champion
         self.book = book
         self.settings = settings
+        self.current = CurrentAlarms(book)
         self.failures = failures
+        self.failure_ends = sorted(failure.end.value for failure in failures)
+        self.heard: object = None
         self.profile = profile_of(champion)
         self.drifts: list[Drift] = []
         self.rows_judged = 0
@@ -130,8 +139,20 @@ class _Run:
             transitions.ask_if_due(watch, champion, settings)
 
     def _follow_verdicts(self) -> None:
-        follow_faulty(self.book, self.watch.casebook, self.watch.cursor)
-        check_repairs(self.book, self.watch.wear, self._mean_levels, self.watch.cursor)
+        current = self.current.alarms(self.watch.casebook.keys)
+        follow_faulty(current, self.watch.casebook, self.watch.cursor)
+        check_repairs(current, self.watch.wear, self._mean_levels, self.watch.cursor)
+        self.book.update(current)
+
+    def _hear_verdicts(self) -> None:
+        """Go through all alarms and failures only if a verdict or a cause of renewal is new."""
+        cursor = self.watch.cursor
+        current = self.current.alarms(self.watch.casebook.keys).values()
+        verdicts = [(a.key, a.verdict, a.judged_by, a.start <= cursor) for a in current]
+        news = verdicts, bisect_right(self.failure_ends, cursor.value)
+        if news != self.heard:
+            transitions.hear_verdicts(self.watch, self.book, self.champion, self.failures)
+        self.heard = news
 
     def _levels(self, alarm: Alarm, blocks: slice | Ints) -> Floats:
         """The signed levels in some blocks of the record of wear, for the alarm's component."""
@@ -218,7 +239,7 @@ class _Run:
         blocks.drifted[-1] = drifted
         transitions.note_news(watch, self.book, self.champion, self.settings)
         self._accept_if_level()
-        transitions.hear_verdicts(watch, self.book, self.champion, self.failures)
+        self._hear_verdicts()
         drift = transitions.look_for_drift(watch, self.champion, self.settings)
         if drift:
             self.drifts.append(drift)

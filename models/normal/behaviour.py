@@ -19,6 +19,7 @@ from .shared import SharedShift
 
 DOUBT_OF_SHIFT = 0.15
 """The shift that other components share may be off by this much of itself."""
+_ROWS_IN_CACHE = 500
 
 
 @dataclass
@@ -150,7 +151,8 @@ class NormalBehaviour(Stored):
         assert rows.times is not None
         shape = rows.observed.shape
         inputs = self.inputs
-        fitted = np.broadcast_to(np.where(self.watched, self.centre, np.nan), shape)
+        usual = np.where(self.watched, self.centre, np.nan)
+        fitted = np.broadcast_to(usual, shape)
         doubt = np.broadcast_to(0.0, shape)
         if self.regressions:
             fitted = np.array(fitted, order="F")
@@ -161,16 +163,23 @@ class NormalBehaviour(Stored):
             known = np.flatnonzero(~np.isnan(values[skip:]).all(axis=1))
             given = inputs(values)[skip + known]
             guessed = inputs.guessed(values[skip + known])
-            effect, unsure = np.zeros((2, len(known), shape[1]))
-            for regression in self.regressions:
-                targets = regression.targets
-                found = regression.with_doubt(given, guessed, (self.spread / self.scale)[targets])
-                effect[:, targets], unsure[:, targets] = found
-            fitted[own.start + known] += effect * self.scale
-            doubt[own.start + known] = unsure * self.scale
+            for first in range(0, len(known), _ROWS_IN_CACHE):
+                part = slice(first, first + _ROWS_IN_CACHE)
+                places = own.start + known[part]
+                effect, doubt[places] = self._effects(given[part], guessed[part])
+                fitted[places] = usual + effect
         if any(renewal.offsets.any() for renewal in self.renewals):
             fitted = fitted + self.offsets(nanoseconds(rows.times))
         return fitted, doubt
+
+    def _effects(self, given: Floats, guessed: Floats) -> tuple[Floats, Floats]:
+        """What these inputs add to each sensor's centre, and the doubt of that, in its unit."""
+        effect, doubt = np.zeros((2, len(given), len(self.centre)))
+        for regression in self.regressions:
+            targets = regression.targets
+            found = regression.with_doubt(given, guessed, (self.spread / self.scale)[targets])
+            effect[:, targets], doubt[:, targets] = found
+        return effect * self.scale, doubt * self.scale
 
     def levels(self, means: Floats, counts: Ints) -> tuple[Floats, Floats]:
         """Each sensor's signed strain, and its offset from the expected value.

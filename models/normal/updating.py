@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Flags, Floats, Ints
 from ..detectors.rows import Rows
-from ..frames import from_nanoseconds
-from ..periods import Period, inside
+from ..frames import in_zone
+from ..periods import Period
 from .behaviour import NormalBehaviour
 from .departures import novel_rows
 from .regression import Basis, Regression, solve
@@ -38,9 +37,12 @@ def refitted(normal: NormalBehaviour, doubted: Sequence[Doubted], seed: int) -> 
     assert sample is not None
     periods = sample.periods(_WINDOWS_A_PERIOD * normal.window.length)
     targets = sample.targets - normal.offsets(sample.counts) / normal.scale
-    times = from_nanoseconds(sample.counts, pd.DatetimeIndex([normal.first]))
+    later = np.flatnonzero(periods != 0)
+    counts = sample.counts[later]
     for period, sensors in doubted:
-        targets[np.ix_(inside(times, [period]) & (periods != 0), sensors)] = np.nan
+        first, last = (in_zone(edge, normal.first.tz).value for edge in period)
+        if len(rows := later[counts.searchsorted(first) : counts.searchsorted(last, "right")]):
+            targets[np.ix_(rows, sensors)] = np.nan
     inputs = sample.inputs.astype(np.float64)
     regressions = [_refitted(old, inputs, targets, periods, seed) for old in normal.regressions]
     return replace(normal, regressions=regressions)

@@ -48,6 +48,12 @@ class Modes(Stored):
 
         The error of an unknown cell is zero, and it has no say in the others'.
         """
+        if not (some := ~np.isnan(values).all(axis=1)).all():
+            # A machine may be off for most of the time, and those rows need no mode.
+            errors = np.zeros(values.shape, order="F")
+            spreads = np.ones(values.shape, order="F")
+            errors[some], spreads[some] = self.errors(values[some])
+            return errors, spreads
         pulls, logs = self._pulls(values)
         likeliest = logs.argmax(axis=1)
         pull = pulls[0]
