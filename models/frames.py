@@ -160,6 +160,11 @@ def in_zone(moment: datetime, zone: tzinfo | None) -> pd.Timestamp:
     return stamp.tz_convert(zone)
 
 
+def place_of(moment: datetime, times: pd.DatetimeIndex) -> int:
+    """How many of the sorted times lie before that moment, whatever the units of the two."""
+    return int(nanoseconds(times).searchsorted(in_zone(moment, times.tz).value))
+
+
 def zoned_like(rows: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
     """The rows in the zone of `like`. Where only one of them has a zone, clock times match."""
     times = times_of(rows)

@@ -11,7 +11,7 @@ from ..settings import Settings
 from .arrays import Flags, Floats, Ints
 from .detectors.base import Detector, Evidence
 from .detectors.rows import Rows, blocks
-from .frames import in_zone
+from .frames import place_of
 from .normal.behaviour import NormalBehaviour
 from .normal.departures import Comparison, compare
 from .normal.detector import OnDepartures, has_given_limits
@@ -180,8 +180,7 @@ class Model(Stored):
         rows = prepared.rows()
         comparison = compare(self.normal, rows) if self.normal else None
         seen = self.seen_by_detector(comparison) if comparison else rows
-        times = prepared.times
-        first = int(times.searchsorted(in_zone(since, times.tz))) if since else 0
+        first = place_of(since, prepared.times) if since else 0
         if explained:
             evidence = evaluate_in_blocks(self.core, seen, first)
         else:

@@ -256,22 +256,23 @@ class _Trial:
             if not len(rows):
                 continue
             catches = partial(_catches, likeliest=start, failure=failure, sensors=sensors)
-            challenger_catches = partial(catches, self.challenger, void=[], strain=HOLDS)
             try:
                 prepared = self.champion.preparation(rows)
-                # Once one is known to be kept, all that matters is whether any is lost.
-                if kept and self.prepared_alike and challenger_catches(prepared):
-                    continue
-                to_catch = catches(self.champion, prepared, void=harmless, strain=1)
             except InputError:
                 # Only what the champion catches is asked of the challenger.
+                continue
+            # Once one is known to be kept, all that matters is whether any is lost.
+            if kept and self.prepared_alike and catches(self.challenger, prepared):
+                continue
+            try:
+                to_catch = catches(self.champion, prepared, void=harmless, strain=1)
+            except InputError:
                 continue
             if not to_catch or _why_incomparable(self.challenger, self.champion, rows):
                 continue
             if not self.prepared_alike:
                 prepared = self.challenger.preparation(rows)
-            caught = challenger_catches(prepared)
-            if caught is False:
+            if (caught := catches(self.challenger, prepared)) is False:
                 return failure, kept
             kept |= bool(caught)
         return None, kept
@@ -339,8 +340,8 @@ def _catches(
     likeliest: pd.Timestamp,
     failure: Failure,
     sensors: list[str] | None,
-    void: list[Period],
-    strain: float,
+    void: Sequence[Period] = (),
+    strain: float = HOLDS,
 ) -> bool | None:
     """Whether the model alarms during the failure, about one of the `sensors` if any are given.
 

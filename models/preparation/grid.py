@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...settings.values import roughly
 from ..arrays import Floats, Ints
-from ..frames import in_zone, nanoseconds, times_of
+from ..frames import nanoseconds, place_of, times_of
 from ..stored import Stored
 
 MOST_ROWS = 50_000_000
@@ -71,9 +71,7 @@ class Grid(Stored):
 
         Rows that stay as they come may lie any time apart, so then all of them may be needed.
         """
-        if since is None or not self.regular:
-            return 0
-        return int(nanoseconds(times).searchsorted(in_zone(since, times.tz).value))
+        return place_of(since, times) if since and self.regular else 0
 
     def labels(self, counts: Ints) -> Ints:
         """The end of the bin that each time falls in."""

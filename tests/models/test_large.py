@@ -83,6 +83,7 @@ def test_a_stand_in_is_the_conditional_mean():
     standin, holed = StandIn(values), np.where(rng.random(values.shape) < 0.3, np.nan, values)
     holed[100:300] = values[100:300]
     holed[100:300, 2:5], holed[7] = np.nan, np.nan
+    holed[150:300, 0] = np.nan
     covariance = np.linalg.inv(standin.precision) * np.outer(standin.scale, standin.scale)
     for row, completed in zip(holed, standin.complete(holed), strict=True):
         read = ~np.isnan(row)

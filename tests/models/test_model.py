@@ -1,5 +1,7 @@
 """The invariants, as a user of `fit`, `predict` and `explain` meets them."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ from hypothesis import strategies as st
 import wheeltap
 from wheeltap.models.training import train
 from wheeltap.settings import Settings
+from wheeltap.simulators import machines
+from wheeltap.simulators.story import Fault, Story
 
 
 def pump(rows=1500, seed=0, start="2024-01-01"):
@@ -53,6 +57,37 @@ def test_a_row_needs_only_its_context(model, row):
     whole = model.predict(rows)
     time = whole.index[row]
     pd.testing.assert_frame_equal(model.predict(rows[time - model.context :])[time:], whole[time:])
+
+
+@cache
+def with_conditions(detector, step):
+    """A model of many weeks, so that it has running means and levels, and later ragged rows."""
+    rows = machines.pump(Story(60, warming=15, faults=(Fault("leak", 52, 3),)), "1h").rows
+    rows = rows.set_axis(rows.index.as_unit("s"))
+    settings = {"conditions": ["ambient", "speed"], "filler": "spline", "step": step}
+    model = train(rows[:800], None, Settings.parse(settings | {"detector": detector})).model
+    rows.iloc[900:1100, rows.columns.get_loc("bearing")] = 50.0
+    rows = rows.mask(np.random.default_rng(0).random(rows.shape) < 0.05)
+    return model, rows.drop(rows.index[1200:1230])
+
+
+@pytest.mark.parametrize("explained", [False, True])
+@pytest.mark.parametrize(
+    ("detector", "step"), [("auto", "auto"), ("auto", "none"), ("forecast", "auto")]
+)
+def test_leaving_earlier_rows_unscored_changes_no_later_finding(detector, step, explained):
+    model, rows = with_conditions(detector, step)
+    whole = model.assess(rows, explained=explained)
+    assert whole.prepared.stuck.any()
+    assert whole.alarm[-100:].any()
+    for row in [0, 3, *range(880, len(rows), 47), len(rows) - 1]:
+        since = rows.index[row] - pd.Timedelta(1, "ns")
+        part = model.assess(rows, explained=explained, since=since)
+        table = part.table()
+        later = table.index > since
+        pd.testing.assert_frame_equal(table[later], whole.table()[-later.sum() :], rtol=1e-9)
+        assert table.score[~later].isna().all()
+        assert step == "none" or (~later).sum() <= model.memory + 1
 
 
 def test_order_and_form_of_the_rows_do_not_matter(model):

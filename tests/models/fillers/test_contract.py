@@ -38,6 +38,17 @@ def with_holes(gaps, spacing=1):
     return column
 
 
+def test_sensors_filled_together_get_what_each_would_alone(method):
+    alike = [learn(HOLED * factor, method).sensors[0] for factor in (1, -3)]
+    filling = Filling([*alike, *learnt("linear").sensors, *alike])
+    other = np.roll(HOLED, -2)
+    table = np.column_stack([HOLED, -3 * HOLED, HOLED, other, -3 * WAVE])
+    alone = [filling.fill_column(place, column) for place, column in enumerate(table.T)]
+    filling.fill(table, ~np.isnan(table))
+    np.testing.assert_array_equal(table.T, alone)
+    assert not np.isnan(table).any()
+
+
 def test_fills_short_inner_gaps_and_touches_nothing_else(method):
     column = with_holes([(0, 2), (10, 1), (20, 5), (40, 6), (118, 2)])
     given_column = column.copy()

@@ -80,8 +80,9 @@ def test_a_step_needs_only_the_rows_it_names_and_changes_no_argument(new_life):
     need = rows_needed(watch, life.champion)
     steps = [
         advance(watch, life.champion, 1, given, [], life.settings)
-        for given in (rows, rows[need.since : need.until + HOUR])
+        for given in (rows, need.among(rows))
     ]
+    assert need.among(rows).equals(rows[need.since : need.until + HOUR])
     assert pack(watch)[0] == before
     assert steps[0].alarms == steps[1].alarms != []
     pd.testing.assert_frame_equal(steps[0].scores, steps[1].scores)
