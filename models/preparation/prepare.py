@@ -264,7 +264,7 @@ class Preparation(Stored):
         each(mask_column, range(len(sensors)), values.size)
         self.filling.fill(values[needed:], observed[needed:])
         # Filling stands in for readings that were not taken, never for a frozen sensor.
-        for place in np.flatnonzero(stuck.any(axis=0)):
+        for place in np.flatnonzero(stuck.any(axis=0)).tolist():
             values[stuck[:, place], place] = np.nan
         settled = self.filling.settled(observed[: rows.complete])
         for name in self.signals:

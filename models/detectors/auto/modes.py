@@ -48,7 +48,8 @@ class Modes(Stored):
 
         The error of an unknown cell is zero, and it has no say in the others'.
         """
-        if not (some := ~np.isnan(values).all(axis=1)).all():
+        unknown = np.isnan(values)
+        if not (some := ~unknown.all(axis=1)).all():
             # A machine may be off for most of the time, and those rows need no mode.
             errors = np.zeros(values.shape, order="F")
             spreads = np.ones(values.shape, order="F")
@@ -59,7 +60,7 @@ class Modes(Stored):
         pull = pulls[0]
         for mode, other in enumerate(pulls[1:], start=1):
             np.copyto(pull, other, where=(likeliest == mode)[:, None])
-        np.copyto(pull, 0, where=np.isnan(values))
+        np.copyto(pull, 0, where=unknown)
         variances = 1 / np.array([np.diag(gaussian.precision) for gaussian in self.gaussians])
         return pull * variances.T[:, likeliest].T, np.sqrt(variances).T[:, likeliest].T
 
