@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Flags, Floats, Ints
 from ..detectors.rows import Rows
-from ..frames import from_nanoseconds
-from ..periods import Period, inside
+from ..frames import in_zone
+from ..periods import Period
 from .behaviour import NormalBehaviour
-from .departures import compare
+from .departures import novel_rows
 from .regression import Basis, Regression, solve
 
 _WINDOWS_A_PERIOD = 2
@@ -27,7 +26,7 @@ def with_rows(normal: NormalBehaviour, rows: Rows, wanted: Flags) -> NormalBehav
     assert normal.sample is not None
     if not normal.regressions:
         return normal
-    novel = compare(normal, rows).novel()
+    novel = novel_rows(normal, rows, normal.fitted(rows)[1])
     sample = normal.sample.extended(rows, wanted, novel, normal.inputs, normal.centre, normal.scale)
     return replace(normal, sample=sample)
 
@@ -38,9 +37,12 @@ def refitted(normal: NormalBehaviour, doubted: Sequence[Doubted], seed: int) -> 
     assert sample is not None
     periods = sample.periods(_WINDOWS_A_PERIOD * normal.window.length)
     targets = sample.targets - normal.offsets(sample.counts) / normal.scale
-    times = from_nanoseconds(sample.counts, pd.DatetimeIndex([normal.first]))
+    later = np.flatnonzero(periods != 0)
+    counts = sample.counts[later]
     for period, sensors in doubted:
-        targets[np.ix_(inside(times, [period]) & (periods != 0), sensors)] = np.nan
+        first, last = (in_zone(edge, normal.first.tz).value for edge in period)
+        if len(rows := later[counts.searchsorted(first) : counts.searchsorted(last, "right")]):
+            targets[np.ix_(rows, sensors)] = np.nan
     inputs = sample.inputs.astype(np.float64)
     regressions = [_refitted(old, inputs, targets, periods, seed) for old in normal.regressions]
     return replace(normal, regressions=regressions)
@@ -53,10 +55,8 @@ def _refitted(
     taught = (periods == 0) | (np.isnan(targets[:, old.targets]).mean(axis=1) < 1)
     inputs = inputs[np.ix_(taught, old.columns)]
     targets = targets[np.ix_(taught, old.targets)]
-    basis = Basis.learn(inputs, periods[taught], seed)
+    basis, features = Basis.learn(inputs, periods[taught], seed)
     # What was straight within the first history's range need not be so in a wider one.
     penalties = np.minimum(old.penalties, _MOST_PENALTY)
-    weights, intercepts = solve(
-        basis(inputs), len(old.columns), targets, periods[taught], penalties
-    )
+    weights, intercepts = solve(features, len(old.columns), targets, periods[taught], penalties)
     return replace(old, basis=basis, weights=weights, intercepts=np.nan_to_num(intercepts))
