@@ -62,20 +62,17 @@ def inspect(
 
 
 def _findings(export: "Export", settings: Settings, label: str | None) -> dict[str, Any]:
-    from ..infra.readers.sensors.health import health_of
+    from ..infra.readers.sensors.health import health_of, step_of
     from ..models.normal.proposals import propose
 
     frame = export.frame
+    sensors = frame.loc[:, frame.columns != label]
     return {
         "rows": len(frame),
         "start": frame.index[0],
         "end": frame.index[-1],
-        "step": frame.index.to_series().diff().median() if len(frame) > 1 else None,
-        "sensors": {
-            name: health_of(frame[name], export.units.get(name))
-            for name in frame.columns
-            if name != label
-        },
+        "step": step_of(sensors),
+        "sensors": health_of(sensors, export.units),
         "notices": export.decisions + export.notices,
         "proposals": propose(frame, settings.replace(label=label), export.units),
     }

@@ -80,3 +80,28 @@ def test_nothing_heavy_is_imported(export):
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in imports.splitlines()}
     assert "pandas" in loaded
     assert not loaded & {"sklearn", "scipy", "torch", "prefect", "mlflow", "sqlalchemy", "openpyxl"}
+
+
+@pytest.mark.parametrize("apart", [7, 200, 290])
+def test_series_logged_in_turn_have_their_own_step_and_miss_only_what_was_due(cli, tmp_path, apart):
+    times = pd.date_range("2024-03-15", periods=60, freq="10min")
+    lost = {"oil": [], "air": [0, 20, 21, 22, 59], "water": [30]}
+    rows = [
+        f"{time + pd.Timedelta(seconds=turn * apart)},{tag},{row % 7}.5\n"
+        for row, time in enumerate(times)
+        for turn, tag in enumerate(lost)
+        if row not in lost[tag]
+    ]
+    (tmp_path / "in.csv").write_text("time,tag,value\n" + "".join(rows))
+    found = cli("inspect", tmp_path / "in.csv", "--json").json
+    assert found["step"] == "10min"
+    missing = {name: health["missing"] for name, health in found["sensors"].items()}
+    assert missing == {tag: len(rows) for tag, rows in lost.items()}
+
+
+def test_each_empty_cell_of_uneven_rows_is_missing(cli, tmp_path):
+    times = pd.Timestamp("2024-03-15") + pd.to_timedelta(np.cumsum([60, 60, 60, 1, 1] * 8), "s")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), times, ["oil", "air"])
+    frame.iloc[3::5, 0] = np.nan
+    frame.to_csv(tmp_path / "in.csv", index_label="time")
+    assert cli("inspect", tmp_path / "in.csv", "--json").json["sensors"]["oil"]["missing"] == 8
