@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...models.headers import match_name, split_unit
+from ...models.headers import match_name
 from .size_limits import check_shape
+from .units import unit_in
 
 Column: TypeAlias = Any
 """An Arrow array of text, numbers or timestamps."""
@@ -67,7 +68,7 @@ class Cells:
 
     def unit(self, name: str, file: int = 0) -> str:
         """Give a column's unit in one of the files, from the row of units or from its name."""
-        return self.units[file].get(name) or split_unit(name)[1]
+        return self.units[file].get(name) or unit_in(name)
 
     def filled(self, rows: Integers) -> Mask:
         """Mark which of these rows hold anything at all."""

@@ -8,9 +8,10 @@ import pandas as pd
 from ...errors import listing
 from ...models.clock import on_clock
 from ...models.frames import by_time, times_of, zone_of_offsets
-from ...models.headers import match_name, split_unit
+from ...models.headers import match_name
 from ...settings import ReadSettings, Settings
 from .sensors.counters import find_non_sensors, non_sensor_notices
+from .units import unit_in
 
 _FOR_FRAMES = ("step", "label", "ignore", "keep", "timezone", "sentinels")
 """The reading settings that mean something once the cells are numbers and times."""
@@ -39,7 +40,7 @@ def _non_sensors(frame: pd.DataFrame, names: list[str], settings: Settings) -> d
     columns = (
         (
             name,
-            units.get(name) or split_unit(name)[1],
+            units.get(name) or unit_in(name),
             frame[name].to_numpy(np.float64, na_value=np.nan)[order],
         )
         for name in names

@@ -1,7 +1,9 @@
-"""Converts between the units in which one sensor may be logged."""
+"""Finds the unit in a name, and converts between the units in which a sensor may be logged."""
 
 import re
 import unicodedata
+
+from ...models.headers import split_unit
 
 # Kelvin is left out: it often measures a difference, to which no offset applies.
 _SIZES: dict[str, dict[str, float]] = {
@@ -20,6 +22,17 @@ _KNOWN = {unit: (base, size) for base, sizes in _SIZES.items() for unit, size in
 _PREFIXES = {"n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 0.01, "h": 100, "k": 1e3, "g": 1e9}
 _POWERS = "wh?|va|varh?|j|hz"
 _FAHRENHEIT_AT_FREEZING = 32
+# As HOBO loggers write it. Without their serial number, "Bearing, A" is not in amperes.
+_AFTER_COMMA = re.compile(r", ([^,()]+(?= \(LGR S/N:)|(?:°[CF]|%)(?=$|,| \())")
+
+
+def unit_in(name: str) -> str:
+    """Find the unit in a sensor's name, if it has one.
+
+    >>> unit_in("Oil [°C]"), unit_in("Temp, °F (LGR S/N: 1, SEN S/N: 2)"), unit_in("Bearing, A")
+    ('°C', '°F', '')
+    """
+    return split_unit(name)[1] or (found[1] if (found := _AFTER_COMMA.search(name)) else "")
 
 
 def _measure(unit: str) -> tuple[str, float, float]:

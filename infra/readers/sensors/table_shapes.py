@@ -32,6 +32,7 @@ from ..cell_values import is_wordy
 from ..cells import Cells, Column, Integers, Mask, distinct, is_unnamed, sample
 from ..times.stamps import NEVER
 from ..times.time_columns import find_time_columns, time_kind, time_kinds
+from ..units import unit_in
 from .mode_columns import asked_modes
 from .quality import bad_rows, is_quality
 
@@ -337,6 +338,6 @@ def _by_tag(
             account.decide(f"Skipped {name!r}, which is WinCC's mark and no tag.")
             continue
         units = distinct(whole[unit].take(members)) if unit else _units(value, None, cells, own)
-        if not unit and (in_tag := split_unit(name)[1]):
+        if not unit and (in_tag := unit_in(name)):
             units = [in_tag], 0
         yield Channel(name, whole[value].take(members), own, times[own], *units, bad[members])

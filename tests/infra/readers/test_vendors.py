@@ -87,3 +87,15 @@ def test_the_frame_says_which_sentinels_were_taken_out(read):
 def test_an_empty_asset_column_is_refused(read):
     with pytest.raises(InputError, match=r"'asset' in .* is empty"):
         read("time,asset,oil\n" + rows(lambda t: f"{t},"), asset_column="asset")
+
+
+def test_hobos_units_follow_a_comma(read):
+    units = {
+        "Temp, °F (LGR S/N: 10, SEN S/N: 10)": "°F",
+        "Intensity, lum/ft² (LGR S/N: 10, SEN S/N: 11, LBL: roof, north)": "lum/ft²",
+        "RH, %": "%",
+    }
+    others = ["Coupler Attached (LGR S/N: 10, LBL: a)", "Bearing, A"]
+    header = ",".join(f'"{name}"' for name in ["Date Time, GMT-05:00", *units, *others])
+    export = read(f'"Plot Title: 10"\n{header}\n' + rows(lambda t: f"{t},{t.minute}.5,1,2,3"))
+    assert (list(export.frame), export.units) == ([*units, *others], units)
