@@ -79,26 +79,25 @@ def _are_lists(texts: list[str]) -> bool:
     return long_start or not all(map(read_number, texts))
 
 
-def read_values(column: Column, name: str, account: Account) -> Values:
-    """Read a column as numbers."""
-    if pa.types.is_timestamp(column.type):
-        column = as_text(column)
-    if not is_text(column):
-        return Values(_floats(column))
+def read_values(column: Column, name: str, account: Account, out: Floats | None = None) -> Values:
+    """Read a column as numbers, into a new array or into `out`."""
+    if not (is_text(column) or pa.types.is_timestamp(column.type)):
+        return Values(_floats(column, out))
     texts = as_text(column)
     mark = _decimal_mark(texts, name, account)
     plain = pc.match_substring_regex(texts, rf"^[-+]?\d+(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$")
     numbers = pc.if_else(plain, texts, None)
-    values = Values(_floats(pc.replace_substring(numbers, ",", ".") if mark == "," else numbers))
+    numbers = pc.replace_substring(numbers, ",", ".") if mark == "," else numbers
+    values = Values(_floats(numbers, out))
     rest = np.flatnonzero(~as_mask(plain) & as_mask(pc.not_equal(texts, "")))
     if len(rest):
-        values.numbers = values.numbers.copy()
         _read_rest(texts.take(rest), rest, mark, values, account)
     return values
 
 
-def _floats(column: Column) -> Floats:
-    return np.asarray(column.cast(pa.float64(), safe=False), dtype=np.float64)
+def _floats(column: Column, out: Floats | None) -> Floats:
+    chunks = pa.chunked_array(column.cast(pa.float64(), safe=False)).chunks
+    return np.concatenate([np.empty(0), *map(np.asarray, chunks)], out=out)
 
 
 def _read_rest(texts: Column, rows: Integers, mark: str, values: Values, account: Account) -> None:

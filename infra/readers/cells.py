@@ -1,8 +1,10 @@
 """A table as its source gave it, before anything is made of the cells."""
 
+import json
 import re
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -66,6 +68,10 @@ class Cells:
     def text(self, row: int, name: str) -> str:
         return str(as_text(self.columns[name].slice(row, 1))[0].as_py())
 
+    def joined(self, row: int, names: Iterable[str]) -> str:
+        """Give the text of several cells of a row, with spaces between them."""
+        return " ".join(self.text(row, name) for name in names).strip()
+
     def unit(self, name: str, file: int = 0) -> str:
         """Give a column's unit in one of the files, from the row of units or from its name."""
         return self.units[file].get(name) or unit_in(name)
@@ -127,11 +133,30 @@ def is_unnamed(name: str) -> bool:
     return bool(re.fullmatch(r"column \d+|Unnamed: \d+(?:\.\d+)?|__index_level_\d+__", name))
 
 
-def from_arrow(table: Any, names: Sequence[str], source: str) -> Cells:
-    """Make cells of typed columns, as Parquet and databases give them."""
-    check_shape(table.num_rows, table.num_columns, source)
+def column_of(values: Sequence[Any]) -> Column:
+    """Make a column of the values' own type, or of text if they have several, as in SQLite."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {int, float} or (len(kinds) == 1 and not kinds & {list, dict}):
+        # A number may lie beyond 64 bits, and a text hold half a surrogate pair.
+        with suppress(pa.ArrowException, OverflowError, UnicodeError):
+            return pa.array(values, from_pandas=True)
+    return pa.array([None if v is None or v != v else _spell(v) for v in values], pa.string())
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, list | dict | bool):
+        return json.dumps(value, default=str)
+    return spell_number(value) if isinstance(value, float) else valid_text(str(value))
+
+
+def valid_text(text: str) -> str:
+    return text.encode(errors="replace").decode()
+
+
+def from_arrow(typed: Mapping[str, Column], rows: int, source: str) -> Cells:
+    """Make cells of typed columns, as Parquet, JSON and databases give them."""
     columns = {}
-    for name, column in zip(names, table.columns, strict=True):
+    for name, column in typed.items():
         try:
             columns[name] = _plain(column)
         except (pa.ArrowException, OverflowError, ValueError) as error:
@@ -139,7 +164,7 @@ def from_arrow(table: Any, names: Sequence[str], source: str) -> Cells:
                 f"Column {name!r} of {source} cannot be read as {column.type} ({error}). Export "
                 "it as times, numbers or text, or leave it out."
             ) from None
-    return Cells(columns, np.arange(1, table.num_rows + 1), [(0, source)])
+    return Cells(columns, np.arange(1, rows + 1), [(0, source)])
 
 
 def _plain(column: Column) -> Column:
@@ -153,10 +178,8 @@ def _plain(column: Column) -> Column:
     if types.is_floating(kind) or types.is_boolean(kind) or types.is_null(kind):
         return column.cast(pa.float64())
     if not types.is_duration(kind):
-        try:
+        with suppress(pa.ArrowException):
             return column.cast(pa.string())
-        except pa.ArrowException:
-            pass
     return pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
 
 
@@ -206,7 +229,7 @@ def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
     chunks: list[Column] = []
     for number, part in enumerate(parts):
         column = found[number] if number in found and len(part) else pa.nulls(len(part), kind)
-        column = spell_out(column) if column.type != kind else column
+        column = _spell_out(column) if column.type != kind else column
         chunks += getattr(column, "chunks", [column])
     return pa.chunked_array(chunks, kind)
 
@@ -221,7 +244,7 @@ def spell_number(number: float) -> str:
     return text + "0" if text[-4:-3] == "." and "e" not in text else text
 
 
-def spell_out(column: Column) -> Column:
+def _spell_out(column: Column) -> Column:
     """Write typed cells as text in which 1.234 cannot be taken for a thousand and more."""
     text = column.cast(pa.string())
     if pa.types.is_floating(column.type):

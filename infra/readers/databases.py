@@ -2,14 +2,12 @@
 
 import re
 import sqlite3
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 import sqlalchemy as sa
 
 from ...errors import InputError, WheeltapError
@@ -17,7 +15,7 @@ from ..secrets import without_secrets_of
 from ..sqlite_files import code_of
 from ..threads import OverdueError, within
 from .account import Account
-from .cells import Cells, Column, from_arrow, join
+from .cells import Cells, column_of, from_arrow, join
 from .files.header_rows import unique_names
 from .files.sources import describe_source
 from .size_limits import check_shape
@@ -221,23 +219,15 @@ def _fetch(result: Any, name: str, account: Account) -> Cells:
     rows = 0
     for batch in result.partitions():
         check_shape(rows + len(batch), len(names), name)
-        columns = [_column(values) for values in zip(*batch, strict=True)]
-        parts.append(from_arrow(pa.table(columns, names=names), names, name))
+        columns = map(column_of, zip(*batch, strict=True))
+        parts.append(from_arrow(dict(zip(names, columns, strict=True)), len(batch), name))
         parts[-1].lines += rows
         rows += len(batch)
     if not parts:
-        return from_arrow(pa.table([pa.nulls(0)] * len(names), names=names), names, name)
+        return from_arrow(dict.fromkeys(names, column_of([])), 0, name)
     cells = join(parts)
     cells.files = cells.files[:1]
     return cells
-
-
-def _column(values: Sequence[Any]) -> Column:
-    try:
-        return pa.array(values)
-    except (pa.ArrowException, OverflowError):
-        # SQLite lets one column hold both numbers and words.
-        return pa.array([v if v is None else str(v) for v in values], pa.string())
 
 
 def _reason(error: Exception, url: str) -> str:

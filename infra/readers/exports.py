@@ -74,30 +74,15 @@ def read_export(
     return reading.export(found, first)
 
 
-def read_assets(
-    source: Source,
-    settings: ReadSettings,
-    *,
-    like: Mapping[str, Any] | None = None,
-    since: pd.Timestamp | None = None,
-) -> dict[str, Export]:
-    """Read each asset in `asset_column`. `like` is one dialect for all, or one by asset."""
-    like = like or {}
-    by_asset = bool(like) and not isinstance(like.get("format"), int)
-    shared = as_dialect(next(iter(like.values())) if by_asset else like)
-    if not settings.asset_column and not shared.get("asset_column"):
-        raise InputError("Name the column that tells the assets apart, with --asset-column.")
-    reading = _ParsedSource(source, Account(settings, shared), since)
-    # An asset that is new to the file has sensors of its own.
-    fresh: Dialect = {**shared, "sensors": {}} if by_asset else shared
-    likes = {name: as_dialect(own) for name, own in like.items()} if by_asset else {}
-    names = dict.fromkeys([*(reading.assets or ()), *likes])
-    return {name: reading.export(name, likes.get(name, fresh)) for name in names}
+def read_assets(source: Source, settings: ReadSettings) -> dict[str, Export]:
+    """Read each asset in `asset_column`, as its first file."""
+    reading = _ParsedSource(source, Account(settings), None)
+    return {name: reading.export(name, {}) for name in reading.assets or ()}
 
 
 def list_assets(source: Source, settings: ReadSettings) -> list[str]:
     """List the names in `asset_column`."""
-    return list(_ParsedSource(source, Account(settings, {}), None).assets or ())
+    return list(_ParsedSource(source, Account(settings), None).assets or ())
 
 
 _NAMING_COLUMNS = ("conditions", "running", "cycle", "signals", "rules")
@@ -204,7 +189,8 @@ class _ParsedSource:
         if not like.get("sensors"):
             self._check_usable(frame, account)
             account.dialect["span"] = sensors.rows.times[[0, -1]].tolist()
-        dialect = _inherit(like, account.dialect) if like.get("sensors") else account.dialect
+        # The first file's decisions stand, and a later one settles what was still open.
+        dialect = account.dialect | like if like.get("sensors") else account.dialect
         # A model learns them from here, as it may later be given rows that were not read by us.
         if codes := {n: s["sentinels"] for n, s in dialect["sensors"].items() if s["sentinels"]}:
             frame.attrs["sentinels"] = codes
@@ -220,11 +206,6 @@ class _ParsedSource:
                 f"{self.name} has no sensor readings. Check that it has a column of numbers "
                 f"beside the times. {' '.join(account.notices)}".rstrip()
             )
-
-
-def _inherit(like: Dialect, found: Dialect) -> Dialect:
-    """Keep the first file's decisions, and let a later one settle what was still open."""
-    return {**found, **like}
 
 
 def _units(dialect: Dialect) -> dict[str, str]:

@@ -29,7 +29,7 @@ def read_frame(given: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, l
     if settings.contract is not None:
         return frame, []
     reasons = _non_sensors(frame, [n for n in numeric if n not in settings.ignore], settings)
-    return frame.drop(columns=list(reasons)), non_sensor_notices(reasons, "`keep`")
+    return frame.drop(columns=list(reasons)), non_sensor_notices(reasons, " (`keep`)")
 
 
 def _non_sensors(frame: pd.DataFrame, names: list[str], settings: Settings) -> dict[str, str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....errors import InputError, counted
 from ..account import Account, quote
-from ..cells import Cells, from_arrow
+from ..cells import Cells
 from ..size_limits import MOST_JSON_BYTES, check_bytes, few
 from .found_files import File
 from .json_tables import Record, RecordTable, records_in
@@ -52,17 +52,14 @@ def read_json(content: bytes, file: File, account: Account) -> Cells | None:
         else:
             for record in records_in(_document(content, file), file.name, account):
                 table.add(record)
-        columns = table.to_arrow(account)
+        cells = table.to_cells(account)
     except RecursionError:
         raise InputError(f"{file.name} is nested too deeply. Export it as flat records.") from None
-    if not columns.num_columns:
-        return None
-    cells = from_arrow(columns, columns.column_names, file.name)
     if lines:
         cells.lines = np.array(lines, dtype=np.int64)
     else:
         cells.counted_in = "record"
-    return cells
+    return cells if cells.columns else None
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Finds the table in parsed JSON: records, arrays, or any of pandas' orientations."""
 
-import json
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,7 +12,7 @@ import pyarrow as pa
 from ....errors import InputError, listing
 from ....models.headers import names_time
 from ..account import Account
-from ..cells import Column, spell_number
+from ..cells import Cells, column_of, from_arrow, valid_text
 from ..size_limits import check_shape
 from ..spelling import kind_of
 from .header_rows import missing_names, unique_names
@@ -53,14 +52,14 @@ class RecordTable:
             rows.append(self.rows)
             values.append(value)
 
-    def to_arrow(self, account: Account) -> Any:
-        columns = []
-        for rows, values in self._cells.values():
+    def to_cells(self, account: Account) -> Cells:
+        names = unique_names([valid_text(name).strip() for name in self._cells], account)
+        columns = {}
+        for name, (rows, values) in zip(names, self._cells.values(), strict=True):
             places = np.full(self.rows, -1)
             places[rows] = np.arange(len(rows))
-            columns.append(_column(values).take(pa.array(places, mask=places < 0)))
-        names = unique_names([_valid_text(name).strip() for name in self._cells], account)
-        return pa.table(columns, names=names)
+            columns[name] = column_of(values).take(pa.array(places, mask=places < 0))
+        return from_arrow(columns, self.rows, self.file)
 
 
 def records_in(document: Any, file: str, account: Account) -> Iterable[Record]:
@@ -69,10 +68,10 @@ def records_in(document: Any, file: str, account: Account) -> Iterable[Record]:
         return _of_list(document, file, account)
     if isinstance(document.get("data"), list) and _is_split(document):
         return _of_split(document, file, account)
-    if _are_labels(document) and _all_are(dict, document.values()) and not _is_by_column(document):
-        return _labelled(list(document), document.values())
     if _is_by_column(document):
         return _of_labelled_columns(document)
+    if _are_labels(document) and _all_are(dict, document.values()):
+        return _labelled(list(document), document.values())
     if _are_times(document):
         return _labelled(list(document), ({"value": value} for value in document.values()))
     if lists := dict(_lists_of_records(document)):
@@ -216,26 +215,3 @@ def _of_columns(document: Record, file: str) -> Iterator[Record]:
         )
     for row in zip(*document.values(), strict=True):
         yield dict(zip(document, row, strict=True))
-
-
-def _column(values: list[Any]) -> Column:
-    """Make a column of one type: numbers if all cells are, and otherwise text."""
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds <= {int, float} or kinds in ({bool}, {str}):
-        try:
-            return pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError, UnicodeError):
-            pass  # A number beyond 64 bits, or half a surrogate pair.
-    return pa.array([_spell(value) for value in values], pa.string())
-
-
-def _spell(value: Any) -> str | None:
-    if value is None or value != value:
-        return None
-    if isinstance(value, float):
-        return spell_number(value)
-    return _valid_text(value if isinstance(value, str) else json.dumps(value))
-
-
-def _valid_text(text: str) -> str:
-    return text.encode(errors="replace").decode()

@@ -27,4 +27,5 @@ def read_parquet(file: File, account: Account) -> Cells | None:
             f"{file.name} is damaged or still being written ({error}). Export it again."
         ) from None
     names = unique_names([name.strip() for name in titles], account)
-    return from_arrow(table, names, file.name) if names else None
+    columns = dict(zip(names, table.columns, strict=True))
+    return from_arrow(columns, table.num_rows, file.name) if names else None

@@ -7,7 +7,7 @@ import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -29,10 +29,9 @@ def unpack(file: File, account: Account, depth: int = 0) -> Iterator[File]:
     if depth > 3:
         raise InputError(f"{file.name} is packed too many times over. Unpack it first.")
     try:
-        inner = _members(file, account)
-        if inner is None:
+        if (members := _members(file, account)) is None:
             yield file
-        for member in inner or ():
+        for member in members or ():
             yield from unpack(member, account, depth + 1)
     except InputError:
         raise
@@ -43,33 +42,31 @@ def unpack(file: File, account: Account, depth: int = 0) -> Iterator[File]:
         ) from None
 
 
-def _members(file: File, account: Account) -> Iterator[File] | None:
+def _members(file: File, account: Account) -> Iterable[File] | None:
     stream = io.BytesIO(file.content)
     for magic, opener in _PACKINGS.items():
         if file.content.startswith(magic):
-            return iter([replace(file, content=_inflate(opener(stream), file), growing=False)])
+            return [replace(file, content=_inflate(opener(stream), file), growing=False)]
+    archive: Any
     if file.content[257:262] == b"ustar":
-        return _tar_members(file, account)
-    if not file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = tarfile.TarFile(fileobj=stream)
+        sizes = {member.name: member.size for member in archive if member.isfile()}
+        opener = archive.extractfile
+    elif file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = zipfile.ZipFile(stream)
+        sizes = {one.filename: one.file_size for one in archive.infolist() if not one.is_dir()}
+        opener = archive.open
+    else:
         return None
-    archive = zipfile.ZipFile(stream)
-    check_bytes(sum(member.file_size for member in archive.infolist()), file.name)
-    names = sorted(name for name in archive.namelist() if not name.endswith("/"))
-    if {"[Content_Types].xml", "content.xml"} & set(names):
-        return None
+    check_bytes(sum(sizes.values()), file.name)
+    if {"[Content_Types].xml", "content.xml"} & sizes.keys():
+        return None  # A workbook.
+    names = sorted(sizes)
     wanted = {names[0]: False} if len(names) == 1 else data_files(names, file.name, account)
     return (
-        File(f"{file.name}/{name}", _inflate(archive.open(name), file), incidental=incidental)
+        File(f"{file.name}/{name}", _inflate(opener(name), file), incidental=incidental)
         for name, incidental in wanted.items()
     )
-
-
-def _tar_members(file: File, account: Account) -> Iterator[File]:
-    with tarfile.open(fileobj=io.BytesIO(file.content)) as archive:
-        names = sorted(member.name for member in archive if member.isfile())
-        for name, incidental in data_files(names, file.name, account).items():
-            content = _inflate(archive.extractfile(name), file)
-            yield File(f"{file.name}/{name}", content, incidental=incidental)
 
 
 def _inflate(stream: Any, packed: File) -> bytes:

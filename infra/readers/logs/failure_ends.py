@@ -46,15 +46,16 @@ def split_periods(cells: Cells) -> None:
 
 
 def date_ends(cells: Cells, groups: Mapping[str, Sequence[str]]) -> Mask:
-    """Give the day of its start to an end that is only a time of day, and marks those rows."""
-    if len(groups.get("end", ())) != 1 or "start" not in groups:
-        return np.zeros(len(cells), dtype=bool)
+    """Give the day of its start to an end that is only a time of day, and mark those rows."""
+    if len(end := groups.get("end", ())) != 1:
+        # A column of such times has been joined to the start's date already.
+        return np.full(len(cells), groups["start"][0] in end)
     ends, starts = (_texts(cells, groups[role][0]) for role in ("end", "start"))
-    undated = np.array([kind_of(end) == "clock" for end in ends], dtype=bool)
+    undated = np.array([kind_of(text) == "clock" for text in ends], dtype=bool)
     for row in np.flatnonzero(undated):
         ends[row] = f"{split_stamp(starts[row])[0]} {ends[row]}"
     if undated.any():
-        cells.columns[groups["end"][0]] = pa.array(ends, pa.string())
+        cells.columns[end[0]] = pa.array(ends, pa.string())
     return undated
 
 

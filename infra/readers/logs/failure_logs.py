@@ -89,15 +89,13 @@ def read_failures(
     frame.index = pd.Index(np.flatnonzero(rows))
     if "end" not in groups and (lengths := durations(cells, account)) is not None:
         frame["end"] = frame["time" if "time" in frame else "start"] + lengths[rows]
-    elif "end" in groups and "start" in groups:
+    elif "end" in groups:
         overnight = undated[rows] & (frame["end"] < frame["start"])
         frame.loc[overnight, "end"] += pd.Timedelta(days=1)
     frame = _complete(frame, groups, cells, span, account)
     _tell_endless(frame, cells, account)
-    if "time" not in frame or "end" not in frame:
-        frame = frame.rename(columns={"start": "start" if "end" in frame else "time"})
-    else:
-        frame = frame.rename(columns={"start": "begin"})
+    first = "begin" if "time" in frame else "start" if "end" in frame else "time"
+    frame = frame.rename(columns={"start": first})
     for key, name in _text_columns(cells, groups).items():
         frame[key] = pd.Series([cells.text(row, name) for row in frame.index], frame.index, str)
     frame = frame.sort_values(list(frame.columns)).reset_index(drop=True)
@@ -109,11 +107,8 @@ def _text_columns(cells: Cells, groups: Mapping[str, Sequence[str]]) -> dict[str
     """Find the log's own names for "component" and "description", of those that it has."""
     timed = {name for names in groups.values() for name in names}
     headers = [name for name in cells.columns if name not in timed]
-    found = {}
-    for key, usual in _TEXTS.items():
-        if names := guess_columns(usual, headers):
-            found[key] = names[0]
-    return found
+    found = {key: guess_columns(usual, headers) for key, usual in _TEXTS.items()}
+    return {key: names[0] for key, names in found.items() if names}
 
 
 def _role(name: str) -> str | None:
@@ -139,22 +134,20 @@ def _time_groups(cells: Cells, account: Account) -> dict[str, list[str]]:
     plain = [name for name, role in roles.items() if not role]
     plain.sort(key=lambda name: (bool(_CLERICAL & set(words_in(name))), not _names_moment(name)))
     if not groups and plain and all(map(is_unnamed, plain)) and len(plain) <= 3:
-        order = [["time"], ["start", "end"], ["start", "time", "end"]][len(plain) - 1]
+        order = [["start"], ["start", "end"], ["start", "time", "end"]][len(plain) - 1]
         groups = {role: [name] for role, name in zip(order, plain, strict=True)}
     elif plain and "start" not in groups:
         groups["start"] = plain[:1]
-    elif (plain and _names_moment(plain[0]) and kinds[plain[0]] != "date") or "time" in map(
-        fold, plain
+    elif "time" in map(fold, plain) or any(
+        _names_moment(name) and kinds[name] != "date" for name in plain[:1]
     ):
         groups["time"] = plain[:1]
-    if not groups.keys() - {"end"}:
+    if "start" not in groups:
         raise InputError(
             f"{cells.name} has no column that says when a failure began; its columns are "
             f"{listing(cells.columns)}. Give it start and end, or time, as 2024-03-01 14:30."
         )
     _add_clocks(groups, kinds)
-    if groups.keys() == {"time", "end"}:
-        groups["start"] = groups.pop("time")
     groups = {role: groups[role] for role in ("start", "time", "end") if role in groups}
     used = [name for names in groups.values() for name in names]
     if rest := [name for name in dated if name not in used]:
@@ -217,9 +210,8 @@ def _add_clocks(groups: dict[str, list[str]], kinds: Mapping[str, str | None]) -
         role = _role(clock)
         left = names[max(names.index(clock) - 1, 0)]
         role = role or next((key for key, group in groups.items() if group == [left]), None)
-        first = next(iter(groups.get("start") or groups["time"]))
         if role == "end" and role not in groups:
-            groups[role] = [first, clock]
+            groups[role] = [groups["start"][0], clock]
         elif role in groups and len(groups[role]) == 1 and kinds[groups[role][0]] == "date":
             groups[role].append(clock)
 
@@ -234,14 +226,14 @@ def _failure_rows(
     timed = np.logical_or.reduce([index.notna() for index in times.values()])
     filled = cells.filled(np.arange(len(cells)))
     last = max(np.flatnonzero(timed), default=-1)
-    first = next(iter(groups))
+    first = groups["start"]
     for row in np.flatnonzero(filled & ~timed).tolist():
         texts = [cells.text(row, name) for name in cells.columns]
-        text = cells.text(row, groups[first][0])
+        text = cells.text(row, first[0])
         apart = sum(map(bool, texts)) == 1 and not filled[last:row].all()
         footer = kind_of(text) != "date" and (apart or _FOOTER.match(" ".join(texts).strip()))
-        if fold(text) != fold(groups[first][0]) and not (row > last >= 0 and footer):
-            raise refuse_time(row, groups[first], cells)
+        if fold(text) != fold(first[0]) and not (row > last >= 0 and footer):
+            raise refuse_time(row, first, cells)
         account.tell(f"Skipped {cells.where(row)}, {quote(' '.join(texts).strip())}.")
     for role, index in times.items():
         for row in np.flatnonzero(timed & index.isna()).tolist():
@@ -255,9 +247,7 @@ def _failure_rows(
 def _of_asset(asset: str | None, cells: Cells, account: Account) -> Mask:
     """Mark the rows that belong to the asset, or name none."""
     names = list(cells.columns)
-    column = match_name(account.settings.asset_column or "asset", names) or match_name(
-        "asset", names
-    )
+    column = match_name(account.settings.asset_column or "", names) or match_name("asset", names)
     sure = column is not None
     column = column or next((name for name in names if names_asset(name)), None)
     everything = np.ones(len(cells), dtype=bool)
@@ -313,8 +303,8 @@ def _complete(
     span: Span | None,
     account: Account,
 ) -> pd.DataFrame:
-    """Fill in the times that were left blank, and checks their order."""
-    if "time" in frame and "start" in frame:
+    """Fill in the times that were left blank, and check their order."""
+    if "time" in frame:
         frame["start"] = frame["start"].fillna(frame["time"])
         frame["time"] = frame["time"].fillna(frame["start"])
         frame["end"] = frame.get("end", frame["time"])
@@ -332,10 +322,8 @@ def _complete(
             f"No end is given for {counted(int(blank.sum()), 'failure')}. Each ends as it strikes, "
             'or with the data if it says "ongoing".'
         )
-    if "end" in groups and groups["end"][0] == groups["start"][0]:
-        frame.loc[frame["end"] < frame["start"], "end"] += pd.Timedelta(days=1)
-    elif "end" in groups:
-        _whole_last_day(frame, groups["end"], cells, account)
+    if len(groups.get("end", ())) == 1:
+        _whole_last_day(frame, groups["end"][0], cells, account)
     for early, late in zip(frame.columns, frame.columns[1:], strict=False):
         for row in frame.index[~(frame[early] <= frame[late])]:
             raise InputError(
@@ -345,15 +333,13 @@ def _complete(
     return frame
 
 
-def _whole_last_day(
-    frame: pd.DataFrame, names: Sequence[str], cells: Cells, account: Account
-) -> None:
+def _whole_last_day(frame: pd.DataFrame, name: str, cells: Cells, account: Account) -> None:
     """Let a failure last out its day, if it ends on the day it began with no time given."""
     same_day = frame["end"].dt.normalize() == frame["start"].dt.normalize()
     rows = [
         row
         for row in frame.index[same_day & (frame["end"] == frame["end"].dt.normalize())]
-        if len(names) == 1 and (text := cells.text(row, names[0])) and ":" not in text
+        if (text := cells.text(row, name)) and ":" not in text
     ]
     if rows:
         frame.loc[rows, "end"] += pd.Timedelta(days=1) - pd.Timedelta(seconds=1)

@@ -8,7 +8,7 @@ import pandas as pd
 from ....errors import InputError
 from ..account import Account, quote
 from ..cells import Cells, Integers
-from ..times.date_order import AS_SET, ONLY_VALID, agree, by_custom, choose, possible_orders
+from ..times.date_order import AS_SET, Clues, order_by_clues
 from ..times.stamps import NEVER, Stamps, years_hint
 from ..times.time_columns import read_columns
 from ..times.zones import as_index, place_in_zone, zone_in_name
@@ -21,16 +21,12 @@ def read_log_times(
 ) -> dict[str, pd.DatetimeIndex]:
     """Read each group of columns as times, or NaT. All share one order and one zone."""
     columns = {key: read_columns(names, cells, account) for key, names in groups.items()}
-    order = _settle_order(columns, span, account)
-    walls = {key: stamps.read(order) for key, stamps in columns.items()}
-    if not walls:
-        return {}
+    order = order_by_clues(list(columns.values()), _clues(columns, span, account), account)
     times = {}
     # A column with offsets goes first, and lends its zone to any without.
-    for key in sorted(walls, key=lambda key: columns[key].offsets is None):
-        times[key] = place_in_zone(
-            walls[key], columns[key], zone_in_name(groups[key]), None, account
-        )
+    for key, stamps in sorted(columns.items(), key=lambda item: item[1].offsets is None):
+        named = zone_in_name(groups[key])
+        times[key] = place_in_zone(stamps.read(order), stamps, named, None, account)
         if account.dialect.get("zone"):
             account.like = {**account.dialect, **account.like}
     return {key: as_index(times[key], account.dialect.get("zone")) for key in groups}
@@ -38,7 +34,7 @@ def read_log_times(
 
 def refuse_time(row: int, names: Sequence[str], cells: Cells) -> InputError:
     """Word the error for a row whose time cannot be read."""
-    text = " ".join(cells.text(row, name) for name in names).strip()
+    text = cells.joined(row, names)
     what = f"{quote(text)} is not a time" if text else "There is no time"
     return InputError(
         f"{what} in {names[0]!r} on {cells.where(row)}. Write it as 2024-03-01 14:30, or set "
@@ -46,42 +42,27 @@ def refuse_time(row: int, names: Sequence[str], cells: Cells) -> InputError:
     )
 
 
-def _settle_order(columns: Mapping[str, Stamps], span: Span | None, account: Account) -> str | None:
-    stamps = list(columns.values())
-    orders = possible_orders(stamps)
-    if not orders:
-        return None
-    if account.settings.date_order in orders:
-        return choose(account.settings.date_order, AS_SET, account)
-    if len(orders) == 1:
-        return choose(orders[0], ONLY_VALID, account)
-    if "start" in columns and "end" in columns:
-        orders = _fewest({o: _backwards(columns["start"], columns["end"], o) for o in orders})
-        if len(orders) == 1:
-            return choose(orders[0], "only then does each end follow its start", account)
-    before = account.like.get("date_order")
-    if span is not None:
-        outside = {order: sum(_outside(s.read(order), span) for s in stamps) for order in orders}
+def _clues(columns: Mapping[str, Stamps], span: Span | None, account: Account) -> Clues:
+    def backwards(order: str) -> int:
+        if "start" not in columns or "end" not in columns:
+            return 0
+        ends = columns["end"].read(order)
+        return int(((ends < columns["start"].read(order)) & (ends != NEVER)).sum())
+
+    def outside(order: str) -> bool:
         # A log may well reach beyond the data, so only a perfect fit counts.
-        fitting = [order for order in orders if not outside[order]]
-        if len(fitting) == 1 or (fitting and before not in fitting and agree(stamps, fitting)):
-            return choose(fitting[0], "only then do they lie within the sensor data", account)
-    if before in orders:
-        return choose(before, "as in the sensor data", account)
-    return by_custom(stamps, orders, account)
+        return span is not None and any(_outside(s.read(order), span) for s in columns.values())
+
+    return {
+        AS_SET: lambda order: order != account.settings.date_order,
+        "only then does each end follow its start": backwards,
+        "only then do they lie within the sensor data": outside,
+        "as in the sensor data": lambda order: order != account.like.get("date_order"),
+    }
 
 
-def _fewest(faults: Mapping[str, int]) -> list[str]:
-    return [order for order, found in faults.items() if found == min(faults.values())]
-
-
-def _backwards(start: Stamps, end: Stamps, order: str) -> int:
-    ends = end.read(order)
-    return int(((ends < start.read(order)) & (ends != NEVER)).sum())
-
-
-def _outside(times: Integers, span: Span) -> int:
+def _outside(times: Integers, span: Span) -> bool:
     margin = pd.Timedelta(days=2)
     first, last = (pd.Timestamp(edge).tz_localize(None) for edge in span)
     index = as_index(times, None)
-    return int(np.sum((index < first - margin) | (index > last + margin)))
+    return bool(np.any((index < first - margin) | (index > last + margin)))

@@ -59,11 +59,11 @@ def find_non_sensors(
     return reasons if sensors else {}
 
 
-def non_sensor_notices(reasons: Mapping[str, str], remedy: str) -> list[str]:
+def non_sensor_notices(reasons: Mapping[str, str], remedy: str = "") -> list[str]:
     """Word a notice for each kind of column that was set aside."""
     kinds = {what: [n for n in reasons if reasons[n] == what] for what in reasons.values()}
     return [
-        f"Not a sensor but {what}: {listing(names, most=30)} ({remedy})."
+        f"Not a sensor but {what}: {listing(names, most=30)}{remedy}."
         for what, names in kinds.items()
     ]
 

@@ -11,14 +11,14 @@ from ....models.headers import find_column, fold, match_name, vocabulary
 from ....models.preparation.modes import MOST_MODES
 from ..account import Account, quote
 from ..cell_values import Values, is_wordy, read_values
-from ..cells import Cells, Floats, Integers, as_text, distinct, is_text, sample
+from ..cells import Cells, Floats, Integers, as_text, distinct, sample
 from ..dialect import SensorDialect
 from ..notices import LOST_COLUMNS, NEW_COLUMNS
 from ..size_limits import few
 from ..times.time_columns import time_kind
 from ..times.zones import as_index
 from ..units import conversion
-from .counters import find_non_sensors
+from .counters import find_non_sensors, non_sensor_notices
 from .mode_columns import as_words, asked_modes, has_words, possible_mode, read_modes
 from .sentinel_search import find_sentinels, later_sentinels
 from .table_shapes import Channel
@@ -35,13 +35,13 @@ class SensorTable:
         self.cells = cells
         self.account = account
         self.settings = account.settings
-        self.known = account.like.get("sensors") or None
+        self.known = account.like.get("sensors") or {}
         self.learnt: dict[str, SensorDialect] = {}
-        self.aside: dict[str, list[str]] = defaultdict(list)
+        self.aside: dict[str, str] = {}
+        """What each column is that holds no numbers."""
         self.missing: dict[str, Counter[str]] = defaultdict(Counter)
         self.digital: list[str] = []
-        self.possible_modes: list[str] = []
-        self.label: str | None = None
+        self.label = self.settings.label
         self.words: dict[str, list[str]] = {}
         """For each column of modes, the words whose places stand in for them until the end."""
         self.channels = self._wanted(channels)
@@ -52,22 +52,19 @@ class SensorTable:
         """Read every sensor into one frame, by time."""
         names = self._names()
         block = self.rows.empty_block(len(names))
-        slots = {name: slot for slot, name in enumerate(names)}
-        filled = {c.name for c in self.channels if self._read(c, block[slots[c.name]])}
+        columns = dict(zip(names, block, strict=True))
+        for channel in self.channels:
+            self._read(channel, columns[channel.name])
         index = as_index(self.rows.times, self.account.dialect.get("zone"))
-        if self.known is None:
-            columns = {name: block[slots[name]] for name in names if name in filled}
-            names = self._without_counters(columns, index)
-        else:
-            lost = self._check_absent([name for name in names if name not in filled], block, slots)
-            names = [name for name in names if name not in lost]
-        for slot, name in enumerate(names):
-            if slots[name] != slot:
-                block[slot] = block[slots[name]]
-        self.rows.tell(names)
-        self._tell(names)
-        self.account.dialect["sensors"] = dict(self.known or {n: self.learnt[n] for n in names})
-        frame = pd.DataFrame(block[: len(names)].T, index, pd.Index(names, dtype=str), copy=False)
+        counters = {} if self.known else self._counters(columns, index)
+        dropped = {*self.aside, *counters, *self._lost(columns)}
+        kept = [name for name in names if name not in dropped]
+        for slot, name in enumerate(kept):
+            block[slot] = columns[name]
+        self.rows.tell(kept)
+        self._tell(kept, counters)
+        self.account.dialect["sensors"] = dict(self.known or {n: self.learnt[n] for n in kept})
+        frame = pd.DataFrame(block[: len(kept)].T, index, pd.Index(kept, dtype=str), copy=False)
         for name, words in self.words.items():
             frame[name] = as_words(frame[name].to_numpy(), words)
         return frame
@@ -79,13 +76,12 @@ class SensorTable:
         self.kept = self._resolve(self.settings.keep, list(named), "--keep")
         if dropped := [name for name in named if name in ignored]:
             self.account.decide(f"Left out {listing(dropped)} (--ignore).")
-        if label := self.settings.label:
-            self.label = label
-            for name in self._resolve([label], list(named), "--label"):
-                named[name].name = label
+        if self.label:
+            for name in self._resolve([self.label], list(named), "--label"):
+                named[name].name = self.label
                 ignored.discard(name)
         wanted = {channel.name: channel for name, channel in named.items() if name not in ignored}
-        if self.known is None:
+        if not self.known:
             return list(wanted.values())
         spare = [name for name in wanted if name not in self.known]
         for name in self.known:
@@ -109,40 +105,42 @@ class SensorTable:
 
     def _names(self) -> list[str]:
         given = [channel.name for channel in self.channels]
-        if self.known is None:
-            return given
-        ignored = self._resolve(self.settings.ignore, list(self.known), "--ignore")
+        ignored = self.known and self._resolve(self.settings.ignore, list(self.known), "--ignore")
         return list(dict.fromkeys([*(name for name in self.known if name not in ignored), *given]))
 
-    def _read(self, channel: Channel, out: Floats) -> bool:
+    def _read(self, channel: Channel, out: Floats) -> None:
         """Write a channel's readings at their times, unless it turns out not to be a sensor."""
         name = channel.name
         column = channel.column
-        optional = self.known is None and name != self.label and name not in self.kept
+        optional = not self.known and name != self.label and name not in self.kept
         if self._holds_modes(channel):
-            return self._read_modes(channel, out)
-        if optional and time_kind(name, column):
-            return self._set_aside(name, "a time")
-        if optional and is_wordy(column, self.settings.missing_words):
-            return self._set_aside_text(channel)
-        values = read_values(column, name, self.account) if is_text(column) else None
-        if values and name == self.label and values.unknown:
-            values = self._label_words(channel, values)
-        if values and not self._account_for_text(channel, values, optional):
-            return self._set_aside_text(channel)
-        if values is None and not self.rows.in_order(channel):
-            values = read_values(column, name, self.account)
-        numbers = self.rows.copy(channel, values.numbers if values else None, out)
+            self._read_modes(channel, out)
+        elif optional and time_kind(name, column):
+            self.aside[name] = "a time"
+        elif optional and is_wordy(column, self.settings.missing_words):
+            self.aside[name] = "text"
+        else:
+            values = read_values(column, name, self.account, out if self.rows.in_order else None)
+            if name == self.label and values.unknown:
+                values = self._label_words(channel, values)
+            if self._account_for_text(channel, values, optional):
+                self._clean(channel, values)
+                self.rows.place(channel, values.numbers, out)
+            else:
+                self.aside[name] = "text"
+
+    def _clean(self, channel: Channel, values: Values) -> None:
+        """Take out the bad readings and the sentinels, convert units, and note what was learnt."""
+        name = channel.name
+        numbers = values.numbers
         if channel.bad is not None and (marked := channel.bad & ~np.isnan(numbers)).any():
             self.missing["Readings of bad quality (--quality-column)"][name] = int(marked.sum())
             numbers[marked] = np.nan
         codes = self._mask_sentinels(name, numbers)
-        unit = self._to_one_unit(channel, numbers, values.units if values else None)
-        low, high = _extremes(numbers) if self.known is None else (np.nan, np.nan)
+        unit = self._to_one_unit(channel, numbers, values.units)
+        low, high = (np.nan, np.nan) if self.known else _extremes(numbers)
         extremes = None if np.isnan(low) else [low, high]
         self.learnt[name] = {"sentinels": codes, "range": extremes, "unit": unit}
-        self.rows.place(channel, numbers, out)
-        return True
 
     def _to_one_unit(
         self, channel: Channel, numbers: Floats, in_cells: tuple[list[str], Integers] | None
@@ -153,7 +151,7 @@ class SensorTable:
         if in_cells:
             codes = np.where(in_cells[1] > 0, len(units) + in_cells[1], codes)
             units = [*units, *in_cells[0]]
-        before = self.known[name]["unit"] if self.known and name in self.known else ""
+        before = self.known[name]["unit"] if name in self.known else ""
         first = before or _first_unit(units, codes, channel.times, shortest=bool(in_cells))
         if in_cells and not any(channel.units) and np.nan_to_num(numbers[in_cells[1] == 0]).any():
             self.account.tell(f"The numbers with no unit in {name!r} are taken to be in {first}.")
@@ -175,7 +173,7 @@ class SensorTable:
     def _holds_modes(self, channel: Channel) -> bool:
         name = channel.name
         column = channel.column
-        if self.known is not None:
+        if self.known:
             return "modes" in self.known.get(name, ())
         if name in self.asked_modes:
             return has_words(column, self.asked_modes[name])
@@ -184,7 +182,7 @@ class SensorTable:
         # A kept column of on and off words is a switch.
         return len(read_values(column, name, self.account).unknown) > few(len(column))
 
-    def _read_modes(self, channel: Channel, out: Floats) -> bool:
+    def _read_modes(self, channel: Channel, out: Floats) -> None:
         name = channel.name
         words, places = read_modes(channel.column, self.asked_modes.get(name, []), self.settings)
         if channel.bad is not None:
@@ -192,24 +190,14 @@ class SensorTable:
         seen = [words[int(place)] for place in np.unique(places[~np.isnan(places)])]
         self.words[name] = words
         self.learnt[name] = {"sentinels": [], "range": None, "unit": "", "modes": seen[:MOST_MODES]}
-        if self.known is not None:
+        if self.known:
             before = {word.casefold() for word in self.known[name]["modes"]}
             if new := [word for word in seen if word.casefold() not in before]:
                 self.account.tell(
                     f"{name!r} has the new modes {listing(new)}. Rows in service in a new mode are "
                     "not judged until you train on it."
                 )
-        self.rows.place(channel, self.rows.copy(channel, places, out), out, averaged=False)
-        return True
-
-    def _set_aside_text(self, channel: Channel) -> bool:
-        if notice := possible_mode(channel.name, channel.column):
-            self.possible_modes.append(notice)
-        return self._set_aside(channel.name, "text")
-
-    def _set_aside(self, name: str, what: str) -> bool:
-        self.aside[what].append(name)
-        return False
+        self.rows.place(channel, places, out, averaged=False)
 
     def _label_words(self, channel: Channel, values: Values) -> Values:
         words, codes = distinct(channel.column)
@@ -233,9 +221,7 @@ class SensorTable:
             word = quote(as_text(channel.column.slice(unknown[0], 1))[0].as_py())
             first = f"first {word} on {self.cells.where(channel.rows[unknown[0]])}"
             # A column that was empty in the first file may have been meant for remarks.
-            blank = self.known is not None and not (
-                name in self.known and self.known[name]["range"]
-            )
+            blank = self.known and not (name in self.known and self.known[name]["range"])
             if many and not blank:
                 raise InputError(
                     f"{name!r} has text where numbers belong in {counted(len(unknown), 'cell')}, "
@@ -274,43 +260,40 @@ class SensorTable:
             return []
         if not isinstance(asked, str):
             return list(asked)
-        if self.known is None:
+        if not self.known:
             return find_sentinels(numbers, low, high)
         own = self.known[name]
         seen = {code for sensor in self.known.values() for code in sensor["sentinels"]}
         rest = None if own["range"] is None else (own["range"][0], own["range"][1])
         return sorted({*own["sentinels"], *later_sentinels(numbers, rest, seen)})
 
-    def _without_counters(self, columns: dict[str, Floats], times: pd.DatetimeIndex) -> list[str]:
-        numeric = [name for name in columns if name != self.label and name not in self.words]
+    def _counters(self, columns: Mapping[str, Floats], times: pd.DatetimeIndex) -> dict[str, str]:
+        numeric = [name for name in self.learnt if name != self.label and name not in self.words]
         described = [(name, self.learnt[name]["unit"], columns[name]) for name in numeric]
-        reasons = find_non_sensors(described, times, self.kept, self.settings)
-        for name, reason in reasons.items():
-            self._set_aside(name, reason)
-        return [name for name in columns if name not in reasons]
+        return find_non_sensors(described, times, self.kept, self.settings)
 
-    def _check_absent(self, absent: list[str], block: Floats, slots: Mapping[str, int]) -> set[str]:
+    def _lost(self, columns: Mapping[str, Floats]) -> list[str]:
         """Find the known sensors that a wide file has lost. A tag with no rows is only missing."""
+        absent = [name for name in columns if name in self.known and name not in self.learnt]
         for name in absent:
-            block[slots[name]] = np.nan
+            columns[name][:] = np.nan
         lost = [name for name in absent if name != self.label]
         if not lost or self.account.dialect.get("tag_column"):
-            return set()
+            return []
         if all(channel.name == self.label for channel in self.channels):
             raise InputError(
                 f"{self.cells.name} has none of the sensors {listing(lost)}; its columns are "
                 f"{listing(self.cells.columns)}. Check that it belongs to this asset."
             )
         self.account.tell(f"In the first file but not in this one: {listing(lost)}.", LOST_COLUMNS)
-        return set(lost)
+        return lost
 
-    def _tell(self, names: Sequence[str]) -> None:
-        for what, found in self.aside.items():
-            flag = "" if what in ("text", "a time") else " (--keep)"
-            self.account.tell(f"Not a sensor but {what}: {listing(found, most=30)}{flag}.")
-        for notice in self.possible_modes:
+    def _tell(self, names: Sequence[str], counters: Mapping[str, str]) -> None:
+        texts = [channel for channel in self.channels if self.aside.get(channel.name) == "text"]
+        notices = non_sensor_notices(self.aside) + non_sensor_notices(counters, " (--keep)")
+        for notice in filter(None, notices + [possible_mode(c.name, c.column) for c in texts]):
             self.account.tell(notice)
-        self.account.dialect["aside"] = [name for found in self.aside.values() for name in found]
+        self.account.dialect["aside"] = [*self.aside, *counters]
         if self.digital:
             self.account.decide(f"On and off words are read as 1 and 0 in {listing(self.digital)}.")
         for what, counts in self.missing.items():
@@ -318,7 +301,7 @@ class SensorTable:
             more = f" and others, {counts.total():,} in all" if len(counts) > 20 else ""
             self.account.tell(f"{what} are taken as missing: {', '.join(parts)}{more}.")
         labels = [name for name in names if fold(name) in _LABELS and name != self.label]
-        if labels and self.known is None:
+        if labels and not self.known:
             self.account.tell(
                 f"Read as a sensor: {listing(labels)}. A column that marks failures belongs in "
                 "--label or --ignore."
@@ -333,9 +316,8 @@ def _first_unit(units: list[str], codes: Integers | int, times: Integers, shorte
 
 
 def _extremes(numbers: Floats) -> tuple[float, float]:
-    if not len(numbers):
-        return np.nan, np.nan
-    return float(np.fmin.reduce(numbers)), float(np.fmax.reduce(numbers))
+    low = np.fmin.reduce(numbers, initial=np.nan)
+    return float(low), float(np.fmax.reduce(numbers, initial=np.nan))
 
 
 def _single(code: float) -> float:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from ....errors import InputError, counted
 from ..account import Account
@@ -21,45 +20,28 @@ class TimeOrder:
         self.cells = cells
         self.account = account
         # The columns of a wide table share one array of times, which is sorted only once.
-        shared = {id(channel.times): channel for channel in channels}
-        arrays = [channel.times for channel in shared.values()]
-        self._sorted = len(arrays) == 1 and bool((np.diff(arrays[0]) > 0).all())
-        self.times: Integers = arrays[0] if self._sorted else _union(arrays)
-        self._slots: dict[int, Integers] = {}
-        self._repeats: dict[int, int] = {}
+        arrays = list({id(channel.times): channel.times for channel in channels}.values())
+        self.in_order = len(arrays) == 1 and bool((np.diff(arrays[0]) > 0).all())
+        """Whether each channel has all the times, so that its numbers need not be moved."""
+        self.times: Integers = arrays[0] if self.in_order else _union(arrays)
+        moved = [] if self.in_order else arrays
+        self._slots = {id(times): np.searchsorted(self.times, times) for times in moved}
+        self._repeats = {id(times): len(times) - len(_union([times])) for times in moved}
         self._readings = sum(map(len, arrays))
-        self._backwards = sum(int((np.diff(times) < 0).sum()) for times in arrays)
+        self._backwards = sum(int((np.diff(times) < 0).sum()) for times in moved)
         # An export that runs from the newest row to the oldest is in an order too.
-        mixed = [times for times in arrays if not self._sorted and (np.diff(times) > 0).any()]
+        mixed = [times for times in moved if (np.diff(times) > 0).any()]
         self.out_of_order = _union([times[1:][np.diff(times) < 0] for times in mixed])
         self._clashes: dict[str, tuple[Integers, Integers]] = {}
-        for key, channel in shared.items():
-            if not self._sorted:
-                self._slots[key] = slots = np.searchsorted(self.times, channel.times)
-                self._repeats[key] = len(slots) - len(_union([slots]))
 
     def empty_block(self, sensors: int) -> Floats:
         check_shape(len(self.times), sensors, self.cells.name)
         return np.empty((sensors, len(self.times)))
 
-    def in_order(self, channel: Channel) -> bool:
-        """Say whether a channel's numbers can go straight from the file to their place."""
-        return self._sorted and pa.types.is_float64(channel.column.type)
-
-    def copy(self, channel: Channel, numbers: Floats | None, out: Floats) -> Floats:
-        """Copy the numbers to an array that may be changed: `out` itself if they are in order."""
-        if numbers is None:
-            chunks = getattr(channel.column, "chunks", [channel.column])
-            parts = [chunk.to_numpy(zero_copy_only=False) for chunk in chunks]
-            return np.concatenate(parts, out=out) if parts else out
-        if not self._sorted:
-            return numbers.copy()
-        out[:] = numbers
-        return out
-
     def place(self, channel: Channel, numbers: Floats, out: Floats, averaged: bool = True) -> None:
         """Put the numbers at their times. Those of modes cannot be `averaged`."""
-        if self._sorted:
+        if self.in_order:
+            out[:] = numbers
             return
         slots = self._slots[id(channel.times)]
         out[:] = np.nan

@@ -48,32 +48,16 @@ def read_times(
     named = listing([name for names in groups for name in names], most=6)
     account.decide(f"Times are taken from {named}{spelling} (--time-column, --time-format).")
     order = settle_order(columns, cells.name, account)
-    return [
-        _row_times(stamps, order, names, cells, series, account, alone=len(groups) == 1)
-        for stamps, names in zip(columns, groups, strict=True)
-    ]
-
-
-def _row_times(
-    stamps: Stamps,
-    order: str | None,
-    names: Sequence[str],
-    cells: Cells,
-    series: Integers | None,
-    account: Account,
-    alone: bool,
-) -> Integers:
-    undo_swap(stamps, order, account)
-    wall = stamps.read(order)
-    if (wall == NEVER).any():
-        # Beside another sensor's times, a shorter list of them simply ends.
-        at = list(cells.columns).index(names[0])
-        own = cells.columns if alone else dict(list(cells.columns.items())[at : at + 2])
-        _account_for_timeless(wall, names, replace(cells, columns=own), account, alone)
-    if "time_format" not in account.dialect:
-        _check_half_days(wall, series, cells)
-    wall = _without_leap(_without_strays(wall, cells, account), cells, account)
-    return place_in_zone(wall, stamps, zone_in_name(names), series, account, cells)
+    times = []
+    for stamps, names in zip(columns, groups, strict=True):
+        undo_swap(stamps, order, account)
+        wall = stamps.read(order)
+        _account_for_timeless(wall, names, cells, account, alone=len(groups) == 1)
+        if "time_format" not in account.dialect:
+            _check_half_days(wall, series, cells)
+        wall = _without_leap(_without_strays(wall, cells, account), cells, account)
+        times.append(place_in_zone(wall, stamps, zone_in_name(names), series, account, cells))
+    return times
 
 
 def _check_half_days(wall: Integers, series: Integers | None, cells: Cells) -> None:
@@ -99,7 +83,12 @@ def _check_half_days(wall: Integers, series: Integers | None, cells: Cells) -> N
 def _account_for_timeless(
     wall: Integers, names: Sequence[str], cells: Cells, account: Account, alone: bool
 ) -> None:
-    rows = np.flatnonzero(wall == NEVER)
+    if not len(rows := np.flatnonzero(wall == NEVER)):
+        return
+    if not alone:
+        # Beside another sensor's times, a shorter list of them simply ends.
+        at = list(cells.columns).index(names[0])
+        cells = replace(cells, columns=dict(list(cells.columns.items())[at : at + 2]))
     filled = cells.filled(rows)
     if alone and not filled.all():
         account.decide(f"Skipped {counted(int((~filled).sum()), 'empty row')}.")
@@ -118,12 +107,12 @@ def _account_for_timeless(
         first = int(rows[below][0])
         account.tell(
             f"Skipped {counted(int(below.sum()), 'line')} below the data or a repeated header, "
-            f"from {cells.where(first)}, {_show(first, list(cells.columns)[:3], cells)}."
+            f"from {cells.where(first)}, {quote(cells.joined(first, list(cells.columns)[:3]))}."
         )
     if len(rows := rows[~below]):
         first = int(rows[0])
         readable = int((wall != NEVER).sum())
-        what = f"{_show(first, names, cells)} in {names[0]!r} on {cells.where(first)}"
+        what = f"{quote(cells.joined(first, names))} in {names[0]!r} on {cells.where(first)}"
         if len(rows) > few(len(wall)) or (len(rows) > readable and not account.like):
             hint = years_hint(cells.text(first, names[0]))
             raise InputError(
@@ -131,10 +120,6 @@ def _account_for_timeless(
                 f"them, or set --time-column, --time-format or --date-order.{hint}"
             )
         account.set_aside(f"{counted(len(rows), 'row')} with no readable time, first {what}.")
-
-
-def _show(row: int, names: Sequence[str], cells: Cells) -> str:
-    return quote(" ".join(cells.text(row, name) for name in names).strip())
 
 
 def _check_header(row: int, cells: Cells) -> None:

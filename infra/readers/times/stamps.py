@@ -1,7 +1,7 @@
 """Reads a column of timestamps, leaving open whether the day or the month comes first."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class Stamps:
     """A column of times, before the order of day and month and the zone are settled."""
 
     micros: Integers
-    """Clock time in microseconds since 1970. Where `days` is given, since that day's midnight."""
+    """Clock time in microseconds since 1970. Where `dates` are given, since that day's midnight."""
 
     storage: str
     """How the times were held: "timestamp", "iso", "text", or what a number counted."""
@@ -49,17 +49,17 @@ class Stamps:
     offsets: Integers | None = None
     """Minutes ahead of UTC, and NEVER where a cell gave none."""
 
-    days: Integers | None = None
+    days: Integers = field(default_factory=lambda: np.empty((0, len(ORDERS)), np.int64))
     """For each different date, its day under each of the `ORDERS`."""
 
-    codes: Integers | None = None
+    codes: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """For each row, which of the different dates it has."""
 
     dates: tuple[str, ...] = ()
 
     def read(self, order: str | None) -> Integers:
         """Give the clock times under an order of day and month."""
-        if self.days is None or self.codes is None:
+        if not self.dates:
             return self.micros
         days = self.days[self.codes, ORDERS.index(order or "dmy")]
         return np.where((days == NEVER) | (self.micros == NEVER), NEVER, days * DAY + self.micros)

@@ -53,12 +53,11 @@ _FINER_PARTS = [(_MINUTE, 60 * SECOND, 60), (_SECOND, SECOND, 60), (_MILLIS, 100
 """The names of each part below the hour, its size, and how many of it make the part above."""
 _ZONE_NAME = re.compile("tz|timezone|zeitzone|utcoffset")
 _ELAPSED = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
-    **dict.fromkeys(("ms", "millis"), "ms"),
-    **dict.fromkeys(("min", "minutes"), "min"),
-    **dict.fromkeys(("h", "hours"), "h"),
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), SECOND),
+    **dict.fromkeys(("ms", "millis"), SECOND // 1000),
+    **dict.fromkeys(("min", "minutes"), 60 * SECOND),
+    **dict.fromkeys(("h", "hours"), 3600 * SECOND),
 }
-_SIZES = {"ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9}
 DATE = vocabulary("date datum data fecha")
 _QUALIFIERS = vocabulary("s ms us ns and local start end event created at on off serial excel")
 _SECONDARY = vocabulary("end ende fin export exported created inserted received updated modified")
@@ -101,16 +100,12 @@ def _counts_on(column: Column) -> bool:
 
 
 def _numeric_kind(column: Column, texts: Sequence[str]) -> str | None:
-    if counted_format(column) is None and not any(
-        read_date(split_stamp(text.removesuffix(".0"))[0]) for text in _whole(column, texts)
-    ):
+    whole = texts if is_text(column) else [f"{float(text):.0f}" for text in texts]
+    packed = (read_date(split_stamp(text.removesuffix(".0"))[0]) for text in whole)
+    if not (counted_format(column) or any(packed)):
         return None
     times = read_stamps(column[:1000]).read(None)
     return "stamp" if (times[times != NEVER] % DAY).any() else "date"
-
-
-def _whole(column: Column, texts: Sequence[str]) -> list[str]:
-    return list(texts) if is_text(column) else [f"{float(text):.0f}" for text in texts]
 
 
 def find_time_columns(cells: Cells, account: Account) -> list[str]:
@@ -224,7 +219,7 @@ def _date_parts(names: Sequence[str]) -> list[str]:
     return [year, day] if year and day else []
 
 
-def _elapsed_unit(name: str, cells: Cells) -> str | None:
+def _elapsed_unit(name: str, cells: Cells) -> int | None:
     words = [cells.unit(name), *words_in(name)[-1:]]
     return next((_ELAPSED[word.lower()] for word in words if word.lower() in _ELAPSED), None)
 
@@ -245,7 +240,7 @@ def read_columns(names: Sequence[str], cells: Cells, account: Account) -> Stamps
     unit = _elapsed_unit(names[0], cells)
     if unit and not time_kind(names[0], first, first=True):
         account.guess(f"{names[0]!r} is time elapsed, which is counted from 1 January 2000.")
-        return Stamps(to_micros(as_numbers(first) * _SIZES[unit] + ORIGIN), "elapsed")
+        return Stamps(to_micros(as_numbers(first) * unit + ORIGIN), "elapsed")
     if vague := re.search(r"\b(CST|CDT|IST)$", cells.text(0, names[-1]) if len(cells) else ""):
         account.guess(f"{vague[0]} names several zones. Set --timezone to say which.")
     parts = [columns.pop(name) for name in _date_parts(names)]
