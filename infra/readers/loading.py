@@ -11,7 +11,7 @@ from ...settings.paths import is_url
 from .account import Account
 from .cells import Cells, has_text, is_unnamed, join
 from .files.decoding import plain_text
-from .files.delimited import check_commas, read_delimited
+from .files.delimited import read_delimited
 from .files.found_files import File
 from .files.json_files import is_json, read_json
 from .files.parquet import read_parquet
@@ -140,12 +140,7 @@ def _read_file(file: File, account: Account) -> Cells | None:
     if file.content.startswith(b"SQLite format 3"):
         raise InputError(f"{file.name} is a database. Give it as sqlite:///PATH, with --query.")
     content = plain_text(file, account)
-    if is_json(content):
-        return read_json(content, file, account)
-    cells = read_delimited(content, file, account)
-    if cells is not None and not account.log:
-        check_commas(cells, account)
-    return cells
+    return (read_json if is_json(content) else read_delimited)(content, file, account)
 
 
 def _without_blank_columns(cells: Cells, account: Account) -> Cells:

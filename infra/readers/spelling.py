@@ -156,14 +156,12 @@ def read_number(text: str) -> Number | None:
         return float(sign + plain + exponent.lower().replace("d", "e"))
 
     marks = re.findall("[.,]", digits)
-    if not marks:
-        return Number(value("."), value("."), "", found[5])
-    if grouped := _GROUPED.fullmatch(digits):
-        if len(marks) > 1:
-            mark = "," if grouped[1] == "." else "."
-            return Number(value(mark), value(mark), mark, found[5])
-        if not exponent:
-            return Number(value("."), value(","), "", found[5])
+    grouped = _GROUPED.fullmatch(digits)
+    if not marks or (grouped and len(marks) == 1 and not exponent):
+        return Number(value("."), value(","), "", found[5])
+    if grouped and len(marks) > 1:
+        mark = "," if grouped[1] == "." else "."
+        return Number(value(mark), value(mark), mark, found[5])
     whole, mark, _ = digits.rpartition(marks[-1])
     if len(marks) > 1 and (mark in whole or not _GROUPED.fullmatch(whole)):
         return None

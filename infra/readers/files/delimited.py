@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,12 @@ _NEXT_TABLE = re.compile(rb"(?:(?<=\n\n)|(?<=\n\r\n))(?=%b)" % _FLUX_TABLE.patte
 def read_delimited(content: bytes, file: File, account: Account) -> Cells | None:
     """Cut a file's UTF-8 `content` into cells. Return None if it holds nothing."""
     tables = _NEXT_TABLE.split(content) if _FLUX_TABLE.match(content) else [content]
-    parts = []
-    lines_above = 0
-    for number, table in enumerate(tables, 1):
-        if (cells := _read_table(table, file, account)) is not None:
-            parts.append(replace(cells, lines=cells.lines + lines_above))
-        if number < len(tables):
-            lines_above += table.count(b"\n")
+    lines_above = accumulate((table.count(b"\n") for table in tables[:-1]), initial=0)
+    parts = [
+        replace(cells, lines=cells.lines + above)
+        for table, above in zip(tables, lines_above, strict=True)
+        if (cells := _read_table(table, file, account)) is not None
+    ]
     return join(parts) if parts else None
 
 
@@ -60,7 +60,10 @@ def _read_table(content: bytes, file: File, account: Account) -> Cells | None:
     rows = [[unguard(cell) for cell in row] for row in rows]
     layout = find_layout(rows, lines[:-1], file.name, account)
     body = _Body(content, separator, layout, lines[layout.start], file.name, account)
-    return body.read(rows[layout.start :][:200])
+    cells = body.read(rows[layout.start :][:200])
+    if separator == "," and not account.log:
+        _check_commas(cells)
+    return cells
 
 
 def _head(content: bytes) -> str:
@@ -249,7 +252,7 @@ class _Body:
         for number, text in self.ragged:
             self._check_quotes(text, number)
             cells = (split_rows(text, self.separator, 1)[0] or [[]])[0]
-            if self._overflows(cells, width):
+            if any(kind_of(cell) != "empty" for cell in cells[width:]):
                 if not self.account.log or kind_of(cells[width - 1]) != "text":
                     long.append((number, text))
                     continue
@@ -266,9 +269,6 @@ class _Body:
         order = np.argsort(numbers)
         joined = pa.concat_tables([table, pa.table(columns, schema=table.schema)])
         return joined.take(order), numbers[order]
-
-    def _overflows(self, cells: Row, width: int) -> bool:
-        return any(kind_of(cell) != "empty" for cell in cells[width:])
 
     def _tell_ragged(
         self, short: Sequence[tuple[int, str]], long: Sequence[tuple[int, str]], rows: int
@@ -314,11 +314,11 @@ class _Body:
                 )
 
 
-def check_commas(cells: Cells, account: Account) -> None:
+def _check_commas(cells: Cells) -> None:
     """Refuse numbers that were cut in two at their decimal comma."""
     named = [name for name in cells.columns if not is_unnamed(name)]
     last = next(reversed(cells.columns))
-    if account.dialect.get("separator") == "," and named and is_unnamed(last):
+    if named and is_unnamed(last):
         filled = np.flatnonzero(has_text(cells.columns[last]))
         if len(filled) and cells.text(filled[0], last).isdigit():
             raise InputError(

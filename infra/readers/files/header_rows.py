@@ -162,9 +162,10 @@ class _HeaderSearch:
         names = list(self.rows[header])
         names[0] = re.sub(r"^#+\s+(?=\w)|^#(?=(?i:time|date))", "", names[0])
         if len(names) == self.width - 1 and self.kinds[-1] != "empty":
+            timed = next((column for column, name in enumerate(names) if names_time(name)), None)
             if self.kinds[:2] == ["date", "clock"]:
                 names.insert(1, "")
-            elif self.dates and self.dates[0] == self._time_name(names) + 1 > 0:
+            elif self.dates and self.dates[0] - 1 == timed:
                 names.insert(0, "")
         names += [""] * (self.width - len(names))
         if max(Counter(filter(None, names)).values(), default=0) > 1:
@@ -204,12 +205,8 @@ class _HeaderSearch:
             return True
         if not self.live:
             return False
-        if self.dates:
-            times = "".join(_cell(row, column) for column in self.dates)
-            if any(map(str.isdigit, times)):
-                return False
-            if times:
-                return True
+        if times := "".join(_cell(row, column) for column in self.dates):
+            return not any(map(str.isdigit, times))
         return not {"number", "date"} & set(map(kind_of, row))
 
     def _is_data(self, row: Row) -> bool:
@@ -249,7 +246,7 @@ class _HeaderSearch:
         return self._names_times(row) or (words and not self.dates and len(self.live) > 1)
 
     def _names_times(self, row: Row) -> bool:
-        if len(row) < min(2, len(self.live)) or sum(map(bool, row)) < min(2, len(self.live)):
+        if sum(map(bool, row)) < min(2, len(self.live)):
             return False
         cells = [_cell(row, column) for column in self.dates or self.live[:1]]
         ends = len(self.dates) > 1 and any(is_named(cell, START | END) for cell in cells)
@@ -260,10 +257,6 @@ class _HeaderSearch:
         return len(row) > 2 and list(filter(None, row)) in (
             [str(n) for n in range(size)] for size in (len(row), len(row) - 1)
         )
-
-    @staticmethod
-    def _time_name(names: Row) -> int:
-        return next((column for column, name in enumerate(names) if names_time(name)), -1)
 
 
 def _cell(row: Row, column: int) -> str:
