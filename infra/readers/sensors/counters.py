@@ -19,7 +19,8 @@ _COUNTER = vocabulary("""
 _IDENTIFIER = vocabulary("id serial sn version firmware")
 _TOTAL = re.compile(
     r"total|cumul|accum|counter|odomet|mileage|uptime|runtime|runhours|hours|hourmeter|energ|"
-    r"[kmg]wh|zahler|betriebs|laufzeit|summe|compteur|contador|starts|cycles|pulses|count$"
+    r"[kmg]wh|zahler|betriebs|laufzeit|summe|compteur|contador|starts|cycles|pulses|count$|"
+    r"^rain|^precip"
 )
 _RISES_A_RESET = 5
 """A total of the day, logged hourly, may rise in only a few of the hours."""

@@ -161,10 +161,12 @@ def _is_part(column: Column) -> bool:
 def _ending(column: Column) -> str | None:
     """Say whether a column holds what ends a time: the "half" of the day, or its "zone"."""
     texts = sample(column, 20) if is_text(column) else []
-    clocks = [split_stamp(f"12:00 {text}") for text in texts]
-    if not clocks or any(day or not read_clock(clock) for day, clock in clocks):
+    stamps = [split_stamp(f"12:00 {text}") for text in texts]
+    clocks = [clock for day, clock in stamps if not day and read_clock(clock)]
+    # One cell may belong to a row that is no data, and that row is then set aside.
+    if len(clocks) <= 0.9 * len(texts):
         return None
-    return "half" if re.search(r"(?i)[ap]\W*m\.?$", clocks[0][1]) else "zone"
+    return "half" if re.search(r"(?i)[ap]\W*m\.?$", clocks[0]) else "zone"
 
 
 def _has_twelve_hours(column: Column) -> bool:

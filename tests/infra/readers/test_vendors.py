@@ -99,3 +99,14 @@ def test_hobos_units_follow_a_comma(read):
     header = ",".join(f'"{name}"' for name in ["Date Time, GMT-05:00", *units, *others])
     export = read(f'"Plot Title: 10"\n{header}\n' + rows(lambda t: f"{t},{t.minute}.5,1,2,3"))
     assert (list(export.frame), export.units) == ([*units, *others], units)
+
+
+def test_a_rain_gauges_total_is_no_sensor(read):
+    text = 'time,"Rain, mm (LGR S/N: 10)",oil\n' + rows(lambda t: f"{t},{TIMES.get_loc(t) // 3}.2")
+    assert list(read(text).frame) == ["oil"]
+
+
+def test_a_row_of_formats_does_not_hide_the_column_of_zones(read):
+    export = read("datetime,tz_cd,flow\n20d,6s,14n\n" + rows(lambda t: f"{t},EDT"))
+    assert list(export.frame.index) == list(TIMES.tz_localize("-04:00"))
+    assert "Set aside 1 row with no readable time" in export.notices[0]
