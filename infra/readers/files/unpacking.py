@@ -54,14 +54,14 @@ def _members(file: File, account: Account) -> Iterable[File] | None:
         opener = archive.extractfile
     elif file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = zipfile.ZipFile(stream)
-        sizes = {one.filename: one.file_size for one in archive.infolist() if not one.is_dir()}
+        sizes = {one.filename: one.file_size for one in archive.infolist()}
+        if {"[Content_Types].xml", "content.xml"} & sizes.keys():
+            return None  # A workbook.
         opener = archive.open
     else:
         return None
     check_bytes(sum(sizes.values()), file.name)
-    if {"[Content_Types].xml", "content.xml"} & sizes.keys():
-        return None  # A workbook.
-    names = sorted(sizes)
+    names = sorted(name for name in sizes if not name.endswith("/"))
     wanted = {names[0]: False} if len(names) == 1 else data_files(names, file.name, account)
     return (
         File(f"{file.name}/{name}", _inflate(opener(name), file), incidental=incidental)
