@@ -111,6 +111,12 @@ def distinct(column: Column) -> tuple[list[str], Integers]:
     return values.to_pylist(), np.asarray(pc.index_in(texts, values), dtype=np.int64)
 
 
+def codes_of(column: Column) -> Integers:
+    """Number the different cells as `distinct` does, without spelling out numbers."""
+    cells = as_text(column) if is_text(column) else column
+    return np.asarray(pc.index_in(cells, pc.unique(cells)), dtype=np.int64)
+
+
 def sample(column: Column, most: int = 200) -> list[str]:
     """Pick cells that hold something, from all along the column."""
     if len(column) > most:

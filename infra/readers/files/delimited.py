@@ -24,6 +24,7 @@ from .header_rows import Layout, Row, find_layout
 from .separators import NAMES, NONE, find_separator, spaces_to_tabs, split_rows
 
 _HEAD_ROWS = 1000
+_AS_ONES = str.maketrans("23456789", "1" * 8)
 # InfluxDB starts a new table after an empty line wherever the columns change.
 _FLUX_TABLE = re.compile(rb"#(?:group|datatype|default),|,result,table,")
 _NEXT_TABLE = re.compile(rb"(?:(?<=\n\n)|(?<=\n\r\n))(?=%b)" % _FLUX_TABLE.pattern)
@@ -226,7 +227,9 @@ class _Body:
         if self.account.log:
             return None, []
         rows = [row for row in rows[: max(5, 5000 // len(names))] if len(row) == len(names)]
-        marks = {n.mark for row in rows for cell in row if (n := read_number(cell)) and n.mark}
+        # Cells that differ only in their digits, zeros aside, prove the same mark.
+        unlike = {cell.translate(_AS_ONES): cell for row in rows for cell in row}.values()
+        marks = {number.mark for number in map(read_number, unlike) if number and number.mark}
         if settings.decimal != "auto":
             marks = {settings.decimal}
         decimal = marks.pop() if len(marks) == 1 else None

@@ -94,7 +94,8 @@ def _marked_line(rows: Sequence[Row], lines: Sequence[int]) -> int | None:
 
 
 def clean_name(cell: str) -> str:
-    name = re.sub(r"\s*[\r\n]\s*", " ", cell).strip().strip("\ufeff\0\u200b")
+    line = cell if cell.isprintable() else re.sub(r"\s*[\r\n]\s*", " ", cell)
+    name = line.strip().strip("\ufeff\0\u200b")
     return name if name.strip(",;") else ""
 
 

@@ -1,7 +1,7 @@
 """Finds the columns that tell several series apart, so that these never become one sensor."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from ....models.headers import (
 )
 from ..account import Account
 from ..cell_values import is_wordy, read_values
-from ..cells import Cells, Floats, Integers, distinct, is_text, sample
+from ..cells import Cells, Floats, Integers, codes_of, distinct, is_text, sample
 from ..times.stamps import DAY, NEVER
 from ..times.time_columns import time_kind
 from .mode_columns import asked_modes
@@ -84,17 +84,49 @@ def _name_sensors_by(names: list[str], shape: Shape, rows: "_Rows") -> bool:
     return True
 
 
-@dataclass(frozen=True)
 class _Disorder:
-    """How far some series are from each having one reading at a time, in order, at an even step."""
+    """How far some series are from each having one reading at a time, in order, at an even step.
 
-    repeats: int
-    rewinds: float
-    """The time by which the rows run against their usual direction."""
-    uneven: int
-    step: float
-    jumps: Floats
-    """For each column of readings, the mean change from one time to the next."""
+    Most columns are ruled out by one measure, so each is worked out only when it is asked for.
+    """
+
+    def __init__(self, series: Integers, times: Integers, by_time: Integers) -> None:
+        self.series = series
+        self.times = times
+        self._by_time = by_time
+
+    @cached_property
+    def rewinds(self) -> float:
+        """The time by which the rows run against their usual direction."""
+        written = pd.Series(self.times).groupby(self.series, sort=False).diff()
+        return float(min(-written.clip(upper=0).sum(), written.clip(lower=0).sum()))
+
+    @cached_property
+    def _pairs(self) -> tuple[Integers, Integers]:
+        """Each row that has a later one in its series, and the next of those."""
+        # Small integers are sorted in linear time.
+        series = self.series[self._by_time].astype(np.min_scalar_type(self.series.max()))
+        order = self._by_time[np.argsort(series, kind="stable")]
+        within = np.diff(self.series[order]) == 0
+        return order[:-1][within], order[1:][within]
+
+    @cached_property
+    def steps(self) -> "pd.Series[int]":
+        earlier, later = self._pairs
+        return pd.Series(self.times[later] - self.times[earlier])
+
+    @cached_property
+    def repeats(self) -> int:
+        return int((self.steps == 0).sum())
+
+    @cached_property
+    def uneven(self) -> int:
+        return _uneven(self.steps, self.series[self._pairs[0]])
+
+    def jumps(self, values: Floats) -> Floats:
+        """Give each column's mean change from one time to the next."""
+        earlier, later = self._pairs
+        return pd.DataFrame((values[:, later] - values[:, earlier]).T).abs().mean().to_numpy()
 
 
 class _Rows:
@@ -113,7 +145,8 @@ class _Rows:
         self.free = [name for name in shape.sensors if name not in spared]
         spared = {match_name(name, self.free) for name in (*settings.keep, settings.label or "")}
         self.spared = {*spared, *asked_modes(settings, self.free), *account.like.get("sensors", ())}
-        self._codes = cache(lambda name: distinct(cells.columns[name])[1][self.timed])
+        self._codes = cache(lambda name: codes_of(cells.columns[name])[self.timed])
+        self._count = cache(lambda *names: np.count_nonzero(np.bincount(self._series(names))))
 
     def telling_columns(self) -> list[str]:
         """Find one column that tells series apart, or several that do so only together."""
@@ -152,7 +185,8 @@ class _Rows:
         # Any column of many values does that by chance, so it must have about one for each repeat.
         most = pd.Series(combined([self.known, pd.factorize(self.times)[0]])).value_counts().max()
         sized = self._groups(names) <= min(2 * most * self._groups([]), len(self.times) / 2)
-        return bool(sized and self._disorder(names).repeats <= 0.05 * repeats)
+        apart = _Disorder(self._series(names), self.times, self._order)
+        return bool(sized and apart.repeats <= 0.05 * repeats)
 
     def _may_label(self, name: str, orderly: bool) -> bool:
         column = self.cells.columns[name]
@@ -182,37 +216,39 @@ class _Rows:
         switches = int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1
         if switches > extra and (names_asset(names[0]) or self.names_source(names[0])):
             return self._groups(names) <= len(series) / 2 or self._merged.repeats > 0
-        sizes = pd.Series(series).groupby([self.known, series]).size()
-        minority = len(series) - int(sizes.groupby(level=0).max().sum())
+        largest = np.zeros(self.known.max() + 1, dtype=np.int64)
+        np.maximum.at(largest, self.known, np.bincount(series)[series])
+        minority = len(series) - int(largest.sum())
         if self.explains_repeats(names):
             return True
         # A mode of operation lasts for a while, and series take turns.
         if switches < max(minority / 2, 3 * extra) or len(series) < 4 * self._groups(names):
             return False
         merged = self._merged
-        apart = self._disorder(names)
+        apart = _Disorder(series, self.times, self._order)
         if merged.rewinds > np.ptp(self.times) / 4 and apart.rewinds < merged.rewinds / 10:
             return True
         wordy = is_wordy(self.cells.columns[names[0]])
         if not _OF_STATE.isdisjoint(words_in(names[0])) or not (wordy or self._is_number(names[0])):
             return False
-        if 3 * (apart.uneven + extra) < merged.uneven:
+        if 3 * extra < merged.uneven and 3 * (apart.uneven + extra) < merged.uneven:
             return True
+        if not (wordy or "id" in words_in(names[0])) or minority <= len(series) / 10:
+            return False
         # The weekday or the shift comes round evenly too, with readings of its own.
-        as_even = apart.uneven <= 1.5 * merged.uneven + 2 and apart.step < DAY
-        smoother = ((apart.jumps > 0) & (apart.jumps < merged.jumps / 3)).any()
-        labels = wordy or "id" in words_in(names[0])
-        return bool(labels and as_even and smoother and minority > len(series) / 10)
+        as_even = apart.uneven <= 1.5 * merged.uneven + 2 and apart.steps.median() < DAY
+        jumps = apart.jumps(self._values)
+        return bool(as_even and ((jumps > 0) & (jumps < merged.jumps(self._values) / 3)).any())
 
     def _is_number(self, name: str) -> bool:
         """Tell a device's number from a switch, which may be logged at each of its edges."""
         return not set(sample(self.cells.columns[name])) <= {"0", "1"}
 
-    def _series(self, names: list[str]) -> Integers:
+    def _series(self, names: Sequence[str]) -> Integers:
         return combined([self.known, *map(self._codes, names)])
 
     def _groups(self, names: list[str]) -> int:
-        return len(pd.unique(self._series(names)))
+        return int(self._count(*names))
 
     @cached_property
     def _order(self) -> Integers:
@@ -232,22 +268,7 @@ class _Rows:
 
     @cached_property
     def _merged(self) -> _Disorder:
-        return self._disorder([])
-
-    def _disorder(self, names: list[str]) -> _Disorder:
-        series = self._series(names)
-        written = pd.Series(self.times).groupby(series).diff()
-        order = np.lexsort((self.times, series))
-        within = np.diff(series[order]) == 0
-        steps = pd.Series(np.diff(self.times[order])[within])
-        changes = np.diff(self._values[:, order])[:, within]
-        return _Disorder(
-            repeats=int((steps == 0).sum()),
-            rewinds=min(-written.clip(upper=0).sum(), written.clip(lower=0).sum()),
-            uneven=_uneven(steps, series[order][1:][within]),
-            step=steps.median(),
-            jumps=pd.DataFrame(changes.T).abs().mean().to_numpy(),
-        )
+        return _Disorder(self.known, self.times, self._order)
 
 
 def _uneven(steps: "pd.Series[Any]", series: Integers | int) -> int:
