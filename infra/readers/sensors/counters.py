@@ -19,7 +19,8 @@ _COUNTER = vocabulary("""
 _IDENTIFIER = vocabulary("id serial sn version firmware")
 _TOTAL = re.compile(
     r"total|cumul|accum|counter|odomet|mileage|uptime|runtime|runhours|hours|hourmeter|energ|"
-    r"[kmg]wh|zahler|betriebs|laufzeit|summe|compteur|contador|starts|cycles|pulses|count$"
+    r"[kmg]wh|zahler|betriebs|laufzeit|summe|compteur|contador|starts|cycles|pulses|count$|"
+    r"^rain|^precip"
 )
 _RISES_A_RESET = 5
 """A total of the day, logged hourly, may rise in only a few of the hours."""
@@ -59,11 +60,11 @@ def find_non_sensors(
     return reasons if sensors else {}
 
 
-def non_sensor_notices(reasons: Mapping[str, str], remedy: str) -> list[str]:
+def non_sensor_notices(reasons: Mapping[str, str], remedy: str = "") -> list[str]:
     """Word a notice for each kind of column that was set aside."""
     kinds = {what: [n for n in reasons if reasons[n] == what] for what in reasons.values()}
     return [
-        f"Not a sensor but {what}: {listing(names, most=30)} ({remedy})."
+        f"Not a sensor but {what}: {listing(names, most=30)}{remedy}."
         for what, names in kinds.items()
     ]
 
