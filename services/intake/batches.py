@@ -13,12 +13,13 @@ from ...infra.readers.files.sources import is_database
 from ...infra.store import assets, feeds
 from ...infra.workspace.batch_files import delete
 from ...models.alarms.kinds import OUTAGES
+from ...models.frames import times_of
 from ..asset import Asset, Champion, log_as_json
 from . import refusals
 from .arrivals import Arrival, delay_of, take_in
 from .changed_files import Delivery, nothing_new, read_changed
 from .clock_faults import in_their_pass, without_known_future
-from .comparing import changes_by
+from .comparing import changes_by, repeats
 from .posted import posted_batches, with_posted
 from .validation import validate_new
 
@@ -67,9 +68,8 @@ def read_batch(asset: Asset) -> Batch:
         failures = None
         log.warning("The failure log of %s stays as it was last read. %s", asset.name, error)
     posted = list(posted_batches(asset.workspace, asset.name).waiting())
-    zone = champion.reading.get("dialect", {}).get("local_zone")
-    given = in_their_pass(asset, _as_revised(asset, delivery), zone)
-    rows = in_their_pass(asset, with_posted(given, posted), zone) if posted else given
+    given = _as_revised(asset, delivery)
+    rows = in_their_pass(asset, with_posted(given, posted)) if posted else given
     rows = refusals.without_dropped(asset, without_known_future(asset, rows))
     out_of_order = asset.in_its_zone(pd.DataFrame(index=export.out_of_order)).index
     return Batch(rows, failures, notices, delivery, posted, out_of_order, given.index)
@@ -97,14 +97,19 @@ def _asked_from(asset: Asset, champion: Champion, cursor: pd.Timestamp) -> pd.Ti
 
 
 def _as_revised(asset: Asset, delivery: Delivery) -> pd.DataFrame:
-    """Of two values for one time take the first, and the last once that time has been judged."""
-    rows = asset.in_its_zone(delivery.export.frame)
+    """Of two values for one time take the first, and the last once that time has been judged.
+
+    In the hour that a clock change repeats, each of the two has a time of its own.
+    """
+    first = asset.in_its_zone(delivery.export.frame)
     if delivery.revised is None:
-        return rows
-    revised = without_known_future(asset, asset.in_its_zone(delivery.revised))
-    rows = without_known_future(asset, rows)
-    due = (revised.index <= asset.current_watch().cursor) | ~revised.index.isin(rows.index)
-    return revised[due].combine_first(rows)[rows.columns]
+        return in_their_pass(asset, first)
+    first = without_known_future(asset, first)
+    last = without_known_future(asset, asset.in_its_zone(delivery.revised))
+    rows = in_their_pass(asset, first)
+    others = in_their_pass(asset, last.mask(repeats(last, first)).dropna(how="all"), beside=rows)
+    judged = others[others.index <= asset.current_watch().cursor]
+    return judged.combine_first(rows).combine_first(others)[rows.columns]
 
 
 def _with_remedy(notice: str) -> str:
@@ -136,6 +141,8 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     """Keep and refuse a batch that fails a critical expectation, or else return the notices."""
     rows = asset.in_its_zone(batch.rows)
     new = _not_stored(asset, _to_check(asset, rows))
+    # A column that comes apart from the others is checked beside them.
+    new = new.fillna(asset.history.at(times_of(new))) if len(new) else new
     batch.validation = found = validate_new(asset, new, batch.out_of_order)
     if found is None:
         return []

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
@@ -11,7 +11,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from ...errors import InputError
-from ...infra.readers import SET_ASIDE, Export, describe_source, has_kind
+from ...infra.readers import LOST_COLUMNS, SET_ASIDE, Export, describe_source, has_kind
 from ...infra.readers.account import Account
 from ...infra.readers.files.found_files import FoundFile
 from ...infra.readers.files.sources import find_files, is_database
@@ -52,16 +52,16 @@ def read_changed(asset: Asset, champion: Champion, since: pd.Timestamp) -> Deliv
     stamps = _stamps(asset.source(), champion)
     with asset.store.reading() as transaction:
         known = set(assets.files_read(transaction, asset.name) or ())
-        skipped = feeds.get(transaction, asset.name).skipped
+        feed = feeds.get(transaction, asset.name)
     changed = [file for file, stamp in stamps.items() if stamp is None or stamp not in known]
     if stamps and not changed:
         delivery = Delivery(nothing_new(champion, since))
     else:
         log.info("Reading %s", describe_source(asset.job.data or asset.name))
-        delivery = _read(asset, champion, since, list(stamps), changed)
+        delivery = _read(asset, champion, since, list(stamps), changed, feed.unreadable)
     read = {f: stamp for f, stamp in stamps.items() if stamp and f.name not in delivery.unreadable}
     delivery.stamps = list(read.values()) or None
-    delivery.skipped = _still_skipped(skipped, delivery.export, read, changed)
+    delivery.skipped = _still_skipped(feed.skipped, delivery.export, read, changed)
     return delivery
 
 
@@ -71,7 +71,9 @@ def _read(
     since: pd.Timestamp,
     files: list[FoundFile],
     changed: list[FoundFile],
+    suspects: Collection[str],
 ) -> Delivery:
+    """Read the changed files. The `suspects` are those that the last run could not read."""
     reading = champion.reading
     # Rows without times are numbered through all the files, so none can be left out.
     if "opening" in reading.get("dialect", {}) and (span := asset.history.span()):
@@ -86,45 +88,59 @@ def _read(
         names = [] if len(some) == len(files) else [file.location for file in some]
         return asset.read_data(champion.settings, reading, since, names)
 
-    def deliver(files: list[FoundFile], changed: list[FoundFile]) -> Delivery:
-        export, some = _read_enough(read, champion, files, changed)
+    exports = [file for file in files if not file.incidental]
+
+    def deliver(errors: dict[str, str]) -> Delivery:
+        good = [file for file in files if file.name not in errors]
+        news = [file for file in changed if file.name not in errors]
+        if errors and not news:
+            return Delivery(nothing_new(champion, since), unreadable=errors)
+        export, some = _read_enough(read, good, news, champion.settings.ignore)
         left_out = any(has_kind(notice, SET_ASIDE) for notice in export.notices)
         if not (left_out and len(export.out_of_order)) or champion.settings.repeats != "auto":
-            return Delivery(export)
+            return Delivery(export, unreadable=errors)
         by_last = replace(champion, settings=champion.settings.replace(repeats="last"))
-        return Delivery(export, revised=read(some, by_last).frame)
+        return Delivery(export, unreadable=errors, revised=read(some, by_last).frame)
 
+    # They are tried apart, as a failure among the others has the whole folder read again.
+    errors = _errors(read, [file for file in changed if file.name in suspects])
     try:
-        return deliver(files, changed)
+        return deliver(errors if len(errors) < len(exports) else {})
     except InputError:
-        exports = [file for file in files if not file.incidental]
         if len(exports) < 2:
             raise
         errors = _errors(read, [file for file in changed if not file.incidental])
         if len(errors) in (0, len(exports)):
             raise
-    good = [file for file in files if file.name not in errors]
-    changed = [file for file in changed if file.name not in errors]
-    delivery = deliver(good, changed) if changed else Delivery(nothing_new(champion, since))
-    return replace(delivery, unreadable=errors)
+    return deliver(errors)
 
 
 def _read_enough(
     read: Callable[[Sequence[FoundFile]], Export],
-    champion: Champion,
     files: list[FoundFile],
     changed: list[FoundFile],
+    ignored: Collection[str],
 ) -> tuple[Export, list[FoundFile]]:
     """Read the changed files if they make sense alone, or else all. Also return those read."""
     # Only beside the other files does it show whether an incidental one holds data.
     if len(changed) < len(files) and not any(file.incidental for file in changed):
-        # Files may make sense only together, as where each holds one sensor.
+        # The same goes for another machine's file, which is an error by itself.
         with suppress(InputError):
-            export = read(changed)
-            needed = set(champion.model.sensors) - set(champion.model.preparation.signals)
-            if needed <= set(export.frame.columns):
-                return export, changed
+            return _with_every_sensor(read(changed), ignored), changed
     return read(files), files
+
+
+def _with_every_sensor(export: Export, ignored: Collection[str]) -> Export:
+    """Add a blank column for each sensor that some of a folder's files lack. Others hold it."""
+    sensors = export.dialect.get("sensors", {})
+    blank = {
+        name: pd.Series(index=export.frame.index, dtype="str" if "modes" in sensor else "float64")
+        for name, sensor in sensors.items()
+        if name not in export.frame and name not in ignored
+    }
+    notices = [notice for notice in export.notices if not has_kind(notice, LOST_COLUMNS)]
+    frame = pd.concat([export.frame, pd.DataFrame(blank, export.frame.index)], axis="columns")
+    return replace(export, frame=frame, notices=notices)
 
 
 def _errors(

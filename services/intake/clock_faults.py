@@ -5,6 +5,7 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 import pandas as pd
 
+from ...models.arrays import Flags
 from ...models.frames import nanoseconds, times_of
 from ...settings.reading import parse_zone
 from ..asset import Asset
@@ -49,11 +50,15 @@ def without_known_future(asset: Asset, rows: pd.DataFrame) -> pd.DataFrame:
     return without_repeats(rows, known) if len(known) else rows
 
 
-def in_their_pass(asset: Asset, rows: pd.DataFrame, zone: str | None) -> pd.DataFrame:
-    """Move rows to the second pass of an hour that `zone` repeats, if the first has other values.
+def in_their_pass(
+    asset: Asset, rows: pd.DataFrame, beside: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Move rows to the second pass of an hour that the clock repeats, if the first is taken.
 
-    A file that holds only that hour cannot show the reader which pass it is.
+    A file that holds only that hour cannot show the reader which pass it is. A pass is taken by
+    other values in the history, or in the rows `beside` these that are about to join it.
     """
+    zone = asset.champion().reading.get("dialect", {}).get("local_zone")
     times = times_of(rows)
     if zone is None or times.tz is None or not len(rows):
         return rows
@@ -67,12 +72,14 @@ def in_their_pass(asset: Asset, rows: pd.DataFrame, zone: str | None) -> pd.Data
     doubtful = np.flatnonzero((second > times) & ~second.isin(times))
     if not len(doubtful):
         return rows
-    as_first = rows.iloc[doubtful]
-    as_second = as_first.set_axis(second[doubtful])
-    taken, also_taken = (
-        differs(one, asset.history.at(times_of(one))).any(axis=1).to_numpy()
-        for one in (as_first, as_second)
-    )
+
+    def is_taken(at: pd.DatetimeIndex) -> Flags:
+        placed = rows.iloc[doubtful].set_axis(at[doubtful])
+        known = asset.history.at(times_of(placed))
+        if beside is not None:
+            known = beside.reindex(placed.index).combine_first(known)
+        return differs(placed, known).any(axis=1).to_numpy()
+
     moved = np.zeros(len(rows), bool)
-    moved[doubtful] = taken & ~also_taken
+    moved[doubtful] = is_taken(times) & ~is_taken(second)
     return rows.set_axis(times.where(~moved, second)).sort_index()
