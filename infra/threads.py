@@ -1,13 +1,17 @@
 """Calls that may hang, each in a thread that keeps neither its caller nor the process waiting."""
 
 import threading
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
+from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_on_progress = ContextVar[Callable[[], None]]("on_progress", default=lambda: None)
 
 
 class OverdueError(Exception):
@@ -31,13 +35,34 @@ def started(call: Callable[[], Result]) -> Future[Result]:
 def within(seconds: float, call: Callable[[], Result]) -> Result:
     """Return the result of a call, or leave it behind and raise `OverdueError`.
 
+    The time starts again with each item that the call takes from `progressing`.
+
     >>> within(60, lambda: 6 * 7)
     42
     """
-    future = started(call)
-    if wait([future], seconds).not_done:
-        raise OverdueError
+    deadline = time.monotonic() + seconds
+
+    def extend() -> None:
+        nonlocal deadline
+        deadline = time.monotonic() + seconds
+
+    def run() -> Result:
+        _on_progress.set(extend)
+        return call()
+
+    future = started(run)
+    while wait([future], max(deadline - time.monotonic(), 0)).not_done:
+        if time.monotonic() >= deadline:
+            raise OverdueError
     return future.result()
+
+
+def progressing(items: Iterable[Item]) -> Iterator[Item]:
+    """Yield the items, and let each show to `within` that its call is slow and does not hang."""
+    extend = _on_progress.get()
+    for item in items:
+        extend()
+        yield item
 
 
 def side_by_side(call: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

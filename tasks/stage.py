@@ -62,8 +62,11 @@ RETRIED: dict[str, Any] = {
 }
 """The options of a stage that talks to a server, and can be repeated without effect."""
 
-READING: dict[str, Any] = RETRIED | {"timeout_seconds": 3_600}
-"""The options of a stage that reads a source. One that hangs would keep the asset locked."""
+READING: dict[str, Any] = RETRIED
+"""The options of a stage that reads a source.
+
+The readers give up on one that hangs. A timeout here would cut off a slow one at every run.
+"""
 
 
 def stage(name: str, **options: Any) -> Callable[[Callable[P, R]], Stage[P, R]]:
