@@ -19,18 +19,22 @@ SET_ASIDE = {
 }
 """Each reason why a reading is not scored, with its wording. The names are public."""
 
+MISSING = "missing"
+"""The reason why an asset is blind once its files are gone."""
+
 Coverage = dict[str, Any]
 
 
 def coverage_of(record: AssetRecord) -> Coverage | None:
-    """Return the public key `coverage`. It is None until a run has found something to say."""
+    """Return the public key `coverage`. It is None before the first run, and in retirement."""
     feed = FeedRecord.of(record.feed)
-    if not feed.counts:
+    if feed.retired or not (feed.counts or feed.missing):
         return None
+    blind = feed.blind | ({MISSING: feed.missing} if feed.missing else {})
     count = dict.fromkeys(("scored", "scored_late", "waiting", "earlier", *SET_ASIDE), 0)
     count |= feed.counts
     return {
-        "watched_share": feed.watched_share,
+        "watched_share": None if feed.missing else feed.watched_share,
         "scored": count["scored"] + count["scored_late"],
         "scored_late": count["scored_late"],
         "waiting": count["waiting"],
@@ -38,7 +42,7 @@ def coverage_of(record: AssetRecord) -> Coverage | None:
         "earlier": count["earlier"],
         "refused_batches": feed.refused_batches,
         "unread": [*feed.unreadable.values(), *feed.skipped],
-        "blind": [{"reason": reason, "text": text} for reason, text in feed.blind.items()],
+        "blind": [{"reason": reason, "text": text} for reason, text in blind.items()],
     }
 
 

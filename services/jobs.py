@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..infra.secrets import from_environment, without_secrets
+from ..infra.threads import progressing
 from ..settings import ReadSettings
 from ..settings.config import PLACEHOLDER, Config
 from ..settings.job import Job
@@ -23,39 +24,47 @@ def find_assets(
     """List the assets that `data` shows, or without it those of the config and its `data`.
 
     A `trained` asset that has dropped out of the config's export stays, so that its silence shows.
+    The config's `retired` assets are left out.
     """
     source = locate(data, Path.cwd()) if data else config.defaults.get("data")
     shared = config.defaults | flags
     reading = ReadSettings.parse({k: shared[k] for k in ReadSettings.model_fields if k in shared})
     if source and PLACEHOLDER in source:
-        found = _by_path(from_environment(source))
+        pattern = from_environment(source)
+        if not (found := names_in_paths(pattern)):
+            raise InputError(f"No file or folder matches {without_secrets(pattern)}")
     elif source and reading.asset_column:
         from ..infra.readers import list_assets
 
         found = list_assets(from_environment(source), reading) + ([] if data else list(trained))
     else:
         found = []
-    return found if data else list(dict.fromkeys([*config.assets, *found]))
+    if data:
+        return found
+    return [name for name in dict.fromkeys([*config.assets, *found]) if name not in config.retired]
 
 
-def _by_path(pattern: str) -> list[str]:
+def names_in_paths(pattern: str) -> list[str]:
     """List the names that stand in place of {asset} in existing paths."""
+    from ..infra.readers.files.shares import unless_hanging
+
     wild = "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
     words = {PLACEHOLDER: "([^/]+?)", "**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
     pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
     case = re.IGNORECASE if os.name == "nt" else 0  # As `glob` has it.
     shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces), case)
+    paths = unless_hanging(pattern, lambda: _matching(wild))
+    matches = (shape.fullmatch(Path(path).as_posix()) for path in paths)
+    # A spreadsheet that is open leaves a ~$ file beside itself.
+    return sorted({m[1] for m in matches if m and not m[1].startswith("~$")})
+
+
+def _matching(pattern: str) -> list[str]:
     if is_url(pattern):
         from ..infra.readers.files.remote import RemoteFiles
 
-        paths = RemoteFiles().urls_matching(wild)
-    else:
-        paths = glob.glob(wild, recursive=True)  # noqa: PTH207
-    matches = (shape.fullmatch(Path(path).as_posix()) for path in paths)
-    # A spreadsheet that is open leaves a ~$ file beside itself.
-    if not (names := sorted({m[1] for m in matches if m and not m[1].startswith("~$")})):
-        raise InputError(f"No file or folder matches {without_secrets(pattern)}")
-    return names
+        return RemoteFiles().urls_matching(pattern)
+    return list(progressing(glob.iglob(pattern, recursive=True)))  # noqa: PTH207
 
 
 def fleet_jobs(

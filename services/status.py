@@ -7,11 +7,12 @@ from typing import Any
 from ..infra.store import Transaction, assets, inbox, outbox, versions
 from ..infra.store.assets import AssetRecord
 from ..infra.store.database import from_column
+from ..infra.store.feeds import FeedRecord
 from ..infra.workspace import Workspace
 from .coverage import Coverage, coverage_of
 
-STATES = ("critical", "failing", "warning", "blind", "wearing", "info", "drifting", "ok")
-"""From the worst to the best. Three are the severities of alarms."""
+STATES = ("critical", "failing", "warning", "blind", "wearing", "info", "drifting", "ok", "retired")
+"""In the order of their need for attention. Three are the severities of alarms."""
 
 
 @dataclass
@@ -77,6 +78,7 @@ def _status(
     trained = from_column(trained, record.zone)
     age = record.last_data - trained if record.last_data and trained else None
     coverage = coverage_of(record)
+    retired = FeedRecord.of(record.feed).retired
     holds = {
         counts.severity or "ok": True,
         "failing": record.error is not None,
@@ -86,12 +88,12 @@ def _status(
     }
     return AssetStatus(
         asset=record.name,
-        state=next(state for state in STATES if holds.get(state)),
+        state="retired" if retired else next(state for state in STATES if holds.get(state)),
         open_alarms=counts.open,
         waiting_alarms=counts.waiting,
         shelved_alarms=counts.shelved,
         severity=counts.severity,
-        silent=counts.silences > 0,
+        silent=counts.silences > 0 and not retired,
         last_data=record.last_data,
         monitored_at=record.monitored_at,
         champion=record.champion,

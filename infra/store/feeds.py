@@ -29,6 +29,11 @@ class FeedRecord:
     watched_share: float | None = None
     blind: dict[str, str] = field(default_factory=dict)
     """Each reason why the asset is not fully watched, with its sentence."""
+    config: str | None = None
+    """The config file in whose fleet the asset last ran."""
+    missing: str | None = None
+    """The sentence that says so, while that config's pattern finds no data for it."""
+    retired: bool = False
 
     @classmethod
     def of(cls, stored: dict[str, Any] | None) -> "FeedRecord":

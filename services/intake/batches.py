@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...errors import InputError, listing
+from ...errors import InputError, UnavailableError, listing
 from ...expectations.results import RefusedError, Validation
 from ...infra.readers import NEW_COLUMNS, Notice, has_kind
 from ...infra.readers.files.sources import is_database
@@ -64,7 +64,7 @@ def read_batch(asset: Asset) -> Batch:
     notices = [_with_remedy(notice) for notice in export.notices] + _out_of_step(champion)
     try:
         failures = asset.read_log(champion.settings, export)
-    except InputError as error:
+    except (InputError, UnavailableError) as error:
         failures = None
         log.warning("The failure log of %s stays as it was last read. %s", asset.name, error)
     posted = list(posted_batches(asset.workspace, asset.name).waiting())
@@ -199,6 +199,8 @@ def store_batch(asset: Asset, batch: Batch) -> Arrival:
         with feeds.changing(transaction, asset.name) as feed:
             feed.unreadable = batch.delivery.unreadable
             feed.skipped = batch.delivery.skipped
+            if asset.job.in_fleet and asset.job.config.path:
+                feed.config = str(asset.job.config.path)
     _release_posted(batch)
     arrival.notices += [*batch.delivery.unreadable.values(), *refusals.waiting_notices(asset)]
     return arrival

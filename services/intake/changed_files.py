@@ -102,10 +102,12 @@ def _read(
         by_last = replace(champion, settings=champion.settings.replace(repeats="last"))
         return Delivery(export, unreadable=errors, revised=read(some, by_last).frame)
 
-    # They are tried apart, as a failure among the others has the whole folder read again.
+    # They are tried apart, as a failure among the others has the whole folder read again. That is
+    # worth it only once one is mended or gone, as the rest may have failed only for its sake.
     errors = _errors(read, [file for file in changed if file.name in suspects])
+    as_before = len(errors) == len(suspects) < len(exports)
     try:
-        return deliver(errors if len(errors) < len(exports) else {})
+        return deliver(errors if as_before else {})
     except InputError:
         if len(exports) < 2:
             raise
