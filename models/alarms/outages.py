@@ -116,11 +116,12 @@ class Outages(Stored):
         self, book: Book, prepared: Prepared, late: Flags, cursor: pd.Timestamp, step: pd.Timedelta
     ) -> None:
         """Take a missing sensor for slow, and not for dead, once its readings come `late`."""
+        given = prepared.observed | prepared.stuck
         for name in self.dead.keys() & set(prepared.sensors):
             episodes = self.dead[name]
             if (missed_from := episodes.streak_start) is None:
                 continue
-            read = prepared.times[late & prepared.observed[:, prepared.sensors.index(name)]]
+            read = prepared.times[late & given[:, prepared.sensors.index(name)]]
             if not len(read := read[read >= missed_from]):
                 continue
             episodes.close(book)

@@ -13,8 +13,9 @@ import pandas as pd
 
 from ...settings import Settings
 from ..alarms.episodes import Alarm, Book, in_order
-from ..alarms.kinds import ANOMALY, is_late, late_key
+from ..alarms.kinds import ANOMALY, FROZEN, is_late, late_key
 from ..alarms.meanings import meaning
+from ..alarms.outages import OutageLimits
 from ..alarms.sensor_faults import masked
 from ..alarms.severity import higher
 from ..arrays import Flags, Ints
@@ -111,11 +112,12 @@ def judge_late(
 
 
 def settle_late_alarms(book: Book, watch: Watch, model: Model) -> None:
-    """Keep each late alarm of the model open until its sensor has been read well after its end.
+    """Keep each late alarm about a sensor open until that has been read well after its end.
 
     Until then nothing shows that the trouble is over, as with a sensor that always comes late.
     """
-    for alarm in [one for one in book.values() if one.kind == ANOMALY and is_late(one.key)]:
+    late = [one for one in book.values() if is_late(one.key) and one.kind in (ANOMALY, FROZEN)]
+    for alarm in late:
         if alarm.key not in watch.casebook.keys and not meaning(alarm.verdict).masks:
             unheard = watch.outages.last_read(alarm.sensor) - alarm.end < model.regroup
             book[alarm.key] = replace(alarm, open=unheard and alarm.repaired_at is None)
@@ -138,7 +140,7 @@ def _alarms_in(
     rows: pd.DataFrame,
     settings: Settings,
 ) -> list[Alarm]:
-    """The alarms of the model and the rules that these rows raise for a watch that knows none."""
+    """The alarms that these rows raise for a watch that knows none, but for missing readings."""
     times = found.prepared.times
     if part.start >= part.stop:
         return []
@@ -157,6 +159,9 @@ def _alarms_in(
         # This watch has no record of running time, and would take any earlier alarm for recent.
         ended += [book.pop(key) for key in list(book) if not book[key].open]
     depot.check_rules(watch, book, model, settings, rows, times[part.start] - model.step)
+    regroup = max(model.regroup // model.step, 1)
+    limits = OutageLimits(None, model.preparation.contract, model.step, regroup, version)
+    watch.outages.feed(book, limits, found.prepared, part)
     return in_order([*ended, *book.values()])
 
 
@@ -166,6 +171,7 @@ def _enter(book: Book, found: Alarm, regroup: pd.Timedelta) -> None:
         alarm
         for alarm in book.values()
         if (alarm.kind, alarm.rule) == (found.kind, found.rule)
+        and (alarm.sensor == found.sensor or found.kind != FROZEN)
         and alarm.start - regroup <= found.end
         and found.start <= alarm.end + regroup
     ]
@@ -173,6 +179,8 @@ def _enter(book: Book, found: Alarm, regroup: pd.Timedelta) -> None:
         # Strictly, as training would learn any abnormal rows that lie just outside an alarm.
         covers = alarm.start <= found.start and (alarm.open or found.end <= alarm.end)
         if covers and alarm.sensor == found.sensor and not is_late(alarm.key):
+            # An open alarm may close with no further row, and would then end before these.
+            book[alarm.key] = replace(alarm, end=max(alarm.end, found.end))
             return
     for alarm in near:
         mended = alarm.repaired_at is not None and alarm.repaired_at < found.end

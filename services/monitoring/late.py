@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import UnavailableError, WheeltapError, counted
-from ...infra.store import assets, feeds
+from ...infra.store import alarms, assets, feeds
 from ...infra.store.alarms import AlarmRecord
 from ...models.alarms.episodes import Alarm
+from ...models.alarms.kinds import FROZEN, traits_of
 from ...models.arrays import Ints
 from ...models.frames import nanoseconds, times_of
 from ...models.lifecycle.late import LateJudgement, judge_late, late_rows_needed, split
@@ -29,6 +30,8 @@ class LateStep(Step):
 
     left: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     """The spans of late rows that are still to be judged."""
+    filled: dict[str, int] = field(default_factory=dict)
+    """For each silence that these rows fall in, by its key, how many of its rows have a score."""
 
     @property
     def request(self) -> None:
@@ -49,6 +52,7 @@ def judge_next_late(asset: Asset, known: list[Alarm]) -> tuple[LateStep, Champio
     step = LateStep(asset.current_watch(), no_scores(judge.model), [], [], True, left=left)
     if first > start and (found := _judged(asset, judge, spans, known)):
         step = replace(step, watch=found.watch, alarms=found.alarms)
+        step.filled = _filled_silences(asset, spans, known)
     recount(asset, first, int(spans[-1, 1]))
     return step, judge
 
@@ -59,8 +63,25 @@ def record_late(
     """Store the step's alarms and strike its rows off the list, together. Return the new alarms."""
     with asset.store.writing() as transaction, feeds.changing(transaction, asset.name) as feed:
         feed.late = step.left.tolist()
+        # The tally goes by the stored alarms, so it has yet to distrust these readings.
+        if frozen := [alarm.raised_at.value for alarm in step.alarms if alarm.kind == FROZEN]:
+            feed.counted_until = feed.counted_until and min(feed.counted_until, *frozen) - 1
         assets.save_watch(transaction, asset.name, step.watch)
+        for key, rows in step.filled.items():
+            (silence,) = alarms.find(transaction, asset=asset.name, key=key)
+            alarms.update(transaction, silence.id, details=silence.details | {"late_rows": rows})
         return record_alarms(transaction, asset, judge.settings, step.alarms, explained, before)
+
+
+def _filled_silences(asset: Asset, spans: Ints, known: list[Alarm]) -> dict[str, int]:
+    """Count the rows that were judged late, in each silence that the spans reach into."""
+    filled = {}
+    for alarm in known:
+        within = (spans[:, 0] < alarm.end.value) & (alarm.start.value < spans[:, 1])
+        if traits_of(alarm.kind).feed_stopped and within.any():
+            scores = asset.workspace.table(asset.name, "late-scores").read(alarm.start, alarm.end)
+            filled[alarm.key] = int(scores["score"].count()) if len(scores) else 0
+    return filled
 
 
 def _judge_of(asset: Asset, first: int) -> tuple[Champion, int]:

@@ -9,6 +9,7 @@ import pytest
 from wheeltap.models.lifecycle import plan_retraining
 from wheeltap.models.lifecycle.watch import Request
 from wheeltap.models.periods import inside
+from wheeltap.services.alarm_text import sentence_of
 from wheeltap.services.alarms.verdicts import GivenVerdict, give_verdicts
 from wheeltap.services.published import alarm_json
 from wheeltap.services.reporting.reviews import review_asset
@@ -33,7 +34,10 @@ def test_a_backfill_alarms_says_so_and_is_not_learnt(site):
     assert "Found late" in site.told("alarm")[-1]["text"]
     assert "found late" in site.told("alarm")[-1]["title"]
     pd.testing.assert_frame_equal(site.scores(), first)
-    assert site.alarms("silence") == [silence]
+    (filled,) = site.alarms("silence")
+    assert filled.alarm() == silence.alarm()
+    assert "filled later, with 108 rows" in sentence_of(filled)
+    assert "filled" not in sentence_of(silence)
     coverage = result.coverage
     assert (coverage["scored"], coverage["scored_late"]) == (24 * 36, 18 * 36)
     assert coverage["watched_share"] == 1
@@ -72,6 +76,37 @@ def test_a_column_that_always_comes_late_is_watched_and_not_dead(site):
     site.put("24 rest.csv", site.hours(21, 26).drop(columns="pressure"))
     site.run(26)
     assert [one.open for one in site.alarms("dead")] == [False, True]
+
+
+def test_sensors_frozen_in_a_backfill_alarm_as_they_do_on_time(site):
+    times = site.hours(4, 16).index
+    for sensor in ("bearing", "pressure"):
+        site.life.loc[times, sensor] = site.life.loc[times[0], sensor]
+    site.deliver(0, 2)
+    site.deliver(22, 24)
+    site.put("backfill.csv", site.hours(2, 22))
+    coverage = site.run(24).coverage
+    frozen = site.alarms("frozen")
+    assert sorted((one.sensor, one.start, one.end, one.late, one.open) for one in frozen) == [
+        (sensor, times[1], times[-1], True, False) for sensor in ("bearing", "pressure")
+    ]
+    stuck = site.watched.champion().model.assess(site.stored()).prepared.stuck.sum()
+    assert coverage["set_aside"]["distrusted"] == stuck > 0
+    site.put("correction.csv", site.hours(14, 15).eval("speed = speed + 0.01"))
+    assert (site.run(24).late_rows, site.alarms("frozen")) == (6, frozen)
+
+
+def test_a_frozen_column_that_always_comes_late_leaves_the_asset_blind(site):
+    times = site.hours(2, 18).index
+    site.life.loc[times, "pressure"] = site.life.loc[times[0], "pressure"]
+    for hour in (6, 12, 18, 24):
+        site.put(f"{hour:02} rest.csv", site.hours(hour - 6, hour).drop(columns="pressure"))
+        if hour > 6:
+            site.put(f"{hour:02} pressure.csv", site.hours(hour - 12, hour - 6)[["pressure"]])
+        site.run(hour)
+    (frozen,) = site.alarms("frozen")
+    assert (frozen.start, frozen.end, frozen.open) == (times[1], times[-1], True)
+    assert ([one.open for one in site.alarms("dead")], site.blind()) == ([False], ["sensors"])
 
 
 def test_a_correction_is_counted_judged_and_kept_and_the_first_score_stays(site):
@@ -147,6 +182,18 @@ def test_late_rows_within_an_alarm_raise_no_second_one_and_rules_see_them(site):
     site.put("c.csv", site.hours(5.5, 6).assign(vibration=[3.1, 3.2, 3.3]))
     site.run(12)
     assert [(one.start, one.late) for one in site.alarms("rule")] == [(site.at(5.5), True)]
+
+
+def test_an_open_alarm_grows_to_hold_the_late_rows_at_its_end(site):
+    site.leak(1, 3)
+    site.put("a.csv", site.hours(0, 3.5).drop(site.hours(2, 3).index))
+    site.run(3.5)
+    site.put("b.csv", site.hours(2, 3))
+    site.run(3.5)
+    site.deliver(3.5, 12)
+    (leak,) = site.alarms("anomaly")
+    assert (leak.start, leak.late, leak.open) == (site.at(1), False, False)
+    assert leak.end >= site.hours(2, 3).index[-1]
 
 
 def test_rows_from_before_monitoring_are_only_history(site):
