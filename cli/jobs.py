@@ -1,6 +1,7 @@
 """From a command line to the assets that it means."""
 
 import os
+from functools import partial
 
 from ..errors import InputError
 from ..settings.config import check_asset_name
@@ -43,7 +44,10 @@ def _check_early(job: Job) -> None:
 
 def check_sources(*sources: str | None) -> None:
     """Raise an error if a plain path does not exist."""
+    from ..infra.readers.files.shares import unless_hanging
+
     for source in filter(None, sources):
         plain = not is_url(source) and not set("*?[$") & set(source)
-        if plain and not os.path.exists(source):  # noqa: PTH110 - Path raises on too long a name
+        # `Path.exists` raises on too long a name.
+        if plain and not unless_hanging(source, partial(os.path.exists, source)):
             raise InputError(f"There is no file or folder {source}")

@@ -87,7 +87,10 @@ def opening_of(alarm: AlarmRecord) -> str:
     An outage's explanation asks for action, and is out of date once the readings are back.
     """
     if alarm.traits.outage and not alarm.open:
-        return f"{title_of(alarm)} from {cell_text(alarm.start)} to {cell_text(alarm.end)}."
+        said = f"{title_of(alarm)} from {cell_text(alarm.start)} to {cell_text(alarm.end)}."
+        if rows := alarm.details.get("late_rows"):
+            said += f" The gap was filled later, with {counted(rows, 'row')} judged."
+        return said
     if not (sentence := alarm.details.get("explanation", {}).get("sentence")):
         return title_of(alarm)
     late = "Found late, in readings that came after their time. " if alarm.late else ""

@@ -71,6 +71,7 @@ def report_standstill(workspace: Workspace, config: Config, error: Exception) ->
         # Data that all assets share may be what is away, and then it cannot name them.
         shared = "data" in config.defaults or not config.assets
         names = workspace.trained_assets() if shared else list(config.assets)
+        names = [name for name in names if name not in config.retired]
         report_failed_start(workspace, config.notify, names, "monitoring", error)
 
 

@@ -119,6 +119,8 @@ class Config(Strict):
     fleet_false_alarms: Annotated[Rate, PlainValidator(parse_rate), AS_TEXT] | None = None
     """The false call-outs of all assets together, such as 5/30d. Those with no `false_alarms` of
     their own share what the others leave."""
+    retired: Names = ()
+    """The assets that have left service. Runs leave them out, and their history stays."""
     allow_modules: Names = ()
     """The modules that a stored model may import for a detector of your own."""
     defaults: dict[str, Any] = Field(default_factory=dict)
@@ -221,7 +223,7 @@ def _whole_fleet(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Take out the top-level keys that are no asset's settings."""
     taken: dict[str, Any] = {
         key: document.pop(key)
-        for key in ("workspace", "fleet_false_alarms", "allow_modules")
+        for key in ("workspace", "fleet_false_alarms", "retired", "allow_modules")
         if key in document
     }
     if "fleet_false_alarms" in taken and "false_alarms" in document:

@@ -14,6 +14,7 @@ from ...settings.reading import parse_zone
 from ...settings.windows import since_midnight
 from ..status import statuses_in
 from . import delivery, messages
+from .absences import note_absences
 from .probe import send_to_each
 
 _LOCK = "the round"
@@ -28,6 +29,7 @@ def finish_round(
 
     What is due is decided by the clock and the store, so overlapping runs send nothing twice.
     """
+    note_absences(workspace, config, watched)
     notify = config.notify
     waiting = 0
     if destinations(notify):

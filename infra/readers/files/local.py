@@ -1,14 +1,19 @@
 """Finds the files on this machine that a path, a folder or a pattern names."""
 
 import glob
+import io
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 from ....errors import InputError, suggest
 from ....settings.paths import at_home
+from ...threads import progressing
 from ..account import Account
 from .found_files import FoundFile, data_files, spellings_of
+
+_PIECE = 2**18
 
 
 def find_local(part: str, account: Account) -> list[FoundFile]:
@@ -17,15 +22,16 @@ def find_local(part: str, account: Account) -> list[FoundFile]:
         return []
     path = at_home(part)
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
-        files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+        files = sorted(file for file in progressing(path.rglob("*")) if file.is_file())
         names = data_files([file.relative_to(path).as_posix() for file in files], part, account)
-        return [_found(path / name, incidental) for name, incidental in names.items()]
+        return [_found(path / name, incidental) for name, incidental in progressing(names.items())]
     if os.path.exists(path):  # noqa: PTH110
         return [_found(path)]
     for pattern in spellings_of(str(path)):
-        matches = map(Path, sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
-        if files := [file for file in matches if file.is_file() and not file.name.startswith("~$")]:
-            return [_found(file) for file in files]
+        matches = sorted(progressing(glob.iglob(pattern, recursive=True)))  # noqa: PTH207
+        paths = map(Path, progressing(matches))
+        if files := [file for file in paths if file.is_file() and not file.name.startswith("~$")]:
+            return [_found(file) for file in progressing(files)]
     if re.search(r"[*?]", part):
         raise InputError(f"No file matches {part}. Check the folder and the pattern.")
     beside = glob.glob("*", root_dir=path.parent)  # noqa: PTH207
@@ -35,8 +41,13 @@ def find_local(part: str, account: Account) -> list[FoundFile]:
 
 def _found(path: Path, incidental: bool = False) -> FoundFile:
     def read(most: int | None) -> bytes:
-        with path.open("rb") as stream:
-            return stream.read(most)
+        if most is not None:
+            with path.open("rb") as start:
+                return start.read(most)
+        content = io.BytesIO()
+        with path.open("rb", buffering=0) as stream:
+            content.writelines(progressing(iter(partial(stream.read, _PIECE), b"")))
+        return content.getvalue()
 
     stat = path.stat()
     return FoundFile(

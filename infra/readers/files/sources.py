@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 from typing import TypeAlias
 
@@ -13,6 +15,7 @@ from ..size_limits import check_bytes, check_files
 from .found_files import File, FoundFile
 from .local import find_local
 from .remote import RemoteFiles, is_remote
+from .shares import unless_hanging
 from .unpacking import unpack
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -48,9 +51,13 @@ def find_files(parts: Sequence[str], account: Account) -> list[FoundFile]:
     found: dict[str, FoundFile] = {}
     for part in parts:
         find = remote.find if is_remote(part) else find_local
-        for file in find(part, account):
-            found.setdefault(file.location, file)
+        for file in unless_hanging(part, partial(find, part, account)):
+            found.setdefault(file.location, replace(file, read=partial(_read_in_time, file)))
     return list(found.values())
+
+
+def _read_in_time(file: FoundFile, most: int | None) -> bytes:
+    return unless_hanging(file.location, partial(file.read, most), most or file.size)
 
 
 def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
