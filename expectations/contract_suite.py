@@ -1,10 +1,10 @@
 """A contract as expectations, each with a description and a severity."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-import great_expectations.expectations as expect
 import numpy as np
 import pandas as pd
 
@@ -19,6 +19,25 @@ IN_ORDER = "(came in order)"
 _NUMBERS = ["float64", "float32", "int64", "int32", "bool"]
 
 
+@dataclass
+class Expected:
+    """An expectation as plain data, which is far quicker to make than Great Expectations' own."""
+
+    type: str
+    terms: dict[str, Any]
+    check: Check
+    description: str
+    otherwise: str
+    """The start of the sentence that says that it failed."""
+    severity: str = "warning"
+
+    def to_json(self) -> dict[str, Any]:
+        """Return it as it stands in a suite."""
+        meta = {"check": self.check, "otherwise": self.otherwise}
+        about = {"description": self.description, "severity": self.severity}
+        return {"type": self.type, "kwargs": self.terms, "meta": meta, **about}
+
+
 def contract_table(rows: pd.DataFrame, out_of_order: pd.Index | None) -> pd.DataFrame:
     """Add the columns on which step and order are checked. The reader has sorted the rows."""
     steps = np.append(np.nan, seconds_between(rows))[: len(rows)]
@@ -30,15 +49,23 @@ def contract_table(rows: pd.DataFrame, out_of_order: pd.Index | None) -> pd.Data
 
 def contract_expectations(
     contract: Contract, table: pd.DataFrame, habits: Habits | None
-) -> Iterator[Any]:
+) -> Iterator[Expected]:
     """Yield what the table must meet. Without `habits`, gaps and step are not looked at."""
-    yield expect.ExpectTableRowCountToBeBetween(
-        min_value=1, **_about("rows", "There are rows.", "it has no rows", REFUSING)
+    yield Expected(
+        "expect_table_row_count_to_be_between",
+        {"min_value": 1},
+        "rows",
+        "There are rows.",
+        "it has no rows",
+        REFUSING,
     )
-    yield expect.ExpectTableColumnsToMatchSet(
-        column_set=contract.sensors,
-        exact_match=False,
-        **_about("sensors", "Every sensor has a column.", "it lacks sensors", REFUSING),
+    yield Expected(
+        "expect_table_columns_to_match_set",
+        {"column_set": contract.sensors, "exact_match": False},
+        "sensors",
+        "Every sensor has a column.",
+        "it lacks sensors",
+        REFUSING,
     )
     for name, terms in contract.terms.items():
         if name not in table:
@@ -53,61 +80,72 @@ def contract_expectations(
         yield from _of_times(habits, len(table) - 1)
 
 
-def _about(
-    check: Check, expected: str, otherwise: str, severity: str = "warning"
-) -> dict[str, Any]:
-    meta = {"check": check, "otherwise": otherwise}
-    return {"description": expected, "severity": severity, "meta": meta}
-
-
-def _of_values(name: str, terms: Terms, numeric: bool) -> Iterator[Any]:
+def _of_values(name: str, terms: Terms, numeric: bool) -> Iterator[Expected]:
     text = f"text stands where numbers belong, in {name!r}"
-    yield expect.ExpectColumnValuesToBeInTypeList(
-        column=name,
-        type_list=_NUMBERS,
-        **_about("type", f"{name!r} holds numbers.", text, REFUSING),
+    yield Expected(
+        "expect_column_values_to_be_in_type_list",
+        {"column": name, "type_list": _NUMBERS},
+        "type",
+        f"{name!r} holds numbers.",
+        text,
+        REFUSING,
     )
     if not numeric:
         return
     limits = f"{terms.low:g} to {terms.high:g}"
     outside = f"{name!r} has impossible values, outside {limits}, which are masked"
-    yield expect.ExpectColumnValuesToBeBetween(
-        column=name,
-        min_value=terms.low,
-        max_value=terms.high,
-        **_about("range", f"{name!r} reads from {limits}.", outside),
+    yield Expected(
+        "expect_column_values_to_be_between",
+        {"column": name, "min_value": terms.low, "max_value": terms.high},
+        "range",
+        f"{name!r} reads from {limits}.",
+        outside,
     )
     if terms.codes:
         coded = f"{name!r} has impossible values, a logger's codes, which are masked"
-        yield expect.ExpectColumnValuesToNotBeInSet(
-            column=name,
-            value_set=terms.codes,
-            **_about("code", f"{name!r} holds no logger's code.", coded),
+        yield Expected(
+            "expect_column_values_to_not_be_in_set",
+            {"column": name, "value_set": terms.codes},
+            "code",
+            f"{name!r} holds no logger's code.",
+            coded,
         )
 
 
-def _of_gaps(name: str, least: float) -> Iterator[Any]:
+def _of_gaps(name: str, least: float) -> Iterator[Expected]:
     if least:
         expected = f"{name!r} has a reading in at least {least:.1%} of the rows."
-        yield expect.ExpectColumnValuesToNotBeNull(
-            column=name, mostly=least, **_about("missing", expected, f"{name!r} is missing")
+        yield Expected(
+            "expect_column_values_to_not_be_null",
+            {"column": name, "mostly": least},
+            "missing",
+            expected,
+            f"{name!r} is missing",
         )
 
 
-def _of_times(habits: Habits | None, steps: int) -> Iterator[Any]:
+def _of_times(habits: Habits | None, steps: int) -> Iterator[Expected]:
     backwards = "The rows were out of order, and are sorted: time went backwards"
-    yield expect.ExpectColumnValuesToBeInSet(
-        column=IN_ORDER,
-        value_set=[True],
-        **_about("order", "The rows come in order of time.", backwards, "info"),
+    yield Expected(
+        "expect_column_values_to_be_in_set",
+        {"column": IN_ORDER, "value_set": [True]},
+        "order",
+        "The rows come in order of time.",
+        backwards,
+        "info",
     )
     if habits and habits.step and (least := least_share(habits.on_step, steps)):
         usual = roughly(timedelta(seconds=habits.step))
         expected = f"At least {least:.1%} of the rows follow the one before by about {usual}."
-        yield expect.ExpectColumnValuesToBeBetween(
-            column=STEP,
-            min_value=(1 - JITTER) * habits.step,
-            max_value=(1 + JITTER) * habits.step,
-            mostly=least,
-            **_about("step", expected, f"The step is not the usual {usual}"),
+        yield Expected(
+            "expect_column_values_to_be_between",
+            {
+                "column": STEP,
+                "min_value": (1 - JITTER) * habits.step,
+                "max_value": (1 + JITTER) * habits.step,
+                "mostly": least,
+            },
+            "step",
+            expected,
+            f"The step is not the usual {usual}",
         )

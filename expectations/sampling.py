@@ -1,11 +1,10 @@
 """Keeping the validation of a huge batch quick, without changing a verdict."""
 
-from typing import Any
-
 import pandas as pd
 
 from ..models.arrays import evenly
-from ..models.preparation.contract import Contract
+from .contract_suite import Expected
+from .scanning import scan
 
 MOST_CELLS = 2_000_000
 """Great Expectations would take a quarter minute for a million rows of 50 sensors."""
@@ -18,16 +17,8 @@ def sample_of(table: pd.DataFrame) -> pd.DataFrame | None:
     return table.iloc[evenly(len(table), most)] if len(table) > most else None
 
 
-def is_sure_to_pass(
-    expectation: Any, table: pd.DataFrame, sample: pd.DataFrame, contract: Contract
-) -> bool:
+def is_sure_to_pass(expected: Expected, table: pd.DataFrame, sample: pd.DataFrame) -> bool:
     """Say whether an expectation of the contract holds for the table and for its sample alike."""
-    check = expectation.meta["check"]
-    if check not in ("type", "range", "code", "missing"):
-        return check == "sensors" and all(name in table for name in contract.sensors)
-    name = expectation.column
-    if check == "missing":
-        return all(rows[name].count() > expectation.mostly * len(rows) for rows in (table, sample))
-    if table[name].dtype != "float64":
+    if expected.check in ("rows", "order", "step"):
         return False
-    return check == "type" or not contract.terms[name].impossible(table[name].to_numpy()).any()
+    return all(scan(expected, rows) is not None for rows in (table, sample))

@@ -7,10 +7,11 @@ from typing import Any
 import great_expectations as gx
 import pandas as pd
 from great_expectations.exceptions import SuiteParameterError
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from ..errors import InputError
 from ..models.preparation.contract import Contract
-from .contract_suite import contract_expectations, contract_table
+from .contract_suite import Expected, contract_expectations, contract_table
 from .findings import contract_finding, own_finding
 from .habits import Habits
 from .own_suite import own_table, read_suite
@@ -18,6 +19,7 @@ from .results import Finding, RefusedError
 from .results import Validation as Validation
 from .running import run_suite
 from .sampling import is_sure_to_pass, sample_of
+from .scanning import Figures, scan
 
 
 @dataclass
@@ -48,24 +50,67 @@ def check_contract(
     contract: Contract,
     habits: Habits | None = None,
     out_of_order: pd.Index | None = None,
+    *,
+    scan_first: bool = False,
 ) -> list[Outcome]:
-    """Run the contract's expectations. Any that could fail sees every row, however many."""
+    """Run the contract's expectations. Any that could fail sees every row, however many.
+
+    With `scan_first`, Great Expectations is spared those that a scan shows to hold.
+    """
     table = contract_table(rows, out_of_order)
     expectations = list(contract_expectations(contract, table, habits))
+    if scan_first:
+        return _check_after_scan(expectations, table)
     if (sample := sample_of(table)) is None:
-        return [_run(expectations, table, contract_finding)]
-    sure: list[Any] = []
-    doubtful: list[Any] = []
-    for expectation in expectations:
-        holds = is_sure_to_pass(expectation, table, sample, contract)
-        (sure if holds else doubtful).append(expectation)
-    # Great Expectations hashes every column that it is given.
-    if all(name in table for name in contract.sensors):
-        table = table[list(dict.fromkeys(one.column for one in doubtful if hasattr(one, "column")))]
+        return [_run_contract(expectations, table)]
+    sure: list[Expected] = []
+    doubtful: list[Expected] = []
+    for expected in expectations:
+        (sure if is_sure_to_pass(expected, table, sample) else doubtful).append(expected)
     return [
-        _run(doubtful, table, contract_finding),
-        _run(sure, sample, contract_finding, sampled=True),
+        _run_contract(doubtful, _columns_for(doubtful, table)),
+        _run_contract(sure, sample, sampled=True),
     ]
+
+
+def _check_after_scan(expectations: list[Expected], table: pd.DataFrame) -> list[Outcome]:
+    sure = []
+    results = []
+    doubtful = []
+    for expected in expectations:
+        if (figures := scan(expected, table)) is None:
+            doubtful.append(expected)
+        else:
+            sure.append(expected.to_json())
+            results.append(_scanned(expected, figures))
+    meta = {"great_expectations_version": gx.__version__}
+    suite = {"name": "rows", "id": None, "expectations": sure, "meta": meta, "notes": None}
+    outcomes = [Outcome(suite, results, [], len(table))]
+    if doubtful:
+        outcomes.append(_run_contract(doubtful, _columns_for(doubtful, table)))
+    return outcomes
+
+
+def _scanned(expected: Expected, figures: Figures) -> dict[str, Any]:
+    """Give the result of a scan the form of `_logged`."""
+    found = {"success": True, "kwargs": expected.terms, "result": figures}
+    about = {"description": expected.description, "severity": expected.severity}
+    return {"expectation_type": expected.type, **found, **about, "sampled": False, "scanned": True}
+
+
+def _columns_for(expectations: list[Expected], table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns that are needed, as Great Expectations hashes every one that it is given."""
+    if any(expected.check == "sensors" for expected in expectations):
+        return table
+    names = [one.terms["column"] for one in expectations if "column" in one.terms]
+    return table[list(dict.fromkeys(names))]
+
+
+def _run_contract(
+    expectations: list[Expected], table: pd.DataFrame, *, sampled: bool = False
+) -> Outcome:
+    built = [ExpectationConfiguration(**one.to_json()).to_domain_obj() for one in expectations]
+    return _run(built, table, contract_finding, sampled=sampled)
 
 
 def check_own(rows: pd.DataFrame, path: str) -> list[Outcome]:
