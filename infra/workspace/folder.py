@@ -7,7 +7,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -160,6 +160,7 @@ def _check_format(marker: Path) -> None:
         raise NewerFormatError(f"The workspace {marker.parent}", found, FORMAT)
 
 
+@lru_cache(maxsize=16)
 def _file_name(name: str) -> str:
     """Make a file name that is readable, and distinct also where letter case is ignored."""
     digest = hashlib.sha256(name.encode()).hexdigest()[:8]

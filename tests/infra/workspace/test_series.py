@@ -50,6 +50,42 @@ def test_a_stored_value_stays_unless_overwritten(tmp_path):
     assert stored.read().a.tolist() == [3, 2, 1]
 
 
+def test_an_old_file_is_left_alone_once_it_holds_a_month(tmp_path, monkeypatch):
+    monkeypatch.setattr(series, "_CELLS_A_FILE", 500_000)
+    rows = ROWS.set_axis(pd.date_range("2024", periods=4000, freq="h", name="time"))
+    stored = Series(tmp_path)
+    stored.add(rows[:3000])
+    (first,) = tmp_path.iterdir()
+    written = first.stat().st_mtime_ns
+    assert stored.earlier_files() is None
+    assert len(stored.add(rows[2999:3001].drop(columns="a"))) == 1
+    earlier = stored.earlier_files()
+    stored.add(rows[3000:])
+    assert (first.stat().st_mtime_ns, len(list(tmp_path.iterdir()))) == (written, 2)
+    assert stored.earlier_files() == earlier
+    pd.testing.assert_frame_equal(stored.read(), rows, check_freq=False)
+    stored.add(rows[:1] + 1, overwrite=True)
+    assert stored.earlier_files() != earlier
+
+
+@pytest.mark.parametrize(
+    "later",
+    [ROWS[3:6], ROWS[1:6] + 1, ROWS[3:6].assign(a="on"), ROWS[3:6].assign(c=1).tz_convert("UTC")],
+)
+def test_what_is_kept_in_memory_is_what_the_files_hold(tmp_path, later):
+    writer = Series(tmp_path)
+    reader = Series(tmp_path)
+    writer.add(ROWS[:3])
+    assert len(reader.read()) == 3
+    writer.add(later, overwrite=True)
+    changed = writer.read()
+    changed.iloc[0, 1] = -1
+    changed.index.name = "other"
+    for stored in (writer, reader):
+        pd.testing.assert_frame_equal(stored.read(), Series(tmp_path).read())
+        assert stored.span() == (TIMES[0], TIMES[5])
+
+
 def test_a_split_cut_short_doubles_nothing(tmp_path):
     stored = Series(tmp_path)
     stored.add(ROWS[500:1500])
