@@ -1,9 +1,10 @@
 """One asset in a workspace, as a run sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -21,13 +22,13 @@ from ..infra.readers import (
     read_failures,
 )
 from ..infra.secrets import from_environment
-from ..infra.store import alarms, assets, marks, versions
+from ..infra.store import Transaction, alarms, assets, marks, versions
+from ..infra.store.feeds import FeedRecord
 from ..infra.workspace import Workspace
 from ..infra.workspace.staging import is_staged
 from ..models.alarms.episodes import Alarm
 from ..models.alarms.failures import Failure, failures_from_label, failures_from_log
 from ..models.alarms.marks import Mark, marked_log, marked_repairs, with_marks
-from ..models.frames import zoned_like
 from ..models.lifecycle import Watch
 from ..models.model import Model
 from ..models.preparation.derived import under_first_names
@@ -36,6 +37,9 @@ from ..settings import ReadSettings, Settings
 from ..settings.imports import allow
 from ..settings.job import Job
 from . import champions
+from .run_workspace import workspace_at
+
+T = TypeVar("T")
 
 # The settings and parts of a dialect that say what a reading means, and not how a file is laid out.
 MEANING = {
@@ -69,10 +73,35 @@ class Asset:
         self.job = job
         self.name = job.asset
         self.notify = job.config.notify
-        self.workspace = workspace or Workspace(job.workspace)
+        self.workspace = workspace or workspace_at(job.workspace)
         self.store = self.workspace.store
         self.history = self.workspace.history(self.name)
+        self.scores = self.workspace.scores(self.name)
+        self.tally = self.workspace.table(self.name, "tally")
         self._champion: Champion | None = None
+        self._remembered: dict[object, tuple[object, Any]] | None = None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the asset's lock. Meanwhile, its state is read again only after a write.
+
+        So whoever gets a record, a watch or marks from it must not change them.
+        """
+        with self.workspace.locked(self.name):
+            self._remembered = {}
+            try:
+                yield
+            finally:
+                self._remembered = None
+
+    def _read(self, query: Callable[[Transaction, str], T]) -> T:
+        remembered = {} if self._remembered is None else self._remembered
+        last_write = self.store.last_write
+        if query not in remembered or remembered[query][0] is not last_write:
+            with self.store.reading() as transaction:
+                remembered[query] = last_write, query(transaction, self.name)
+        found: T = remembered[query][1]
+        return found
 
     def champion(self) -> Champion:
         """Return the champion, under the asset's lock. MLflow is asked only if that has changed."""
@@ -108,7 +137,7 @@ class Asset:
             )
         model = self.workspace.registry.load(self.name, version)
         with self.store.reading() as transaction:
-            record = versions.of(transaction, self.name).get(version)
+            record = versions.of(transaction, self.name, version=version).get(version)
         own = _NOT_INHERITED + (_AS_CONFIGURED if self.job.config.path else ())
         inherited = {k: v for k, v in model.settings.given().items() if k not in own}
         settings = with_marks(self.job.settings(inherited), self.marks())
@@ -121,13 +150,16 @@ class Asset:
 
     def record(self) -> assets.AssetRecord | None:
         """Read the asset's row in the store."""
-        with self.store.reading() as transaction:
-            return assets.get(transaction, self.name)
+        return self._read(assets.get)
+
+    def feed(self) -> FeedRecord:
+        """Read the record of the asset's feed."""
+        record = self.record()
+        return FeedRecord.of(record.feed if record else None)
 
     def watch(self) -> Watch | None:
         """Read the state that monitoring has stored. None before the first run."""
-        with self.store.reading() as transaction:
-            found: Watch | None = assets.load_watch(transaction, self.name)
+        found: Watch | None = self._read(assets.load_watch)
         return found
 
     def current_watch(self) -> Watch:
@@ -138,12 +170,11 @@ class Asset:
     def alarms(self) -> list[Alarm]:
         """Read all of the asset's alarms, oldest first."""
         with self.store.reading() as transaction:
-            return [record.alarm() for record in alarms.find(transaction, asset=self.name)]
+            return alarms.episodes(transaction, self.name)
 
     def marks(self) -> list[Mark]:
         """Read the ranges that users have marked, with those that were undone."""
-        with self.store.reading() as transaction:
-            return marks.of(transaction, self.name)
+        return self._read(marks.of)
 
     def repairs(self) -> list[Failure]:
         """Read the marked repairs. They go with the failures to whatever renews levels."""
@@ -153,7 +184,11 @@ class Asset:
         """Read the failures in the stored log, and those that users have marked."""
         model = champion.model
         record = self.record()
-        logs = pd.DataFrame(record.failures if record else []), marked_log(self.marks())
+        logs = []
+        if record and record.failures:
+            logs.append(pd.DataFrame(record.failures))
+        if marked := self.marks():
+            logs.append(marked_log(marked))
         zone = model.trained_until.tz
         return sorted(
             failure
@@ -175,12 +210,13 @@ class Asset:
         """Read stored rows as `Series.read` does, with a column for each of a model's sensors."""
         rows = self.history.read(since, until, before)
         # Files from before a sensor was added lack its column.
-        return rows.reindex(columns=list(dict.fromkeys([*model.sensors, *rows.columns])))
+        stored = rows.columns.tolist()
+        names = list(dict.fromkeys([*model.sensors, *stored]))
+        return rows if names == stored else rows.reindex(columns=names)
 
     def in_its_zone(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Convert the rows to the time zone of the asset's history."""
-        span = self.history.span()
-        return zoned_like(rows, pd.DatetimeIndex([span[0]])) if span else rows
+        return self.history.in_its_zone(rows)
 
     def source(self) -> str:
         """Return the path or URL of the job's data, with its secrets filled in."""

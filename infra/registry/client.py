@@ -44,6 +44,8 @@ _FOLDER_TAG = "wheeltap.workspace"
 _ASSET_TAG = "wheeltap.asset"
 _LOST = "/lost"
 _PATIENCE = 15
+_MODELS_KEPT = 4
+"""Enough for a champion, its challenger and the judges of late rows. Not for a whole fleet."""
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _OBJECT_STORES = {
     "boto3": ("S3", "boto3"),
@@ -179,7 +181,7 @@ class Registry:
             version = int(created.version)
             self._client.update_run(run_id, name=f"{name} v{version}: {record.name}")
         if isinstance(model, Model):
-            self._models[name, version] = model
+            self._keep(name, version, model)
         return version, run_id
 
     def find(self, asset: str, key: str) -> tuple[int, str] | None:
@@ -192,12 +194,13 @@ class Registry:
 
     def load(self, asset: str, version: int, *, keep: bool = True) -> Model:
         """Load a version. With `keep`, it stays in memory for the next call."""
-        if (model := self._models.get((self.name_of(asset), version))) is None:
+        name = self.name_of(asset)
+        if (model := self._models.get((name, version))) is None:
             with self._explained(), self._current(), _scratch() as scratch:
                 folder = self._fetch(asset, version, scratch) / "data" / "model"
                 model = model_files.load_model(folder, f"version {version} of {asset}")
         if keep:
-            self._models[self.name_of(asset), version] = model
+            self._keep(name, version, model)
         return model
 
     def run_of(self, asset: str, version: int) -> str | None:
@@ -215,6 +218,13 @@ class Registry:
         with self._explained():
             registered = self._registered(asset)
         return {name: int(v) for name, v in registered.aliases.items()} if registered else {}
+
+    def aliased(self, asset: str, alias: str) -> int | None:
+        """Return the version that one alias names, if any. It is quicker than `aliases`."""
+        # MLflow calls an alias that a model lacks an invalid value.
+        with self._explained(), _unless_absent(), _unless("INVALID_PARAMETER_VALUE"):
+            return int(self._client.get_model_version_by_alias(self.name_of(asset), alias).version)
+        return None
 
     def set_aliases(self, asset: str, wanted: Mapping[str, int | None]) -> None:
         """Move or delete aliases. One that would name a version that MLflow has lost is deleted."""
@@ -271,6 +281,10 @@ class Registry:
             file = self._client.download_artifacts(run_id, READING, scratch)
             return dict(json.loads(Path(file).read_bytes()))
 
+    def _keep(self, name: str, version: int, model: Model) -> None:
+        others = [entry for entry in self._models.items() if entry[0] != (name, version)]
+        self._models = dict([*others, ((name, version), model)][-_MODELS_KEPT:])
+
     def _mark(self, asset: str) -> dict[str, str]:
         owner = self.ownership.owner()
         return {_ASSET_TAG: asset, _FOLDER_TAG: owner.folder, _OWNER_TAG: owner.id}
@@ -316,7 +330,7 @@ class Registry:
 
     def _fetch(self, asset: str, version: int, scratch: str) -> Path:
         with _unless_absent():
-            source = self._client.get_model_version_download_uri(self.name_of(asset), str(version))
+            source = internals.download_uri(self._client, self.name_of(asset), version)
             lost = source.endswith(_LOST)
             if not lost and (folder := self._local(source) or _download(source, scratch)):
                 return folder

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError, listing
@@ -106,12 +106,18 @@ def _notices(asset: "Asset", champion: "Champion") -> list[str]:
     from ...models.components import unmatched
 
     if unknown := unmatched(champion.settings.components, champion.model.sensors):
-        with asset.store.reading() as transaction:
-            unknown = unmatched({"": unknown}, _sensors_of_fleet(transaction))
+        sensors_of = _sensors_for_a_run if asset.job.in_fleet else _sensors_of_fleet
+        unknown = unmatched({"": unknown}, sensors_of(asset.workspace))
     said = f"`components` names sensors that no asset has: {listing(unknown)}."
     return [said] if unknown else []
 
 
-def _sensors_of_fleet(transaction: Transaction) -> list[str]:
-    dialects = (reading.get("dialect", {}) for reading in versions.champions_readings(transaction))
+def _sensors_of_fleet(workspace: Workspace) -> list[str]:
+    with workspace.store.reading() as transaction:
+        readings = versions.champions_readings(transaction)
+    dialects = (reading.get("dialect", {}) for reading in readings)
     return list({name for dialect in dialects for name in dialect.get("sensors") or ()})
+
+
+_sensors_for_a_run = lru_cache(maxsize=1)(_sensors_of_fleet)
+"""The assets of a fleet's run share one `Workspace`, so they are looked up once for all."""

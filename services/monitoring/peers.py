@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 
 import pandas as pd
 
@@ -26,23 +27,24 @@ _DURING = pd.Timedelta(days=1)
 
 
 def peer_groups(workspace: Workspace, config: Config) -> dict[str, list[str]]:
-    """Map each asset to the others of its type. Assets without a type count as one type."""
+    """Map each asset to all those of its type. Assets without a type count as one type."""
     by_type = defaultdict(list)
     for name in workspace.trained_assets():
         by_type[config.type_of(name)].append(name)
     groups = [group for group in by_type.values() if len(group) > peers.FEWEST_PEERS]
-    return {name: [other for other in group if other != name] for group in groups for name in group}
+    return {name: group for group in groups for name in group}
 
 
 def consult_peers(monitored: Sequence[tuple[Job, Monitored]], groups: dict[str, list[str]]) -> None:
     """Note the peers' view on each alarm that has grown since it last got one."""
+    workspace_at = cache(Workspace)
     for job, result in monitored:
         if job.asset not in groups:
             continue
-        asset = Asset(job)
+        asset = Asset(job, workspace_at(job.workspace))
         if not _due(asset):
             continue
-        group = groups[job.asset]
+        group = [name for name in groups[job.asset] if name != job.asset]
         others = [group[place] for place in evenly(len(group), _MOST_PEERS)]
         with asset.workspace.locked(asset.name):
             fresh = {alarm.id: _consult(asset, alarm, others) for alarm in _due(asset)}
@@ -52,7 +54,7 @@ def consult_peers(monitored: Sequence[tuple[Job, Monitored]], groups: dict[str, 
 def _due(asset: Asset) -> list[AlarmRecord]:
     """List the asset's latest alarms that have grown since they were last compared."""
     with asset.store.reading() as transaction:
-        latest = alarms.find(transaction, asset=asset.name, kind=ANOMALY)[-_MOST_ALARMS:]
+        latest = alarms.latest(transaction, _MOST_ALARMS, asset=asset.name, kind=ANOMALY)
     return [a for a in latest if a.details.get("peers", {}).get("until") != a.end.isoformat()]
 
 

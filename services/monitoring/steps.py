@@ -46,7 +46,7 @@ def score(asset: Asset) -> Judged:
         return Judged(*late, known)
     step = _judge(asset, champion, known)
     if len(scores := step.scores.assign(version=champion.version)):
-        asset.workspace.scores(asset.name).add(scores, overwrite=True)
+        asset.scores.add(scores, overwrite=True)
         log.info("Scored %s rows of %s, up to %s", f"{len(scores):,}", asset.name, scores.index[-1])
     return Judged(step, champion, known)
 

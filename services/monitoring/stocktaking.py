@@ -1,8 +1,13 @@
 """Taking stock at the end of a run: where every reading went, and whether the asset is watched.
 
 The counts are worked out from what is stored, and never added up along the way, so a run that is
-repeated or killed cannot change them.
+repeated or killed cannot change them. Those of older files are kept until one of the files changes.
 """
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -13,12 +18,14 @@ from ...infra.workspace.folder import Table
 from ...models.alarms.meanings import FALSE
 from ...models.explanations.wording import moment_text
 from ...models.lifecycle import accounting
-from ...models.lifecycle.accounting import HOUR, RecentRows
+from ...models.lifecycle.accounting import HOUR, RecentRows, States
 from ...settings.values import roughly
 from ..asset import Asset
 from ..intake.arrivals import overdue_until
 from ..intake.refusals import REFUSED, note_refused
 from ..notifications import delivery, messages
+
+Counts = dict[str, int]
 
 _DAY = pd.Timedelta(days=1)
 _FEWEST_ROWS = 12
@@ -28,12 +35,12 @@ _SILENT = "silent"
 _SENSORS = "sensors"
 _TOLD_OTHERWISE = (_SILENT, _SENSORS, REFUSED)
 """An alarm or a failed run tells of these."""
-_EVER = -(2**63)
+_EVER = pd.Timestamp.min.ceil("D").value
 
 
 def began(asset: Asset) -> int:
     """Return the time after which rows are monitored. Earlier ones are history to train on."""
-    if (span := asset.workspace.scores(asset.name).span()) is None:
+    if (span := asset.scores.span()) is None:
         return asset.current_watch().cursor.value
     model = asset.champion().model
     return span[0].value - (model.step.value if model.preparation.grid.regular else 1)
@@ -42,39 +49,40 @@ def began(asset: Asset) -> int:
 def recount(asset: Asset, first: int, last: int) -> None:
     """Tally the judged readings again, in every hour from one time to another."""
     model = asset.champion().model
-    known = asset.alarms()
+    first = max(first - first % HOUR, _EVER)
+    with asset.store.reading() as transaction:
+        known = alarms.episodes(transaction, asset.name, since=pd.Timestamp(first, tz="UTC"))
     start = began(asset)
     last = min(last - last % HOUR + HOUR - 1, asset.current_watch().cursor.value)
     parts = [
         accounting.tally(rows, _states(asset, rows.index[0], rows.index[-1]), start, model, known)
-        for rows in asset.history.pieces(max(first - first % HOUR, _EVER), last)
+        for rows in asset.history.pieces(first, last)
     ]
     if parts:
-        hours = pd.concat(parts).groupby(level=0).sum()
-        asset.workspace.table(asset.name, "tally").add(hours, overwrite=True)
+        hours = pd.concat(parts).groupby(level=0).sum() if len(parts) > 1 else parts[0]
+        asset.tally.add(hours, overwrite=True)
 
 
-def _states(asset: Asset, since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+def _states(asset: Asset, since: pd.Timestamp, until: pd.Timestamp) -> States:
     until += asset.champion().model.step
-    tables: tuple[Table, ...] = "scores", "late-scores"
-    first, late = (asset.workspace.table(asset.name, name).read(since, until) for name in tables)
-    return accounting.latest_states(first, late)
+    tables = asset.scores, asset.workspace.table(asset.name, "late-scores")
+    return accounting.latest_states(*(table.read(since, until) for table in tables))
 
 
 def take_stock(asset: Asset) -> None:
     """Store the account of the readings, and tell of each new reason why the asset is blind."""
-    with asset.store.reading() as transaction:
-        before = feeds.get(transaction, asset.name)
+    before = asset.feed()
     cursor = asset.current_watch().cursor
     if before.counted_until != cursor.value:
         recount(asset, before.counted_until or _EVER, cursor.value)
-    counts = _counts(asset, cursor)
+    counts, summed = _counts(asset, cursor, before.summed)
     recent = _recent_rows(asset, cursor)
     share = _watched_share(asset, recent, cursor)
     blind = _of_intake(asset, before) | _of_rows(asset, recent, cursor)
     with asset.store.writing() as transaction, feeds.changing(transaction, asset.name) as feed:
         feed.counted_until = cursor.value
         feed.counts = counts
+        feed.summed = summed
         feed.watched_share = share
         feed.blind = blind
         note_refused(feed, asset.workspace, asset.name)
@@ -82,18 +90,44 @@ def take_stock(asset: Asset) -> None:
             delivery.queue(transaction, asset.notify, messages.blind(asset.name, feed.blind))
 
 
-def _counts(asset: Asset, cursor: pd.Timestamp) -> dict[str, int]:
-    model = asset.champion().model
-    hours = asset.workspace.table(asset.name, "tally").read()
-    counts = {str(fate): int(count) for fate, count in hours.sum().items()}
-    apart = {
-        "waiting": asset.history.pieces(cursor.value + 1),
-        "future": asset.workspace.table(asset.name, "future").pieces(),
-        "superseded": asset.workspace.table(asset.name, "superseded").pieces(),
+def _counts(
+    asset: Asset, cursor: pd.Timestamp, summed: dict[str, Any]
+) -> tuple[Counts, dict[str, Any]]:
+    """Count the readings by fate. Also return what to give the next call as `summed`."""
+    champion = asset.champion()
+
+    def readings(fate: str, pieces: Iterable[pd.DataFrame]) -> Counts:
+        tables = (accounting.readings_in(piece, champion.model) for piece in pieces)
+        return {fate: sum(int(table.count().sum()) for table in tables)}
+
+    counts = readings("waiting", asset.history.pieces(cursor.value + 1))
+    counters: dict[Table, Callable[[Iterable[pd.DataFrame]], Counts]] = {
+        "tally": _hours_summed,
+        "future": partial(readings, "future"),
+        "superseded": partial(readings, "superseded"),
     }
-    for fate, pieces in apart.items():
-        counts[fate] = sum(int(accounting.readings_in(p, model).count().sum()) for p in pieces)
-    return counts
+    kept = {}
+    for name, count in counters.items():
+        table = asset.tally if name == "tally" else asset.workspace.table(asset.name, name)
+        if (earlier := table.earlier_files()) is None:
+            counts |= count(table.pieces())
+            continue
+        last, digest = earlier
+        # Which columns hold readings depends on the model.
+        key = [digest, last, champion.version]
+        if (known := summed.get(name)) is None or known["key"] != key:
+            known = {"key": key, "counts": count(table.pieces(last=last - 1))}
+        kept[str(name)] = known
+        for fate, number in count(table.pieces(last)).items():
+            counts[fate] = known["counts"].get(fate, 0) + number
+    return counts, kept
+
+
+def _hours_summed(pieces: Iterable[pd.DataFrame]) -> Counts:
+    counts = Counter[str]()
+    for hours in pieces:
+        counts.update(dict(zip(hours, hours.to_numpy().sum(axis=0).tolist(), strict=True)))
+    return dict(counts)
 
 
 def _recent_rows(asset: Asset, cursor: pd.Timestamp) -> RecentRows:

@@ -53,6 +53,11 @@ class Monitored:
         self.drifts += step.drifts
         self._touched |= {alarm.key for alarm in step.alarms}
 
+    def is_eventful(self) -> bool:
+        """Say whether the run has judged rows, and has more to tell than their number."""
+        found = self.alarms or self.drifts or self.versions or self.notices or self.late_rows
+        return bool(self.rows_scored and found)
+
     def close(self, asset: Asset) -> None:
         """Add how the asset stands at the end of the run."""
         self.drift = bool(self.drifts)
