@@ -1,10 +1,12 @@
-"""A fleet's run as one flow with a task for each asset, here or on Dask.
+"""A fleet's run as one flow with tasks for its assets, here or on Dask.
 
-A task is sent a job, and reads and stores the data itself.
+A task is sent jobs, and reads and stores the data itself.
 """
 
 import logging
+import math
 import uuid
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -20,6 +22,7 @@ from ..infra.readers import reading_once
 from ..infra.workspace import Workspace
 from ..services.fleet_run import FleetRun, Result, run_each
 from ..services.notifications import delivery
+from ..services.run_workspace import opening_once
 from ..settings.event_job import EventJob
 from ..settings.job import Job
 from ..tasks.prefect_records import expect_task_run, expect_this_task, wait_for_task_runs
@@ -30,6 +33,12 @@ from .options import FLOW
 
 _PAUSES = [2.0, 10.0, 30.0]
 """Seconds between tries on a cluster: enough for a database to restart."""
+
+_MOST_TASKS = 50
+"""Recording a task costs Prefect about as much as an asset's new rows cost us. So in one process,
+the assets of a larger fleet share tasks."""
+
+_TASK: dict[str, Any] = {"name": FLEET_TASK, "cache_policy": NO_CACHE, "persist_result": False}
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +64,11 @@ def _run_fleet(
     def here() -> None:
         tag_run(servers.prefix)
         with reading_once(token):
-            for job in jobs:
-                fleet.attempt(job.asset, partial(_work, where, job, options, token))
+            size = math.ceil(len(jobs) / _MOST_TASKS)
+            for first in range(0, len(jobs), size):
+                group = jobs[first : first + size]
+                work = {job.asset: partial(_run_job, where, job, options, token) for job in group}
+                _as_one_task(work, fleet)
 
     def on_cluster() -> None:
         tag_run(servers.prefix)
@@ -81,15 +93,45 @@ def _run_fleet(
     return fleet
 
 
-@task(name=FLEET_TASK, task_run_name="{job.asset}", cache_policy=NO_CACHE, persist_result=False)
+def _as_one_task(work: dict[str, Callable[[], Any]], fleet: FleetRun[Any]) -> None:
+    """Do the work of some assets in a task, which fails in the end if that of any has failed."""
+    names = list(work)
+    title = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+    left = deque(names)
+
+    def each() -> None:
+        expect_this_task()
+        while left:
+            name = left.popleft()
+            fleet.attempt(name, work[name])
+        if errors := [fleet.errors[name] for name in names if name in fleet.errors]:
+            raise errors[0]
+
+    # Prefect would fill in a name's braces, but not in what a function returns.
+    as_task = task(task_run_name=lambda: title, **_TASK)(each)
+    try:
+        as_task()
+    except Exception as error:
+        # Any asset that is left never had its turn, as Prefect itself failed.
+        for name in left:
+            fleet.fail(name, error)
+
+
+@task(task_run_name="{job.asset}", **_TASK)
 def _work(where: tuple[str, str], job: Job | EventJob, options: dict[str, Any], token: str) -> Any:
     """Run one asset's flow as a task.
 
     If a worker dies at this, Dask runs it on another, which any flow here can bear.
     """
     expect_this_task()
+    return _run_job(where, job, options, token)
+
+
+def _run_job(
+    where: tuple[str, str], job: Job | EventJob, options: dict[str, Any], token: str
+) -> Any:
     environment.settle()
     environment.use(job.config.servers)
     run = getattr(import_module(where[0]), where[1]).fn
-    with reading_once(token, keep=True):
+    with reading_once(token, keep=True), opening_once(token):
         return run(job, **options)

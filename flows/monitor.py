@@ -83,7 +83,7 @@ def monitor_job(job: Job, retrain: Reason | None = None) -> Monitored:
     tag_run(job.config.servers.prefix, job.asset)
     asset = Asset(job)
     result = Monitored(job.asset)
-    with failure_reported(asset, "monitoring"), asset.workspace.locked(asset.name):
+    with failure_reported(asset, "monitoring"), asset.locked():
         batch = read_batch(asset)
         notices = validate_batch(asset, batch) if len(batch.rows) else []
         result.arrived(store_batch(asset, batch), batch.notices + notices)
@@ -94,7 +94,7 @@ def monitor_job(job: Job, retrain: Reason | None = None) -> Monitored:
         result.notices += publish_if_asked(asset)
         result.close(asset)
     result.undelivered = notify_if_due(asset)
-    if result.rows_scored or not job.in_fleet:
+    if not job.in_fleet or result.is_eventful():
         show_monitoring(job, result)
     return result
 

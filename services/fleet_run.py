@@ -41,14 +41,18 @@ class FleetRun(Generic[Result]):
         try:
             self.assets.append(work())
         except Exception as error:
-            self.failed.append(Failed(asset, describe(error)))
-            # Its frames would keep the asset's tables in memory.
-            for cause in causes(error):
-                traceback.clear_frames(cause.__traceback__)
-            self.errors[asset] = error
-            log.error("Error: %s: %s", asset, self.failed[-1].error)
+            self.fail(asset, error)
             return False
         return True
+
+    def fail(self, asset: str, error: Exception) -> None:
+        """Note that an asset's work ended in an error."""
+        self.failed.append(Failed(asset, describe(error)))
+        # Its frames would keep the asset's tables in memory.
+        for cause in causes(error):
+            traceback.clear_frames(cause.__traceback__)
+        self.errors[asset] = error
+        log.error("Error: %s: %s", asset, self.failed[-1].error)
 
 
 def run_each(

@@ -28,7 +28,9 @@ def validate_batch(asset: Asset, batch: Batch) -> list[str]:
     """Refuse a broken batch, and return the notices about an accepted one."""
     with artifacts.refusal_shown(asset.job):
         notices = batches.validate_batch(asset, batch)
-    artifacts.show_validation(asset.job, len(batch.rows), notices)
+    # In a fleet only news is shown. After a failed run, which may be a refusal, acceptance is.
+    if not asset.job.in_fleet or notices or ((record := asset.record()) and record.error):
+        artifacts.show_validation(asset.job, len(batch.rows), notices)
     return notices
 
 
