@@ -295,7 +295,7 @@ def _is_complete(rows: pd.DataFrame) -> bool:
 
 
 def _merged(stored: pd.DataFrame, part: pd.DataFrame, overwrite: bool) -> pd.DataFrame:
-    if part.index[0] > stored.index[-1]:
+    if not len(stored) or part.index[0] > stored.index[-1]:
         return pd.concat([stored, part])
     if overwrite:
         kept = int(stored.index.searchsorted(part.index[0]))
