@@ -7,7 +7,7 @@ import logging
 import math
 import uuid
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -93,7 +93,7 @@ def _run_fleet(
     return fleet
 
 
-def _as_one_task(work: dict[str, Callable[[], Any]], fleet: FleetRun[Any]) -> None:
+def _as_one_task(work: Mapping[str, Callable[[], Any]], fleet: FleetRun[Any]) -> None:
     """Do the work of some assets in a task, which fails in the end if that of any has failed."""
     names = list(work)
     title = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"

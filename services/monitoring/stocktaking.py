@@ -126,7 +126,7 @@ def _counts(
 def _hours_summed(pieces: Iterable[pd.DataFrame]) -> Counts:
     counts = Counter[str]()
     for hours in pieces:
-        counts.update(dict(zip(hours, hours.to_numpy().sum(axis=0).tolist(), strict=True)))
+        counts.update(dict(zip(hours.columns, hours.to_numpy().sum(axis=0).tolist(), strict=True)))
     return dict(counts)
 
 
