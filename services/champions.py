@@ -55,7 +55,7 @@ def current(workspace: Workspace, asset: str, notify: Notify) -> int | None:
         return None
     if not ownership.keeps_aliases(workspace, asset):
         return record.champion
-    aliased = workspace.registry.aliases(asset).get("champion")
+    aliased = workspace.registry.aliased(asset, "champion")
     if not record.aliases_behind and aliased is not None:
         if aliased == record.champion:
             return record.champion

@@ -67,6 +67,13 @@ def reach_server(uri: str, timeout: int) -> None:
         request(credentials_for(uri), "/health", "GET", **options)
 
 
+def download_uri(client: Any, name: str, version: int) -> str:
+    """Return where a version's files are. The public call first fetches the whole model too."""
+    with _if_still_there():
+        return str(client._get_registry_client().get_model_version_download_uri(name, str(version)))
+    return str(client.get_model_version_download_uri(name, str(version)))
+
+
 def leave_input_alone(loader: str) -> None:
     """Have MLflow pass the input of one loader's models on as it is, whatever their signature.
 

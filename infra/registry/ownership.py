@@ -3,6 +3,7 @@
 import json
 import uuid
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from ..files import LockingFolder, write_json
 
 FORMAT = 1
 FILE_NAME = "ownership.json"
+
+_parsed = lru_cache(maxsize=1)(json.loads)
+"""The file may name every asset, and is read several times for each."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,13 @@ class Ownership:
     def _change(self, names: dict[str, str]) -> dict[str, Any]:
         with self._workspace.file_lock("ownership"):
             stored = self._read() or {"format": FORMAT, "id": uuid.uuid4().hex, "models": {}}
-            stored["models"] |= names
+            stored["models"] = stored["models"] | names
             write_json(self._file, stored)
         return stored
 
     def _read(self) -> dict[str, Any]:
         try:
-            stored = json.loads(self._file.read_bytes())
+            stored = _parsed(self._file.read_bytes())
             if stored["format"] <= FORMAT:
                 return {"format": FORMAT, "id": str(stored["id"]), "models": dict(stored["models"])}
         except FileNotFoundError:

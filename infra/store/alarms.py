@@ -130,6 +130,38 @@ def find(transaction: Transaction, *where: Any, **equal: Any) -> list[AlarmRecor
     return [_record(dict(row)) for row in transaction.sql.execute(query).mappings()]
 
 
+def episodes(transaction: Transaction, asset: str, since: datetime | None = None) -> list["Alarm"]:
+    """List an asset's alarms as `models` knows them, oldest first. It is quicker than `find`.
+
+    With `since`, those that had ended before are left out, but not the records of users' work.
+    """
+    import pandas as pd
+
+    from ...models.alarms.episodes import Alarm
+
+    columns = [alarms.c[field.name] for field in fields(Alarm)]
+    query = (
+        sa.select(assets.c.zone, *columns)
+        .outerjoin_from(alarms, assets, assets.c.name == alarms.c.asset)
+        .where(alarms.c.asset == asset)
+        .order_by(alarms.c.raised_at, alarms.c.id)
+    )
+    if since is not None:
+        lasting = alarms.c.open | (alarms.c.end >= to_column(since))
+        query = query.where(lasting | alarms.c.kind.in_(DECLARED))
+    return [
+        Alarm(*(pd.Timestamp(from_column(v, zone)) if isinstance(v, datetime) else v for v in row))
+        for zone, *row in transaction.sql.execute(query)
+    ]
+
+
+def latest(transaction: Transaction, most: int, **equal: Any) -> list[AlarmRecord]:
+    """List the last `most` of the alarms that have these values, oldest first."""
+    newest_first = alarms.c.raised_at.desc(), alarms.c.id.desc()
+    chosen = sa.select(alarms.c.id).filter_by(**equal).order_by(*newest_first).limit(most)
+    return find(transaction, alarms.c.id.in_(chosen))
+
+
 def _record(row: dict[str, Any]) -> AlarmRecord:
     zone = row.pop("zone")
     for name, value in row.items():

@@ -42,9 +42,17 @@ class AssetRecord:
     """A `FeedRecord`, as JSON."""
 
 
+_RECORDS = sa.select(*(column for column in assets.c if column.name not in _STATE))
+# Made once, as a run uses them often, and making a statement takes longer than running it.
+_NAMED = _RECORDS.where(assets.c.name == sa.bindparam("asset"))
+_UPDATE = sa.update(assets).where(assets.c.name == sa.bindparam("asset"))
+
+
 def _records(transaction: Transaction, *where: Any) -> list[AssetRecord]:
-    columns = [column for column in assets.c if column.name not in _STATE]
-    rows = transaction.sql.execute(sa.select(*columns).where(*where).order_by(assets.c.name))
+    return _as_records(transaction.sql.execute(_RECORDS.where(*where).order_by(assets.c.name)))
+
+
+def _as_records(rows: sa.CursorResult[Any]) -> list[AssetRecord]:
     records = [AssetRecord(**row) for row in rows.mappings()]
     for record in records:
         record.last_data = from_column(record.last_data, record.zone)
@@ -55,7 +63,7 @@ def _records(transaction: Transaction, *where: Any) -> list[AssetRecord]:
 
 def get(transaction: Transaction, name: str) -> AssetRecord | None:
     """Return an asset's row, if it has one."""
-    return next(iter(_records(transaction, assets.c.name == name)), None)
+    return next(iter(_as_records(transaction.sql.execute(_NAMED, {"asset": name}))), None)
 
 
 def every(transaction: Transaction) -> list[AssetRecord]:
@@ -71,9 +79,7 @@ def trained(transaction: Transaction) -> list[AssetRecord]:
 def update(transaction: Transaction, name: str, **values: Any) -> None:
     """Set some columns of the asset's row, which is made if there is none."""
     values = {column: to_column(value) for column, value in values.items()}
-    if not transaction.sql.execute(
-        sa.update(assets).where(assets.c.name == name).values(values)
-    ).rowcount:
+    if not transaction.sql.execute(_UPDATE, {"asset": name, **values}).rowcount:
         transaction.sql.execute(sa.insert(assets).values(name=name, **values))
 
 

@@ -1,6 +1,7 @@
 """Opening the store, bringing its schema up to date, and transactions."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -38,8 +39,12 @@ class Transaction:
 class Store:
     """The SQL database: SQLite in the workspace, or the one that WHEELTAP_DATABASE_URL names."""
 
+    last_write = object()
+    """Replaced whenever this process has written to any store."""
+
     def __init__(self, workspace: LockingFolder, *, upgrade: bool = True) -> None:
         embedded = sa.URL.create("sqlite", database=str(workspace.root / "wheeltap.db"))
+        self._thread = threading.local()
         self.engine = _engine(os.environ.get("WHEELTAP_DATABASE_URL") or embedded)
         with self.reading() as transaction:
             self.revision = found = _revision(transaction.sql)
@@ -64,29 +69,60 @@ class Store:
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         """Open a transaction that only reads."""
-        with self._explained(), self.engine.connect() as connection:
+        with self._explained(), self._connection() as connection:
             _limit_waiting(connection)
             yield Transaction(connection)
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
         """Open a transaction: all that is done in the block is stored, or none of it."""
-        with self._explained(), self.engine.begin() as connection:
+        with self._explained(), self._connection() as connection, connection.begin():
             _limit_waiting(connection)
             if connection.dialect.name == "sqlite":
                 # Wait for other writers now: a reader that turns writer fails instead of waiting.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield Transaction(connection)
             confirm_locks()
+        Store.last_write = object()
 
     @contextmanager
     def locked(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
         """Hold a lock for all machines that share this store. With SQLite there are no others."""
         if self.engine.dialect.name != "postgresql":
-            yield
+            with self._one_connection():
+                yield
             return
         with self._explained(), advisory_lock(self.engine, name, on_wait):
             yield
+
+    @contextmanager
+    def _one_connection(self) -> Iterator[None]:
+        """Let this thread's transactions share a connection. SQLite parses its schema for each."""
+        outer = getattr(self._thread, "spare", None)
+        with self._explained():
+            connection = self.engine.connect()
+        self._thread.spare = connection
+        try:
+            yield
+        finally:
+            self._thread.spare = outer
+            connection.close()
+
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        if (spare := getattr(self._thread, "spare", None)) is None:
+            with self.engine.connect() as connection:
+                yield connection
+            return
+        # A transaction inside this one gets its own, and so does any after one that has failed.
+        self._thread.spare = None
+        try:
+            yield spare
+        except BaseException:
+            spare.close()
+            raise
+        spare.rollback()
+        self._thread.spare = spare
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -25,6 +25,10 @@ class FeedRecord:
     """How far the tally goes. None until a run has taken stock."""
     counts: dict[str, int] = field(default_factory=dict)
     """The readings, by what became of them."""
+    summed: dict[str, Any] = field(default_factory=dict)
+    """For some tables, the counts of all files but the last, with a digest of those files."""
+    rates: dict[str, Any] = field(default_factory=dict)
+    """How often the champion has alarmed and drifted, and how much of that MLflow has."""
     refused_batches: int = 0
     watched_share: float | None = None
     blind: dict[str, str] = field(default_factory=dict)

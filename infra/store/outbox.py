@@ -54,9 +54,19 @@ def update(transaction: Transaction, queued: Queued, **values: Any) -> None:
     transaction.sql.execute(sa.update(outbox).where(outbox.c.id == queued.id).values(values))
 
 
-def waiting(transaction: Transaction, destination: str) -> list[Queued]:
-    """List what waits for a destination, oldest first."""
-    return _find(transaction, _WAITING, outbox.c.destination == destination)
+def waiting(
+    transaction: Transaction, destination: str, *, tried: bool = True, caused: bool = True
+) -> list[Queued]:
+    """List what waits for a destination, oldest first.
+
+    Without `tried` or `caused`, those that have been tried or have a cause are left out.
+    """
+    conditions = [_WAITING, outbox.c.destination == destination]
+    if not tried:
+        conditions.append(outbox.c.attempts == 0)
+    if not caused:
+        conditions.append(outbox.c.cause.is_(None))
+    return _find(transaction, *conditions)
 
 
 def count_waiting(transaction: Transaction, destinations: Sequence[str]) -> dict[str, int]:

@@ -39,10 +39,10 @@ def add(transaction: Transaction, record: VersionRecord) -> None:
     transaction.sql.execute(sa.insert(versions).values(values))
 
 
-def of(transaction: Transaction, asset: str) -> dict[int, VersionRecord]:
-    """Return the asset's versions by number, oldest first."""
+def of(transaction: Transaction, asset: str, **equal: Any) -> dict[int, VersionRecord]:
+    """Return the asset's versions, or those with these values, by number and oldest first."""
     zone = transaction.sql.scalar(sa.select(assets.c.zone).where(assets.c.name == asset))
-    query = sa.select(versions).where(versions.c.asset == asset).order_by(versions.c.version)
+    query = sa.select(versions).filter_by(asset=asset, **equal).order_by(versions.c.version)
     records = [VersionRecord(**row) for row in transaction.sql.execute(query).mappings()]
     for record in records:
         record.trained_at = from_column(record.trained_at, zone)

@@ -1,9 +1,11 @@
 """What became of an asset's readings, and how much of its time was watched."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..alarms.episodes import Alarm
 from ..alarms.kinds import FROZEN
@@ -33,29 +35,34 @@ _HABIT = 0.9
 def readings_in(rows: pd.DataFrame, model: Model) -> pd.DataFrame:
     """The columns that the model reads from the feed, as numbers."""
     names = [name for name in model.sensors if name not in model.preparation.signals]
-    return sensor_table(model.preparation.columns(rows).reindex(columns=names), names)
+    rows = model.preparation.columns(rows)
+    return sensor_table(rows if list(rows) == names else rows.reindex(columns=names), names)
 
 
-def latest_states(first: pd.DataFrame, late: pd.DataFrame) -> pd.DataFrame:
-    """Each row's `state` by its latest judgement, and whether that was `late`."""
-    parts = [
-        scores[["state"]].assign(late=scores is late) for scores in (first, late) if len(scores)
-    ]
-    if not parts:
-        return pd.DataFrame({"state": [], "late": []}, pd.DatetimeIndex([]), dtype=object)
-    both = pd.concat(parts)
-    return both[~both.index.duplicated(keep="last")].sort_index()
+class States(NamedTuple):
+    """Each step's state by its latest judgement, and whether that was `late`, in order of time."""
+
+    ends: Ints
+    state: NDArray[np.object_]
+    late: Flags
+
+    def of_each(self, counts: Ints) -> tuple[NDArray[np.object_], Flags]:
+        """The same for the step that each raw row falls in. A step is named by its end."""
+        places = self.ends.searchsorted(counts)
+        return np.append(self.state, "no_data")[places], np.append(self.late, False)[places]
 
 
-def _of_each(rows: pd.DataFrame, states: pd.DataFrame) -> pd.DataFrame:
-    """The state of the step that each raw row falls in. A step is named by its end."""
-    places = nanoseconds(times_of(states)).searchsorted(nanoseconds(times_of(rows)))
-    found = states.reset_index(drop=True).reindex(places)
-    return found.fillna({"state": "no_data", "late": False}).astype({"late": bool})
+def latest_states(first: pd.DataFrame, late: pd.DataFrame) -> States:
+    """Put first and late scores together. Where there are both, the late one counts."""
+    parts = [scores for scores in (late, first) if len(scores)]
+    ends = np.concatenate([np.empty(0, np.int64), *(nanoseconds(times_of(p)) for p in parts)])
+    state = np.concatenate([np.empty(0, object), *(p["state"].to_numpy(object) for p in parts)])
+    ends, places = np.unique(ends, return_index=True)
+    return States(ends, state[places], places < len(late))
 
 
 def tally(
-    rows: pd.DataFrame, states: pd.DataFrame, began: int, model: Model, alarms: Iterable[Alarm]
+    rows: pd.DataFrame, states: States, began: int, model: Model, alarms: Iterable[Alarm]
 ) -> pd.DataFrame:
     """Count the readings of judged rows by hour and fate. Each is counted once.
 
@@ -64,20 +71,26 @@ def tally(
     table = readings_in(rows, model)
     counts = nanoseconds(times_of(table))
     terms = model.preparation.contract.terms
-    wrong = np.column_stack([terms[n].impossible(table[n].to_numpy()) for n in table.columns])
-    given = table.notna().to_numpy()
-    trusted = masked(table, _distrusted(alarms)).notna().to_numpy()
-    own = _of_each(table, states)
-    fates = own["state"].map(_FATE_OF_STATE).to_numpy(object, copy=True)
-    fates[(fates == "scored") & own["late"].to_numpy()] = "scored_late"
+    values = table.to_numpy()
+    wrong = np.column_stack(
+        [terms[n].impossible(values[:, i]) for i, n in enumerate(table.columns)]
+    )
+    given = ~np.isnan(values)
+    trusted = ~np.isnan(masked(table, _distrusted(alarms)).to_numpy())
+    state, late = states.of_each(counts)
     used = (trusted & ~wrong).sum(axis=1)
-    columns = {fate: np.where(fates == fate, used, 0) for fate in FATES}
+    columns = {fate: np.zeros(len(table), np.int64) for fate in FATES}
+    for name, fate in _FATE_OF_STATE.items():
+        columns[fate] += used * (state == name)
+    columns["scored_late"] = columns["scored"] * late
+    columns["scored"] *= ~late
     columns["impossible"] = (given & wrong).sum(axis=1)
     columns["distrusted"] = (given & ~wrong & ~trusted).sum(axis=1)
-    found = pd.DataFrame(columns, pd.DatetimeIndex((counts - counts % HOUR).view("M8[ns]")))
-    found.loc[counts <= began] = 0
-    found["earlier"] = np.where(counts <= began, given.sum(axis=1), 0)
-    return found.groupby(level=0).sum()
+    found = np.column_stack(list(columns.values()))
+    found[counts <= began] = 0
+    found[:, FATES.index("earlier")] = np.where(counts <= began, given.sum(axis=1), 0)
+    hours, firsts = np.unique(counts - counts % HOUR, return_index=True)
+    return pd.DataFrame(np.add.reduceat(found, firsts), hours.view("M8[ns]"), list(FATES))
 
 
 def _distrusted(alarms: Iterable[Alarm]) -> list[Mask]:
@@ -89,13 +102,13 @@ def _distrusted(alarms: Iterable[Alarm]) -> list[Mask]:
 class RecentRows:
     """The latest rows with a reading that the cursor has passed, and whether each was watched."""
 
-    def __init__(self, rows: pd.DataFrame, states: pd.DataFrame, model: Model) -> None:
-        table = readings_in(rows, model).dropna(how="all")
+    def __init__(self, rows: pd.DataFrame, states: States, model: Model) -> None:
+        table = readings_in(rows, model)
         self.model = model
-        self.counts: Ints = nanoseconds(times_of(table))
-        state = _of_each(table, states)["state"]
-        self.watched: Flags = state.isin(_WATCHED).to_numpy()
-        self.off: Flags = state.eq("off").to_numpy()
+        self.counts: Ints = nanoseconds(times_of(table))[~np.isnan(table.to_numpy()).all(axis=1)]
+        state, _ = states.of_each(self.counts)
+        self.watched: Flags = np.isin(state, _WATCHED)
+        self.off: Flags = state == "off"
 
     def watched_share(self, since: int, until: int) -> float | None:
         """The share of a period in which rows came and were judged, or showed the machine off."""

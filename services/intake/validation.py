@@ -86,7 +86,9 @@ def validate_new(
         trained_on = asset.history.read(model.trained_until, model.trained_until, _ROWS_FOR_HABITS)
         habits = Habits.learn(trained_on, sensors)
         rows = preparation.columns(unseen)
-        outcomes += validation.check_contract(rows, preparation.contract, habits, out_of_order)
+        outcomes += validation.check_contract(
+            rows, preparation.contract, habits, out_of_order, scan_first=asset.job.in_fleet
+        )
     if own_suite:
         outcomes += validation.check_own(new, own_suite)
     found = validation.combine(outcomes, asset.name)

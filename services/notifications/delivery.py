@@ -75,7 +75,7 @@ def _take_turn(
         with workspace.store.writing() as transaction:
             if not hold:
                 _merge_floods(transaction, destination)
-            waiting = outbox.waiting(transaction, destination.key)
+            waiting = outbox.waiting(transaction, destination.key, tried=retry, caused=not hold)
         deadline = time.monotonic() + _TURN_SECONDS
         errors = []
         failed_retries = 0
@@ -83,7 +83,7 @@ def _take_turn(
         is_back = False
         for queued in sorted(waiting, key=lambda queued: queued.attempts):
             is_due = is_back or queued.due_at is None or queued.due_at <= wall_clock()
-            if (hold and queued.cause) or (queued.attempts and not (retry and is_due)):
+            if queued.attempts and not is_due:
                 continue
             if time.monotonic() > deadline or failed_retries == _MOST_FAILED_RETRIES:
                 break

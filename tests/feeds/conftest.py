@@ -72,7 +72,10 @@ class Site:
     def run(self, hour):
         """The services of the monitoring flow in its order, without the cost of Prefect."""
         self.now = self.at(hour)
-        asset = self.watched
+        with self.watched.locked():
+            return self._run(self.watched)
+
+    def _run(self, asset):
         result = Monitored("pump")
         batch = batches.read_batch(asset)
         notices = batches.validate_batch(asset, batch) if len(batch.rows) else []
