@@ -1,6 +1,7 @@
 """From a command line to the assets that it means."""
 
 import os
+from collections.abc import Callable, Sequence
 
 from ..errors import InputError
 from ..settings.config import check_asset_name
@@ -16,9 +17,25 @@ def jobs_for(
 
     `known` are the workspace's assets, of which a single one need not be named.
     """
-    from ..services.jobs import find_assets, fleet_jobs
+    from ..services.jobs import find_assets
 
-    names = [asset] if asset is not None else find_assets(call.config, data, call.flags, known)
+    jobs = unchecked_jobs(call, data, asset, failures, known, find_assets)
+    check_early(jobs)
+    return jobs
+
+
+def unchecked_jobs(
+    call: Call,
+    data: str | None,
+    asset: str | None,
+    failures: str | None,
+    known: list[str],
+    find: Callable[..., list[str]],
+) -> list[Job]:
+    """Do as `jobs_for`, without `check_early`. `find` does the work of `find_assets`."""
+    from ..services.jobs import fleet_jobs
+
+    names = [asset] if asset is not None else find(call.config, data, call.flags, known)
     if not names and not (data or "data" in call.config.defaults):
         raise InputError("Name the data and its --asset, or list assets in wheeltap.toml.")
     if not names and len(names := known or list(call.config.assets)) != 1:
@@ -26,16 +43,16 @@ def jobs_for(
             "Name the machine with --asset. For several, name their column with --asset-column, "
             "or write {asset} in the path, as in exports/{asset}.csv"
         )
-    jobs = fleet_jobs(names, call.workspace, call.config, call.flags, data, failures)
-    if len(jobs) == 1:
-        _check_early(jobs[0])
-    return jobs
+    return fleet_jobs(names, call.workspace, call.config, call.flags, data, failures)
 
 
-def _check_early(job: Job) -> None:
-    """Check the name, the detector and the paths, so that a typo need not wait for a server."""
+def check_early(jobs: Sequence[Job]) -> None:
+    """Check a single job's name, detector and paths, so that a typo need not wait for a server."""
+    if len(jobs) != 1:
+        return
     from ..models.features import detector_for
 
+    (job,) = jobs
     check_asset_name(job.asset)
     detector_for(job.settings())
     check_sources(job.data, job.failures)

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import counted, listing
+from ..infra.imports import importing
 from .alarms import say_alarms
-from .jobs import jobs_for
+from .jobs import check_early, unchecked_jobs
 from .options import Asset, Call, Failures, OptionalData, command, the_asset
 from .terminal import cell_text, json_value, say, say_facts, say_notices
 from .train import fate
@@ -36,22 +38,28 @@ def monitor(
     DATA may be a growing file, a folder of new files, or an export that overlaps earlier ones.
     Without arguments, every asset in wheeltap.toml is monitored.
     """
-    from ..flows.session import flow_session
-    from ..infra.workspace import Workspace
-    from ..services.failed_runs import standstill_reported
+    with importing():
+        from ..flows.rounds import monitor_round
+        from ..flows.session import flow_session
+        from ..infra.workspace import Workspace
+        from ..services.failed_runs import standstill_reported
+        from ..services.idling.listing import assets_to_monitor
+        from ..services.idling.triage import Triage
 
     workspace = Workspace(call.workspace)
     known = workspace.trained_assets()
     # With no arguments it may be a scheduled task, which nobody looks at.
     unattended = call.config.has_assets and not (data or asset or failures or call.flags)
     with standstill_reported(workspace, call.config) if unattended else nullcontext():
-        jobs = jobs_for(call, data, asset, failures, known)
+        find = partial(assets_to_monitor, workspace)
+        jobs = unchecked_jobs(call, data, asset, failures, known, find)
+        triage = Triage(workspace, call.config, jobs, wake_all=retrain_now)
+        if triage.awake:
+            check_early(jobs)
     if len(jobs) == 1:
         the_asset(jobs[0].asset, known)
-    with flow_session(workspace, jobs, "monitoring"):
-        from ..flows.rounds import monitor_round
-
-        fleet = monitor_round(workspace, call.config, jobs, "request" if retrain_now else None)
+    with flow_session(workspace, triage.awake, "monitoring") if triage.awake else nullcontext():
+        fleet = monitor_round(triage, "request" if retrain_now else None)
     result = {"assets": monitored_json(fleet.assets), "failed": fleet.failed}
     call.show(result, lambda: say_monitored(fleet.assets))
     if fleet.failed:
@@ -101,7 +109,7 @@ def _sentences(alarms: Sequence["AlarmRecord"]) -> list[tuple[str, str]]:
 
 
 def _facts(result: "Monitored") -> list[tuple[str, str]]:
-    from ..models.wear.trend import is_steady
+    from ..models.wear.steadiness import is_steady
     from ..services.coverage import coverage_text, is_remarkable
 
     events: list[tuple[datetime, str, str]] = [

@@ -1,61 +1,65 @@
-"""One round of monitoring over a fleet."""
+"""One round of monitoring over a fleet. It imports the flows only if an asset has work to do."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from prefect import flow
-
-from ..infra.workspace import Workspace
-from ..models.lifecycle.watch import Reason
 from ..services.failed_runs import note_unreported
 from ..services.fleet_run import FleetRun
-from ..services.monitoring.peers import peer_groups
+from ..services.idling.triage import Triage
 from ..services.monitoring.summary import Monitored
 from ..services.notifications.periodic import finish_round
-from ..settings.config import Config
-from ..settings.job import Job
-from ..tasks.monitoring import consult_peers
-from .fleet import for_each
-from .monitor import monitor_job
 from .options import FLOW
 
+if TYPE_CHECKING:
+    from ..models.lifecycle.watch import Reason
 
-def monitor_round(
-    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: Reason | None = None
-) -> FleetRun[Monitored]:
-    """Monitor each asset, set its alarms beside its peers, and send what is due once a round."""
-    names = [job.asset for job in jobs]
-    failed = names
+
+def monitor_round(triage: Triage, retrain: "Reason | None" = None) -> FleetRun[Monitored]:
+    """Monitor each asset that is awake, compare it with its peers, and send what is due."""
+    names = [job.asset for job in triage.jobs]
+    failed = [job.asset for job in triage.awake]
+    fleet = FleetRun[Monitored]()
     try:
-        fleet = _monitor_each(workspace, config, jobs, retrain)
-        failed = [one.asset for one in fleet.failed]
-        # After all the assets, so that the order in which they ran changes nothing.
-        if groups := peer_groups(workspace, config):
-            _peers_flow(jobs, groups, fleet)
+        triage.deliver_for_idle()
+        if triage.awake:
+            fleet = _monitor_each(triage, retrain)
+            failed = [one.asset for one in fleet.failed]
+            # After all the assets, so that the order in which they ran changes nothing.
+            _compare_with_peers(triage, fleet)
+            triage.leave_notes(fleet.assets)
     finally:
-        waiting = finish_round(workspace, config, watched=names, failed=failed)
+        waiting = finish_round(triage.workspace, triage.config, watched=names, failed=failed)
+    results = triage.idle | {result.asset: result for result in fleet.assets}
+    fleet.assets = [results[name] for name in names if name in results]
     for result in fleet.assets:
         result.undelivered = waiting
     return fleet
 
 
-def _monitor_each(
-    workspace: Workspace, config: Config, jobs: Sequence[Job], retrain: Reason | None
-) -> FleetRun[Monitored]:
+def _monitor_each(triage: Triage, retrain: "Reason | None") -> FleetRun[Monitored]:
     """Run the flows. Prefect or Dask may fail before an asset's run can report anything."""
+    from .fleet import for_each
+    from .monitor import monitor_job
+
+    notify = triage.config.notify
     try:
-        fleet = for_each(jobs, monitor_job, retrain=retrain)
+        fleet = for_each(triage.awake, monitor_job, retrain=retrain)
     except Exception as error:
-        note_unreported(workspace, config.notify, {job.asset: error for job in jobs})
+        note_unreported(triage.workspace, notify, {job.asset: error for job in triage.awake})
         raise
     if fleet.errors:
-        note_unreported(workspace, config.notify, fleet.errors)
+        note_unreported(triage.workspace, notify, fleet.errors)
     return fleet
 
 
-def _peers_flow(
-    jobs: Sequence[Job], groups: dict[str, list[str]], fleet: FleetRun[Monitored]
-) -> None:
-    by_name = {job.asset: job for job in jobs}
+def _compare_with_peers(triage: Triage, fleet: FleetRun[Monitored]) -> None:
+    from prefect import flow
+
+    from ..services.monitoring.peers import peer_groups
+    from ..tasks.monitoring import consult_peers
+
+    if not (groups := peer_groups(triage.workspace, triage.config)):
+        return
+    by_name = {job.asset: job for job in triage.awake}
 
     @flow(name="compare with peers", **FLOW)
     def compare() -> None:

@@ -1,4 +1,8 @@
-"""The deployments that `serve` runs. Each run reads the config file afresh."""
+"""The deployments that `serve` runs. Each run reads the config file afresh.
+
+Each is also a new process that imports this module, so what an idle round can do without is
+imported late.
+"""
 
 import asyncio
 import io
@@ -7,7 +11,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import httpx
@@ -21,20 +25,22 @@ from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
 from ..infra.workspace import Workspace
-from ..models.lifecycle.watch import Reason
 from ..services.failed_runs import standstill_reported
 from ..services.fleet_run import FleetRun
-from ..services.jobs import find_assets, fleet_jobs
+from ..services.idling.listing import assets_to_monitor
+from ..services.idling.triage import Triage
+from ..services.jobs import fleet_jobs
 from ..services.ownership import prefixed
 from ..settings.config import Config
 from ..settings.event_job import EventJob
 from ..settings.reading import parse_zone
 from ..tasks.run_tags import tags_for
-from .events import events_job
-from .fleet import for_each
 from .options import FLOW
 from .ownership import owner_tag
 from .rounds import monitor_round
+
+if TYPE_CHECKING:
+    from ..models.lifecycle.watch import Reason
 
 _A_MONDAY = datetime(2024, 1, 1)
 
@@ -51,12 +57,15 @@ def scheduled_retraining(config: str, workspace: str) -> None:
 
 @flow(name="scheduled events", **FLOW)
 def scheduled_events(config: str, workspace: str) -> None:
+    from .events import events_job
+    from .fleet import for_each
+
     loaded = Config.load(Path(config))
     jobs = [EventJob.of(fleet, Path(workspace), loaded) for fleet in loaded.fleets]
     _run_due(lambda: for_each(jobs, events_job))
 
 
-def _monitor_all(config_path: str, workspace: str, retrain: Reason | None) -> None:
+def _monitor_all(config_path: str, workspace: str, retrain: "Reason | None") -> None:
     opened = Workspace(Path(workspace))
 
     def run() -> FleetRun[Any]:
@@ -64,9 +73,9 @@ def _monitor_all(config_path: str, workspace: str, retrain: Reason | None) -> No
         with standstill_reported(opened, Config()):
             config = Config.load(Path(config_path))
         with standstill_reported(opened, config):
-            names = find_assets(config, None, {}, opened.trained_assets())
+            names = assets_to_monitor(opened, config, None, {}, opened.trained_assets())
             jobs = fleet_jobs(names, opened.root, config, {})
-        return monitor_round(opened, config, jobs, retrain)
+        return monitor_round(Triage(opened, config, jobs, wake_all=bool(retrain)), retrain)
 
     _run_due(run)
 

@@ -42,7 +42,8 @@ def _session(workspace: Workspace) -> Iterator[None]:
             # Ours first: pydantic goes through every loaded module to find a field's docstring.
             import_module("..services.asset", __package__)
             import_module("..services.fleet_run", __package__)
-            import_module(".rounds", __package__)
+            import_module(".fleet", __package__)
+            import_module(".monitor", __package__)
             workspace.registry  # noqa: B018
             if server.child:
                 # A run that finds no new rows can do without, but now there is time to spare.

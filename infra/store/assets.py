@@ -1,12 +1,13 @@
 """Each asset's row: its champion, its failure log, and the state that monitoring carries."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from .database import Transaction, from_column, to_column
+from .database import Transaction, from_column, to_column, wall_clock
 from .tables import assets, drifts
 
 if TYPE_CHECKING:
@@ -75,6 +76,23 @@ def update(transaction: Transaction, name: str, **values: Any) -> None:
         sa.update(assets).where(assets.c.name == name).values(values)
     ).rowcount:
         transaction.sql.execute(sa.insert(assets).values(name=name, **values))
+
+
+def note_monitored(transaction: Transaction, names: Sequence[str]) -> list[AssetRecord]:
+    """Note a run on those of the assets whose last run did not fail, and return their rows.
+
+    Other writers are kept off these rows until the commit.
+    """
+    sound = assets.c.name.in_(names), assets.c.error.is_(None)
+    transaction.sql.execute(sa.update(assets).where(*sound).values(monitored_at=wall_clock()))
+    return _records(transaction, *sound)
+
+
+def replace_feeds(transaction: Transaction, feeds: Mapping[str, dict[str, Any]]) -> None:
+    """Set the column `feed` of many assets in one statement."""
+    if feeds:
+        statement = sa.update(assets).where(assets.c.name == sa.bindparam("asset"))
+        transaction.sql.execute(statement, [{"asset": k, "feed": v} for k, v in feeds.items()])
 
 
 def save_watch(transaction: Transaction, name: str, watch: object) -> None:

@@ -77,6 +77,15 @@ def of_marks(transaction: Transaction, asset: str) -> list[Entry]:
     return _entries(transaction, asset, audit.c.mark.is_not(None))
 
 
+def count_on_alarms_and_marks(transaction: Transaction) -> dict[str, int]:
+    """Count, by asset, the entries of the acts that need not wait for a run to end."""
+    query = sa.select(audit.c.asset, sa.func.count()).group_by(audit.c.asset)
+    rows = transaction.sql.execute(
+        query.where(audit.c.alarm.is_not(None) | audit.c.mark.is_not(None))
+    )
+    return {asset: count for asset, count in rows}  # noqa: C416
+
+
 def _entries(transaction: Transaction, asset: str, *where: Any) -> list[Entry]:
     columns = [audit.c[field.name] for field in fields(Entry)]
     query = sa.select(*columns).where(audit.c.asset == asset, *where)
