@@ -85,10 +85,14 @@ def flows(folder: Path, taxi: Path) -> None:
     compare("monitor a day of taxi, auto, no drift / floor", monitors, floors, 1)
 
 
+def compile_wheeltap() -> None:
+    """Write our bytecode, as pip has done for the libraries, and does for us but in a clone."""
+    compileall.compile_dir(Path(wheeltap.__file__).parent, quiet=2, rx=re.compile(r"\.venv|build"))
+
+
 def main() -> None:
     taxi = data_folder().resolve() / "nab" / "realKnownCause" / "nyc_taxi.csv"
-    # As pip has done for the libraries, and does for us unless this is a clone.
-    compileall.compile_dir(Path(wheeltap.__file__).parent, quiet=2, rx=re.compile(r"\.venv|build"))
+    compile_wheeltap()
     with tempfile.TemporaryDirectory() as folder:
         start_up(Path(folder), taxi)
         flows(Path(folder), taxi)

@@ -17,29 +17,30 @@ from zoneinfo import ZoneInfo, available_timezones
 import httpx
 from prefect import flow, get_client
 from prefect.client.schemas import filters
-from prefect.deployments.runner import EntrypointType, RunnerDeployment
 from prefect.exceptions import ObjectNotFound
-from prefect.runner import Runner
 from prefect.runtime import deployment
 from prefect.schedules import Cron, Interval, Schedule
 
 from ..errors import InputError, WheeltapError
-from ..infra.workspace import Workspace
-from ..services.failed_runs import standstill_reported
-from ..services.fleet_run import FleetRun
-from ..services.idling.listing import assets_to_monitor
-from ..services.idling.triage import Triage
-from ..services.jobs import fleet_jobs
-from ..services.ownership import prefixed
-from ..settings.config import Config
-from ..settings.event_job import EventJob
-from ..settings.reading import parse_zone
-from ..tasks.run_tags import tags_for
+from ..infra.imports import importing
 from .options import FLOW
-from .ownership import owner_tag
-from .rounds import monitor_round
+
+with importing():
+    from ..infra.workspace import Workspace
+    from ..services.failed_runs import standstill_reported
+    from ..services.fleet_run import FleetRun
+    from ..services.idling.listing import assets_to_monitor
+    from ..services.idling.triage import Triage
+    from ..services.jobs import fleet_jobs
+    from ..services.ownership import prefixed
+    from ..settings.config import Config
+    from ..settings.event_job import EventJob
+    from ..settings.reading import parse_zone
+    from .rounds import monitor_round
 
 if TYPE_CHECKING:
+    from prefect.deployments.runner import RunnerDeployment
+
     from ..models.lifecycle.watch import Reason
 
 _A_MONDAY = datetime(2024, 1, 1)
@@ -106,11 +107,16 @@ def _skip_overdue() -> None:
                 client.delete_flow_run(run.id)
 
 
-def deployments(config: Config, workspace: Path) -> list[RunnerDeployment]:
+def deployments(config: Config, workspace: Path) -> list["RunnerDeployment"]:
     """List the deployments for a config.
 
     One without a schedule can be started from Prefect's UI.
     """
+    from prefect.deployments.runner import EntrypointType
+
+    from ..tasks.run_tags import tags_for
+    from .ownership import owner_tag
+
     plans: list[tuple[Any, timedelta | str]] = []
     if config.has_assets:
         plans.append((scheduled_monitoring, config.schedule.monitor))
@@ -161,11 +167,13 @@ def _named_zone(zone: str) -> str:
     raise ValueError(f"no place keeps {zone} all year. Name a zone under [schedule].")
 
 
-def run_deployments(planned: list[RunnerDeployment]) -> None:
+def run_deployments(planned: list["RunnerDeployment"]) -> None:
     """Run the deployments one at a time, each in a process of its own, until interrupted.
 
     It raises an error if the Prefect server stays away.
     """
+    from prefect.runner import Runner
+
     ids = []
 
     async def serve() -> None:
