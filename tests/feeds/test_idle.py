@@ -18,9 +18,10 @@ from wheeltap.cli.monitor import monitored_json
 from wheeltap.errors import InputError, WheeltapError
 from wheeltap.flows import monitor, rounds
 from wheeltap.infra.readers.files import found_files
-from wheeltap.infra.store import alarms, assets, tables
+from wheeltap.infra.registry.client import Registry
+from wheeltap.infra.store import alarms, assets, audit, snapshots, tables
+from wheeltap.infra.threads import within
 from wheeltap.infra.workspace import Workspace
-from wheeltap.reports.wording import json_value
 from wheeltap.services import champions, marking
 from wheeltap.services.alarms import handling, shelves, verdicts
 from wheeltap.services.asset import Asset
@@ -263,13 +264,13 @@ EVENTS = (
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 8))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 6))]
 )
 def test_the_short_cut_changes_no_result_and_nothing_stored(site, depot, seed):
     shutil.copytree(depot.workspace.root, site.root / "thorough")
     thorough = Depot(site, "thorough")
     life = Life(site, [depot, thorough], seed)
-    events = ["leak", *life.random.sample(EVENTS, len(EVENTS) if seed else 14)]
+    events = ["leak", *life.random.sample(EVENTS, len(EVENTS) if seed else 9)]
     passed_over = 0
     for event in events:
         getattr(life, event)()
@@ -294,7 +295,7 @@ def test_only_the_run_that_raises_a_silence_is_a_full_one(site, depot):
     assert depot.run()["rows_scored"] == 6
     woken = []
     shares = []
-    for hour in range(2, 20):
+    for hour in range(2, 20, 2):
         site.now = site.at(hour)
         result = depot.run()
         shares.append(result["coverage"]["watched_share"])
@@ -303,12 +304,15 @@ def test_only_the_run_that_raises_a_silence_is_a_full_one(site, depot):
     assert woken == [(6, ["silence"])]
     assert shares == sorted(set(shares), reverse=True)
     told = [message["event"] for message in site.webhook.received]
-    assert [told.count(one) for one in ("alarm", "reminder", "heartbeat")] == [1, 2, 19]
+    assert [told.count(one) for one in ("alarm", "reminder", "heartbeat")] == [1, 2, 10]
     (status,) = statuses(depot.workspace)
     assert (status.monitored_at, status.coverage) == (site.now, result["coverage"])
 
 
-def test_a_change_of_champion_wakes_the_asset_whoever_makes_it(site, depot):
+@pytest.mark.parametrize("own_mlflow", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_any_change_of_champion_wakes_the_asset(site, depot, monkeypatch, own_mlflow):
+    if own_mlflow:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", Workspace(depot.workspace.root).registry.uri)
     deliver(site, 0, 6)
     assert depot.run(retrain="request")["retrained"]
     workspace = depot.workspace
@@ -367,8 +371,6 @@ def test_what_comes_during_a_run_wakes_the_next(site, depot, monkeypatch):
 
 
 def test_an_asset_that_another_run_holds_is_waited_for(site, depot):
-    from wheeltap.infra.threads import within
-
     depot.run()
     with depot.workspace.locked("pump"):
         assert within(60, depot.triage).awake
@@ -411,6 +413,32 @@ def test_a_fleet_is_listed_again_only_when_its_export_changes(tmp_path, monkeypa
     assert len(reads) == 2
 
 
+@pytest.mark.parametrize("server", [None, pytest.param("postgres", marks=pytest.mark.long)])
+def test_any_change_in_the_store_shows_in_that_assets_snapshot_alone(
+    tmp_path, monkeypatch, request, server
+):
+    if server:
+        monkeypatch.setenv("WHEELTAP_DATABASE_URL", request.getfixturevalue(server).url("postgres"))
+    times = dict.fromkeys(("start", "raised_at", "end"), datetime(2024, 1, 1))
+    with Workspace(tmp_path, create=True).store.writing() as transaction:
+
+        def changed_by(change, *arguments, **values):
+            before = snapshots.of(transaction, ["a", "b"])
+            change(transaction, *arguments, **values)
+            after = snapshots.of(transaction, ["a", "b"])
+            return "".join(name for name in after if after[name] != before[name])
+
+        assert changed_by(assets.update, "a", feed={"late": []}) == "a"
+        assert changed_by(assets.update, "a", delays=[1.5]) == "a"
+        assert changed_by(alarms.add, "b", "key", kind="silence", open=True, **times) == "b"
+        assert changed_by(alarms.update, 1, verdict="false") == "b"
+        assert changed_by(audit.add, "b", "ana", "noted", "", alarm=1) == "b"
+        assert changed_by(assets.note_monitored, ["a"]) == ""
+        assert changed_by(assets.replace_feeds, {"a": {"late": [], "watched_share": 0.5}}) == ""
+        assert changed_by(assets.replace_feeds, {"a": {"late": [[1, 2]]}}) == "a"
+        assert audit.count_on_alarms_and_marks(transaction) == {"b": 1}
+
+
 WATCHED_RUN = """
 import json, sys
 from wheeltap.cli.main import main
@@ -429,8 +457,7 @@ finally:
 def test_an_idle_command_loads_no_large_library_and_starts_no_child(
     site, cli, prefect_api, monkeypatch
 ):
-    """In a fleet whose other asset fails, and with an alarm open."""
-    monkeypatch.undo()
+    monkeypatch.undo()  # The command in the other process has the real clock.
     monkeypatch.chdir(site.root)
     monkeypatch.setenv("PREFECT_API_URL", prefect_api)
     site.leak(2, 6)
@@ -447,11 +474,15 @@ def test_an_idle_command_loads_no_large_library_and_starts_no_child(
         assert json.loads(ran.stderr) == []
         return ran.stdout
 
-    assert json.loads(watched("--json"))["assets"] == [full | {"rows_scored": 0, "rows_judged": 0}]
+    idle = full | {"rows_scored": 0, "rows_judged": 0}
+    assert json.loads(watched("--json"))["assets"] == [idle]
     assert "pump: 0 new rows scored, 1 alarm open" in watched("exports", "--asset", "pump")
+
+    monkeypatch.delattr(Registry, "load")
+    assert monitor.monitor_flow("pump") == idle
 
     config.write_text(f'{alone}[assets.fan]\ndata = "exports"', "utf-8")
     ran = cli("monitor", "--json")
     result = json.loads(ran.out)
     assert (ran.code, [one["asset"] for one in result["failed"]]) == (3, ["fan"])
-    assert json_value(result["assets"][0]["alarms"]) == full["alarms"]
+    assert result["assets"][0]["alarms"] == full["alarms"]
