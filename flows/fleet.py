@@ -47,7 +47,7 @@ def for_each(
     jobs: Sequence[Job | EventJob], run: Flow[..., Result], **options: Any
 ) -> FleetRun[Result]:
     """Run a flow for each job: a single one as it is, and several as the tasks of one flow."""
-    if len(jobs) > 1:
+    if len(jobs) > 1 or any(isinstance(job, Job) and job.in_fleet for job in jobs):
         return _run_fleet(jobs, run, options)
     call: Callable[..., Result] = run
     return run_each(jobs, call, **options)

@@ -11,6 +11,8 @@ from ..models.lifecycle.watch import Reason
 from ..reports.wording import json_value
 from ..services.asset import Asset
 from ..services.failed_runs import failure_reported, note_failure
+from ..services.idling.foresight import lull_after
+from ..services.idling.triage import Triage
 from ..services.monitoring.peers import peer_groups
 from ..services.monitoring.summary import Monitored
 from ..services.notifications.periodic import finish_round
@@ -68,10 +70,17 @@ def monitor_flow(
             raise NotFoundError(f"Asset {asset!r} has no model. {suggest(asset, known)}")
         failed = [asset]
         try:
-            result = monitor_job.fn(job, "request" if retrain else None)
+            triage = Triage(opened, site.config, [job], wake_all=retrain)
+            if result := triage.idle.get(asset):
+                tag_run(site.config.servers.prefix, asset)
+                triage.deliver_for_idle()
+                show_monitoring(job, result)
+            else:
+                result = monitor_job.fn(job, "request" if retrain else None)
             failed = []
-            if groups := peer_groups(opened, site.config):
+            if triage.awake and (groups := peer_groups(opened, site.config)):
                 consult_peers([(job, result)], groups)
+            triage.leave_notes([result])
         finally:
             finish_round(opened, site.config, watched=[asset], failed=failed)
     return Result.of(json_value(result) | {"alarms": list(map(alarm_json, result.alarms))})
@@ -93,6 +102,7 @@ def monitor_job(job: Job, retrain: Reason | None = None) -> Monitored:
             _catch_up(asset, result)
         result.notices += publish_if_asked(asset)
         result.close(asset)
+        result.lull = lull_after(asset, batch)
     result.undelivered = notify_if_due(asset)
     if not job.in_fleet or result.is_eventful():
         show_monitoring(job, result)

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from ..infra.diagnosis import causes, describe
-from ..infra.readers import reading_once
 from ..settings.event_job import EventJob
 from ..settings.job import Job
 
@@ -62,6 +61,8 @@ def run_each(
 
     The error of a single job is raised, as there is nothing else to finish.
     """
+    from ..infra.readers import reading_once
+
     if len(jobs) == 1:
         return FleetRun([run(jobs[0], **options)])
     fleet = FleetRun[Result]()

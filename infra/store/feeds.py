@@ -31,6 +31,8 @@ class FeedRecord:
     """How often the champion has alarmed and drifted, and how much of that MLflow has."""
     refused_batches: int = 0
     watched_share: float | None = None
+    watched_day: dict[str, Any] = field(default_factory=dict)
+    """The `WatchedDay` that the share was worked out from."""
     blind: dict[str, str] = field(default_factory=dict)
     """Each reason why the asset is not fully watched, with its sentence."""
     config: str | None = None

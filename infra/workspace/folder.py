@@ -133,6 +133,14 @@ class Workspace:
         try_writing(folder := self.folder("locks"))
         return folder
 
+    def is_locked(self, asset: str) -> bool:
+        """Say whether another run holds an asset's lock, and for longer than this question does."""
+        try:
+            with self.file_lock(f"asset {asset}").acquire(timeout=0.1):
+                return False
+        except Timeout:
+            return True
+
     @contextmanager
     def locked(self, asset: str) -> Iterator[None]:
         """Hold an asset's lock, as whoever changes its history, alarms or champion must."""

@@ -1,12 +1,17 @@
 """Numbers and sentences as one would say them in the workshop."""
 
+from __future__ import annotations
+
 import math
 import re
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 from ...settings.values import roughly
-from ..features.measures import Measure
-from .quantities import Feature, Finding
+
+if TYPE_CHECKING:
+    from ..features.measures import Measure
+    from .quantities import Feature, Finding
 
 _MACHINES = re.compile("motor|pump|fan|compressor|engine|blower", re.IGNORECASE)
 _OUR_OPENING = re.compile(f"the ({_MACHINES.pattern}|machine) (runs|rests) ")

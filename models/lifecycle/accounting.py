@@ -13,6 +13,7 @@ from ..alarms.sensor_faults import Mask, masked, masks
 from ..arrays import Flags, Ints
 from ..frames import nanoseconds, sensor_table, times_of
 from ..model import Model
+from .late import joined
 from .watch import profile_of
 
 HOUR = pd.Timedelta(hours=1).value
@@ -110,17 +111,14 @@ class RecentRows:
         self.watched: Flags = np.isin(state, _WATCHED)
         self.off: Flags = state == "off"
 
-    def watched_share(self, since: int, until: int) -> float | None:
-        """The share of a period in which rows came and were judged, or showed the machine off."""
-        if until <= since:
-            return None
+    def watched_spans(self) -> list[list[int]]:
+        """The periods in which rows came and were judged, or showed the machine off."""
         grid = self.model.preparation.grid
         ends = np.unique(grid.labels(self.counts[self.watched]))
         # Without a grid, the step is only the usual spacing, which half of all rows exceed.
         reach = self.model.step.value * (1 if grid.regular else 2)
-        starts = np.maximum(ends - reach, np.append(since, ends[:-1]))
-        covered = ends.clip(since, until) - starts.clip(since, until)
-        return round(float(covered.sum() / (until - since)), 3)
+        spans = joined(np.column_stack([ends - reach, ends]), 0).tolist() if len(ends) else []
+        return list(spans)
 
     def unjudged_since(self) -> int | None:
         """The time from which rows have kept coming, for too long, without any being judged."""

@@ -1,6 +1,6 @@
 """An asset's health against its normal behaviour, sensor by sensor, and where it is heading."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,13 @@ from ..alarms.meanings import meaning
 from ..arrays import Floats, runs
 from . import BACK_TO_NORMAL
 from .record import Record, Reference
+from .steadiness import Duty
 from .time_to_limit import time_to_limit
 
 POINT = 4
 """Blocks are pooled in fours. At the usual pace that is a day, which evens out day and night."""
 _MOST_SENSORS = 20
 _MOST_FORECASTS = 3
-_DUTY_CHANGE = 0.2
 
 
 @dataclass
@@ -32,24 +32,6 @@ class SensorTrend:
     earliest: pd.Timestamp | None = None
     latest: pd.Timestamp | None = None
     """The 90% range of the time at which its fitted course reaches the limit."""
-
-
-@dataclass
-class Duty:
-    load_share: float
-    starts_an_hour: float
-    usual_load_share: float
-    usual_starts_an_hour: float
-
-    def changes(self) -> list[str]:
-        """A phrase for each figure that has moved by over a fifth of its usual value."""
-        said = []
-        if abs(self.load_share - self.usual_load_share) > _DUTY_CHANGE * self.usual_load_share:
-            said.append(f"load share {self.load_share:.0%} (was {self.usual_load_share:.0%})")
-        usual = self.usual_starts_an_hour
-        if abs(self.starts_an_hour - usual) > _DUTY_CHANGE * usual:
-            said.append(f"{self.starts_an_hour:.1f} starts an hour (was {usual:.1f})")
-        return said
 
 
 @dataclass
@@ -91,13 +73,6 @@ class Trend:
         ]
         whole = {"at": self.at.isoformat(), "summary": self.summary(), "wearing": self.wearing}
         return sensors[0] | whole | {"sensors": sensors, "duty": self.duty and vars(self.duty)}
-
-
-def is_steady(trend: Mapping[str, Any]) -> bool:
-    """Whether a trend, as `Trend.to_json` stores it, shows neither wear nor a change of duty."""
-    worn = trend["wearing"] or trend["level"] >= BACK_TO_NORMAL
-    duty_changed = trend["duty"] and Duty(**trend["duty"]).changes()
-    return not (worn or duty_changed)
 
 
 def trend_of(

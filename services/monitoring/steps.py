@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from datetime import timedelta
 
 import pandas as pd
 
@@ -44,7 +45,7 @@ def score(asset: Asset) -> Judged:
     known = asset.alarms()
     if late := judge_next_late(asset, known):
         return Judged(*late, known)
-    step = _judge(asset, champion, known)
+    step = judge_ahead(asset, champion, known)
     if len(scores := step.scores.assign(version=champion.version)):
         asset.scores.add(scores, overwrite=True)
         log.info("Scored %s rows of %s, up to %s", f"{len(scores):,}", asset.name, scores.index[-1])
@@ -74,12 +75,15 @@ def record(asset: Asset, judged: Judged, explained: Explanations) -> list[AlarmR
     return raised
 
 
-def _judge(asset: Asset, champion: Champion, known: list[Alarm]) -> Step:
-    """Gather what `advance` needs, and call it. Nothing is stored."""
+def judge_ahead(
+    asset: Asset, champion: Champion, known: list[Alarm], later: timedelta = timedelta(0)
+) -> Step:
+    """Gather what `advance` needs, and call it as if it were so much `later`. Nothing is stored."""
     watch = asset.current_watch()
     stored = asset.record()
     rows = _stretch(asset, watch, champion.model)
     now = overdue_until(stored.delays if stored else [], watch.cursor.tz)
+    now = now and now + later
     failures = asset.logged_failures(champion) + asset.repairs()
     withheld = withheld_periods(asset, watch.cursor.tz)
     model = champion.model

@@ -24,6 +24,7 @@ from ..asset import Asset
 from ..intake.arrivals import overdue_until
 from ..intake.refusals import REFUSED, note_refused
 from ..notifications import delivery, messages
+from ..watched_day import WatchedDay
 
 Counts = dict[str, int]
 
@@ -77,13 +78,16 @@ def take_stock(asset: Asset) -> None:
         recount(asset, before.counted_until or _EVER, cursor.value)
     counts, summed = _counts(asset, cursor, before.summed)
     recent = _recent_rows(asset, cursor)
-    share = _watched_share(asset, recent, cursor)
+    day = _watched_day(asset, recent, cursor)
+    record = asset.record()
+    share = day.share(overdue_until(record.delays if record else [], cursor.tz))
     blind = _of_intake(asset, before) | _of_rows(asset, recent, cursor)
     with asset.store.writing() as transaction, feeds.changing(transaction, asset.name) as feed:
         feed.counted_until = cursor.value
         feed.counts = counts
         feed.summed = summed
         feed.watched_share = share
+        feed.watched_day = vars(day)
         feed.blind = blind
         note_refused(feed, asset.workspace, asset.name)
         if blind.keys() - before.blind.keys() - set(_TOLD_OTHERWISE):
@@ -138,15 +142,10 @@ def _recent_rows(asset: Asset, cursor: pd.Timestamp) -> RecentRows:
     return RecentRows(rows, _states(asset, min([since, *rows.index[:1]]), cursor), model)
 
 
-def _watched_share(asset: Asset, recent: RecentRows, cursor: pd.Timestamp) -> float | None:
-    """Measure the day up to the cursor or, while rows are overdue, up to when they were due."""
-    record = asset.record()
-    due = overdue_until(record.delays if record else [], cursor.tz)
+def _watched_day(asset: Asset, recent: RecentRows, cursor: pd.Timestamp) -> WatchedDay:
     span = asset.history.span()
-    until = cursor.value
-    if due and span and pd.Timestamp(due) > span[1] + 2 * asset.champion().model.step:
-        until = pd.Timestamp(due).value
-    return recent.watched_share(max(until - _DAY.value, began(asset)), until)
+    overdue_after = (span[1] + 2 * asset.champion().model.step).value if span else None
+    return WatchedDay(recent.watched_spans(), began(asset), cursor.value, overdue_after)
 
 
 def _of_intake(asset: Asset, feed: FeedRecord) -> dict[str, str]:

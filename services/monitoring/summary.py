@@ -1,16 +1,22 @@
 """What a monitoring run has to tell: one object behind the terminal's text and `--json`."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
 
-from ...infra.readers import SET_ASIDE, has_kind
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ...infra.readers.notices import SET_ASIDE, has_kind
 from ...infra.store import alarms
 from ...infra.store.alarms import AlarmRecord
-from ...models.lifecycle import Drift, Step
-from ..asset import Asset
 from ..coverage import Coverage, coverage_of
-from ..intake.arrivals import Arrival
-from ..training.summary import Trained
+
+# An idle run makes this result too, and must not wait for pandas.
+if TYPE_CHECKING:
+    from ...models.lifecycle import Drift, Step
+    from ..asset import Asset
+    from ..idling.lull import Lull
+    from ..intake.arrivals import Arrival
+    from ..training.summary import Trained
 
 
 @dataclass
@@ -38,6 +44,7 @@ class Monitored:
 
     def __post_init__(self) -> None:
         self._touched: set[str] = set()
+        self.lull: Lull | None = None
 
     def arrived(self, arrival: Arrival, notices: list[str]) -> None:
         """Add what the intake of the batch found."""

@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from wheeltap.models.wear.trend import Duty, SensorTrend, Trend, is_steady
+from wheeltap.models.wear.steadiness import Duty, is_steady
+from wheeltap.models.wear.trend import SensorTrend, Trend
 
 NOW = pd.Timestamp("2024-01-01")
 SOON = NOW + pd.Timedelta(days=9)
