@@ -48,6 +48,12 @@ digest = "07:00"  # in the schedule's time zone, or "never"
 # heartbeat = "https://example.com/ping/wheeltap"  # called after each monitoring run
 # routes = [{{ severity = "critical", webhooks = ["https://example.com/hooks/pager"] }}]
 
+# How long things are kept: a time such as "90d", or "forever".
+[retention]
+runs = "90d"  # Prefect's records of finished runs
+reports = "forever"
+challengers = "forever"  # the files of versions that were never promoted
+
 [serve]
 prefect_port = 4200
 mlflow_port = 5000

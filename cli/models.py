@@ -12,6 +12,8 @@ from .terminal import say, say_table
 if TYPE_CHECKING:
     from ..infra.workspace import Workspace
 
+_MOST_REPORTS = 10
+
 models = typer.Typer(no_args_is_help=True)
 
 Reason = Annotated[
@@ -25,7 +27,7 @@ def list_models(call: Call, asset: Asset = None) -> None:
     """List the versions, with the gate's reasons and the audit trail."""
     from ..infra.workspace import Workspace
     from ..services.champions import GATE
-    from ..services.versions import list_versions
+    from ..services.versions import REPORTS, deleted_reports, list_versions
 
     workspace = Workspace(call.workspace)
     known = workspace.trained_assets()
@@ -35,24 +37,31 @@ def list_models(call: Call, asset: Asset = None) -> None:
         found, trail = list_versions(workspace, name)
         rows += found
         changes += [(name, change) for change in trail if change["by"] != GATE]
+    if asset is None:
+        changes += [(REPORTS, entry) for entry in deleted_reports(workspace)[-_MOST_REPORTS:]]
 
     def as_text() -> None:
         columns = ["asset", "version", "role", "trained_at", "reason", "detector", "threshold"]
         say_table(
             ["Asset", "Version", "Role", "Data until", "Reason", "Detector", "Threshold", "Gate"],
-            [[row[column] for column in columns] + [_gate(row)] for row in rows],
+            [[_shown(row)[column] for column in columns] + [_gate(row)] for row in rows],
         )
         if changes:
             say("")
             say_table(
                 ["When (UTC)", "Asset", "Who", "What", "Why"],
-                [
-                    [e["at"], name, e["by"], f"{e['action']}: version {e['version']}", e["reason"]]
-                    for name, e in changes
-                ],
+                [[e["at"], name, e["by"], _what(e), e["reason"]] for name, e in changes],
             )
 
-    call.show(rows, as_text if rows else lambda: say("No models."))
+    call.show(rows, as_text if rows or changes else lambda: say("No models."))
+
+
+def _shown(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {"role": "files deleted"} if row["files_deleted_at"] else row
+
+
+def _what(entry: dict[str, Any]) -> str:
+    return f"{entry['action']}: version {entry['version']}" if entry["version"] else entry["action"]
 
 
 def _gate(row: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ moves it. All of this happens under the asset's lock.
 import logging
 
 from ..errors import InputError, UnavailableError, WheeltapError
-from ..infra.store import Transaction, assets, audit, versions
+from ..infra.store import Transaction, assets, audit, pruning, versions
 from ..infra.store.audit import Action
 from ..infra.workspace import Workspace
 from ..settings.notify import Notify
@@ -16,6 +16,8 @@ from . import ownership
 from .notifications import delivery, messages
 
 GATE = "gate"
+AUTOMATIC = (GATE, pruning.RETENTION)
+"""The actors in the audit trail that are no person."""
 
 log = logging.getLogger(__name__)
 
@@ -89,6 +91,8 @@ def _objection_to(workspace: Workspace, asset: str, version: int) -> str | None:
     """Say why an alias that was moved to this version is not followed. None if it is."""
     if not ownership.is_own_version(workspace, asset, version):
         return f"MLflow's alias was moved to version {version}, which was not trained here."
+    if deleted := _deletion_of(workspace, asset, version):
+        return f"MLflow's alias was moved to version {version}. {deleted}"
     try:
         workspace.registry.load(asset, version)
     except UnavailableError:
@@ -96,6 +100,18 @@ def _objection_to(workspace: Workspace, asset: str, version: int) -> str | None:
     except WheeltapError as error:
         return f"MLflow's alias was moved to version {version}, which does not load: {error}"
     return None
+
+
+def _deletion_of(workspace: Workspace, asset: str, version: int) -> str | None:
+    """Say when and why a version's files were deleted. None if they were not."""
+    with workspace.store.reading() as transaction:
+        at = pruning.deletions(transaction, asset, Action.FILES_DELETED).get(version)
+    if at is None:
+        return None
+    return (
+        f"The files of version {version} of {asset} were deleted on {at:%Y-%m-%d}, as "
+        "`challengers` under [retention] asks for a version that was never promoted."
+    )
 
 
 def promote(
@@ -192,6 +208,8 @@ def _change(
     reason: str,
     notify: Notify,
 ) -> None:
+    if deleted := _deletion_of(workspace, asset, version):
+        raise InputError(f"{deleted} Choose another version, or train again.")
     # A version that cannot be loaded must never become the champion, nor a stranger's.
     workspace.registry.load(asset, version)
     if not ownership.is_own_version(workspace, asset, version):

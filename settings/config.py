@@ -19,6 +19,7 @@ from .notify import Notify
 from .paths import locate
 from .publish import Publish
 from .reading import parse_zone
+from .retention import Retention
 from .servers import Servers
 from .training import cost_parts
 from .values import (
@@ -107,6 +108,7 @@ _SECTIONS: dict[str, type[Strict]] = {
     "servers": Servers,
     "console": Console,
     "publish": Publish,
+    "retention": Retention,
 }
 
 
@@ -133,6 +135,7 @@ class Config(Strict):
     servers: Servers = Field(default_factory=Servers)
     console: Console = Field(default_factory=Console)
     publish: Publish = Field(default_factory=Publish)
+    retention: Retention = Field(default_factory=Retention)
 
     @classmethod
     def load(cls, path: Path | None = None) -> "Config":

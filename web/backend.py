@@ -182,7 +182,7 @@ class Backend:
         if flow_run is None or (self.prefect_api and is_pruned(self.prefect_api, flow_run)):
             raise NotFoundError(
                 f"Prefect no longer has the run that trained version {version}, as it prunes old "
-                "runs. MLflow keeps the record of that training."
+                "runs (see `runs` under [retention]). MLflow keeps the record of that training."
             )
         return f"{base}/runs/flow-run/{flow_run}"
 

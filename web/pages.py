@@ -17,7 +17,7 @@ from ..services.alarms.cases import view_of
 from ..services.alarms.explanations import shapley_values
 from ..services.alarms.lookup import asset_names, verdict_before
 from ..services.alarms.overview import overview
-from ..services.champions import GATE
+from ..services.champions import AUTOMATIC
 from ..settings.event_job import asset_of
 from ..settings.severity import SEVERITIES, Severity
 from . import plots
@@ -153,7 +153,7 @@ def list_models(request: Request, backend: WithBackend, asset: str, number: Numb
         "models.html",
         one=backend.asset(asset),
         versions=found["versions"][(number - 1) * PAGE : number * PAGE],
-        by_hand=[change for change in found["history"] if change["by"] != GATE][-PAGE:],
+        by_hand=[change for change in found["history"] if change["by"] not in AUTOMATIC][-PAGE:],
         earlier=backend.earlier_champion(asset),
         paging=_paging(number, len(found["versions"])),
         tools={"mlflow": backend.mlflow, "prefect": backend.prefect},

@@ -12,6 +12,8 @@ from functools import wraps
 from importlib.util import find_spec
 from typing import Any
 
+from ...errors import WheeltapError
+
 log = logging.getLogger(__name__)
 
 
@@ -65,6 +67,18 @@ def reach_server(uri: str, timeout: int) -> None:
         request: Any = rest_utils.http_request
         options = {"max_retries": 0, "timeout": timeout, "raise_on_status": False}
         request(credentials_for(uri), "/health", "GET", **options)
+
+
+def delete_artifacts(tracking_uri: str, uri: str, file: str | None = None) -> None:
+    """Delete a folder of artifacts, or one file in it. Raise an error if this MLflow cannot."""
+    delete: Any = None
+    with _if_still_there():
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        delete = get_artifact_repository(uri, tracking_uri=tracking_uri).delete_artifacts
+    if delete is None:
+        raise WheeltapError("Wheeltap cannot delete files with the installed version of MLflow.")
+    delete(file)
 
 
 def leave_input_alone(loader: str) -> None:

@@ -20,6 +20,7 @@ from ..environment import LOOPBACK
 _PATIENCE = 300
 _GRACE = 10
 _LARGEST_LOG = 5_000_000
+_KEPT_OF_A_LOG = 100_000
 
 
 class Child:
@@ -32,8 +33,8 @@ class Child:
         self.log = log
         self.port = _free(port, name)
         self.url = f"http://{LOOPBACK}:{self.port}"
-        fresh = log.exists() and log.stat().st_size > _LARGEST_LOG
-        with log.open("wb" if fresh else "ab") as output:
+        shorten_log(log)
+        with log.open("ab") as output:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(self.port)],
                 stdin=subprocess.PIPE,
@@ -69,6 +70,15 @@ class Child:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+
+
+def shorten_log(log: Path) -> None:
+    """Cut a log that has grown large down to its end. It stays the file that its server adds to."""
+    if log.exists() and log.stat().st_size > _LARGEST_LOG:
+        with log.open("rb") as old:
+            old.seek(-_KEPT_OF_A_LOG, os.SEEK_END)
+            end = old.read()
+        log.write_bytes(end)
 
 
 def end_descendants(spare: Iterable[Child | None]) -> None:

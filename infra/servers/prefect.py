@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
 
 from filelock import Timeout
 
@@ -16,9 +18,13 @@ _SERVER = {
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
-    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+    # It drops events after a week. Runs are for [retention] to drop: see `run_records.py`.
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
 }
+
+_sessions: list[tuple[Path, datetime]] = []
+"""The workspaces on which this process is running a command's flows, and since when."""
 
 
 @dataclass
@@ -37,6 +43,24 @@ def prefect_server(workspace: Workspace, port: int | None = None) -> Iterator[Pr
     A new one may still be starting, so that the caller can do its imports meanwhile. With a `port`
     it is a full server, with schedules and UI, which other commands then share.
     """
+    session = (workspace.root, datetime.now(UTC))
+    with ExitStack() as stack:
+        if port is None:
+            _sessions.append(session)
+            stack.callback(_sessions.remove, session)
+        yield stack.enter_context(_found_or_started(workspace, port))
+
+
+def session_start(workspace: Workspace) -> datetime | None:
+    """Return since when this process has been running a command's flows on the workspace, if it is.
+
+    The command will wait until its runs are stored, so they must not be deleted before it ends.
+    """
+    return min((since for root, since in _sessions if root == workspace.root), default=None)
+
+
+@contextmanager
+def _found_or_started(workspace: Workspace, port: int | None) -> Iterator[PrefectServer]:
     environment.settle()
     if url := os.environ.get("PREFECT_API_URL"):
         yield PrefectServer(url)

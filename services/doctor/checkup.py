@@ -16,6 +16,7 @@ from ...settings.config import FILE_NAME, Config
 from ...settings.servers import Servers
 from .checks import Finding, failed, guarded
 from .connection_checks import check_dask, check_notify, check_prefect, check_sources
+from .retention_checks import check_retention
 from .workspace_checks import WorkspaceChecks, check_disk
 
 _KEY_LIBRARIES = ("prefect", "mlflow", "great-expectations", "pandas", "scikit-learn", "torch")
@@ -53,6 +54,7 @@ def check_up(root: Path | None, config_file: Path | None) -> Iterator[Finding]:
     yield from guarded("Disk", check_disk(workspace), "Name another folder with --workspace.")
     workspace_checks = WorkspaceChecks(workspace, config)
     yield from workspace_checks.findings(skip=unknown)
+    yield from guarded("Retention", check_retention(workspace, config), "Check [retention].")
     trained = [record.name for record in workspace_checks.records or () if record.champion]
 
     yield from guarded("Data", check_sources(config, trained), "Correct it in the config file.")

@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError
 from ...infra.store import audit
 from ...infra.workspace import Workspace
-from ...infra.workspace.report_files import report_path, write_page
+from ...infra.workspace.report_files import fleet_report_path, report_path, write_page
 from ...reports.asset_report import Links, asset_report
 from ...reports.event_report import event_report
 from ...reports.fleet_report import AssetSummary, fleet_report, summarise_asset
@@ -72,7 +72,8 @@ def _champion_facts(asset: Asset) -> list[tuple[str, str]]:
     facts = [("Champion", said)]
     with asset.store.reading() as transaction:
         trail = audit.of(transaction, asset.name)
-    for entry in [entry for entry in trail if entry.by != champions.GATE][-_MOST_CHANGES:]:
+    by_hand = [entry for entry in trail if entry.by not in champions.AUTOMATIC]
+    for entry in by_hand[-_MOST_CHANGES:]:
         when = cell_text(entry.at.replace(second=0))
         told = f"Version {entry.version} became champion ({entry.by}, {when} UTC). {entry.reason}"
         facts.append((entry.action.capitalize(), told))
@@ -110,4 +111,4 @@ def write_fleet_report(
     fleet = run_each(with_models, _asset_summary, since=since, until=until)
     problems = {one.asset: one.error for one in fleet.failed}
     page = fleet_report([vars(one) for one in statuses(workspace)], fleet.assets, problems)
-    return write_page(out or workspace.root / "reports" / "fleet.html", page), fleet.failed
+    return write_page(out or fleet_report_path(workspace), page), fleet.failed

@@ -14,7 +14,7 @@ from ...infra.readers import Export, describe_source
 from ...infra.registry.run_record import RunRecord
 from ...infra.secrets import without_secrets
 from ...infra.workspace import Workspace
-from ...infra.workspace.report_files import report_path, write_page
+from ...infra.workspace.report_files import ARTIFACT, FINDINGS, report_path, write_page
 from ...models.events.survey import Survey
 from ...models.lifecycle.policies import Policy
 from ...models.review import review_replay, review_training
@@ -24,11 +24,11 @@ from ...reports.event_report import event_report
 from ...settings.event_job import EventJob
 from ...settings.job import Job
 from ..asset import Asset
+from ..retention import prune_if_due
 from ..training.gathering import TrainingInput
 from ..training.summary import Trained
 from .checks import training_checks
 
-ARTIFACT = "report.html"
 _REPLAYS = "(replays)"
 """The experiment's name, which no asset can have."""
 
@@ -79,7 +79,7 @@ def report_events(
         if plots:
             path = write_page(report_path(asset.workspace, asset.name, "report"), page)
         # A scheduled run leaves alone the fuller report that the version may have.
-        registry.attach(run_id, ARTIFACT if plots else "findings.html", page)
+        registry.attach(run_id, ARTIFACT if plots else FINDINGS, page)
     return path
 
 
@@ -92,7 +92,9 @@ def report_replay(job: Job, export: Export, policies: Sequence[Policy], plots: b
         review.notices = export.notices
         name = job.asset or Path(source).name
         page = asset_report(name, review, facts=[("Data", source)], policies=policies, plots=plots)
-        return _keep_replay(Workspace(job.workspace, create=True), name, source, policies, page)
+        workspace = Workspace(job.workspace, create=True)
+        prune_if_due(workspace, job.config)
+        return _keep_replay(workspace, name, source, policies, page)
     return None
 
 
