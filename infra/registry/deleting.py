@@ -58,7 +58,7 @@ class VersionFiles:
         """Delete one file of the run that trained a version, if it is there."""
         with self._explained():
             run_id = self._client.get_model_version(self._name, str(version)).run_id
-            uri = self._client.get_run(run_id).info.artifact_uri
+            uri = self._client.get_run(str(run_id)).info.artifact_uri
             internals.delete_artifacts(self._registry.uri, uri, file)
 
     @contextmanager

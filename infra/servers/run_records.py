@@ -71,7 +71,7 @@ def prune_run_records(home: Path, before: datetime) -> bool:
         except sqlite3.Error as error:
             known = diagnosis.of_sqlite(error, database, _IF_DAMAGED)
             raise WheeltapError(known or f"{database} failed: {error}.") from None
-    # Wheeltap's flows store no result, unless a user's copy of one is told to.
+    # Our flows ask for no stored result, but a served run that fails leaves its error here.
     for result in home.glob("storage/*"):
         if result.is_file() and result.stat().st_mtime < before.timestamp():
             result.unlink(missing_ok=True)
