@@ -1,9 +1,12 @@
+import os
 import shutil
 import socket
 import subprocess
 import sys
+import tarfile
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import httpx
 import mlflow
@@ -171,3 +174,25 @@ def test_files_are_deleted_through_an_mlflow_server_with_the_store_in_postgresql
     assert entered(workspace, "report deleted") == [1, 2, 3]
     names = ("model.json", "report.html", "contract.json")
     assert [len(list(mlflow_server.rglob(name))) for name in names] == [2, 0, 3]
+
+
+@pytest.mark.long
+def test_a_workspace_of_release_0_1_0_loses_nothing_by_default(tmp_path, prune):
+    with tarfile.open(Path(__file__).parents[1] / "releases" / "0.1.0" / "depot.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path)
+    workspace = Workspace(tmp_path / "workspace")
+    files = set(workspace.root.rglob("*"))
+    for path in files:
+        os.utime(path, (0, 0))
+    prune(workspace)
+    assert (last_pruning(workspace).finished, files - set(workspace.root.rglob("*"))) == (
+        True,
+        set(),
+    )
+    prune(workspace, challengers=AT_ONCE, reports=AT_ONCE)
+    assert (last_pruning(workspace).finished, list(workspace.root.rglob("*.html"))) == (True, [])
+    for asset in workspace.trained_assets():
+        for version in list_versions(workspace, asset)[0]:
+            if version["promoted"] or version["role"]:
+                assert workspace.registry.load(asset, version["version"]).sensors
