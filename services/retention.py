@@ -84,9 +84,9 @@ def _prune(workspace: Workspace, config: Config, last: Pruning | None) -> None:
 
     now = datetime.now(UTC)
     retention = in_force(config, last)
-    configured = retention if config.path or last is None else last.retention
-    note_pruning(workspace, Pruning(now.timestamp(), configured))
-    again = last is None or not last.finished
+    note_pruning(workspace, Pruning(now.timestamp(), retention))
+    # A pruning under other settings may have passed over what an earlier one left half done.
+    again = last is None or not last.finished or dict(retention) != dict(last.retention)
     # However short the retention, a command leaves alone what it has made itself.
     latest = session_start(workspace) or now
 
@@ -107,7 +107,7 @@ def _prune(workspace: Workspace, config: Config, last: Pruning | None) -> None:
     with _failure_noted(errors):
         pruning.tidy(workspace)
     said = " ".join(dict.fromkeys(errors)) or None
-    note_pruning(workspace, Pruning(now.timestamp(), configured, finished and not errors, said))
+    note_pruning(workspace, Pruning(now.timestamp(), retention, finished and not errors, said))
 
 
 @contextmanager

@@ -19,7 +19,6 @@ class Pruning:
     at: float
     """When it began, in seconds since 1970."""
     retention: Retention
-    """What the latest config file said."""
     finished: bool = False
     """False if it failed, was killed or ran out of time."""
     error: str | None = None

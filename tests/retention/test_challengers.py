@@ -18,6 +18,7 @@ from wheeltap.infra.registry import deleting, internals
 from wheeltap.infra.workspace import Workspace
 from wheeltap.infra.workspace.retention_file import last_pruning
 from wheeltap.services import champions, pruning
+from wheeltap.services.retention import prune_if_due
 from wheeltap.services.versions import list_versions
 from wheeltap.settings.config import Config
 from wheeltap.settings.console import Console
@@ -102,7 +103,8 @@ def test_a_version_that_is_promoted_while_pruning_waits_stays(place, prune, monk
     assert whole(place) == [1, 2, 3, 4, 6]
 
 
-def test_the_next_run_completes_a_deletion_that_was_cut_short(place, prune, monkeypatch):
+@pytest.mark.parametrize("between", [[], [Config()]], ids=["at once", "after one without config"])
+def test_the_next_run_completes_a_deletion_that_was_cut_short(place, prune, monkeypatch, between):
     def killed(workspace, *entry):
         enter(workspace, *entry)
         raise KeyboardInterrupt
@@ -112,6 +114,8 @@ def test_the_next_run_completes_a_deletion_that_was_cut_short(place, prune, monk
         patch.setattr(pruning, "_enter", killed)
         prune(place, challengers=AT_ONCE)
     assert (whole(place), entered(place)) == ([1, 2, 3, 4, 5, 6], [4])
+    for config in between:
+        prune_if_due(place, config)
     prune(place, challengers=AT_ONCE)
     assert (whole(place), entered(place)) == ([1, 2, 3, 6], [4, 5])
 
