@@ -12,6 +12,8 @@ from functools import wraps
 from importlib.util import find_spec
 from typing import Any
 
+from ...errors import WheeltapError
+
 log = logging.getLogger(__name__)
 
 
@@ -72,6 +74,18 @@ def download_uri(client: Any, name: str, version: int) -> str:
     with _if_still_there():
         return str(client._get_registry_client().get_model_version_download_uri(name, str(version)))
     return str(client.get_model_version_download_uri(name, str(version)))
+
+
+def delete_artifacts(tracking_uri: str, uri: str, file: str | None = None) -> None:
+    """Delete a folder of artifacts, or one file in it. Raise an error if this MLflow cannot."""
+    delete: Any = None
+    with _if_still_there():
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        delete = get_artifact_repository(uri, tracking_uri=tracking_uri).delete_artifacts
+    if delete is None:
+        raise WheeltapError("Wheeltap cannot delete files with the installed version of MLflow.")
+    delete(file)
 
 
 def leave_input_alone(loader: str) -> None:
