@@ -10,6 +10,7 @@ from ..reports.wording import records
 from ..services.asset import Asset
 from ..services.events.summary import EventRun, survey_sizes
 from ..services.failed_runs import failure_reported
+from ..services.retention import pruning_afterwards
 from ..settings.event_job import EventJob
 from ..settings.events import EventSettings
 from ..tasks.artifacts import show_events
@@ -69,7 +70,11 @@ def events_job(job: EventJob, plots: bool = False) -> EventRun:
     tag_run(job.config.servers.prefix, job.asset)
     asset = Asset(job.as_asset())
     history = EventHistory(asset.workspace, job.fleet)
-    with failure_reported(asset, "log-reading"), asset.workspace.locked(asset.name):
+    with (
+        pruning_afterwards(asset.workspace, job.config),
+        failure_reported(asset, "log-reading"),
+        asset.workspace.locked(asset.name),
+    ):
         batch = read_log(job, history)
         validation, notices = validate_log(job, batch)
         log, counts = count_and_store(job, batch, history)

@@ -7,6 +7,7 @@ from prefect import flow
 from ..models.training.until import parse_until
 from ..services.asset import Asset
 from ..services.failed_runs import failure_reported
+from ..services.retention import pruning_afterwards
 from ..services.training.gathering import TrainingInput
 from ..services.training.summary import Trained, summarise
 from ..settings.job import Job
@@ -73,9 +74,10 @@ def train_job(
     if on_request:
         inputs = read_history(asset)
         return _train(asset, inputs, plots) if inputs else None
-    with failure_reported(asset, "training"), asset.workspace.locked(asset.name):
-        trained = _train(asset, read_file(asset, until), plots)
-    notify_if_due(asset)
+    with pruning_afterwards(asset.workspace, job.config):
+        with failure_reported(asset, "training"), asset.workspace.locked(asset.name):
+            trained = _train(asset, read_file(asset, until), plots)
+        notify_if_due(asset)
     return trained
 
 

@@ -10,6 +10,7 @@ from ..infra.workspace import Workspace
 from ..settings.config import Config
 from ..settings.notify import Notify
 from .notifications import delivery, messages
+from .retention import prune_if_due
 
 if TYPE_CHECKING:
     from .asset import Asset
@@ -73,6 +74,8 @@ def report_standstill(workspace: Workspace, config: Config, error: Exception) ->
         names = workspace.trained_assets() if shared else list(config.assets)
         names = [name for name in names if name not in config.retired]
         report_failed_start(workspace, config.notify, names, "monitoring", error)
+    # Under `serve`, each of these runs leaves a record, and none comes to the end of a round.
+    prune_if_due(workspace, config)
 
 
 @contextmanager

@@ -21,6 +21,8 @@ class Action(StrEnum):
     HELD = "held"
     ROLLED_BACK = "rolled back"
     VERDICT_UNDONE = "verdict undone"
+    FILES_DELETED = "files deleted"
+    REPORT_DELETED = "report deleted"
 
 
 @dataclass

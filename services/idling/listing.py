@@ -25,7 +25,7 @@ def assets_to_monitor(
     by_column = source and PLACEHOLDER not in source and shared.get("asset_column")
     if not (source and by_column and (files := stamps.of_sources([source]))):
         return find_assets(config, data, flags, trained)
-    stamp = stamps.digest(files, shared, list(config.assets), list(trained))
+    stamp = stamps.digest(files, shared, list(config.assets), config.retired, list(trained))
     # One for the config and one for the command line, so that new files' names do not pile up.
     whose = "named" if data else "configured"
     match idle_notes.read(workspace, "listings").get(whose):

@@ -12,6 +12,7 @@ from ...settings.config import Config
 from ...settings.notify import Notify
 from ...settings.reading import parse_zone
 from ...settings.windows import since_midnight
+from ..retention import prune_if_due
 from ..status import statuses_in
 from . import delivery, messages
 from .absences import note_absences
@@ -44,6 +45,7 @@ def finish_round(
     for destination, error in send_to_each(heartbeats(notify), heartbeat).items():
         if error:
             log.warning("Could not send the heartbeat to %s: %s.", destination, error)
+    prune_if_due(workspace, config)
     return waiting
 
 

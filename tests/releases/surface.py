@@ -46,7 +46,7 @@ OWN_MEMBERS = {
     "graphical": "dependencies sensor_scores",
     "rank-sum": "sensor_scores",
 }
-SECTIONS = "schedule notify serve servers console"
+SECTIONS = "schedule notify serve servers console retention"
 
 
 def broken(then, now):
