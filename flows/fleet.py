@@ -20,6 +20,7 @@ from ..errors import WheeltapError
 from ..infra import environment
 from ..infra.readers import reading_once
 from ..infra.workspace import Workspace
+from ..models.progress import through
 from ..services.fleet_run import FleetRun, Result, run_each
 from ..services.notifications import delivery
 from ..services.run_workspace import opening_once
@@ -65,7 +66,7 @@ def _run_fleet(
         tag_run(servers.prefix)
         with reading_once(token):
             size = math.ceil(len(jobs) / _MOST_TASKS)
-            for first in range(0, len(jobs), size):
+            for first in through("Assets", range(0, len(jobs), size)):
                 group = jobs[first : first + size]
                 work = {job.asset: partial(_run_job, where, job, options, token) for job in group}
                 _as_one_task(work, fleet)
@@ -76,7 +77,7 @@ def _run_fleet(
             retries=len(_PAUSES), retry_delay_seconds=_PAUSES, retry_condition_fn=if_unavailable
         )
         futures = [patient.submit(where, job, options, token) for job in jobs]
-        for job, future in zip(jobs, futures, strict=True):
+        for job, future in zip(through("Assets", jobs), futures, strict=True):
             await_on_cluster(future, servers)
             if fleet.attempt(job.asset, future.result):
                 expect_task_run(future.task_run_id)

@@ -8,6 +8,7 @@ from prefect import flow
 
 from ..errors import InputError, NotFoundError, TooFewRowsError, WheeltapError, suggest
 from ..models.lifecycle.watch import Reason
+from ..models.progress import share_passed, working
 from ..reports.wording import json_value
 from ..services.asset import Asset
 from ..services.failed_runs import failure_reported, note_failure
@@ -111,16 +112,21 @@ def monitor_job(job: Job, retrain: Reason | None = None) -> Monitored:
 
 def _catch_up(asset: Asset, result: Monitored) -> None:
     """Score step by step up to the latest row, and retrain wherever a step asks for it."""
-    while True:
-        judged = score(asset)
-        record_alarms(asset, judged, explain(asset, judged))
-        step = judged.step
-        result.stepped(step)
-        if step.request:
-            log.info("Retraining %s (%s)", asset.name, step.request.reason)
-            _retrain(asset, result)
-        if not step.more:
-            return
+    start = None
+    with working(f"Monitoring {asset.name}") as done:
+        while True:
+            judged = score(asset)
+            record_alarms(asset, judged, explain(asset, judged))
+            step = judged.step
+            result.stepped(step)
+            if step.request:
+                log.info("Retraining %s (%s)", asset.name, step.request.reason)
+                _retrain(asset, result)
+            if not step.more:
+                return
+            start = start or step.watch.cursor
+            if span := asset.history.span():
+                done(share_passed(start, step.watch.cursor, span[1]))
 
 
 def _retrain(asset: Asset, result: Monitored) -> None:

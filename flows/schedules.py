@@ -101,7 +101,8 @@ def _skip_overdue() -> None:
             "expected_start_time": {"before_": datetime.now(UTC)},
         }
     )
-    with get_client(sync_client=True) as client:
+    # Those that stay are harmless, and no reason to fail a run that has done its work.
+    with suppress(httpx.HTTPError, ObjectNotFound), get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_run_filter=waiting):
             if run.auto_scheduled:
                 client.delete_flow_run(run.id)

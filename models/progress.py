@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -39,3 +40,8 @@ def through(name: str, items: Collection[T]) -> Iterator[T]:
         for count, item in enumerate(items, 1):
             yield item
             done(count / len(items))
+
+
+def share_passed(start: datetime, now: datetime, end: datetime) -> float:
+    """Return how much of the time from `start` to `end` has passed."""
+    return (now - start) / (end - start) if now < end else 1

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from ..infra.diagnosis import causes, describe
+from ..models.progress import through
 from ..settings.event_job import EventJob
 from ..settings.job import Job
 
@@ -67,6 +68,6 @@ def run_each(
         return FleetRun([run(jobs[0], **options)])
     fleet = FleetRun[Result]()
     with reading_once(object()):
-        for job in jobs:
+        for job in through("Assets", jobs):
             fleet.attempt(job.asset, partial(run, job, **options))
     return fleet

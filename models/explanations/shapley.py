@@ -10,6 +10,7 @@ from ..arrays import Flags, Floats
 from ..expressions import Expression
 from ..model import Model
 from ..preparation.prepare import Prepared
+from ..progress import through
 
 
 def shapley(worth: Callable[[Flags], float], players: int) -> Floats:
@@ -20,7 +21,7 @@ def shapley(worth: Callable[[Flags], float], players: int) -> Floats:
     """
     numbers = np.arange(2**players)
     present = (numbers[:, None] >> np.arange(players) & 1).astype(bool)
-    worths = np.array([worth(coalition) for coalition in present])
+    worths = np.array([worth(coalition) for coalition in through("Shapley values", present)])
     weights = 1 / np.array([players * comb(players - 1, size) for size in range(players)])
     values = np.empty(players)
     for player in range(players):

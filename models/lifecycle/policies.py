@@ -12,6 +12,7 @@ from ..alarms.cost import Ledger, Outcome, sustained
 from ..frames import times_of
 from ..periods import inside
 from ..preparation.contract import Contract
+from ..progress import through
 from .replay import Replay, ReplayedAsset, begin
 
 
@@ -43,7 +44,7 @@ def compare_policies(
     chosen = [settings.replace(retrain=policy) for policy in policies]
     start, rows = begin(frame, train_until, failures, settings, contract)
     results = []
-    for policy, its_settings in zip(policies, chosen, strict=True):
+    for policy, its_settings in through("Policies", list(zip(policies, chosen, strict=True))):
         life = ReplayedAsset(start.champion, start.failures, its_settings)
         life.monitor(rows)
         results.append(_measured(policy, life))

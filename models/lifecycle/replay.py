@@ -15,6 +15,7 @@ from ..frames import by_time, sensor_table, times_of
 from ..model import Model
 from ..preparation.contract import Contract
 from ..preparation.derived import under_first_names
+from ..progress import share_passed, working
 from ..training import study, train
 from ..training.history import require_rows
 from ..training.known_failures import label_lead
@@ -83,27 +84,32 @@ class ReplayedAsset:
 
     def monitor(self, rows: pd.DataFrame, now: datetime | None = None) -> None:
         """One monitoring run. `rows` are all that have come so far, in time order."""
-        while True:
-            alarms = self.alarms.values()
-            step = advance(
-                self.watch,
-                self.champion,
-                self.version,
-                rows_needed(self.watch, self.champion).among(rows),
-                alarms,
-                self.settings,
-                now,
-                self.failures,
-            )
-            self.watch = step.watch
-            self.alarms.update({alarm.key: alarm for alarm in step.alarms})
-            self.drifts += step.drifts
-            if len(step.scores) or not self._scores:
-                self._scores.append(step.scores.assign(version=self.version))
-            if step.request:
-                self._retrain(step.request, rows)
-            if not step.more:
-                return
+        start = self.watch.cursor
+        with working("Replaying") as done:
+            while self._step(rows, now):
+                done(share_passed(start, self.watch.cursor, rows.index[-1]))
+
+    def _step(self, rows: pd.DataFrame, now: datetime | None) -> bool:
+        """Judge the next rows, and retrain if they call for it. Say whether to step again."""
+        alarms = self.alarms.values()
+        step = advance(
+            self.watch,
+            self.champion,
+            self.version,
+            rows_needed(self.watch, self.champion).among(rows),
+            alarms,
+            self.settings,
+            now,
+            self.failures,
+        )
+        self.watch = step.watch
+        self.alarms.update({alarm.key: alarm for alarm in step.alarms})
+        self.drifts += step.drifts
+        if len(step.scores) or not self._scores:
+            self._scores.append(step.scores.assign(version=self.version))
+        if step.request:
+            self._retrain(step.request, rows)
+        return step.more
 
     def _retrain(self, request: Request, rows: pd.DataFrame) -> None:
         def read(since: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:

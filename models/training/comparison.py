@@ -19,6 +19,7 @@ from ..detectors.base import Detector
 from ..detectors.rows import Rows
 from ..features import detector_for
 from ..model import score_in_blocks
+from ..progress import through
 from .blaming import blame_rows
 from .costing import costed
 from .history import FEWEST_ROWS
@@ -110,7 +111,7 @@ def compare(
     def entrants(rows: Rows, use: Flags) -> Iterator[tuple[str, Detector, Floats]]:
         if blended:
             yield from _blends(rows, use)
-        for name, blank in unfitted.items():
+        for name, blank in through("Comparing detectors", unfitted.items()):
             try:
                 detector = blank.fresh()
                 yield name, detector, fit_and_score(detector, rows, use)

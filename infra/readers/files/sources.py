@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import TypeAlias
 
 from ....errors import InputError
+from ....models.progress import through
 from ....settings.paths import is_url
 from ...secrets import without_secrets
 from ..account import Account
@@ -71,7 +72,7 @@ def open_files(parts: Sequence[str], account: Account) -> Iterator[File]:
             raise InputError("No data was named. Give a file, a folder, a pattern or a URL.")
         check_files(len(found))
         check_bytes(sum(one.size for one in found), source)
-        for one in found:
+        for one in through("Reading files", found):
             name = PurePath(one.name).name if len(found) == 1 else one.name
             for file in unpack(File(name, one.read(None), one.growing, one.incidental), account):
                 unpacked_bytes += len(file.content)

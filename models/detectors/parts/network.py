@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...arrays import Floats, Ints, centre_and_scale, evenly
+from ...progress import through
 from ..base import Detector
 from ..rows import Rows
 from .parameters import whole_number
@@ -159,7 +160,7 @@ def _descend(
     optimiser = torch.optim.Adam(weights.values(), _RATE, fused=True)
     with _one_thread(), torch.enable_grad():
         best, least, stalled = start, judged() if trained else np.inf, 0
-        for step in range(1, steps + 1):
+        for step in through("Training a network", range(1, steps + 1)):
             optimiser.zero_grad()
             loss(samples[rng.integers(len(samples), size=_BATCH)]).backward()
             optimiser.step()
