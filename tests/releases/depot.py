@@ -31,6 +31,7 @@ format = 1
 workspace = "workspace"
 fleet_false_alarms = "2/30d"
 cost = { false_alarm = 1, miss = 20 }
+retired = ["old pump"]
 
 [types.gearboxes]
 assets = ["gear*"]
@@ -78,6 +79,11 @@ digest = "07:00"
 [[notify.routes]]
 webhooks = "${DEPOT_PAGER}"
 severity = "critical"
+
+[retention]
+runs = "60d"
+reports = "forever"
+challengers = "forever"
 
 [serve]
 prefect_port = 0
