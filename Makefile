@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := __init__.py __main__.py api.py errors.py notebook.py py.typed cli expectations flows \
 	infra models reports services settings simulators tasks web
-BENCHMARKS := $(filter-out __init__ direct_training empty_flow field_% floor measure mutation_% mutators,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS := $(filter-out __init__ cloning direct_training empty_flow field_% floor measure mutation_% mutators,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: install demo test lint test-long test-install record-release docs benchmarks
 
