@@ -56,8 +56,8 @@ TAG = vocabulary("""
     tag tagname tagid tagindex tagpath sensor sensorname sensorid signal signalname signalid
     variable variablename varname point pointname pointid pipoint datapoint parameter param metric
     metricname channel channelname name item itemid itemname key field attribute measurement
-    measure series seriesname entityid nodeid path messstelle messpunkt kanal capteur etiqueta
-    señal
+    measure measurename series seriesname entityid nodeid path messstelle messpunkt kanal capteur
+    etiqueta señal
 """)
 VALUE = vocabulary("""
     value val values state varvalue reading measurement result pv numericvalue floatvalue
@@ -66,7 +66,7 @@ VALUE = vocabulary("""
 """)
 QUALITY = vocabulary("""
     quality qual qualitycode opcquality dataquality status statuscode validity valid isgood good
-    questionable qualität qualité calidad qualidade qualità
+    questionable dataintegrity qualität qualité calidad qualidade qualità
 """)
 UNIT = vocabulary("unit units uom engunits engineeringunits einheit unité unidad unidade unità")
 ASSET = vocabulary("""

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -238,6 +239,15 @@ def _stack(found: dict[int, Column], parts: Sequence[Cells]) -> Column:
         column = _spell_out(column) if column.type != kind else column
         chunks += getattr(column, "chunks", [column])
     return pa.chunked_array(chunks, kind)
+
+
+def first_filled(columns: Sequence[Column]) -> Column:
+    """Take each row's cell from the first of the columns that has one."""
+    if any(map(is_text, columns)):
+        alike = [column if is_text(column) else _spell_out(column) for column in columns]
+    else:
+        alike = [column.cast(pa.float64(), safe=False) for column in columns]
+    return reduce(lambda first, other: pc.if_else(has_text(first), first, other), alike)
 
 
 def spell_number(number: float) -> str:

@@ -19,9 +19,10 @@ from .cells import Cells, Integers, Mask
 from .dialect import Dialect, as_dialect
 from .files.sources import Source, describe_source, is_database
 from .loading import load_cells
+from .sensors.channels import channels
 from .sensors.sensor_table import SensorTable
 from .sensors.series_columns import separate_series
-from .sensors.table_shapes import channels, find_shape
+from .sensors.table_shapes import find_shape
 from .times.row_times import read_times
 from .times.stamps import NEVER
 from .times.zones import as_index

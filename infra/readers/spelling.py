@@ -71,7 +71,8 @@ _ZONE = (
 )
 _HALF = r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
 _CLOCK = re.compile(
-    # In 10:00-05:00, the 05 is no seconds.
+    # A spreadsheet's 10:30.5 is minutes and seconds. In 10:00-05:00, the 05 is no seconds.
+    r"(?!\d\d?:\d\d\.\d+$)"
     r"(?P<h>\d\d?)(?:[:.h-](?P<m>\d\d?)(?:(?:[:.]|(?<=-\d\d)-)(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?)?)?"
     + _HALF
     + _ZONE,
@@ -99,6 +100,8 @@ _RESPELLINGS = [
     for pattern, plain in (
         (r"^(?:L?DT|DTL|DATE_AND_TIME)#", ""),  # As PLCs write it.
         (r"(?<=[+-]\d{4}) \(\D+\)$", ""),  # JavaScript names the zone after its offset.
+        (r"^((?:19|20)\d{6}T?\d\d)$", r"\g<1>00"),  # An hour without its minutes.
+        (r"(?<=\d:\d\d) ?([ap])$", r" \1m"),
         *(
             (rf"(?i)(?:{words}) ?([\d:.]+)$|(?<=\d) ?(?:{words})\.?$", rf"\1 {half}")
             for half, words in _HALVES_OF_DAY.items()

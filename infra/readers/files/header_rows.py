@@ -121,7 +121,8 @@ class _HeaderSearch:
     def __init__(self, rows: Sequence[Row], above: int) -> None:
         self.rows = rows
         self.filled = [number for number, row in enumerate(rows) if any(row) and number >= above]
-        typed = [n for n in self.filled if {"date", "number"} & set(map(kind_of, rows[n][:40]))]
+        data = {"date", "number"}
+        typed = [n for n in self.filled if not data.isdisjoint(map(kind_of, rows[n][:40]))]
         dated = [n for n in typed if "date" in map(kind_of, rows[n][:40])]
         # A date or two above a table of plain numbers belong to its title.
         body = dated if len(dated) > 3 or len(typed) < 4 * len(dated) + 12 else typed

@@ -10,6 +10,7 @@ from ..cells import Column, Mask, distinct, is_text, sample
 from ..state_words import OFF, ON, is_state
 
 _GOOD = re.compile(r"good.*|ok|valid|gut|bon|bueno|bom|buono|normal")
+_BAD = re.compile(r"bad|uncertain|not(good|ok|valid)|questionable|suspect|schlecht|mauvais")
 _DOUBTING = re.compile(r"questionable|bad|invalid|error")
 
 
@@ -67,4 +68,4 @@ def _is_good(mark: str, usual: str) -> bool:
         return int(mark) & 0xC0 == 0xC0
     if _is_code(mark):
         return mark == usual or not usual
-    return not is_state(mark) and not re.match(r"bad|uncertain|schlecht|mauvais", fold(mark))
+    return not is_state(mark) and not _BAD.match(fold(mark))

@@ -18,10 +18,10 @@ from ..size_limits import few
 from ..times.time_columns import time_kind
 from ..times.zones import as_index
 from ..units import conversion
+from .channels import Channel
 from .counters import find_non_sensors, non_sensor_notices
 from .mode_columns import as_words, asked_modes, has_words, possible_mode, read_modes
 from .sentinel_search import find_sentinels, later_sentinels
-from .table_shapes import Channel
 from .time_order import TimeOrder
 
 _HEALTHY = vocabulary("normal ok good healthy nominal none no false 0 nofailure nofault")

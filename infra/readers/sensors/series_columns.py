@@ -46,6 +46,7 @@ def separate_series(shape: Shape, cells: Cells, times: Integers, account: Accoun
         return False
     rows = _Rows(shape, cells, times, account)
     if not (found := rows.telling_columns()):
+        _check_stretches(rows, cells, account)
         return False
     name = found[0]
     machines = not shape.asset and names_asset(name)
@@ -68,6 +69,20 @@ def separate_series(shape: Shape, cells: Cells, times: Integers, account: Accoun
         raise SeveralSeriesError(told)
     account.tell(told)
     return False
+
+
+def _check_stretches(rows: "_Rows", cells: Cells, account: Account) -> None:
+    """Refuse files, sheets or blocks that each hold a series of their own under one header."""
+    if account.settings.repeats != "auto" or (row := rows.second_course()) is None:
+        return
+    told = (
+        f"The same columns cover a period again with other readings, from {cells.where(row)}. "
+        "Name the columns of different sensors differently, and read different machines apart. "
+        "If it is all one series, set --repeats."
+    )
+    if not account.like:
+        raise SeveralSeriesError(told)
+    account.tell(told)
 
 
 def _name_sensors_by(names: list[str], shape: Shape, rows: "_Rows") -> bool:
@@ -169,6 +184,19 @@ class _Rows:
             found = rest if rest and self._groups(rest) == self._groups(found) else found
         return found
 
+    def second_course(self) -> int | None:
+        """Find where the rows go back in time, if each such stretch has a course of its own."""
+        if (np.diff(self.times) >= 0).all() or self._merged.rewinds <= np.ptp(self.times) / 4:
+            return None
+        steps = pd.Series(self.times).groupby(self.known).diff()
+        back = steps < 0 if (steps < 0).sum() < (steps > 0).sum() else steps > 0
+        stretches = combined([self.known, back.groupby(self.known).cumsum().to_numpy(np.int64)])
+        switches = np.count_nonzero(np.diff(stretches[self._order])) - self._groups([]) + 1
+        if switches < 8 * back.sum() or self._merged.repeats > 0.2 * len(self.times):
+            return None
+        apart = _Disorder(stretches, self.times, self._order)
+        return int(self.timed[back.argmax()]) if self._is_smoother(apart) else None
+
     def holds_readings(self, name: str) -> bool:
         column = self.cells.columns[name]
         return not (is_wordy(column) or is_named(name, QUALITY | UNIT) or time_kind(name, column))
@@ -191,13 +219,14 @@ class _Rows:
     def _may_label(self, name: str, orderly: bool) -> bool:
         column = self.cells.columns[name]
         named = names_asset(name) or self.names_source(name)
-        numbers_count = named or not orderly or "id" in words_in(name)
+        numbers_count = named or not orderly or self._is_polled(name)
         if name in self.spared or not (numbers_count or is_text(column)):
             return False
         if is_named(name, QUALITY) or time_kind(name, column):
             return False
         texts = sample(column)
-        if is_named(name, UNIT) and (self.shape.tag or all(map(is_unit, texts))):
+        units = is_named(name, UNIT) and (any if self.shape.tag else all)(map(is_unit, texts))
+        if units and not (self.shape.tag and self.explains_repeats([name])):
             return False
         if not texts or is_wordy(column) or not numbers_count:
             return is_wordy(column)
@@ -211,6 +240,9 @@ class _Rows:
 
     def _tell_apart(self, names: list[str]) -> bool:
         """Say whether these columns' labels share a period, each with a course of its own."""
+        wordy = is_wordy(self.cells.columns[names[0]])
+        if wordy and self.shape.tag == "_field":  # In InfluxDB, every tag is part of a series' key.
+            return True
         series = self._series(names)
         extra = self._groups(names) - self._groups([])
         switches = int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1
@@ -228,17 +260,27 @@ class _Rows:
         apart = _Disorder(series, self.times, self._order)
         if merged.rewinds > np.ptp(self.times) / 4 and apart.rewinds < merged.rewinds / 10:
             return True
-        wordy = is_wordy(self.cells.columns[names[0]])
         if not _OF_STATE.isdisjoint(words_in(names[0])) or not (wordy or self._is_number(names[0])):
             return False
         if 3 * extra < merged.uneven and 3 * (apart.uneven + extra) < merged.uneven:
             return True
-        if not (wordy or "id" in words_in(names[0])) or minority <= len(series) / 10:
+        if not (wordy or self._is_polled(names[0])) or minority <= len(series) / 10:
             return False
         # The weekday or the shift comes round evenly too, with readings of its own.
         as_even = apart.uneven <= 1.5 * merged.uneven + 2 and apart.steps.median() < DAY
+        return bool(as_even and self._is_smoother(apart))
+
+    def _is_smoother(self, apart: _Disorder) -> bool:
+        """Say whether some readings change far less within these series than when merged."""
         jumps = apart.jumps(self._values)
-        return bool(as_even and ((jumps > 0) & (jumps < merged.jumps(self._values) / 3)).any())
+        return bool(((jumps > 0) & (jumps < self._merged.jumps(self._values) / 3)).any())
+
+    def _is_polled(self, name: str) -> bool:
+        """Say whether numbers may be addresses: they are called so, or come round in one order."""
+        first = self.cells.columns[name][:64].to_pylist()
+        turn = len(set(first))
+        cyclic = 1 < turn <= len(first) / 4 and first[turn:] == first[:-turn]
+        return cyclic or "id" in words_in(name)
 
     def _is_number(self, name: str) -> bool:
         """Tell a device's number from a switch, which may be logged at each of its edges."""

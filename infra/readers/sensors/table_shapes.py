@@ -1,17 +1,15 @@
 """Finds the sensors in a table: a column each, a column and its own times, or a tag each."""
 
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from ....errors import InputError, counted, listing
+from ....errors import InputError, listing
 from ....models.headers import (
     QUALITY,
     TAG,
@@ -20,42 +18,21 @@ from ....models.headers import (
     find_column,
     fold,
     is_named,
-    is_unit,
     match_name,
     names_time,
     split_unit,
-    without_axis,
-    words_in,
 )
 from ..account import Account
 from ..cell_values import is_wordy
-from ..cells import Cells, Column, Integers, Mask, distinct, is_unnamed, sample
-from ..times.stamps import NEVER
+from ..cells import Cells, Integers, distinct, first_filled, is_unnamed, sample
 from ..times.time_columns import find_time_columns, time_kind, time_kinds
-from ..units import unit_in
-from .mode_columns import asked_modes
-from .quality import bad_rows, is_quality
+from .quality import is_quality
 
 _ColumnKey = Literal["asset_column", "tag_column", "value_column"]
 _TIME_OF_DAY = re.compile(r"(?i)(?<![\w:.])[012]?\d(?:[:h][0-5]\d|\.[03]0$| ?[ap]m\b)(?![\d.])")
 _NUMBERED_PERIOD = re.compile(
     r"(?i)(?:h[ehr]?|hour|hora|heure|stunde|period|interval)?[\W_]*\d{1,4}(?:\W+\d\d?)? ?h?"
 )
-
-
-@dataclass
-class Channel:
-    """One sensor's cells."""
-
-    name: str
-    column: Column
-    rows: Integers
-    times: Integers
-    units: list[str]
-    unit_codes: Integers | int = 0
-    """Each row's place among the `units`, or the place of them all."""
-
-    bad: Mask | None = None
 
 
 @dataclass
@@ -106,7 +83,13 @@ def find_shape(cells: Cells, account: Account) -> Shape:
     ignored = {match_name(name, names) for name in settings.ignore}
     rest = [name for name in names if name not in (*times, shape.asset)]
     shape.tag, shape.value = _tag_and_value([n for n in rest if n not in ignored], cells, account)
-    if shape.tag:
+    if shape.tag and shape.value:
+        if typed := [n for n in rest if _is_typed_value(n) and n not in (shape.value, *ignored)]:
+            cells.columns[shape.value] = first_filled(
+                [cells.columns[n] for n in (shape.value, *typed)]
+            )
+            account.decide(f"Where {shape.value!r} is blank, the value is in {listing(typed)}.")
+            rest = [name for name in rest if name not in typed]
         shape.qualifiers = [n for n in account.like.get("series_columns", ()) if n in rest]
     elif len(times) == 1:
         _refuse_times_across(rest, times[0], cells, account)
@@ -161,7 +144,8 @@ def _tag_and_value(
     numeric = [
         n for n in others if n not in (*wordy, *tags, tag) and not is_quality(n, cells.columns[n])
     ]
-    named = [n for n in others if is_named(n, VALUE) and n not in (*tags, tag)]
+    named = [n for n in others if is_named(n, VALUE) or _is_typed_value(n)]
+    named = [n for n in named if n not in (*tags, tag)]
     # Beside numbers, a "state" or "result" is a remark or one more sensor.
     named = [n for n in named if fold(n) not in ("state", "result") or set(numeric) <= {n}]
     named.sort(key=lambda n: (n in wordy or not sample(cells.columns[n]), fold(n) != "value"))
@@ -175,6 +159,12 @@ def _tag_and_value(
     # An asset that was trained with this column as a sensor keeps it.
     wide = value in account.like.get("sensors", ()) and not account.like.get("tag_column")
     return (tag, value) if tag and value and (generic or varied) and not wide else (None, None)
+
+
+def _is_typed_value(name: str) -> bool:
+    """Say whether a column holds the values of one type, where a historian has one for each."""
+    types = "(int|bigint|long|float|double|dbl|bool|boolean)"
+    return bool(re.fullmatch(rf"{types}v(alue)?|(measure)?value{types}", fold(name)))
 
 
 def _names_tags(name: str) -> bool:
@@ -194,7 +184,7 @@ def _pair_with_times(shape: Shape, cells: Cells, account: Account) -> None:
     widths = set(np.diff([*starts, len(names)]).tolist())
     # A date of last service or of arrival that happens to stand between two sensors is not one.
     alike = all(names_time(n) or is_unnamed(n) or re.fullmatch(r"[tTxX]\W?\d+", n) for n in stamped)
-    generic = all(_is_generic(name) for name in names if name not in stamped)
+    generic = all(is_generic(name) for name in names if name not in stamped)
     if len(stamped) > 1 and starts[0] == 0 and widths in ({2}, {3}) and (alike or generic):
         shape.time_groups = [[name] for name in stamped]
         width = widths.pop()
@@ -202,142 +192,6 @@ def _pair_with_times(shape: Shape, cells: Cells, account: Account) -> None:
         account.guess("Each sensor has its own times, in the column to its left (--time-column).")
 
 
-def channels(
-    shape: Shape, cells: Cells, times: Sequence[Integers], rows: Mask | None, account: Account
-) -> list[Channel]:
-    """Gather the cells of each sensor of one asset, whose rows are marked in `rows`."""
-    picked = [np.flatnonzero((t != NEVER) if rows is None else (t != NEVER) & rows) for t in times]
-    if shape.tag and shape.value:
-        return list(_by_tag(shape, shape.tag, shape.value, cells, times[0], picked[0], account))
-    taken = [t[chosen] for t, chosen in zip(times, picked, strict=True)]
-    found: list[Channel] = []
-    marks = _quality_columns(shape, cells, account)
-    unit_columns = _unit_columns(list(shape.sensors), cells)
-    for name, group in shape.sensors.items():
-        column = _take(cells.columns[name], picked[group])
-        if name not in marks:
-            units = _units(name, unit_columns.get(name), cells, picked[group])
-            title = _paired_name(name, shape.time_groups[group]) if len(times) > 1 else name
-            title = name if any(title == other.name for other in found[:500]) else title
-            found.append(Channel(title, column, picked[group], taken[group], *units))
-        elif found:
-            bad = bad_rows(name, column, account)
-            whole_row = len(marks) == 1 and (is_named(name, QUALITY) or marks[name])
-            for channel in found if whole_row else found[-1:]:
-                channel.bad = bad
-    return found
-
-
-def _unit_columns(names: list[str], cells: Cells) -> dict[str, str]:
-    """Find, by sensor, the columns of units: each goes with its namesake or its neighbour."""
-    found = {}
-    for at, name in enumerate(names):
-        words = words_in(name)
-        texts = sample(cells.columns[name], 20) if not UNIT.isdisjoint(words) else []
-        if texts and all(map(is_unit, texts)):
-            namesake = match_name(" ".join(word for word in words if word not in UNIT), names)
-            beside = (n for n in [*names[:at][::-1], *names[at:]] if not is_wordy(cells.columns[n]))
-            found[namesake or next(beside, name)] = name
-    return found
-
-
-def _units(
-    name: str, unit_column: str | None, cells: Cells, rows: Integers
-) -> tuple[list[str], Integers | int]:
-    """List a column's units, from a column of them or from each file, with each row's place."""
-    if unit_column:
-        return distinct(cells.columns[unit_column].take(rows))
-    by_file = [cells.unit(name, file) for file in range(len(cells.files))]
-    if len(set(by_file)) == 1:
-        return by_file[:1], 0
-    codes, units = pd.factorize(pd.Series(by_file))
-    return list(units), codes[cells.files_of(rows)]
-
-
-def _take(column: Column, rows: Integers) -> Column:
-    if not len(rows) or rows[-1] - rows[0] == len(rows) - 1:
-        return column.slice(rows[0] if len(rows) else 0, len(rows))
-    return column.take(rows)
-
-
-def _is_generic(name: str) -> bool:
+def is_generic(name: str) -> bool:
+    """Say whether a header names no sensor."""
     return is_unnamed(name) or is_named(re.sub(r" \(\d+\)$", "", name), VALUE)
-
-
-def _paired_name(name: str, time_names: Sequence[str]) -> str:
-    if _is_generic(name) and not is_unnamed(time_names[0]):
-        return time_names[0]
-    return without_axis(name)
-
-
-def _quality_columns(shape: Shape, cells: Cells, account: Account) -> dict[str, bool]:
-    """Find the columns that grade readings, and say whether the user named each."""
-    asked = account.settings.quality_column
-    if asked:
-        none = asked.lower() == "none"
-        return {} if none else {find_column(asked, shape.sensors, "--quality-column"): True}
-    spared = [account.settings.label, *account.settings.keep, *account.like.get("sensors", ())]
-    spared += asked_modes(account.settings, list(shape.sensors))
-    known = account.like.get("good", {})
-    return {
-        name: False
-        for name in shape.sensors
-        if name in known
-        or (shape.tag and is_named(name, QUALITY))
-        or is_quality(name, cells.columns[name])
-        if not match_name(name, filter(None, spared))
-    }
-
-
-def _labels(column: Column, account: Account) -> tuple[list[str], Integers]:
-    """List a column's labels with each row's place. Those that look the same are one."""
-    texts, codes = distinct(column)
-    looks = pd.Series([" ".join(unicodedata.normalize("NFKC", text).split()) for text in texts])
-    same = pd.factorize(looks)[0]
-    spellings = pd.Series(np.bincount(codes)).groupby(same).idxmax()
-    labels = pd.Series([texts[code] for code in spellings], dtype=str)
-    alike = labels[labels.str.casefold().str.rstrip(".").duplicated(keep=False)]
-    if len(alike):
-        account.guess(f"Read as different sensors, though spelt much alike: {listing(alike)}.")
-    return list(labels), same[codes]
-
-
-def _by_tag(
-    shape: Shape,
-    tag: str,
-    value: str,
-    cells: Cells,
-    times: Integers,
-    rows: Integers,
-    account: Account,
-) -> Iterator[Channel]:
-    naming = [_labels(cells.columns[name].take(rows), account) for name in (*shape.qualifiers, tag)]
-    codes = combined([codes for _, codes in naming])
-    marks = _quality_columns(shape, cells, account)
-    bad = np.zeros(len(rows), dtype=bool)
-    for name in marks:
-        bad |= bad_rows(name, cells.columns[name].take(rows), account)
-    unit = next((name for name in shape.sensors if is_named(name, UNIT)), None)
-    if unused := [name for name in shape.sensors if name != unit and name not in marks]:
-        account.decide(f"Not used beside the tag and the value: {listing(unused)}.")
-    # Each `take` would otherwise join all the chunks again.
-    whole = pa.table({name: cells.columns[name] for name in (value, unit) if name}).take(rows)
-    whole = whole.combine_chunks()
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(rows) else []
-    for members in groups:
-        own = rows[members]
-        words = [texts[places[members[0]]] for texts, places in naming]
-        name = " ".join(filter(None, words))
-        if not words[-1]:
-            account.set_aside(
-                f"{counted(len(own), 'row')} with no tag, from {cells.where(own[0])}."
-            )
-            continue
-        if re.fullmatch(r"\$RT_[A-Z]+\$", name):
-            account.decide(f"Skipped {name!r}, which is WinCC's mark and no tag.")
-            continue
-        units = distinct(whole[unit].take(members)) if unit else _units(value, None, cells, own)
-        if not unit and (in_tag := unit_in(name)):
-            units = [in_tag], 0
-        yield Channel(name, whole[value].take(members), own, times[own], *units, bad[members])

@@ -10,7 +10,7 @@ from ..cells import Cells, Floats, Integers
 from ..notices import SET_ASIDE
 from ..size_limits import check_shape
 from ..times.zones import as_index
-from .table_shapes import Channel
+from .channels import Channel
 
 
 class TimeOrder:

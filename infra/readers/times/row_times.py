@@ -17,6 +17,7 @@ from ..cells import Cells, Integers, Mask, as_text, is_unnamed
 from ..size_limits import few
 from ..spelling import kind_of
 from ..units import conversion
+from .clock_turns import check_half_days, settle_midnights
 from .date_order import settle_order, undo_swap
 from .stamps import DAY, LATEST, NEVER, Stamps, moment, years_hint
 from .time_columns import ORIGIN, read_columns, refuse_missing_times
@@ -54,30 +55,23 @@ def read_times(
         wall = stamps.read(order)
         _account_for_timeless(wall, names, cells, account, alone=len(groups) == 1)
         if "time_format" not in account.dialect:
-            _check_half_days(wall, series, cells)
+            check_half_days(wall, series, cells)
+            _check_count(wall, storage, account)
+        wall = settle_midnights(wall, series, cells, account)
         wall = _without_leap(_without_strays(wall, cells, account), cells, account)
         times.append(place_in_zone(wall, stamps, zone_in_name(names), series, account, cells))
     return times
 
 
-def _check_half_days(wall: Integers, series: Integers | None, cells: Cells) -> None:
-    """Refuse a 12-hour clock with no AM or PM, on which 1 o'clock follows 12 within a day."""
-    if not np.isin(wall[:1000][wall[:1000] != NEVER] % DAY // _HOUR, range(1, 13)).all():
-        return
-    rows = np.flatnonzero(wall != NEVER)
-    rows = rows if series is None else rows[np.argsort(series[rows], kind="stable")]
-    steps = np.diff(wall[rows])
-    rows = rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
-    days, hours = np.divmod(wall[rows] // _HOUR, 24)
-    turns = (np.diff(days) == 0) & (np.diff(hours) <= -6)
-    if series is not None:
-        turns &= np.diff(series[rows]) == 0
-    if turns.any() and np.isin(hours, range(1, 13)).all():
-        raise InputError(
-            f"The clock starts again within a day on {cells.where(rows[turns.argmax() + 1])}, and "
-            "never passes 12, so AM and PM seem to be missing. Export with a 24-hour clock, or "
-            "name their column too in --time-column. If the hours are right, set --time-format."
-        )
+def _check_count(wall: Integers, storage: str, account: Account) -> None:
+    """Tell of numbers that make unlikely times. They may be packed digits, or have another zero."""
+    if storage in _COUNTED and len(times := wall[wall != NEVER]):
+        middle = moment(times[len(times) // 2])
+        if not 1995 <= middle.year <= pd.Timestamp.now().year + 1:
+            account.guess(
+                f"The times are read as {_COUNTED[storage]}, which puts them in {middle.year}. If "
+                'they spell a date, set --time-format, such as "%y%m%d%H%M".'
+            )
 
 
 def _account_for_timeless(

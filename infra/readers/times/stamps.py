@@ -33,6 +33,9 @@ _LAST = 4e15
 EARLIEST = int(np.datetime64(f"{FIRST_YEAR}", "us").astype(np.int64))
 LATEST = int(np.datetime64(f"{LAST_YEAR + 1}", "us").astype(np.int64)) - 1
 _END_OF_PERIOD = re.compile(r"(?<=\d:\d\d) ?[-–] ?\d\d?:\d\d$")
+_PACKED = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([01]\d|2[0-4])?|20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\d{9})"
+)
 _ISO = r"\d{4}-\d\d-\d\d"
 
 
@@ -107,13 +110,14 @@ def read_stamps(column: Column, pattern: str | None = None) -> Stamps:
 
 def counted_format(column: Column) -> str | None:
     """Find what a column of numbers counts, if they make times of our age."""
-    numbers = [read_number(text) for text in sample(column, 30)]
+    texts = sample(column, 30)
+    numbers = [read_number(text) for text in texts if not re.fullmatch(r"0\d{5}", text)]
     values = sorted(number.with_point for number in numbers if number)
-    if len(values) <= len(numbers) / 2:
+    if len(values) <= len(texts) / 2:
+        return None
+    if sum(bool(_PACKED.fullmatch(f"{value:.0f}")) for value in values) > 0.8 * len(values):
         return None
     middle = values[len(values) // 2]
-    if re.fullmatch(r"20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\d{9})?", f"{middle:.0f}"):
-        return None
     for name, (size, zero) in _COUNTS.items():
         # In nanoseconds, a Windows file time would fall in 1974.
         if (_FIRST if name != "ns" else 2 * _FIRST) < middle * size + zero < _LAST:

@@ -51,6 +51,9 @@ _SECOND = vocabulary("second sec ss sekunde seconde segundo")
 _MILLIS = vocabulary("ms msec millis millitm millisecond milliseconds")
 _FINER_PARTS = [(_MINUTE, 60 * SECOND, 60), (_SECOND, SECOND, 60), (_MILLIS, 1000, 1000)]
 """The names of each part below the hour, its size, and how many of it make the part above."""
+_ALSO_READINGS = vocabulary("min mm ms")
+_OF_CLOCK = TIME | _HOUR | _HHMM
+_BESIDE_CLOCK = vocabulary("of day local lst gmt cet")
 _ZONE_NAME = re.compile("tz|timezone|zeitzone|utcoffset")
 _ELAPSED = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), SECOND),
@@ -139,29 +142,36 @@ def with_rest_of_time(found: list[str], cells: Cells) -> list[str]:
     hours = found[-1]
     for above, part in ((_HOUR, _MINUTE), (_MINUTE, _SECOND)):
         rest = [name for name in names if is_named(name, part) and name not in found]
-        if rest and is_named(found[-1], above) and _is_part(cells.columns[rest[0]]):
+        if rest and is_named(found[-1], above) and _is_part(rest[0], found[-1], cells, 60):
             found = [*found, rest[0]]
     for name in names[names.index(found[-1]) + 1 :]:
         ending = _ending(cells.columns[name])
         # "West" may be a part of the plant, and "PM" planned maintenance.
         zoned = ending == "zone" and (is_unnamed(name) or _ZONE_NAME.match(fold(name)))
         halved = ending == "half" and _has_twelve_hours(cells.columns[hours])
-        if name in found or not (zoned or halved or fold(name) in _MILLIS):
+        finer = fold(name) in _MILLIS and _is_part(name, found[-1], cells, 1000)
+        if name in found or not (zoned or halved or finer):
             break
         found = [*found, name]
     return found
 
 
-def _is_part(column: Column) -> bool:
-    """Say whether a column can hold minutes or seconds. A "min" may be a sensor's minimum."""
-    numbers = np.nan_to_num(as_numbers(column[:1000]))
-    return bool(((numbers >= 0) & (numbers <= 60)).all() and len(np.unique(numbers % 1)) <= 10)
+def _is_part(name: str, above: str, cells: Cells, most: int) -> bool:
+    """Say whether a column can hold the part of a time that follows the one `above`."""
+    names = list(cells.columns)
+    apart = names.index(name) != names.index(above) + 1
+    minimum = fold(name) == "min" and any(fold(other) == "max" for other in names)
+    if is_named(name, _ALSO_READINGS) and (apart or minimum):
+        return False
+    numbers = np.nan_to_num(as_numbers(cells.columns[name][:1000]))
+    within = ((numbers >= 0) & (numbers <= most)).all()
+    return bool(within and (most > 60 or len(np.unique(numbers % 1)) <= 10))
 
 
 def _ending(column: Column) -> str | None:
     """Say whether a column holds what ends a time: the "half" of the day, or its "zone"."""
     texts = sample(column, 20) if is_text(column) else []
-    stamps = [split_stamp(f"12:00 {text}") for text in texts]
+    stamps = [split_stamp(f"12:00 {text}") for text in texts if text not in ("a", "p")]
     clocks = [clock for day, clock in stamps if not day and read_clock(clock)]
     # One cell may belong to a row that is no data, and that row is then set aside.
     if len(clocks) <= 0.9 * len(texts):
@@ -202,7 +212,8 @@ def clock_beside(date: str, cells: Cells, kinds: dict[str, str]) -> str | None:
     for name in [*names[at + 1 : at + 3], *names[max(at - 1, 0) : at], *names]:
         if kinds.get(name) == "clock":
             return name
-        if name not in kinds and is_named(name, TIME | _HOUR | _HHMM):
+        words = set(words_in(name)) - _BESIDE_CLOCK
+        if name not in kinds and (is_named(name, _OF_CLOCK) or (words and words <= _OF_CLOCK)):
             return name if sample(cells.columns[name]) else None
     return None
 
@@ -239,6 +250,8 @@ def read_columns(names: Sequence[str], cells: Cells, account: Account) -> Stamps
     if pattern := account.settings.time_format or account.like.get("time_format"):
         account.dialect["time_format"] = pattern
         return read_stamps(_joined(list(columns.values())), pattern)
+    if account.like.get("time_storage") == "s" and _has_ten_digits(first):
+        return read_stamps(first, "s")  # From 2030 on, a few such counts also spell an hour.
     unit = _elapsed_unit(names[0], cells)
     if unit and not time_kind(names[0], first, first=True):
         account.guess(f"{names[0]!r} is time elapsed, which is counted from 1 January 2000.")
@@ -247,17 +260,24 @@ def read_columns(names: Sequence[str], cells: Cells, account: Account) -> Stamps
         account.guess(f"{vague[0]} names several zones. Set --timezone to say which.")
     parts = [columns.pop(name) for name in _date_parts(names)]
     finer = [
-        (columns.pop(name), size, many)
+        (name, columns.pop(name), size, many)
         for known, size, many in _FINER_PARTS
         for name in list(columns)[1:]
         if is_named(name, known)
     ]
     stamps = _date_and_clock(parts, columns, account)
-    for column, size, many in finer:
-        # A time that has this part already does not get it twice.
+    for name, column, size, many in finer:
         part = to_micros(np.nan_to_num(as_numbers(column)) * size)
+        needless = np.diff(part).any() and np.diff(stamps.micros).all()
+        if needless and is_named(name, _ALSO_READINGS) and not account.settings.time_column:
+            account.guess(f"{name!r} is read as part of the time, not as a sensor (--time-column).")
+        # A time that has this part already does not get it twice.
         stamps.add(np.where(stamps.micros % (size * many) == 0, part, 0))
     return stamps
+
+
+def _has_ten_digits(column: Column) -> bool:
+    return all(re.fullmatch(r"\d{10}", text) for text in sample(column, 30))
 
 
 def _date_and_clock(
@@ -315,7 +335,7 @@ def _dates_filled(column: Column, account: Account) -> Column:
 def _from_parts(columns: Sequence[Column]) -> Stamps:
     year, *rest = map(as_text, columns)
     if all(len(text) == 2 for text in sample(year)):
-        year = pc.binary_join_element_wise("20", year, "")
+        year = pc.binary_join_element_wise(pc.if_else(pc.less(year, "70"), "20", "19"), year, "")
     stamps = read_stamps(pc.binary_join_element_wise(year, *(rest if rest[1:] else "11"), "-"))
     if len(rest) == 1:
         days = as_numbers(rest[0]) - 1

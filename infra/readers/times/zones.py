@@ -12,7 +12,13 @@ from ....models.clock import zone_with_offsets
 from ....settings.reading import parse_zone
 from ..account import Account
 from ..cells import Cells, Integers, Mask, as_text
+from ..spelling import tidy
 from .stamps import DAY, EPOCH_UNITS, NEVER, SECOND, Stamps, moment
+
+_IN_NAME = re.compile(
+    r"(?i)(?<![a-z])(?:UTC|GMT)(?![a-z])"
+    r"(?: ?([+-]) ?(0?\d|1[0-4])(?:[.,](50?|75)|[:.]?([0-5]\d))?(?!\d| ?min))?"
+)
 
 
 def zone_in_name(names: Iterable[str]) -> str | None:
@@ -21,9 +27,11 @@ def zone_in_name(names: Iterable[str]) -> str | None:
     >>> zone_in_name(["Date Time, GMT-05:00"])
     'UTC-05:00'
     """
-    pattern = r"(?i)(?<![a-z])(?:UTC|GMT)(?![a-z]) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?(?!\d))?"
-    found = re.search(pattern, " ".join(names))
-    return str(parse_zone(found[1] or "UTC")) if found else None
+    if not (found := _IN_NAME.search(tidy(" ".join(names)))):
+        return None
+    sign, hours, share, minutes = found.groups("0")
+    offset = timedelta(hours=float(f"{hours}.{share}"), minutes=int(minutes))
+    return str(timezone(-offset if sign == "-" else offset))
 
 
 def place_in_zone(

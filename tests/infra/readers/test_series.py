@@ -129,3 +129,68 @@ def test_modes_and_remarks_are_no_series(read, times, name, words, effect):
     oil = 60 + NOISE + effect * pd.factorize(words)[0]
     text = pd.DataFrame({"time": times, name: words, "oil": oil}).to_csv(index=False)
     assert read(text).frame.oil.count() == times.nunique()
+
+
+def one_tag(level, seconds):
+    times = HOURS + pd.Timedelta(seconds=seconds)
+    return pd.DataFrame({"Timestamp": times, "Value": level + NOISE[:24]})
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("kept_in", ["files", "sheets", "blocks"])
+def test_series_kept_apart_under_one_header_are_not_merged(
+    read, write, tmp_path, kept_in, newest_first
+):
+    parts = [part[::-1] if newest_first else part for part in (one_tag(60, 0), one_tag(5, 7))]
+    source = [write(part.to_csv(index=False)) for part in parts]
+    if kept_in == "blocks":
+        source = write("".join(part.to_csv(index=False) for part in parts))
+    elif kept_in == "sheets":
+        with pd.ExcelWriter(source := tmp_path / "pumps.xlsx") as book:
+            for name, part in zip("AB", parts, strict=True):
+                part.to_excel(book, sheet_name=name, index=False)
+    with pytest.raises(InputError, match="cover a period again with other readings"):
+        read(source)
+    assert len(read(source, repeats="first").frame) == 48
+    like = read(parts[0].to_csv(index=False)).dialect
+    assert "cover a period again" in " ".join(read(source, like=like).notices)
+
+
+def test_a_backfill_between_the_rows_of_one_series_is_joined(read, write):
+    rows = pd.DataFrame({"time": UNEVEN, "oil": NOISE.cumsum()})
+    export = read([write(rows[first::2].to_csv(index=False)) for first in (0, 1)])
+    assert (len(export.frame), export.notices) == (UNEVEN.nunique(), [])
+
+
+@pytest.mark.parametrize(
+    ("column", "labels"), [("slave", [1, 2, 3]), ("Channel", [1, 2]), ("depth", [5, 10, 20, 50])]
+)
+def test_numbered_series_polled_on_an_even_clock_are_refused(read, column, labels):
+    rows = nodes(column, labels, 3600 // len(labels))
+    with pytest.raises(InputError, match=f'--asset-column "{column}"'):
+        read(rows.to_csv(index=False))
+
+
+def test_a_number_that_comes_round_and_moves_no_reading_is_no_series(read):
+    times = pd.date_range("2025", periods=300, freq="10min")
+    rows = pd.DataFrame({"time": times, "valve": np.resize([2, 5, 9], 300), "oil": NOISE})
+    assert read(rows.to_csv(index=False)).frame.oil.count() == 300
+
+
+def test_influxdbs_tags_tell_series_apart_that_share_no_period(read):
+    text = flux_table(["host"], [(77, "temp", "old"), (200_000, "temp", "new")])
+    assert levels(read(text)) == {"old temp": ({77}, 24), "new temp": ({200_000}, 24)}
+
+
+@pytest.mark.parametrize(("labels", "seconds"), [(["°C", "mm/s"], 0), ([1, 2], 1)])
+def test_a_column_called_unit_can_tell_series_apart(read, labels, seconds):
+    rows = nodes("Unit", labels, seconds).drop(columns="vib").rename(columns={"temp": "value"})
+    frame = read(rows.assign(tag="motor").to_csv(index=False)).frame
+    assert frame.mean().round().to_dict() == {f"{labels[0]} motor": 40, f"{labels[1]} motor": 70}
+
+
+def test_a_long_table_names_the_columns_that_it_leaves_though_they_vary(read):
+    rows = one_tag(60, 0).assign(tag="oil", note="gearbox", peak=NOISE[24:48])
+    (notice,) = read(rows.to_csv(index=False)).notices
+    assert notice.startswith("Not read, though they vary within a sensor: 'peak'.")
+    assert read(rows.to_csv(index=False), ignore=["peak"]).notices == []

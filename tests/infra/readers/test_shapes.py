@@ -126,6 +126,8 @@ def test_sensors_with_their_own_times_need_not_share_them(read):
         ("StatusCode", "0", "2147483648"),
         ("quality", "GoodLocalOverride", "UncertainLastUsableValue"),
         ("Questionable", "False", "True"),
+        ("quality", "Good", "Not Good"),
+        ("dataintegrity", "192", "0"),
     ],
 )
 def test_readings_of_bad_quality_are_missing(read, name, good, bad):
@@ -140,6 +142,42 @@ def test_readings_of_bad_quality_are_missing(read, name, good, bad):
 def test_quality_beside_each_sensor(read):
     frame = read(f"time,a,a Quality,b,b Quality\n{A},1,Good,2,Good\n{B},0,Bad,4,Good\n").frame
     np.testing.assert_array_equal(frame, [[1, 2], [np.nan, 4]])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "right"),
+    [
+        ("Quality,a,b", "{},1,2", [np.nan, np.nan]),
+        ("a,b,a_quality,b_quality", "1,2,{},Good", [np.nan, 2]),
+        ("a,b,b_quality,a_quality", "1,2,{},Good", [1, np.nan]),
+        ("Quality a,a,Quality b,b", "Good,1,{},2", [1, np.nan]),
+    ],
+)
+def test_quality_goes_with_its_sensor_wherever_it_stands(read, header, cells, right):
+    frame = read(f"time,{header}\n{A},{cells.format('Good')}\n{B},{cells.format('Bad')}\n").frame
+    np.testing.assert_array_equal(frame, [[1, 2], right])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "tagid,intvalue,floatvalue",
+        "key,long_v,dbl_v",
+        "measure_name,measure_value::bigint,measure_value::double",
+    ],
+)
+def test_a_column_of_values_for_each_type(read, tmp_path, header):
+    tags = ["7", "8"] if "tagid" in header else ["a", "b"]
+    rows = [[A, tags[0], 1400, None], [A, tags[1], None, 1.234], [B, tags[1], 2, None]]
+    table = pd.DataFrame(rows, columns=["time", *header.split(",")])
+    table.to_parquet(tmp_path / "typed.parquet")
+    for source in (table.to_csv(index=False), tmp_path / "typed.parquet"):
+        np.testing.assert_array_equal(read(source).frame, [[1400, 1.234], [np.nan, 2]])
+
+
+def test_a_lone_column_of_units_says_which_sensor_it_converts(read):
+    export = read(f"time,air,dew,Units\n{A},20,10,°C\n{B},68,50,°F\n")
+    assert "'Units' changes, and is taken for the unit of 'dew' alone" in said(export)
 
 
 def fleet(column, names, shift=0):
