@@ -14,6 +14,9 @@ T = TypeVar("T")
 # Windows denies access to a file that a reader, a virus scanner or an indexer has open.
 _PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 4) if os.name == "nt" else ()
 
+SCRATCH = f".{8 * '[0-9a-f]'}.part*"
+"""The pattern of our half-written files. A workspace may hold the user's files too."""
+
 
 class LockingFolder(Protocol):
     """What the store and the registry need of the workspace that holds their files."""
@@ -69,7 +72,7 @@ def sync(path: Path) -> None:
 
 def sweep(folder: Path) -> None:
     """Delete what killed writers have left. Call it under the lock that its writers hold."""
-    for left in folder.glob(".*.part*"):
+    for left in folder.glob(SCRATCH):
         with suppress(OSError):
             left.unlink()
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from ..errors import counted
+from ..infra.files import SCRATCH
 from ..infra.servers.child import shorten_log
 from ..infra.servers.run_records import LONGEST_RUN, prune_run_records
 from ..infra.store import audit, pruning
@@ -37,11 +38,11 @@ def prune_runs(workspace: Workspace, before: datetime) -> bool:
 
 def tidy(workspace: Workspace) -> None:
     """Shorten the servers' logs, and delete the half-written files of runs that were killed."""
-    for output in workspace.root.glob("logs/*.log"):
-        shorten_log(output)
+    for name in ("prefect.log", "mlflow.log"):
+        shorten_log(workspace.root / "logs" / name)
     long_ago = (datetime.now(UTC) - LONGEST_RUN).timestamp()
     for folder in (".", "locks", "prefect", "reports"):
-        for left in (workspace.root / folder).glob(".*.part*"):
+        for left in (workspace.root / folder).glob(SCRATCH):
             with suppress(FileNotFoundError):
                 if left.stat().st_mtime < long_ago:
                     left.unlink()

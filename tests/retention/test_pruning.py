@@ -188,6 +188,13 @@ def test_a_damaged_note_is_written_anew(bare, prune):
     assert last_pruning(bare).finished
 
 
+def test_the_users_own_files_in_a_workspace_are_left_alone(bare, prune):
+    export = aged(bare.root / "logs" / "pump.log", 30, "x" * 6_000_000)
+    download = aged(bare.root / ".export.csv.part", 30)
+    prune(bare)
+    assert (export.stat().st_size, download.exists()) == (6_000_000, True)
+
+
 def test_a_log_that_a_server_is_writing_is_cut_to_its_end(bare, prune):
     log = aged(bare.root / "logs" / "prefect.log", 0, "x" * 6_000_000 + "last")
     fresh = aged(bare.root / ".0123abcd.part", 1)
