@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from ..errors import InputError
-from ..settings.config import check_asset_name
+from ..settings.config import PLACEHOLDER, check_asset_name
 from ..settings.job import Job
 from ..settings.paths import is_url
 from .options import Call
@@ -21,6 +21,8 @@ def jobs_for(
     from ..services.jobs import find_assets
 
     jobs = unchecked_jobs(call, data, asset, failures, known, find_assets)
+    if not jobs:
+        raise InputError("Every asset is in the config's `retired`. Name one with --asset.")
     check_early(jobs)
     return jobs
 
@@ -33,13 +35,20 @@ def unchecked_jobs(
     known: list[str],
     find: Callable[..., list[str]],
 ) -> list[Job]:
-    """Do as `jobs_for`, without `check_early`. `find` does the work of `find_assets`."""
+    """Do as `jobs_for`, without `check_early`. `find` does the work of `find_assets`.
+
+    There are no jobs if every asset is retired.
+    """
     from ..services.jobs import fleet_jobs
 
     names = [asset] if asset is not None else find(call.config, data, call.flags, known)
+    others = known or list(call.config.assets)
+    by_pattern = not data and PLACEHOLDER in call.config.defaults.get("data", "")
+    if not names and (by_pattern or (others and set(others) <= set(call.config.retired))):
+        return []
     if not names and not (data or "data" in call.config.defaults):
         raise InputError("Name the data and its --asset, or list assets in wheeltap.toml.")
-    if not names and len(names := known or list(call.config.assets)) != 1:
+    if not names and len(names := others) != 1:
         raise InputError(
             "Name the machine with --asset. For several, name their column with --asset-column, "
             "or write {asset} in the path, as in exports/{asset}.csv"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import counted, listing
+from ..errors import InputError, counted, listing
 from ..infra.imports import importing
 from .alarms import say_alarms
 from .jobs import check_early, unchecked_jobs
@@ -45,9 +45,12 @@ def monitor(
         from ..services.failed_runs import standstill_reported
         from ..services.idling.listing import assets_to_monitor
         from ..services.idling.triage import Triage
+        from ..services.notifications.absences import missing_assets
 
     workspace = Workspace(call.workspace)
     known = workspace.trained_assets()
+    if asset in call.config.retired:
+        raise InputError(f"{asset} is retired. To monitor it, take it off `retired` in the config.")
     # With no arguments it may be a scheduled task, which nobody looks at.
     unattended = call.config.has_assets and not (data or asset or failures or call.flags)
     with standstill_reported(workspace, call.config) if unattended else nullcontext():
@@ -60,8 +63,17 @@ def monitor(
         the_asset(jobs[0].asset, known)
     with flow_session(workspace, triage.awake, "monitoring") if triage.awake else nullcontext():
         fleet = monitor_round(triage, "request" if retrain_now else None)
-    result = {"assets": monitored_json(fleet.assets), "failed": fleet.failed}
-    call.show(result, lambda: say_monitored(fleet.assets))
+    missing = {} if data or asset else missing_assets(workspace)
+    result = {"assets": monitored_json(fleet.assets), "failed": fleet.failed, "missing": [*missing]}
+
+    def as_text() -> None:
+        say_monitored(fleet.assets)
+        for name, sentence in missing.items():
+            say("", f"{name}: not monitored. {sentence}")
+        if not (jobs or missing):
+            say("Every asset is retired.")
+
+    call.show(result, as_text)
     if fleet.failed:
         raise typer.Exit(3)
 

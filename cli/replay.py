@@ -58,8 +58,8 @@ def _say(result: dict[str, Any]) -> None:
     if (never := policies[0]["cost_never"]) is not None:
         span = f"{cell_text(result['start'])} to {cell_text(result['end'])}"
         say(f"Replayed {span}. Never alarming would cost {never:g}.", "")
-    headers = ["Retrain", "Failures caught", "Median lead", "Alarms", "False call-outs"]
-    headers += ["False-alarm time", "Retrainings", "Promoted", "Cost"]
+    headers = ["Retrain", "Failures\ncaught", "Median\nlead", "Alarms", "False\ncall-outs"]
+    headers += ["Time\nfalse", "Trained", "Promoted", "Cost"]
     say_table(headers, map(_row, policies))
     say_notices(result["notices"])
     if report := result["report"]:

@@ -1,6 +1,6 @@
 """`wheeltap status`."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, listing, suggest
@@ -11,6 +11,7 @@ from .terminal import cell_text, say, say_facts, say_table
 if TYPE_CHECKING:
     from ..services.status import AssetStatus
 
+_FRESH = timedelta(hours=1)
 _HEADERS = [
     *("Asset", "State", "Last data", "Open", "Waiting"),
     *("Champion", "Drift", "Watched", "Trend"),
@@ -40,6 +41,8 @@ def status(call: Call, asset: Asset = None) -> None:
         if facts := [(one.asset, said) for one in found for said in _notes(one, asset is not None)]:
             say("")
             say_facts(facts)
+        if stale := _stale(found):
+            say("", stale)
         if untold := [one.asset for one in found if one.notifications_given_up]:
             say("", f"Notifications about {listing(untold)} were given up. See: wheeltap doctor")
         if asset is not None and found[0].trend:
@@ -47,6 +50,21 @@ def status(call: Call, asset: Asset = None) -> None:
         return None
 
     call.show(found, as_text)
+
+
+def _stale(found: list["AssetStatus"]) -> str | None:
+    """Say how old the figures are, unless they are fresh. Only a run renews them."""
+    now = datetime.now(UTC)
+    ages = {
+        one.asset: now - one.monitored_at
+        for one in found
+        if one.monitored_at and one.state != "retired" and now - one.monitored_at > _FRESH
+    }
+    if not ages:
+        return None
+    return (
+        f"No run has looked at {listing(ages, most=5)} for {roughly(min(ages.values()))} or more."
+    )
 
 
 def _notes(one: "AssetStatus", in_full: bool) -> list[str]:

@@ -10,6 +10,7 @@ from ..infra.workspace import Workspace
 from ..settings.config import Config
 from ..settings.notify import Notify
 from .notifications import delivery, messages
+from .notifications.absences import note_absences
 from .retention import prune_if_due
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ def report_standstill(workspace: Workspace, config: Config, error: Exception) ->
         names = workspace.trained_assets() if shared else list(config.assets)
         names = [name for name in names if name not in config.retired]
         report_failed_start(workspace, config.notify, names, "monitoring", error)
+        note_absences(workspace, config, names)
     # Under `serve`, each of these runs leaves a record, and none comes to the end of a round.
     prune_if_due(workspace, config)
 

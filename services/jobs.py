@@ -3,12 +3,14 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, UnavailableError
 from ..infra.secrets import from_environment, without_secrets
 from ..infra.threads import progressing
 from ..settings import ReadSettings
@@ -39,32 +41,58 @@ def find_assets(
         found = list_assets(from_environment(source), reading) + ([] if data else list(trained))
     else:
         found = []
-    if data:
-        return found
-    return [name for name in dict.fromkeys([*config.assets, *found]) if name not in config.retired]
+    names = found if data else dict.fromkeys([*config.assets, *found])
+    return [name for name in names if name not in config.retired]
 
 
 def names_in_paths(pattern: str) -> list[str]:
-    """List the names that stand in place of {asset} in existing paths."""
+    """List the names that stand in place of {asset} in existing paths.
+
+    One whose own folder hangs is listed too, so that only its run fails.
+    """
     from ..infra.readers.files.shares import unless_hanging
 
-    wild = "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
+    parts = Path(pattern).parts
+    depth = 1 + next(place for place, part in enumerate(parts) if PLACEHOLDER in part)
+    if is_url(pattern) or depth == len(parts):
+        return sorted(set(_named(pattern, unless_hanging(pattern, lambda: _matching(pattern)))))
+    above = str(Path(*parts[:depth]))
+    below = _wild(str(Path(*parts[depth:])))
+
+    def first_in(folder: str) -> list[str]:
+        found = glob.iglob(below, root_dir=folder, recursive=True)  # noqa: PTH207
+        return list(islice(_named(pattern, (Path(folder, one) for one in progressing(found))), 1))
+
+    names = set()
+    for folder in unless_hanging(pattern, lambda: _matching(above)):
+        try:
+            names.update(unless_hanging(folder, partial(first_in, folder)))
+        except UnavailableError:
+            names.update(_named(above, [folder]))
+    return sorted(names)
+
+
+def _named(pattern: str, paths: Iterable[str | Path]) -> Iterator[str]:
+    """Yield the name that each path has in place of {asset}."""
     words = {PLACEHOLDER: "([^/]+?)", "**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
     pieces = re.split(r"(\{asset\}|\*\*/|\*|\?)", Path(pattern).as_posix())
     case = re.IGNORECASE if os.name == "nt" else 0  # As `glob` has it.
     shape = re.compile("".join(words.get(piece) or re.escape(piece) for piece in pieces), case)
-    paths = unless_hanging(pattern, lambda: _matching(wild))
     matches = (shape.fullmatch(Path(path).as_posix()) for path in paths)
     # A spreadsheet that is open leaves a ~$ file beside itself.
-    return sorted({m[1] for m in matches if m and not m[1].startswith("~$")})
+    return (m[1] for m in matches if m and not m[1].startswith("~$"))
+
+
+def _wild(pattern: str) -> str:
+    return "".join(glob.escape(c) if c in "[]" else c for c in pattern.replace(PLACEHOLDER, "*"))
 
 
 def _matching(pattern: str) -> list[str]:
     if is_url(pattern):
         from ..infra.readers.files.remote import RemoteFiles
 
-        return RemoteFiles().urls_matching(pattern)
-    return list(progressing(glob.iglob(pattern, recursive=True)))  # noqa: PTH207
+        return RemoteFiles().urls_matching(_wild(pattern))
+    return list(progressing(glob.iglob(_wild(pattern), recursive=True)))  # noqa: PTH207
 
 
 def fleet_jobs(

@@ -22,6 +22,7 @@ class Job(Strict):
     data: str | None = Field(default=None, exclude=True, repr=False)
     failures: str | None = Field(default=None, exclude=True, repr=False)
     config: Config = Field(exclude=True, repr=False)
+    data_from_config: bool = False
     in_fleet: bool = False
     token: str = Field(default_factory=lambda: uuid.uuid4().hex)
     """Stays the same when the job is run again after a worker died."""
@@ -40,6 +41,7 @@ class Job(Strict):
             workspace=workspace.resolve(),
             chosen=Settings.parse(chosen).given(),
             config=config.without_assets(),
+            data_from_config="data" in sources and flags.get("data") is None,
             **sources,
         )
 

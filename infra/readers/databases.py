@@ -17,6 +17,7 @@ from ..threads import OverdueError, within
 from .account import Account
 from .cells import Cells, column_of, from_arrow, join
 from .files.header_rows import unique_names
+from .files.shares import unless_hanging
 from .files.sources import describe_source
 from .size_limits import check_shape
 from .times.stamps import EPOCH_UNITS
@@ -150,7 +151,7 @@ def _engine(url: str, name: str) -> sa.Engine:
         ) from None
     # SQLite would create an empty database.
     on_disk = parsed.get_backend_name() == "sqlite" and "uri" not in parsed.query
-    if on_disk and not Path(parsed.database or "").is_file():
+    if on_disk and not unless_hanging(path := parsed.database or "", Path(path).is_file):
         raise InputError(f"There is no database file at {name}. Check the path.")
     return engine
 

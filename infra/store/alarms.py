@@ -274,7 +274,7 @@ def earlier_of_its_kind(
 
 
 def take_for_reminder(
-    transaction: Transaction, severity: str, interval: timedelta | None
+    transaction: Transaction, severity: str, interval: timedelta | None, retired: Sequence[str] = ()
 ) -> list[AlarmRecord]:
     """Return all waiting alarms of a severity if a reminder of any is due, and note that reminder.
 
@@ -284,7 +284,9 @@ def take_for_reminder(
     due = alarms.c.shelved_until > alarms.c.notified_at
     if interval is not None:
         due |= alarms.c.notified_at <= now - interval
-    unanswered = sa.and_(is_waiting(), alarms.c.severity == severity)
+    unanswered = sa.and_(
+        is_waiting(), alarms.c.severity == severity, alarms.c.asset.not_in(retired)
+    )
     if not transaction.sql.scalar(sa.select(alarms.c.id).where(unanswered, due).limit(1)):
         return []
     found = find(transaction, unanswered)

@@ -36,7 +36,7 @@ class FeedRecord:
     blind: dict[str, str] = field(default_factory=dict)
     """Each reason why the asset is not fully watched, with its sentence."""
     config: str | None = None
-    """The config file in whose fleet the asset last ran."""
+    """The config file that last named the asset's data. Empty if only other data has been read."""
     missing: str | None = None
     """The sentence that says so, while that config's pattern finds no data for it."""
     retired: bool = False

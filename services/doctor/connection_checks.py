@@ -61,7 +61,8 @@ def check_sources(config: Config, trained: Sequence[str]) -> Iterator[Finding]:
 
 def _sources(config: Config, trained: Sequence[str]) -> dict[str, list[str]]:
     """Map each source that the config names to the assets that read it."""
-    tables = {name: config.of(name) for name in [*config.assets, *trained]}
+    in_service = [name for name in [*config.assets, *trained] if name not in config.retired]
+    tables = {name: config.of(name) for name in in_service}
     named = [
         (name, table[key].replace(PLACEHOLDER, name))
         for name, table in tables.items()

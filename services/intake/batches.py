@@ -199,8 +199,8 @@ def store_batch(asset: Asset, batch: Batch) -> Arrival:
         with feeds.changing(transaction, asset.name) as feed:
             feed.unreadable = batch.delivery.unreadable
             feed.skipped = batch.delivery.skipped
-            if asset.job.in_fleet and asset.job.config.path:
-                feed.config = str(asset.job.config.path)
+            config = asset.job.config.path if asset.job.data_from_config else None
+            feed.config = str(config or feed.config or "")
     _release_posted(batch)
     arrival.notices += [*batch.delivery.unreadable.values(), *refusals.waiting_notices(asset)]
     return arrival

@@ -48,7 +48,8 @@ def score(asset: Asset) -> Judged:
     step = judge_ahead(asset, champion, known)
     if len(scores := step.scores.assign(version=champion.version)):
         asset.scores.add(scores, overwrite=True)
-        log.info("Scored %s rows of %s, up to %s", f"{len(scores):,}", asset.name, scores.index[-1])
+        rows = f"{step.rows_judged:,}"
+        log.info("Scored %s rows of %s, up to %s", rows, asset.name, scores.index[-1])
     return Judged(step, champion, known)
 
 

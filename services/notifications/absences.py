@@ -1,6 +1,7 @@
 """Trained assets that a run leaves out: those whose files are gone, and those that are retired."""
 
 from collections.abc import Collection
+from pathlib import Path
 
 from ...errors import WheeltapError
 from ...infra.secrets import from_environment, without_secrets
@@ -40,8 +41,18 @@ def note_absences(workspace: Workspace, config: Config, watched: Collection[str]
 
 
 def _is_expected(feed: FeedRecord, config: Config) -> bool:
-    """Say whether an asset is of this config's fleet, or of none yet. The demo's is neither."""
-    return feed.config == str(config.path) or feed.counted_until is None
+    """Expect every asset, unless it is known to get its data elsewhere, as the demo's does."""
+    if feed.config is None or feed.config == str(config.path):
+        return True
+    # The config may have been moved.
+    return bool(feed.config) and not Path(feed.config).exists()
+
+
+def missing_assets(workspace: Workspace) -> dict[str, str]:
+    """Return the assets that have lost their data, each with the sentence that says so."""
+    with workspace.store.reading() as transaction:
+        said = {one.name: FeedRecord.of(one.feed).missing for one in assets.trained(transaction)}
+    return {name: sentence for name, sentence in said.items() if sentence}
 
 
 def _missing_text(name: str, pattern: str) -> str:

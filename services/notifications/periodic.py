@@ -35,7 +35,7 @@ def finish_round(
     waiting = 0
     if destinations(notify):
         with workspace.locked(_LOCK), workspace.store.writing() as transaction:
-            _remind(transaction, notify)
+            _remind(transaction, notify, config.retired)
             if _digest_due(transaction, config):
                 _queue_digest(transaction, notify)
         # An asset that ran by itself has just tried again what waits.
@@ -49,11 +49,11 @@ def finish_round(
     return waiting
 
 
-def _remind(transaction: Transaction, notify: Notify) -> None:
+def _remind(transaction: Transaction, notify: Notify, retired: Sequence[str]) -> None:
     """Queue one reminder a severity for all that wait, so that 60 assets don't send 60."""
     interval = None if isinstance(notify.remind, str) else notify.remind
     for severity in ("critical", "warning"):
-        if waiting := alarms.take_for_reminder(transaction, severity, interval):
+        if waiting := alarms.take_for_reminder(transaction, severity, interval, retired):
             delivery.queue(transaction, notify, messages.reminder(waiting))
 
 

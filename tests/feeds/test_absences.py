@@ -1,7 +1,12 @@
 """An asset that a pattern finds cannot leave the fleet unnoticed."""
 
+import json
+from datetime import timedelta
+
 import pytest
 
+from wheeltap.infra.store import assets, feeds
+from wheeltap.infra.store.database import wall_clock
 from wheeltap.services.asset import Asset
 from wheeltap.services.intake import batches
 from wheeltap.services.jobs import find_assets, fleet_jobs
@@ -54,6 +59,59 @@ def test_a_retired_asset_is_left_out_and_not_missed(site, finish, webhook, cli):
     assert "retired" in cli("status").out
     finish()
     assert site.blind() == ["missing"]
+
+
+@pytest.mark.parametrize("noted", [None, "moved/fleet.toml"])
+def test_an_asset_of_an_earlier_release_or_a_moved_config_is_missed(site, finish, noted):
+    with site.watched.store.writing() as transaction, feeds.changing(transaction, "pump") as feed:
+        feed.config = noted
+    (site.root / "fleet" / "pump").rename(site.folder)
+    assert (finish(), site.blind()) == (["fan"], ["missing"])
+
+
+def test_a_fleet_of_one_counts_as_a_fleet(site, finish):
+    (site.root / "fleet" / "fan").rmdir()
+    assert finish() == ["pump"]
+    (site.root / "fleet" / "pump").rename(site.root / "fleet" / "fan")
+    assert (finish(), site.blind()) == (["fan"], ["missing"])
+
+
+def test_monitor_names_an_asset_that_it_misses(site, finish, cli):
+    finish()
+    (site.root / "fleet" / "pump").rename(site.folder)
+    (site.root / "fleet.toml").write_text('retired = ["fan"]\ndata = "fleet/{asset}"')
+    words = ("monitor", "--config", str(site.root / "fleet.toml"))
+    assert "pump: not monitored. Its data is gone" in cli(*words).out
+    assert json.loads(cli(*words, "--json").out)["missing"] == ["pump"]
+
+
+def test_the_last_asset_can_be_retired(site, finish, cli, webhook):
+    finish()
+    (site.root / "fleet" / "pump").rename(site.folder)
+    config = site.root / "fleet.toml"
+    config.write_text('retired = ["pump", "fan"]\ndata = "fleet/{asset}"')
+    assert "Every asset is retired" in cli("monitor", "--config", str(config)).out
+    assert site.status().state == "retired"
+    assert "pump is retired" in cli("monitor", "--asset", "pump", "--config", str(config)).err
+    assert "For 'pump'" not in cli("doctor", "--config", str(config)).out
+
+
+def test_nobody_is_reminded_of_a_retired_asset(site, webhook):
+    site.leak(1, 12)
+    site.deliver(0, 12)
+    notify = f'[notify]\nwebhooks = "{webhook.url}"\nremind = "1ms"'
+    for retired, reminders in ((["pump"], 0), ([], 1)):
+        (site.root / "fleet.toml").write_text(f"retired = {retired}\n{notify}")
+        finish_round(site.watched.workspace, Config.load(site.root / "fleet.toml"))
+        assert len(site.told("reminder")) == reminders
+
+
+def test_status_says_when_runs_have_stopped(site, cli):
+    site.deliver(0, 1)
+    assert "No run has looked" not in cli("status").out
+    with site.watched.store.writing() as transaction:
+        assets.update(transaction, "pump", monitored_at=wall_clock() - timedelta(hours=5))
+    assert "No run has looked at 'pump' for 5 h" in cli("status").out
 
 
 def test_an_asset_that_is_monitored_from_elsewhere_is_not_missed(site, finish, webhook):

@@ -4,6 +4,7 @@ import glob
 import os
 import threading
 import time
+from pathlib import Path
 
 import fsspec
 import pytest
@@ -82,6 +83,26 @@ def test_the_search_for_assets_gives_up(tmp_path, monkeypatch, hang):
     monkeypatch.setattr(glob, "iglob", hang)
     with pytest.raises(UnavailableError, match="does not answer"):
         names_in_paths(str(tmp_path / "{asset}.csv"))
+
+
+def test_an_asset_whose_own_folder_hangs_is_found_with_the_others(tmp_path, monkeypatch, hang):
+    for name in ("a/1.csv", "b/1.csv", "c/notes.md", "d[1]/1.csv"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).touch()
+    scandir = os.scandir
+    stuck = tmp_path / "b"
+    monkeypatch.setattr(os, "scandir", lambda at: hang() if Path(at) == stuck else scandir(at))
+    assert names_in_paths(str(tmp_path / "{asset}" / "*.csv")) == ["a", "b", "d[1]"]
+
+
+@pytest.mark.skipif(not os.path.ismount("/proc"), reason="needs a second mount")
+def test_a_mount_that_has_hung_takes_no_time_from_another(tmp_path, monkeypatch, hang):
+    monkeypatch.setattr(shares, "_SECONDS_AFTER_A_HANG", 0.01)
+    with pytest.raises(UnavailableError):
+        shares.unless_hanging("/proc/a.csv", hang)
+    assert shares.unless_hanging(str(tmp_path), lambda: time.sleep(0.2) or "read") == "read"
+    with pytest.raises(UnavailableError):
+        shares.unless_hanging("/proc/b.csv", lambda: time.sleep(0.2))
 
 
 def test_a_server_that_has_just_hung_is_not_awaited_in_full_again(monkeypatch, hang):

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from pathlib import PurePath
+from pathlib import Path
 from typing import TypeVar
 
 from ....errors import UnavailableError
@@ -31,15 +31,30 @@ def unless_hanging(source: str, call: Callable[[], Result], size: int = 0) -> Re
     `size` is how many bytes it reads. A call that reports its progress may take any time.
     """
     remote = is_url(source)
-    server = "/".join(source.split("/")[:3]) if remote else PurePath(source).drive
     seconds = URL_SECONDS if remote else PATH_SECONDS
-    if time.monotonic() - _hung_at.get(server, -math.inf) < _REMEMBERED_SECONDS:
+    if (
+        _hung_at
+        and time.monotonic() < _hung_at.get(_server(source), -math.inf) + _REMEMBERED_SECONDS
+    ):
         seconds = min(seconds, _SECONDS_AFTER_A_HANG)
     try:
         return within(seconds + (size / _SLOWEST_DOWNLOAD if remote else 0), call)
     except OverdueError:
-        _hung_at[server] = time.monotonic()
+        _hung_at[_server(source)] = time.monotonic()
         name = without_secrets(source, alone=True) if remote else source
         raise UnavailableError(
             f"{name} does not answer. Check the share or the server that holds it."
         ) from None
+
+
+def _server(source: str) -> str:
+    """Name the host, the drive or the mount that holds a source, without touching it."""
+    import psutil
+
+    if is_url(source):
+        return "/".join(source.split("/")[:3])
+    path = Path(source).absolute()
+    if path.drive:
+        return path.drive
+    mounts = (one.mountpoint for one in psutil.disk_partitions(all=True))
+    return max(filter(path.is_relative_to, mounts), key=len, default="")
