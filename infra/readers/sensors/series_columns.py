@@ -190,7 +190,8 @@ class _Rows:
             return None
         steps = pd.Series(self.times).groupby(self.known).diff()
         back = steps < 0 if (steps < 0).sum() < (steps > 0).sum() else steps > 0
-        stretches = combined([self.known, back.groupby(self.known).cumsum().to_numpy(np.int64)])
+        turns = back.groupby(self.known).cumsum()
+        stretches = combined([self.known, np.asarray(turns, np.int64)])
         switches = np.count_nonzero(np.diff(stretches[self._order])) - self._groups([]) + 1
         if switches < 8 * back.sum() or self._merged.repeats > 0.2 * len(self.times):
             return None
