@@ -242,8 +242,8 @@ class _Rows:
     def _tell_apart(self, names: list[str]) -> bool:
         """Say whether these columns' labels share a period, each with a course of its own."""
         wordy = is_wordy(self.cells.columns[names[0]])
-        if wordy and self.shape.tag == "_field":  # In InfluxDB, every tag is part of a series' key.
-            return True
+        if wordy and self.shape.tag and "_field" in self.cells.columns:
+            return True  # In InfluxDB, every tag is part of a series' key.
         series = self._series(names)
         extra = self._groups(names) - self._groups([])
         switches = int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1

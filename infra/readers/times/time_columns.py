@@ -295,7 +295,9 @@ def _date_and_clock(
     if not names:
         return stamps
     clocks = _joined([columns[name] for name in names])
-    form = _form_of_clock(names[0], clocks, account)
+    # A row of totals has no date, and its sum of the hours must not pass for a time.
+    dated = (stamps.read("dmy") != NEVER) | (stamps.read("mdy") != NEVER)
+    form = _form_of_clock(names[0], clocks.filter(dated) if dated.any() else clocks, account)
     micros, stamps.offsets = read_clocks(clocks, form)
     stamps.micros = np.where(stamps.micros == NEVER, NEVER, stamps.micros // DAY * DAY)
     stamps.add(micros)

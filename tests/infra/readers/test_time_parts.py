@@ -33,6 +33,11 @@ def test_spellings_of_the_hour(read, header, spell):
     assert (list(frame), list(frame.index)) == (["oil"], list(HOURS))
 
 
+def test_a_row_of_totals_does_not_make_hours_into_minutes(read):
+    text = table("Date,Hour", lambda t: f"{t:%F},{t.hour}") + "Total,1104,2160\n"
+    assert list(read(text).frame.index) == list(HOURS)
+
+
 def test_a_year_of_two_digits_may_lie_in_the_last_century(read):
     times = pd.date_range("1999-12-31", periods=48, freq="h")
     frame = read(table("YY,MM,DD,hh", lambda t: f"{t:%y,%m,%d,%H}", times)).frame
