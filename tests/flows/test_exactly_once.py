@@ -25,8 +25,8 @@ def monitor(kills):
     return "monitor", "life.csv", "--asset", "pump", "--retrain", period, "--json"
 
 
-def record(cli, folder):
-    """Everything that monitoring has left in a workspace, but for the times by the clock."""
+def record(cli, folder, webhook):
+    """Everything that monitoring has stored and sent, but for the times by the clock."""
     workspace = Workspace(Path(folder))
     client = mlflow.MlflowClient(workspace.registry.uri, workspace.registry.uri)
     versions = cli("models", "list", "--workspace", folder, "--json").json
@@ -40,6 +40,7 @@ def record(cli, folder):
         "aliases": workspace.registry.aliases("pump"),
         "scores": workspace.scores("pump").read().to_csv(),
         "history": workspace.history("pump").read().to_csv(),
+        "notified": notified(webhook),
     }
 
 
@@ -47,9 +48,11 @@ def record(cli, folder):
 def undisturbed(cli, monitor, trained, life, webhook):
     life.to_csv("life.csv")
     shutil.copytree(trained.root, "undisturbed")
-    assert cli(*monitor, "--workspace", "undisturbed").json["assets"][0]["retrained"]
     Path("wheeltap.toml").write_text(f'[notify]\nwebhooks = ["{webhook.url}"]')
-    return record(cli, "undisturbed")
+    assert cli(*monitor, "--workspace", "undisturbed").json["assets"][0]["retrained"]
+    left = record(cli, "undisturbed", webhook)
+    webhook.received.clear()
+    return left
 
 
 def notified(webhook):
@@ -62,7 +65,7 @@ def test_two_runs_started_at_once(cli, monitor, undisturbed, start, webhook, lif
     outputs = [run.communicate()[0] for run in (start(*monitor), start(*monitor))]
     scored = sorted(json.loads(output)["assets"][0]["rows_scored"] for output in outputs)
     assert scored == [0, len(life) - len(winter)]
-    assert record(cli, ".wheeltap") == undisturbed
+    assert record(cli, ".wheeltap", webhook) == undisturbed
     assert len(webhook.received) == sum(notified(webhook).values())
     assert notified(webhook)["alarm"] == len(undisturbed["alarms"])
 
@@ -83,6 +86,7 @@ def test_runs_killed_at_random_moments(cli, monitor, undisturbed, trained, start
         assert Workspace(trained.root).registry.load("pump", champion).sensors
     assert landed == kills
     assert cli(*monitor).code == 0
-    assert record(cli, ".wheeltap") == undisturbed
+    assert record(cli, ".wheeltap", webhook) == undisturbed
     promotions = sum(v["promoted"] for v in cli("models", "list", "--json").json) - 1
-    assert notified(webhook) == {"alarm": len(undisturbed["alarms"]), "promotion": promotions}
+    assert notified(webhook)["alarm"] == len(undisturbed["alarms"])
+    assert notified(webhook)["promotion"] == promotions
