@@ -30,7 +30,9 @@ class Job(Strict):
     @classmethod
     def of(cls, asset: str, workspace: Path, config: Config, **flags: Any) -> "Job":
         """Flags, which may include `data` and `failures`, take precedence over the config file."""
-        chosen = config.of(asset) | {k: v for k, v in flags.items() if v is not None}
+        own = config.of(asset)
+        configured = own.get("data", "").replace(PLACEHOLDER, asset)
+        chosen = own | {k: v for k, v in flags.items() if v is not None}
         sources: dict[str, Any] = {
             k: locate(chosen.pop(k), Path.cwd()).replace(PLACEHOLDER, asset)
             for k in ("data", "failures")
@@ -41,7 +43,7 @@ class Job(Strict):
             workspace=workspace.resolve(),
             chosen=Settings.parse(chosen).given(),
             config=config.without_assets(),
-            data_from_config="data" in sources and flags.get("data") is None,
+            data_from_config=sources.get("data") == configured,
             **sources,
         )
 
