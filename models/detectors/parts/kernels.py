@@ -12,6 +12,8 @@ import numpy as np
 from ...arrays import Flags, Floats
 
 _POINTS, _CENTRES = 256, 1024
+# Where the product is cheap, NumPy's cost for each row of a block counts, so rows are long.
+_LONG_ROW, _LARGEST_BLOCK = 2**14, 2**19
 # A term this far below the largest changes no digit of the sum, and underflow is slow.
 _NEGLIGIBLE = -50.0
 # Beyond this squared spread, in bandwidths, the product's rounding would reach 1e-7.
@@ -76,11 +78,13 @@ class Kernels:
             points = np.pad(points, [(0, -count % _POINTS), (0, 0)], mode="edge")
         log_mean = np.empty(len(points))
         centre = np.zeros((len(points), points.shape[1] if weigh else 0))
-        room = np.empty(_POINTS * _CENTRES, self.exponent_type)
-        for part in _slices(len(points), _POINTS):
+        row = min(len(self.centres), _CENTRES if self.single else _LONG_ROW)
+        rows = min(_POINTS, _LARGEST_BLOCK // row)
+        room = np.empty(rows * row, self.exponent_type)
+        for part in _slices(len(points), rows):
             top = np.full(len(log_mean[part]), -np.inf)
             total = np.zeros_like(top)
-            for centres, block, offset in self._blocks(points[part]):
+            for centres, block, offset in self._blocks(points[part], row):
                 earlier, top = top, np.maximum(top, block.max(axis=1))
                 kept = np.exp(earlier - top)
                 below = room[: block.size].reshape(block.shape)
@@ -93,7 +97,9 @@ class Kernels:
             centre[part] /= total[:, None]
         return log_mean[:count], centre[:count]
 
-    def _blocks(self, points: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _blocks(
+        self, points: Floats, row: int = _CENTRES
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Some centres, and −d² / 2 from each point to each as a block plus an offset a point."""
         farthest = 1e30 if self.single else 1e100
         reach = farthest * self.bandwidth
@@ -104,7 +110,7 @@ class Kernels:
         halves = unknown[np.ix_(holed, columns)] / 2
         terms = np.column_stack([scaled, np.ones(len(scaled))]).astype(self.terms.dtype)
         offset = -np.einsum("ij,ij->i", scaled, scaled) / 2
-        for part in _slices(len(self.centres), _CENTRES):
+        for part in _slices(len(self.centres), row):
             centres = self.centres[part]
             if not self.by_product:
                 yield centres, _by_differences(scaled, ~unknown, centres), np.zeros_like(offset)
