@@ -30,7 +30,7 @@ HERE = Path(__file__).resolve().parent
 # MLflow and the models' settings keep absolute paths, so the depot lives under a neutral one.
 HOME = Path("/tmp", calls.HOME)
 USER = "engineer"
-RELEASED = ("0.1.0",)
+RELEASED = ("0.1.0", "0.2.0")
 """Their records are final, also in a clone that lacks their tags."""
 _LEFT_OUT = ("workspace/reports", "workspace/locks", "workspace/logs", "workspace/prefect")
 
