@@ -12,6 +12,7 @@ from wheeltap.services.intake import batches
 from wheeltap.services.jobs import find_assets, fleet_jobs
 from wheeltap.services.notifications.periodic import finish_round
 from wheeltap.settings.config import Config
+from wheeltap.settings.job import Job
 
 
 @pytest.fixture
@@ -117,3 +118,10 @@ def test_status_says_when_runs_have_stopped(site, cli):
 def test_an_asset_that_is_monitored_from_elsewhere_is_not_missed(site, finish, webhook):
     (site.root / "fleet" / "pump").rename(site.folder)
     assert (finish(), site.status().state, webhook.received) == (["fan"], "ok", [])
+
+
+def test_the_configs_data_counts_as_such_also_on_the_command_line(site):
+    config = Config.load(site.root / "wheeltap.toml")
+    given = (None, str(site.folder), "other.csv")
+    jobs = [Job.of("pump", site.root, config, data=data) for data in given]
+    assert [job.data_from_config for job in jobs] == [True, True, False]
