@@ -140,13 +140,13 @@ class WorkspaceChecks:
         if self.records is None:
             return
         for record in self.records:
-            if record.error:
+            if record.error and record.name not in self.config.retired:
                 message = f"The last run of {record.name} failed: {record.error}"
                 yield Finding("Assets", "warning", message, "Once that is mended, run it again.")
             if coverage := coverage_of(record):
                 yield _feed_finding(record.name, coverage)
-        trained = {record.name for record in self.records if record.champion}
-        if untrained := [name for name in self.config.assets if name not in trained]:
+        settled = {*self.config.retired, *(one.name for one in self.records if one.champion)}
+        if untrained := [name for name in self.config.assets if name not in settled]:
             message = f"In the config, but with no model yet: {listing(untrained)}."
             yield Finding("Assets", "warning", message, "Run `wheeltap train`.")
         known = {self.workspace.asset_folder(record.name) for record in self.records}

@@ -94,7 +94,10 @@ def test_the_last_asset_can_be_retired(site, finish, cli, webhook):
     assert "Every asset is retired" in cli("monitor", "--config", str(config)).out
     assert site.status().state == "retired"
     assert "pump is retired" in cli("monitor", "--asset", "pump", "--config", str(config)).err
-    assert "For 'pump'" not in cli("doctor", "--config", str(config)).out
+    with site.watched.store.writing() as transaction:
+        assets.update(transaction, "pump", error="Its folder is gone.")
+    said = cli("doctor", "--config", str(config)).out
+    assert ("For 'pump'" in said, "The last run of pump" in said) == (False, False)
 
 
 def test_nobody_is_reminded_of_a_retired_asset(site, webhook):
