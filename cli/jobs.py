@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from ..errors import InputError
-from ..settings.config import PLACEHOLDER, check_asset_name
+from ..settings.config import PLACEHOLDER, Config, check_asset_name
 from ..settings.job import Job
 from ..settings.paths import is_url
 from .options import Call
@@ -42,18 +42,25 @@ def unchecked_jobs(
     from ..services.jobs import fleet_jobs
 
     names = [asset] if asset is not None else find(call.config, data, call.flags, known)
-    others = known or list(call.config.assets)
-    by_pattern = not data and PLACEHOLDER in call.config.defaults.get("data", "")
-    if not names and (by_pattern or (others and set(others) <= set(call.config.retired))):
+    if not (names := names or _only_asset(call.config, data, known)):
         return []
-    if not names and not (data or "data" in call.config.defaults):
+    return fleet_jobs(names, call.workspace, call.config, call.flags, data, failures)
+
+
+def _only_asset(config: Config, data: str | None, known: list[str]) -> list[str]:
+    """List the one asset that goes without naming, or none if all are retired."""
+    names = known or list(config.assets)
+    by_pattern = not data and PLACEHOLDER in config.defaults.get("data", "")
+    if by_pattern or (names and set(names) <= set(config.retired)):
+        return []
+    if not (data or "data" in config.defaults):
         raise InputError("Name the data and its --asset, or list assets in wheeltap.toml.")
-    if not names and len(names := others) != 1:
+    if len(names) != 1:
         raise InputError(
             "Name the machine with --asset. For several, name their column with --asset-column, "
             "or write {asset} in the path, as in exports/{asset}.csv"
         )
-    return fleet_jobs(names, call.workspace, call.config, call.flags, data, failures)
+    return names
 
 
 def check_early(jobs: Sequence[Job]) -> None:

@@ -183,7 +183,7 @@ def _tell_of_unused(
         name
         for name in others
         if not time_kind(name, cells.columns[name])
-        and (combined([series, codes_of(cells.columns[name])[rows]]) != series).any()
+        and (combined([series, codes_of(cells.columns[name].take(rows))]) != series).any()
     ]
     if varying:
         account.guess(
@@ -202,7 +202,7 @@ def _by_tag(
     account: Account,
 ) -> Iterator[Channel]:
     naming = [_labels(cells.columns[name].take(rows), account) for name in (*shape.qualifiers, tag)]
-    codes = pd.factorize(combined([codes for _, codes in naming]))[0]
+    codes = combined([codes for _, codes in naming])
     marks = _quality_columns(shape, cells, account)
     bad = np.zeros(len(rows), dtype=bool)
     for name in marks:

@@ -111,9 +111,14 @@ class _Disorder:
         self._by_time = by_time
 
     @cached_property
+    def written(self) -> "pd.Series[float]":
+        """Each row's step from the one written before it in its series."""
+        return pd.Series(self.times).groupby(self.series, sort=False).diff()
+
+    @cached_property
     def rewinds(self) -> float:
         """The time by which the rows run against their usual direction."""
-        written = pd.Series(self.times).groupby(self.series, sort=False).diff()
+        written = self.written
         return float(min(-written.clip(upper=0).sum(), written.clip(lower=0).sum()))
 
     @cached_property
@@ -188,11 +193,11 @@ class _Rows:
         """Find where the rows go back in time, if each such stretch has a course of its own."""
         if (np.diff(self.times) >= 0).all() or self._merged.rewinds <= np.ptp(self.times) / 4:
             return None
-        steps = pd.Series(self.times).groupby(self.known).diff()
+        steps = self._merged.written
         back = steps < 0 if (steps < 0).sum() < (steps > 0).sum() else steps > 0
         turns = back.groupby(self.known).cumsum()
         stretches = combined([self.known, np.asarray(turns, np.int64)])
-        switches = np.count_nonzero(np.diff(stretches[self._order])) - self._groups([]) + 1
+        switches = self._switches(stretches)
         if switches < 8 * back.sum() or self._merged.repeats > 0.2 * len(self.times):
             return None
         apart = _Disorder(stretches, self.times, self._order)
@@ -246,7 +251,7 @@ class _Rows:
             return True  # In InfluxDB, every tag is part of a series' key.
         series = self._series(names)
         extra = self._groups(names) - self._groups([])
-        switches = int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1
+        switches = self._switches(series)
         if switches > extra and (names_asset(names[0]) or self.names_source(names[0])):
             return self._groups(names) <= len(series) / 2 or self._merged.repeats > 0
         largest = np.zeros(self.known.max() + 1, dtype=np.int64)
@@ -270,6 +275,10 @@ class _Rows:
         # The weekday or the shift comes round evenly too, with readings of its own.
         as_even = apart.uneven <= 1.5 * merged.uneven + 2 and apart.steps.median() < DAY
         return bool(as_even and self._is_smoother(apart))
+
+    def _switches(self, series: Integers) -> int:
+        """Count how often, in order of time, one of these series gives way to another."""
+        return int((np.diff(series[self._order]) != 0).sum()) - self._groups([]) + 1
 
     def _is_smoother(self, apart: _Disorder) -> bool:
         """Say whether some readings change far less within these series than when merged."""

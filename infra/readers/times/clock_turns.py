@@ -6,17 +6,15 @@ import pandas as pd
 from ....errors import InputError
 from ..account import Account
 from ..cells import Cells, Integers
-from .stamps import DAY, NEVER
-
-_HOUR = DAY // 24
+from .stamps import DAY, HOUR, NEVER
 
 
 def check_half_days(wall: Integers, series: Integers | None, cells: Cells) -> None:
     """Refuse a 12-hour clock with no AM or PM, on which 1 o'clock follows 12 within a day."""
-    if not np.isin(wall[:1000][wall[:1000] != NEVER] % DAY // _HOUR, range(1, 13)).all():
+    if not np.isin(wall[:1000][wall[:1000] != NEVER] % DAY // HOUR, range(1, 13)).all():
         return
     rows, of_series = _in_series(wall, series)
-    days, hours = np.divmod(wall[rows] // _HOUR, 24)
+    days, hours = np.divmod(wall[rows] // HOUR, 24)
     turns = (np.diff(days) == 0) & (np.diff(hours) <= -6) & (np.diff(of_series) == 0)
     if turns.any() and np.isin(hours, range(1, 13)).all():
         raise InputError(

@@ -19,11 +19,10 @@ from ..spelling import kind_of
 from ..units import conversion
 from .clock_turns import check_half_days, settle_midnights
 from .date_order import settle_order, undo_swap
-from .stamps import DAY, LATEST, NEVER, Stamps, moment, years_hint
+from .stamps import HOUR, LATEST, NEVER, Stamps, moment, years_hint
 from .time_columns import ORIGIN, read_columns, refuse_missing_times
 from .zones import place_in_zone, zone_in_name
 
-_HOUR = DAY // 24
 _COUNTED = {
     "excel": "spreadsheet day numbers",
     "filetime": "Windows file times",
@@ -32,7 +31,7 @@ _COUNTED = {
 }
 
 _LEAP_STEPS = 10
-_LEAST_LEAP = 2 * _HOUR
+_LEAST_LEAP = 2 * HOUR
 """More than a change of the clocks."""
 
 

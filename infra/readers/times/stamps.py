@@ -17,6 +17,7 @@ from ..spelling import ORDERS, clock_in, kind_of, read_clock, read_date, read_nu
 NEVER = np.iinfo(np.int64).min
 """No time, as numpy writes NaT."""
 SECOND = 10**6
+HOUR = 3600 * SECOND
 DAY = 86_400 * 10**6
 EPOCH_UNITS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 
